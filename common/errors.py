@@ -1,0 +1,20 @@
+"""The errors that reach users. Each message is one line that names the cause."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FadecastError(Exception):
+    """Something failed while running. Exit status 1."""
+
+
+class InputError(FadecastError, ValueError):
+    """An option or a file cannot be used. Exit status 2."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the closest known one or else all of them."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name.lower(), names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names) or 'none'}"
+    return InputError(f"unknown {kind} {name!r}: {hint}")

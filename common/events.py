@@ -1,0 +1,105 @@
+"""What sender and receiver tell an observer. Events never travel from one end to the other."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .fec.codes import RadioCode
+from .video.frame import Frame
+
+
+class Purpose(StrEnum):
+    MEDIA = "media"
+    REPAIR = "repair"
+    RETRANSMISSION = "retransmission"
+    CONTROL = "control"
+
+
+class Fate(StrEnum):
+    DELIVERED = "delivered"  # arrived by itself before its frame was shown
+    REPAIRED = "repaired"  # rebuilt from parity, or sent again, before its frame was shown
+    LATE = "late"  # in hand only after its frame was shown
+    LOST = "lost"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something the user should be told, in one line."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class SliceSent:
+    first_mb: int
+    mb_count: int
+    size_bytes: int
+    payloads: range  # indices of the frame's payloads that carry it; empty when it was discarded
+    code: RadioCode | None = None
+
+
+@dataclass(frozen=True)
+class FrameDetail:
+    """How a frame was coded. The maps have one entry for each macroblock, in rows."""
+
+    slices: list[SliceSent] = field(default_factory=list)
+    predicted_mse_y: float | None = None
+    mean_qp: float | None = None
+    intra_map: NDArray[np.bool_] | None = None
+    expected_mse_map: NDArray[np.float32] | None = None
+
+
+@dataclass(frozen=True)
+class FrameSent:
+    frame_index: int
+    captured_s: float
+    stream: bytes  # what this frame adds to sent.h264
+    detail: FrameDetail
+
+
+@dataclass(frozen=True)
+class PacketSent:
+    """The three bit counts add up to the datagram's size. `--accounting payload` leaves out `header_bits`."""
+
+    time_s: float
+    purpose: Purpose
+    ssrc: int
+    sequence: int | None  # 16 bits, as on the wire; None for RTCP
+    frame_index: int | None
+    header_bits: int
+    content_bits: int
+    coding_bits: int  # a radio code's CRC, parity and tail
+    code: RadioCode | None = None
+
+
+@dataclass(frozen=True)
+class PacketReceived:
+    """An RTP packet is in the receiver's hands for the first time. One that never is, is lost."""
+
+    time_s: float
+    ssrc: int
+    sequence: int
+    fate: Fate
+    arrived: bool  # the packet itself arrived whole, rather than being rebuilt or sent again
+
+
+@dataclass(frozen=True)
+class FrameShown:
+    frame_index: int
+    shown_s: float
+    picture: Frame
+    complete: bool  # every payload was in hand at the deadline
+    frozen: bool  # nothing new could be shown, although the sender sent something
+    concealed_map: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True)
+class ChannelEstimated:
+    """What the receiver makes of the channel, once for each report."""
+
+    time_s: float
+    loss_rate: float
+    esn0_db: float | None = None
+    ebn0_db: float | None = None

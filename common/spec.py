@@ -1,0 +1,59 @@
+"""Specs of the form `name:key=value,key=value`, which name channel models and schemes."""
+
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from .errors import InputError, unknown_name
+
+
+def split_spec(spec: str) -> tuple[str, str]:
+    """The name in lower case, and the text after its colon."""
+    name, _, arguments = spec.partition(":")
+    return name.strip().lower(), arguments
+
+
+def parse_arguments(text: str) -> dict[str, str]:
+    arguments: dict[str, str] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = item.partition("=")
+        key = key.strip().lower()
+        if not equals:
+            raise InputError(f"expected key=value, found {item.strip()!r}")
+        if key in arguments:
+            raise InputError(f"{key!r} is given twice")
+        arguments[key] = value.strip()
+    return arguments
+
+
+class Parameters(BaseModel):
+    """A set of validated settings. A field's alias is the key that users write; its name carries the unit."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, allow_inf_nan=False)
+
+    @classmethod
+    def from_user(cls, values: Mapping[str, Any]) -> Self:
+        """Validate `values`, turning the first fault into a one-line InputError."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = error.errors()
+            fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+        key = str(fault["loc"][0]) if fault["loc"] else ""
+        if fault["type"] == "extra_forbidden":
+            raise unknown_name("setting", key, (field.alias or name for name, field in cls.model_fields.items()))
+        if fault["type"] == "missing":
+            raise InputError(f"{key} must be given")
+        reason = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] != "value_error":
+            reason = f"{reason[0].lower()}{reason[1:]}, not {fault['input']!r}"
+        raise InputError(f"{key}: {reason}" if key else reason)
+
+
+def import_submodules(package: str) -> None:
+    """Import every module of a package, so that each registers what it defines."""
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        importlib.import_module(f"{package}.{module.name}")

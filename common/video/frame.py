@@ -1,0 +1,47 @@
+"""A picture in 8-bit 4:2:0, and the format of a sequence of them."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_SIDE = 4096
+MAX_PIXELS = 4096 * 2304
+
+Plane = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """Width and height are even, as H.264 4:2:0 requires."""
+
+    width: int
+    height: int
+    fps: Fraction
+
+
+class Frame(NamedTuple):
+    """Three 2-D planes, which may be views with wider strides. Nobody writes to a Frame once it is handed on."""
+
+    y: Plane
+    u: Plane
+    v: Plane
+
+    @classmethod
+    def grey(cls, width: int, height: int) -> Self:
+        chroma = np.full((height // 2, width // 2), 128, np.uint8)
+        return cls(np.full((height, width), 128, np.uint8), chroma, chroma)
+
+    @property
+    def width(self) -> int:
+        return self.y.shape[1]
+
+    @property
+    def height(self) -> int:
+        return self.y.shape[0]
+
+    def tobytes(self) -> bytes:
+        """The picture as raw I420."""
+        return b"".join(plane.tobytes() for plane in self)

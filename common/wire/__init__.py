@@ -1,0 +1,1 @@
+"""Wire formats: one dataclass per message, with its parser and serialiser."""

@@ -1,0 +1,1 @@
+"""Private. The receiving end: FEC decoding, playout, concealment and reports."""

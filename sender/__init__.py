@@ -1,0 +1,1 @@
+"""Private. The sending end: encoding, protection and the use of feedback."""

@@ -1,0 +1,88 @@
+"""What a scheme's coder and the Sender say to each other.
+
+The coder turns frames into RTP payloads and decides their protection. The Sender carries that out, and reports back.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ..common.events import FrameDetail
+from ..common.fec.codes import RadioCode
+from ..common.video.frame import Frame
+
+MAX_PAYLOAD_BYTES = 1200
+
+
+class Repair(NamedTuple):
+    """`count` Reed-Solomon packets over the last `span` media packets, which may reach into earlier frames."""
+
+    span: int
+    count: int
+
+
+@dataclass
+class Payload:
+    data: bytes
+    code: RadioCode | None = None  # None on a packet link
+    repair: Repair | None = None  # sent right after this payload, under the same code
+
+
+@dataclass
+class CodedFrame:
+    payloads: list[Payload]  # one media packet each
+    stream: bytes
+    detail: FrameDetail = field(default_factory=FrameDetail)
+
+
+class SnrReading(NamedTuple):
+    """The receiver's measurement of one radio packet."""
+
+    sent_s: float
+    esn0_db: float
+    code: RadioCode
+
+
+@dataclass(frozen=True)
+class LinkEstimate:
+    """What the reports so far say of the link. While `informed` is false, these are safe guesses."""
+
+    informed: bool = False
+    loss_rate: float = 0.1  # of packets, before Reed-Solomon and retransmission
+    burst_packets: float = 1.0  # mean length of a run of losses
+    packets_observed: int = 0  # how many packets stand behind those two
+    reported_losses: tuple[tuple[float, float], ...] = ()  # (time_s, fraction lost) of recent receiver reports
+    round_trip_s: float = 0.2
+    playout_buffer_s: float = 0.0
+    snr_readings: tuple[SnrReading, ...] = ()  # the last few seconds, oldest first
+    hard_decisions: bool = False  # the radio link delivers bits; SNRs are those that give its bit error rate
+
+
+@dataclass(frozen=True)
+class FrameRequest:
+    index: int
+    now_s: float
+    bitrate_bps: float  # for all that the sender emits
+    spent_bits: int  # everything emitted or queued since the start, as `--accounting` counts it
+    link: LinkEstimate
+    max_bits: float | None = None  # more than this would build too long a queue
+    picture_lost: bool = False  # the receiver asked for a key frame
+
+
+class Arrival(Enum):
+    RECEIVED = auto()  # the receiver has the payload, by whatever means
+    MISSING = auto()  # reported missing; parity or a retransmission may still bring it
+    LOST = auto()  # missing, and no further attempt will be made
+
+
+class Coder(ABC):
+    @abstractmethod
+    def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...
+
+    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:  # noqa: B027
+        """Called whenever reports change what is known of a payload."""
+
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+        """Whether to send a missing payload again. `in_time`: it would arrive before its frame is shown."""
+        return False

@@ -1,0 +1,1 @@
+"""Estimates of the distortion that the receiver will see."""

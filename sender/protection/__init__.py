@@ -1,0 +1,1 @@
+"""Policies that choose how hard to protect what is coded."""

@@ -1,0 +1,79 @@
+"""Schemes: named ways to code and protect video, and the registry that finds them."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from ..common.errors import InputError, unknown_name
+from ..common.fec.codes import CodeFamily
+from ..common.spec import Parameters, import_submodules, parse_arguments, split_spec
+from ..common.video.frame import VideoFormat
+from .coder import Coder
+
+Link = Literal["packet", "radio"]
+Effort = Literal["fast", "default", "best"]
+Slicing = Literal["row", "auto"] | int
+
+
+@dataclass(frozen=True)
+class KnownChannel:
+    """The channel's true state. Only the papers' schemes that assume it are allowed to look."""
+
+    snr_db: float | None = None  # Eb/N0 where the link has constant energy per bit, otherwise Es/N0
+    hard_decisions: bool = False
+    loss_rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class StreamSettings:
+    video: VideoFormat
+    bitrate_bps: float
+    frame_count: int | None = None  # where known, rate control lands on the target at the last frame
+    link: Link = "packet"
+    constant_bit_energy: bool = False  # transmit power follows the code rate (fixed Eb/N0), instead of being fixed
+    code_family: CodeFamily = CodeFamily.TURBO
+    fec_rate: tuple[int, int] | None = None  # as written, not reduced: (8, 16)
+    effort: Effort = "default"
+    slices: Slicing = "auto"
+    count_headers: bool = True  # wire accounting
+    intact_first_frame: bool = False
+    known_channel: KnownChannel | None = None
+    seed: int = 0
+
+
+class Scheme(Parameters):
+    """A subclass with a `name` is a scheme, and its fields are the options of `--scheme name:key=value`."""
+
+    name: ClassVar[str]
+    links: ClassVar[tuple[Link, ...]] = ("packet", "radio")
+    uses_feedback: ClassVar[bool] = False  # without it, the packets sent do not depend on what the channel does
+    told_channel: ClassVar[bool] = False
+
+    @abstractmethod
+    def coder(self, settings: StreamSettings) -> Coder: ...
+
+    def decoding(self) -> str:
+        """The spec of the decoder that the receiver needs. The stream's description carries it there."""
+        return "h264:conceal=copy"
+
+
+def known_schemes() -> dict[str, type[Scheme]]:
+    import_submodules(f"{__package__}.schemes")
+    found: dict[str, type[Scheme]] = {}
+    pending = Scheme.__subclasses__()
+    for scheme in pending:
+        pending += scheme.__subclasses__()
+        if "name" in vars(scheme):
+            found[scheme.name] = scheme
+    return found
+
+
+def parse_scheme(spec: str) -> Scheme:
+    name, arguments = split_spec(spec)
+    schemes = known_schemes()
+    if name not in schemes:
+        raise unknown_name("scheme", name, schemes)
+    try:
+        return schemes[name].from_user(parse_arguments(arguments))
+    except InputError as error:
+        raise InputError(f"scheme {name}: {error}") from None

@@ -1,0 +1,1 @@
+"""Getting coded frames across: packets, repair, pacing and what reports say of the link."""

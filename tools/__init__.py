@@ -1,0 +1,1 @@
+"""Private. What drives sender, channel and receiver."""
