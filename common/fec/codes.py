@@ -22,6 +22,10 @@ class RadioCode(NamedTuple):
     def rate(self) -> float:
         return PUNCTURING_PERIOD / self.denominator
 
+    @property
+    def uncoded(self) -> bool:
+        return self.denominator == PUNCTURING_PERIOD
+
     def __str__(self) -> str:
         return f"{PUNCTURING_PERIOD}/{self.denominator}"
 

@@ -1,0 +1,34 @@
+"""Soft values: matched-filter outputs as int8, positive for bit 0 and negative for bit 1."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = NDArray[np.uint8]
+Soft = NDArray[np.int8]
+
+# A noiseless symbol. The range then holds three standard deviations of the noise at Es/N0 = -10 dB.
+SOFT_SCALE = 16
+SOFT_LIMIT = 127
+
+
+def antipodal(bits: Bits) -> Soft:
+    """Bits as noiseless soft values."""
+    return SOFT_SCALE - 2 * SOFT_SCALE * bits.view(np.int8)
+
+
+def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float | None = None) -> tuple[Soft, float]:
+    """Soft values for `received = gains * symbols + noise`, and the variance of the power gains over their mean squared.
+
+    Each value is weighted by its gain, which makes it proportional to its log-likelihood ratio. The whole is scaled
+    to a mean amplitude of SOFT_SCALE, as a receiver's gain control would, so that a fade costs no precision.
+    """
+    weights, gain_spread = SOFT_SCALE, 0.0
+    if gains is not None:
+        powers = np.square(gains)
+        mean_power = max(float(np.mean(powers)), 1e-12)
+        weights = gains * (SOFT_SCALE / mean_power)
+        gain_spread = float(np.var(np.minimum(powers / mean_power, SOFT_LIMIT / SOFT_SCALE)))
+    scaled = received * weights
+    # No value rounds to zero: its sign is all that an uncoded bit has.
+    magnitudes = np.minimum(np.maximum(np.rint(np.abs(scaled)), 1), SOFT_LIMIT)
+    return np.copysign(magnitudes, scaled).astype(np.int8), gain_spread

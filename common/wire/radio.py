@@ -1,0 +1,177 @@
+"""Radio frames: RTP packets whose payload crosses the link as coded bits. This module needs only NumPy.
+
+    RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
+    control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
+    if I, 3 bytes      increment: the code sent so far (8 bits), the earlier packet's sequence number (16)
+    if D, 9 bytes      demodulator: soft (8 bits), gain spread (float32), true Es/N0 in dB or NaN (float32)
+    values             bits, packed from the top of each byte; or one int8 each, if soft
+
+The sender makes frames with `fec.link.protect`, the channel rewrites their values and adds the demodulator's fields,
+and the receiver reads them with `fec.link.RadioDecoder`. BPSK sends bit 0 as +1 and bit 1 as -1.
+"""
+
+import math
+import struct
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fec.codes import CodeFamily, RadioCode, code_rates
+from ..fec.framing import MAX_CODED_PAYLOAD_BYTES, coded_bits
+from ..fec.soft import SOFT_SCALE, Bits, Soft, antipodal, quantize
+
+RADIO_PAYLOAD_TYPE = 127
+INNER_PAYLOAD_TYPES = range(96, RADIO_PAYLOAD_TYPE)
+CONTROL_BYTES = 3
+
+_RTP_HEADER_BYTES = 12
+_INCREMENT = struct.Struct("!BH")
+_DEMODULATOR = struct.Struct("!?ff")
+_CODES = tuple(code for family in CodeFamily for code in code_rates(family))
+_CODE_NUMBERS = {code: number for number, code in enumerate(_CODES)}
+
+INCREMENT_BYTES = _INCREMENT.size
+
+
+class Increment(NamedTuple):
+    """The frame holds only the bits that its code adds to `after`, for the earlier packet with this number."""
+
+    after: RadioCode
+    sequence: int
+
+
+class Demodulation(NamedTuple):
+    """What the receiver's radio front end knows of a frame."""
+
+    soft: bool
+    gain_spread: float = 0.0  # variance of the symbols' power gains, over their squared mean
+    known_esn0_db: float | None = None  # only from a channel that offers perfect knowledge of its state
+
+
+class RadioFrame(NamedTuple):
+    rtp_header: bytes
+    code: RadioCode
+    payload_bytes: int
+    payload_type: int  # of the packet inside
+    values: bytes
+    increment: Increment | None = None
+    demodulation: Demodulation | None = None  # None while no noisy channel has touched the frame
+
+    @property
+    def bit_count(self) -> int:
+        sent_before = coded_bits(self.increment.after, self.payload_bytes) if self.increment else 0
+        return coded_bits(self.code, self.payload_bytes) - sent_before
+
+    @property
+    def is_soft(self) -> bool:
+        return self.demodulation is not None and self.demodulation.soft
+
+    @property
+    def sent_bytes(self) -> int:
+        """The datagram's size as the sender emitted it. Soft values take no more air time than their bits."""
+        control_bytes = CONTROL_BYTES + (INCREMENT_BYTES if self.increment else 0)
+        return len(self.rtp_header) + control_bytes + -(-self.bit_count // 8)
+
+    def bits(self) -> Bits:
+        """The coded bits, or the hard decisions on soft values."""
+        if self.is_soft:
+            return (self.soft_values() < 0).view(np.uint8)
+        return np.unpackbits(np.frombuffer(self.values, np.uint8), count=self.bit_count)
+
+    def soft_values(self) -> Soft:
+        return np.frombuffer(self.values, np.int8) if self.is_soft else antipodal(self.bits())
+
+    def symbols(self) -> NDArray[np.float32]:
+        """The values on the scale where a noiseless symbol is +1 or -1."""
+        return self.soft_values() * np.float32(1 / SOFT_SCALE)
+
+    def with_hard_bits(self, bits: Bits, known_esn0_db: float | None = None) -> "RadioFrame":
+        demodulation = Demodulation(soft=False, known_esn0_db=known_esn0_db)
+        return self._replace(values=np.packbits(bits).tobytes(), demodulation=demodulation)
+
+    def with_soft_values(
+        self,
+        received: NDArray[np.floating],
+        gains: NDArray[np.floating] | float | None = None,
+        known_esn0_db: float | None = None,
+    ) -> "RadioFrame":
+        """The frame after coherent detection of `received = gains * symbols + noise`, with amplitude gains."""
+        values, gain_spread = quantize(received, gains)
+        return self._replace(values=values.tobytes(), demodulation=Demodulation(True, gain_spread, known_esn0_db))
+
+    def serialize(self) -> bytes:
+        control = _CODE_NUMBERS[self.code] << 18 | self.payload_bytes << 7
+        control |= INNER_PAYLOAD_TYPES.index(self.payload_type) << 2
+        extensions = b""
+        if self.increment:
+            control |= 2
+            extensions += _INCREMENT.pack(_CODE_NUMBERS[self.increment.after], self.increment.sequence)
+        if self.demodulation:
+            control |= 1
+            soft, gain_spread, known_esn0_db = self.demodulation
+            extensions += _DEMODULATOR.pack(soft, gain_spread, math.nan if known_esn0_db is None else known_esn0_db)
+        return self.rtp_header + control.to_bytes(CONTROL_BYTES) + extensions + self.values
+
+    @staticmethod
+    def parse(datagram: bytes) -> "RadioFrame | None":
+        """None for anything but a well-formed radio frame."""
+        if not is_radio_frame(datagram):
+            return None
+        try:
+            frame = _unpack(datagram)
+        except (IndexError, struct.error):
+            return None
+        return frame if _is_consistent(frame) else None
+
+
+def is_radio_frame(datagram: bytes) -> bool:
+    """Whether a datagram claims to be a radio frame."""
+    return len(datagram) > _RTP_HEADER_BYTES and datagram[0] >> 6 == 2 and datagram[1] & 0x7F == RADIO_PAYLOAD_TYPE
+
+
+def rtp_header_bytes(datagram: bytes) -> int:
+    """The length of an RTP header with its contributing sources and extension (RFC 3550, 5.1 and 5.3.1)."""
+    length = _RTP_HEADER_BYTES + 4 * (datagram[0] & 0x0F)
+    if datagram[0] & 0x10:
+        length += 4 + 4 * int.from_bytes(datagram[length + 2 : length + 4])
+    return length
+
+
+def with_payload_type(rtp_header: bytes, payload_type: int) -> bytes:
+    return bytes((rtp_header[0], rtp_header[1] & 0x80 | payload_type)) + rtp_header[2:]
+
+
+def can_extend(sent: RadioCode, code: RadioCode) -> bool:
+    """Whether further parity bits can turn a codeword of `sent` into one of `code`."""
+    return sent.family is code.family and not sent.uncoded and sent.denominator < code.denominator
+
+
+def _unpack(datagram: bytes) -> RadioFrame:
+    header_bytes = rtp_header_bytes(datagram)
+    at = header_bytes + CONTROL_BYTES
+    control = int.from_bytes(datagram[header_bytes:at])
+    increment = demodulation = None
+    if control & 2:
+        after, sequence = _INCREMENT.unpack_from(datagram, at)
+        increment = Increment(_CODES[after], sequence)
+        at += _INCREMENT.size
+    if control & 1:
+        soft, gain_spread, known_esn0_db = _DEMODULATOR.unpack_from(datagram, at)
+        demodulation = Demodulation(soft, gain_spread, known_esn0_db if math.isfinite(known_esn0_db) else None)
+        at += _DEMODULATOR.size
+    code, payload_bytes = _CODES[control >> 18], control >> 7 & 0x7FF
+    payload_type = INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
+    return RadioFrame(
+        datagram[:header_bytes], code, payload_bytes, payload_type, datagram[at:], increment, demodulation
+    )
+
+
+def _is_consistent(frame: RadioFrame) -> bool:
+    if frame.payload_bytes > MAX_CODED_PAYLOAD_BYTES:
+        return False
+    if frame.increment and not can_extend(frame.increment.after, frame.code):
+        return False
+    if frame.demodulation and not 0 <= frame.demodulation.gain_spread < math.inf:
+        return False
+    return len(frame.values) == (frame.bit_count if frame.is_soft else -(-frame.bit_count // 8))
