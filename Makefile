@@ -7,7 +7,8 @@ run: .venv/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2
+	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage
+	$(BIN)/pytest -n 2 -m "not damage"
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,96 @@
+"""From kernels to one object file.
+
+Left to itself, numba optimises and assembles a callee again inside every caller, which makes deep call trees slow to
+compile. Here numba only translates each kernel to LLVM IR; the whole tree is then optimised and assembled once.
+"""
+
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from ..cache import cached, compile_listeners
+from ..kernel import Kernel
+from ..loader import target_machine
+from . import arithmetic, integers, lanes, spans, structs
+from .calls import SPECIALISATION_MARK, kernel_signature
+from .datatypes import VectorType
+
+RULE_MODULES = (arithmetic, integers, lanes, spans, structs)  # importing them registers their rules
+
+
+class _Translation(JITCodeLibrary):
+    """A numba library that collects IR and compiles nothing."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def module(self) -> Any:
+        for helper in set(self._linking_libraries):
+            self._final_module.link_in(helper._get_module_for_linking(), preserve=True)
+        return self._final_module
+
+
+def _parse_symbol(symbol: str) -> tuple[Kernel, VectorType | None]:
+    name, _, vector = symbol.partition(SPECIALISATION_MARK)
+    dtype, _, lane_count = vector.rpartition("x")
+    return Kernel.by_name[name], VectorType(dtype, int(lane_count)) if vector else None
+
+
+def _translate(symbol: str) -> bytes:
+    kernel, vector = _parse_symbol(symbol)
+    for listener in compile_listeners:
+        listener(kernel.name)
+    flags: Any = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt = False
+    flags.error_model = "numpy"
+    flags.forceinline = kernel.inlined
+    sig = kernel_signature(kernel, vector)
+    context = cpu_target.target_context
+    library = _Translation(context.codegen(), symbol)
+    with global_compiler_lock:
+        result = compiler.compile_extra(
+            cpu_target.typing_context, context, kernel.function, sig.args, sig.return_type, flags, {}, library
+        )
+        module = library.module()
+    module.get_function(result.fndesc.mangled_name).name = symbol
+    for variable in module.global_variables:
+        variable.linkage = "private"
+    return module.as_bitcode()
+
+
+@functools.cache
+def _bitcode(symbol: str) -> bytes:
+    return cached(f"bitcode {symbol}", _parse_symbol(symbol)[0].function, lambda: _translate(symbol))
+
+
+def _link(entry: str) -> Any:
+    """One module with `entry` and every kernel that it reaches."""
+    symbols, modules = [entry], []
+    for symbol in symbols:
+        modules.append(llvm.parse_bitcode(_bitcode(symbol)))
+        for function in modules[-1].functions:
+            if function.name.partition(SPECIALISATION_MARK)[0] in Kernel.by_name and function.name not in symbols:
+                symbols.append(function.name)
+    program = modules[0]
+    for module in modules[1:]:
+        program.link_in(module)
+    for function in program.functions:
+        if not function.is_declaration and function.name != entry:
+            function.linkage = "internal"
+    return program
+
+
+def build_object(entry: str) -> bytes:
+    program = _link(entry)
+    machine = target_machine()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = True
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(program, builder)
+    return machine.emit_object(program)
