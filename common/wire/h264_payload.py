@@ -1,0 +1,111 @@
+"""H.264 in RTP payloads, non-interleaved mode (RFC 6184): single NAL units, STAP-A and FU-A."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+STAP_A = 24
+FU_A = 28
+STAP_HEADER_BYTES = 1
+STAP_SIZE_BYTES = 2
+FU_HEADER_BYTES = 2
+
+_TYPE_MASK = 0x1F
+_PRIORITY_MASK = 0x60
+_FORBIDDEN_BIT = 0x80
+_FU_START = 0x80
+_FU_END = 0x40
+
+
+class Packetized(NamedTuple):
+    payloads: list[bytes]
+    carriers: list[range]  # for each NAL unit, the indices of the payloads that carry it
+
+
+def packetize(nal_units: Sequence[bytes], max_bytes: int, aggregate: bool = True) -> Packetized:
+    """Payloads of at most `max_bytes`, in order. With `aggregate`, neighbours that fit together share one."""
+    payloads: list[bytes] = []
+    carriers: list[range] = []
+    for group in _groups(nal_units, max_bytes if aggregate else 0):
+        first = len(payloads)
+        payloads += [aggregate_units(group)] if len(group) > 1 else fragment_unit(group[0], max_bytes)
+        carriers += [range(first, len(payloads))] * len(group)
+    return Packetized(payloads, carriers)
+
+
+def _groups(nal_units: Sequence[bytes], max_bytes: int) -> list[list[bytes]]:
+    groups: list[list[bytes]] = []
+    room = 0
+    for nal in nal_units:
+        needed = STAP_SIZE_BYTES + len(nal)
+        if needed > room:
+            groups.append([])
+            room = max_bytes - STAP_HEADER_BYTES
+        groups[-1].append(nal)
+        room -= needed
+    return groups
+
+
+def aggregate_units(nal_units: Sequence[bytes]) -> bytes:
+    """One STAP-A payload (section 5.7.1)."""
+    priority = max(nal[0] & _PRIORITY_MASK for nal in nal_units)
+    return bytes([priority | STAP_A]) + b"".join(len(nal).to_bytes(STAP_SIZE_BYTES) + nal for nal in nal_units)
+
+
+def fragment_unit(nal: bytes, max_bytes: int) -> list[bytes]:
+    """The unit itself if it fits, otherwise FU-A payloads (section 5.8), of equal size so that parity wastes least."""
+    if len(nal) <= max_bytes:
+        return [nal]
+    body = nal[1:]
+    count = -(-len(body) // (max_bytes - FU_HEADER_BYTES))
+    indicator = nal[0] & ~_TYPE_MASK | FU_A
+    return [
+        bytes([indicator, nal[0] & _TYPE_MASK | _FU_START * (part == 0) | _FU_END * (part == count - 1)])
+        + body[part * len(body) // count : (part + 1) * len(body) // count]
+        for part in range(count)
+    ]
+
+
+def depacketize(packets: Iterable[tuple[int, bytes]]) -> list[bytes]:
+    """The whole NAL units in (unwrapped sequence number, payload) pairs, which come in order but may have gaps.
+
+    A unit that lacks a fragment is left out, and so is whatever is malformed.
+    """
+    nal_units: list[bytes] = []
+    fragments: list[bytes] = []
+    next_fragment = None
+    for sequence, payload in packets:
+        if not payload or payload[0] & _FORBIDDEN_BIT:
+            continue
+        kind = payload[0] & _TYPE_MASK
+        if 0 < kind < STAP_A:
+            nal_units.append(payload)
+        elif kind == STAP_A:
+            nal_units += _aggregated_units(payload)
+        elif kind == FU_A and len(payload) >= FU_HEADER_BYTES:
+            if payload[1] & _FU_START:
+                fragments = [bytes([payload[0] & ~_TYPE_MASK | payload[1] & _TYPE_MASK])]
+            elif sequence != next_fragment:
+                continue
+            fragments.append(payload[FU_HEADER_BYTES:])
+            next_fragment = sequence + 1
+            if payload[1] & _FU_END:
+                nal_units.append(b"".join(fragments))
+                next_fragment = None
+    return nal_units
+
+
+def _aggregated_units(payload: bytes) -> list[bytes]:
+    nal_units = []
+    start = STAP_HEADER_BYTES + STAP_SIZE_BYTES
+    while start < len(payload):
+        end = start + int.from_bytes(payload[start - STAP_SIZE_BYTES : start])
+        if not start < end <= len(payload):
+            break
+        nal_units.append(payload[start:end])
+        start = end + STAP_SIZE_BYTES
+    return nal_units
+
+
+def could_be_h264(payload: bytes) -> bool:
+    """Whether the first byte is one that this mode allows."""
+    return bool(payload) and not payload[0] & _FORBIDDEN_BIT and payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A)
