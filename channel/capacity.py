@@ -1,0 +1,77 @@
+"""How many bytes a link can carry, and when. Offers are counted from time zero, and unused ones are lost."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+OPPORTUNITY_BYTES = 1504
+
+
+class Capacity(Protocol):
+    @property
+    def mean_bps(self) -> float: ...
+
+    def offered_bytes(self, time_s: float) -> float:
+        """All that the link could have carried before this time."""
+        ...
+
+    def time_of_s(self, offered_bytes: float) -> float:
+        """When the link has offered this much."""
+        ...
+
+
+@dataclass(frozen=True)
+class FixedRate:
+    mean_bps: float
+
+    def offered_bytes(self, time_s: float) -> float:
+        return time_s * self.mean_bps / 8
+
+    def time_of_s(self, offered_bytes: float) -> float:
+        return offered_bytes * 8 / self.mean_bps
+
+
+class SteppedRate:
+    """Rates that each hold from one edge to the next, and repeat after the last. The first edge is zero."""
+
+    def __init__(self, edges_s: NDArray[np.float64], rates_bps: NDArray[np.float64]) -> None:
+        self._edges_s, self._rates = edges_s, rates_bps / 8
+        self._totals = np.concatenate(([0.0], np.cumsum(np.diff(edges_s) * self._rates)))
+        self._period_s, self._period_bytes = float(edges_s[-1]), float(self._totals[-1])
+        self.mean_bps = 8 * self._period_bytes / self._period_s
+
+    def offered_bytes(self, time_s: float) -> float:
+        laps, within_s = divmod(time_s, self._period_s)
+        step = self._edges_s.searchsorted(within_s, "right") - 1
+        in_step = (within_s - self._edges_s[step]) * self._rates[step]
+        return laps * self._period_bytes + float(self._totals[step] + in_step)
+
+    def time_of_s(self, offered_bytes: float) -> float:
+        laps, within = divmod(offered_bytes, self._period_bytes)
+        if within == 0:
+            laps, within = laps - 1, self._period_bytes
+        step = self._totals.searchsorted(within) - 1
+        return laps * self._period_s + float(self._edges_s[step] + (within - self._totals[step]) / self._rates[step])
+
+
+class Opportunities:
+    """Mahimahi's link: at each listed millisecond some bytes may leave. The last one is also the period."""
+
+    def __init__(self, times_ms: NDArray[np.int64], size_bytes: float = OPPORTUNITY_BYTES) -> None:
+        self._times_ms, self._size_bytes = times_ms, size_bytes
+        self._period_ms = int(times_ms[-1])
+        self.mean_bps = 8000 * size_bytes * len(times_ms) / self._period_ms
+
+    def offered_bytes(self, time_s: float) -> float:
+        last_missed_ms = math.ceil(round(time_s * 1000, 6)) - 1
+        if last_missed_ms < 0:
+            return 0.0
+        laps, within_ms = divmod(last_missed_ms, self._period_ms)
+        return (laps * len(self._times_ms) + int(self._times_ms.searchsorted(within_ms, "right"))) * self._size_bytes
+
+    def time_of_s(self, offered_bytes: float) -> float:
+        laps, index = divmod(math.ceil(offered_bytes / self._size_bytes) - 1, len(self._times_ms))
+        return (laps * self._period_ms + int(self._times_ms[index])) / 1000

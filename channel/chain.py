@@ -1,0 +1,49 @@
+"""The models of one direction, each with its state."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .condition import Condition, in_series
+from .model import ChannelModel
+from .packet import Packet
+
+
+class Chain:
+    def __init__(self, models: Iterable[ChannelModel], seed: tuple[int, ...]) -> None:
+        self._seed = seed
+        self._states: dict[tuple[type[ChannelModel], int], Any] = {}
+        self._stages: list[tuple[ChannelModel, Any]] = []
+        self.replace(models)
+
+    def replace(self, models: Iterable[ChannelModel]) -> None:
+        """Each model takes over the state of the last one of its kind and rank.
+
+        Its random stream also follows from kind and rank alone, so adding a model leaves the others' luck unchanged.
+        """
+        seen: Counter[type[ChannelModel]] = Counter()
+        stages = []
+        for model in models:
+            kind, rank = model.kind, seen[model.kind]
+            seen[kind] += 1
+            if (kind, rank) not in self._states:
+                label = getattr(kind, "name", kind.__name__)
+                rng = np.random.default_rng([zlib.crc32(label.encode()), rank, *self._seed])
+                self._states[kind, rank] = model.start(rng)
+            stages.append((model, self._states[kind, rank]))
+        self._stages = stages
+
+    def carry(self, packet: Packet) -> None:
+        for model, state in self._stages:
+            if packet.dropped is not None:
+                return
+            model.apply(packet, state)
+
+    def nominal(self) -> Condition:
+        return in_series(model.nominal() for model, _ in self._stages)
+
+    def condition(self, time_s: float) -> Condition:
+        return in_series(model.condition(time_s, state) for model, state in self._stages)

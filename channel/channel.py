@@ -1,0 +1,143 @@
+"""The channel: two chains of models and a delay, between a sender and a receiver or any two UDP programs."""
+
+import heapq
+import itertools
+from collections.abc import Iterable
+
+from ..common.endpoint import Datagram, Direction, Output
+from ..common.wire.radio import RadioFrame
+from .chain import Chain
+from .condition import Condition
+from .events import ChannelObserved, PacketCrossed
+from .packet import Packet
+from .specs import ModelOrSpec, parse_model
+from .traffic import Exemptions, rtp_label
+
+OBSERVATION_INTERVAL_S = 0.02
+MAX_HELD_BYTES = 256 << 20
+
+_US_PER_S = 1_000_000
+_BOOKKEEPING_BYTES = 256  # what holding a datagram costs beyond its data
+
+
+class Channel:
+    """An Endpoint. Schedules, traces and fading count time from the first datagram, so it can be started early.
+
+    Times are kept in whole microseconds: packets that leave together stay in order, and a record replays exactly.
+    """
+
+    def __init__(
+        self,
+        forward: Iterable[ModelOrSpec] = (),
+        back: Iterable[ModelOrSpec] = (),
+        *,
+        delay_s: float = 0.0,
+        seed: int = 0,
+        intact_first_frame: bool = False,
+    ) -> None:
+        self._forward = Chain(map(parse_model, forward), (0, seed % 2**64))
+        self._back = Chain(map(parse_model, back), (1, seed % 2**64))
+        self._delay_us = round(delay_s * _US_PER_S)
+        self._exemptions = Exemptions(intact_first_frame)
+        self._origin_s: float | None = None
+        self._next_observation_s = 0.0
+        self._held: list[tuple[int, int, Datagram]] = []
+        self._held_bytes = 0
+        self._arrivals = itertools.count()
+        self._events: list[object] = []
+
+    def warm_up(self) -> None:
+        """There is nothing to compile, and traces were read on construction."""
+
+    def reconfigure(
+        self,
+        forward: Iterable[ModelOrSpec] | None = None,
+        back: Iterable[ModelOrSpec] | None = None,
+        delay_s: float | None = None,
+    ) -> None:
+        """Replace what is given. Packets under way, queues and fading carry on. A bad spec changes nothing."""
+        changes = [
+            (chain, [parse_model(spec) for spec in specs])
+            for chain, specs in ((self._forward, forward), (self._back, back))
+            if specs is not None
+        ]
+        for chain, models in changes:
+            chain.replace(models)
+        if delay_s is not None:
+            self._delay_us = round(delay_s * _US_PER_S)
+
+    def nominal(self) -> Condition:
+        return self._forward.nominal()
+
+    def elapsed_s(self, now_s: float) -> float:
+        """The time on the clock that schedules and outages use."""
+        return self._elapsed_us(now_s) / _US_PER_S
+
+    def receive(self, datagram: Datagram, now_s: float) -> None:
+        if self._origin_s is None:
+            self._origin_s = now_s
+        data, direction = datagram
+        in_us = self._elapsed_us(now_s)
+        elapsed_s = in_us / _US_PER_S
+        packet = Packet(data, elapsed_s, direction, RadioFrame.parse(data))
+        size_bytes, label = packet.size_bytes, rtp_label(data)
+        self._exemptions.mark(packet, label)
+        if self._held_bytes > MAX_HELD_BYTES:
+            packet.dropped = "overflow"
+        (self._forward if direction is Direction.FORWARD else self._back).carry(packet)
+
+        added_us, out_s = 0, None
+        if packet.dropped is None:
+            added_us = max(round(packet.time_s * _US_PER_S) - in_us, 0)
+            out_us = in_us + added_us + self._delay_us
+            out_s = self._origin_s + out_us / _US_PER_S
+            self._hold(packet, out_us)
+        self._events.append(
+            PacketCrossed(
+                time_s=now_s,
+                elapsed_s=elapsed_s,
+                direction=direction,
+                size_bytes=size_bytes,
+                ssrc=label.ssrc if label else None,
+                sequence=label.sequence if label else None,
+                dropped=packet.dropped,
+                out_s=out_s,
+                added_delay_s=added_us / _US_PER_S,
+                queued_s=packet.queued_s,
+                copies=packet.copies,
+                damages=packet.damages,
+            )
+        )
+
+    def advance(self, now_s: float) -> Output:
+        output = Output(events=self._events)
+        self._events = []
+        now_us = self._elapsed_us(now_s)
+        while self._held and self._held[0][0] <= now_us:
+            datagram = heapq.heappop(self._held)[2]
+            self._held_bytes -= len(datagram.data) + _BOOKKEEPING_BYTES
+            output.datagrams.append(datagram)
+        elapsed_s = now_us / _US_PER_S
+        if self._origin_s is not None and elapsed_s >= self._next_observation_s:
+            self._next_observation_s = elapsed_s + OBSERVATION_INTERVAL_S
+            output.events.append(ChannelObserved(now_s, elapsed_s, self._forward.condition(elapsed_s)))
+        return output
+
+    def next_deadline_s(self) -> float | None:
+        if not self._held or self._origin_s is None:
+            return None
+        return self._origin_s + self._held[0][0] / _US_PER_S
+
+    @property
+    def finished(self) -> bool:
+        """Never: a sender may start again. The channel is empty whenever it has no deadline."""
+        return False
+
+    def _elapsed_us(self, now_s: float) -> int:
+        return 0 if self._origin_s is None else round((now_s - self._origin_s) * _US_PER_S)
+
+    def _hold(self, packet: Packet, out_us: int) -> None:
+        datagram = Datagram(packet.data, packet.direction)
+        for _ in range(packet.copies):
+            heapq.heappush(self._held, (out_us, next(self._arrivals), datagram))
+            self._held_bytes += len(packet.data) + _BOOKKEEPING_BYTES

@@ -1,0 +1,28 @@
+import numpy as np
+
+from ...common.units import Bitrate
+from ..capacity import FixedRate
+from ..condition import Condition
+from ..model import setting
+from ..packet import Packet
+from ..queueing import Queue, QueueingModel
+
+
+class Bottleneck(QueueingModel):
+    """A link of fixed rate behind a drop-tail queue."""
+
+    name = "bottleneck"
+
+    rate_bps: Bitrate = setting("The link's rate.", alias="rate", ge=1000, slider=(100e3, 8e6, 50e3))
+
+    def start(self, rng: np.random.Generator) -> Queue:
+        return Queue()
+
+    def apply(self, packet: Packet, queue: Queue) -> None:
+        queue.carry(packet, FixedRate(self.rate_bps), self)
+
+    def nominal(self) -> Condition:
+        return Condition(capacity_bps=self.rate_bps)
+
+    def condition(self, time_s: float, queue: Queue) -> Condition:
+        return queue.condition(time_s, FixedRate(self.rate_bps))

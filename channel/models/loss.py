@@ -1,0 +1,49 @@
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ...common.units import Probability
+from ..condition import Condition
+from ..gilbert import Gilbert, GilbertState
+from ..model import ChannelModel, setting
+from ..packet import Packet
+
+
+class Loss(ChannelModel):
+    """Packet loss, independent or in bursts.
+
+    For a mean loss L and burst B, a Gilbert chain leaves its bad state with r = 1 / B and enters it with r L / (1 - L).
+    """
+
+    name = "loss"
+
+    rate: Probability = setting("The share of packets lost.", slider=(0, 0.5, 0.005))
+    burst: float | None = setting(
+        "The mean number of packets lost in a row. Without it, losses are independent.", None, ge=1, slider=(1, 10, 0.5)
+    )
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self._chain.good_to_bad > 1 + 1e-9:
+            raise ValueError(
+                f"a loss rate of {self.rate:g} needs a burst of at least {self.rate / (1 - self.rate):.3g}"
+            )
+        return self
+
+    @cached_property
+    def _chain(self) -> Gilbert:
+        if self.burst is None or self.rate in (0, 1):
+            return Gilbert(self.rate, 1 - self.rate)
+        return Gilbert(self.rate / (1 - self.rate) / self.burst, 1 / self.burst)
+
+    def start(self, rng: np.random.Generator) -> GilbertState:
+        return GilbertState(rng)
+
+    def apply(self, packet: Packet, state: GilbertState) -> None:
+        if self._chain.loses_next(state):
+            packet.drop("loss")
+
+    def nominal(self) -> Condition:
+        return Condition(loss_rate=self.rate)

@@ -1,0 +1,54 @@
+"""A datagram on its way through a chain of models."""
+
+from dataclasses import dataclass
+
+from ..common.endpoint import Direction
+from ..common.wire.radio import RadioFrame
+from .damage import Damage
+
+
+@dataclass(slots=True)
+class Packet:
+    """A model delays a packet by adding to `time_s`, repeats it by adding to `copies`, or calls `drop` or `damage`."""
+
+    data: bytes
+    time_s: float  # when it reaches the model, counted from the first datagram that entered the channel
+    direction: Direction = Direction.FORWARD
+    frame: RadioFrame | None = None  # the coded bits, if it is a radio frame
+    spared: bool = False  # part of an intact first frame: it can be delayed, but not dropped or damaged
+    on_control_channel: bool = False  # a radio stream's RTCP: it can be dropped, but noise does not reach it
+    copies: int = 1
+    queued_s: float = 0.0
+    dropped: str | None = None
+    damages: tuple[Damage, ...] = ()
+
+    @property
+    def size_bytes(self) -> int:
+        """As the sender emitted it, however many soft values stand for its bits by now."""
+        return self.frame.sent_bytes if self.frame else len(self.data)
+
+    @property
+    def exposed_bits(self) -> int:
+        """How many of its bits noise can reach."""
+        if self.frame:
+            return self.frame.bit_count
+        return 0 if self.on_control_channel else 8 * len(self.data)
+
+    @property
+    def code_rate(self) -> float:
+        return self.frame.code.rate if self.frame else 1.0
+
+    def drop(self, reason: str) -> None:
+        if not self.spared:
+            self.dropped = reason
+
+    def damage(self, damage: Damage) -> None:
+        """A radio frame carries its errors to the receiver. Any other datagram fails its checksum at the first."""
+        if self.spared or self.on_control_channel:
+            return
+        self.damages += (damage,)
+        if self.frame:
+            self.frame = damage.apply(self.frame)
+            self.data = self.frame.serialize()
+        elif damage.spoils(self.exposed_bits):
+            self.drop("checksum")
