@@ -1,0 +1,84 @@
+"""Between FFmpeg's frames, in any pixel format, and ours."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import av
+import av.filter
+import numpy as np
+from av.sidedata.sidedata import Type as SideData
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
+
+from .frame import Frame, Plane
+from .limits import Size
+
+
+def from_av(frame: av.VideoFrame) -> Frame:
+    """A view of a frame that is 4:2:0 already, less its last row or column if their number is odd."""
+    width, height = Size(frame.width, frame.height).even()
+    y, u, v = (np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size) for plane in frame.planes)
+    return Frame(y[:height, :width], u[: height // 2, : width // 2], v[: height // 2, : width // 2])
+
+
+def to_av(frame: Frame) -> av.VideoFrame:
+    packed = np.concatenate([plane.reshape(-1) for plane in frame])
+    return av.VideoFrame.from_ndarray(packed.reshape(-1, frame.width), format="yuv420p")
+
+
+class Converter:
+    """Makes upright, limited-range, 8-bit 4:2:0 frames, turned as the first frame's display matrix asks."""
+
+    def __init__(self, first: av.VideoFrame, size: Size | None) -> None:
+        matrix = first.side_data.get(SideData.DISPLAYMATRIX)
+        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist() if matrix else (1, 0, 0, 0, 1)
+        self._transposed = abs(b) > abs(a)
+        across, down = (c, b) if self._transposed else (a, d)
+        self._column_step, self._row_step = (-1 if across < 0 else 1), (-1 if down < 0 else 1)
+        self.source_size = self._turned(Size(first.width, first.height))
+        self.size = size or self.source_size
+        self._reformatter = VideoReformatter()
+
+    def __call__(self, frame: av.VideoFrame) -> Frame:
+        width, height = self._turned(self.size)
+        full_range = frame.color_range == ColorRange.JPEG
+        if full_range or (frame.format.name, frame.width, frame.height) != ("yuv420p", width, height):
+            is_rgb = frame.format.is_rgb or frame.format.has_palette
+            frame = self._reformatter.reformat(
+                frame,
+                width,
+                height,
+                "yuv420p",
+                dst_colorspace=Colorspace.ITU601 if is_rgb else None,
+                dst_color_range=ColorRange.MPEG,
+                interpolation="BICUBIC",
+            )
+        return Frame(*map(self._upright, from_av(frame)))
+
+    def _turned(self, size: Size) -> Size:
+        return Size(size.height, size.width) if self._transposed else size
+
+    def _upright(self, plane: Plane) -> Plane:
+        return np.ascontiguousarray((plane.T if self._transposed else plane)[:: self._row_step, :: self._column_step])
+
+
+def deinterlace(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    """One progressive frame for each frame, whether it was interlaced or not."""
+    runs = itertools.groupby(
+        frames, lambda frame: (frame.interlaced_frame, frame.width, frame.height, frame.format.name)
+    )
+    for (interlaced, *_), run in runs:
+        yield from _filtered(run, "bwdif", "mode=send_frame") if interlaced else run
+
+
+def _filtered(frames: Iterator[av.VideoFrame], name: str, arguments: str) -> Iterator[av.VideoFrame]:
+    first = next(frames)
+    graph = av.filter.Graph()
+    source = graph.add_buffer(width=first.width, height=first.height, format=first.format, time_base=first.time_base)
+    graph.link_nodes(source, graph.add(name, arguments), graph.add("buffersink")).configure()
+    for frame in itertools.chain([first], frames, [None]):
+        graph.vpush(frame)
+        while True:
+            try:
+                yield graph.vpull()
+            except (av.BlockingIOError, av.EOFError):
+                break

@@ -1,0 +1,37 @@
+"""How far a picture is from its source."""
+
+import math
+
+import numpy as np
+
+from ..jit.kernel import kernel
+from ..jit.memory import Bytes
+from ..jit.vector import convert, load, maximum, minimum, total
+from .frame import Plane
+
+PEAK = 255
+MAX_PSNR_DB = 100.0  # stands for identical pictures, so that means stay finite
+_LANES = 64
+
+
+@kernel
+def squared_error(first: Bytes, second: Bytes, count: int) -> int:
+    result = 0
+    whole = count - count % _LANES
+    for at in range(0, whole, _LANES):
+        a, b = load(first, at, _LANES), load(second, at, _LANES)
+        distance = convert(maximum(a, b) - minimum(a, b), np.int32)
+        result += total(distance * distance)
+    for at in range(whole, count):
+        result += (first[at] - second[at]) * (first[at] - second[at])
+    return result
+
+
+def mse(first: Plane, second: Plane) -> float:
+    if first.shape != second.shape:
+        raise ValueError(f"cannot compare planes of {first.shape} and {second.shape}")
+    return squared_error(np.ascontiguousarray(first), np.ascontiguousarray(second), first.size) / first.size
+
+
+def psnr_db(mean_squared_error: float) -> float:
+    return min(MAX_PSNR_DB, 10 * math.log10(PEAK**2 / mean_squared_error)) if mean_squared_error > 0 else MAX_PSNR_DB

@@ -1,0 +1,17 @@
+"""Inputs that are not paths."""
+
+import re
+
+STANDARD_INPUT = "-"
+
+
+def is_camera(name: str) -> bool:
+    return bool(re.fullmatch(r"camera(:.*)?|/dev/video\d+", name))
+
+
+def is_url(name: str) -> bool:
+    return bool(re.match(r"[a-z][a-z0-9+]+://", name))
+
+
+def is_path(name: str) -> bool:
+    return not (name == STANDARD_INPUT or is_camera(name) or is_url(name))

@@ -1,0 +1,173 @@
+"""Opening any input as frames of one size, at one rate."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Self
+
+import av
+
+from ..errors import InputError
+from .convert import Converter, deinterlace
+from .footage import Footage, Notify, open_footage
+from .frame import Frame, VideoFormat
+from .limits import DEFAULT_FPS, NAMED_SIZES, Size, check_size
+from .names import STANDARD_INPUT, is_camera, is_path
+from .timing import newest, resample, ticks_before
+
+DEMO_DURATION_S = 10
+_HDR_TRANSFERS = {16, 18}  # PQ and HLG, in ITU-T H.273
+
+
+@dataclass
+class Video:
+    """An iterator of frames. `frame_count` is None where it is not known before the end, or there is no end."""
+
+    format: VideoFormat
+    frame_count: int | None
+    _frames: Generator[Frame]
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Frame:
+        return next(self._frames)
+
+    def close(self) -> None:
+        self._frames.close()
+
+
+def open_video(
+    source: str | os.PathLike[str] | None = None,
+    *,
+    frames: int | None = None,
+    duration_s: float | None = None,
+    fps: Fraction | None = None,
+    size: tuple[int, int] | None = None,
+    loop: bool = False,
+    notify: Notify = lambda text: None,
+) -> Video:
+    """Open a file, an image sequence, `-`, `camera`, or with None the built-in clip.
+
+    `notify` is told once of each assumption and flaw. The built-in clip is as long as is asked, by default ten seconds.
+    """
+    size = size and check_size(Size(*size))
+    name = None if source is None else os.fspath(source)
+    label = "the built-in clip" if name is None else "standard input" if name == STANDARD_INPUT else name
+    notify = _once_each(lambda text, tell=notify: tell(f"{label}: {text}"))
+    if name is None:
+        video = _built_in(size or NAMED_SIZES["cif"], fps or DEFAULT_FPS, notify)
+        if not (loop or frames or duration_s):
+            duration_s = DEMO_DURATION_S
+    else:
+        with _named_errors(label):
+            video = _recorded(name, size, fps, loop, notify)
+    limits = [frames, duration_s and max(1, round(duration_s * video.format.fps))]
+    limit = min((int(limit) for limit in limits if limit), default=None)
+    count = min((count for count in (limit, video.frame_count) if count), default=None)
+    return Video(video.format, count, _limited(video, limit, label, notify))
+
+
+def _once_each(notify: Notify) -> Notify:
+    told: set[str] = set()
+
+    def tell(text: str) -> None:
+        if text not in told:
+            told.add(text)
+            notify(text)
+
+    return tell
+
+
+@contextlib.contextmanager
+def _named_errors(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (av.InvalidDataError, av.EOFError):
+        raise InputError(f"{label}: not a video that FFmpeg can read, or one that is cut short") from None
+    except (av.FFmpegError, OSError) as error:
+        raise InputError(f"{label}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _limited(video: Video, limit: int | None, label: str, notify: Notify) -> Generator[Frame]:
+    count = 0
+    with contextlib.closing(video), _named_errors(label):
+        for frame in itertools.islice(video, limit):
+            count += 1
+            yield frame
+    if count == limit:
+        return
+    if video.frame_count and count < video.frame_count - 1:
+        notify(f"it is cut short, after {count} of {video.frame_count} frames")
+    elif limit:
+        notify(f"it has only {count} of the {limit} frames asked for (--loop repeats it)")
+
+
+def _even_format(size: Size, fps: Fraction, notify: Notify) -> VideoFormat:
+    if size != size.even():
+        notify(f"{size} is cropped to {size.even()}, since 4:2:0 video needs even sides")
+    return VideoFormat(*size.even(), fps)
+
+
+def _built_in(size: Size, fps: Fraction, notify: Notify) -> Video:
+    from .demo.clip import demo_frames
+
+    video_format = _even_format(size, fps, notify)
+    return Video(video_format, None, demo_frames(video_format))
+
+
+def _recorded(name: str, size: Size | None, fps: Fraction | None, loop: bool, notify: Notify) -> Video:
+    if loop and not is_camera(name) and (not is_path(name) or Path(name).is_fifo()):
+        raise InputError("it can be read only once, so it cannot loop")
+    footage = open_footage(name, size, notify)
+    first = next(footage.frames, None)
+    if first is None:
+        raise InputError("it holds no picture that can be decoded")
+    convert = Converter(first, size)
+    try:
+        check_size(convert.size)
+    except InputError as error:
+        raise InputError(f"{error}; --size scales it") from None
+    if footage.fps is None:
+        notify(f"it states no frame rate, so {DEFAULT_FPS} frames/s is assumed")
+    source_fps = footage.fps or DEFAULT_FPS
+    video_format = _even_format(convert.size, fps or source_fps, notify)
+
+    def one_pass(footage: Footage, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        progressive = deinterlace(_inspected(frames, convert.size, notify))
+        if is_camera(name):
+            return newest(progressive, video_format.fps)
+        stamped = ((frame.time if footage.timed else None, frame) for frame in progressive)
+        return resample(stamped, source_fps, video_format.fps)
+
+    def all_passes() -> Generator[Frame]:
+        yield from map(convert, one_pass(footage, itertools.chain([first], footage.frames)))
+        while loop:
+            again = open_footage(name, size, notify)
+            yield from map(convert, one_pass(again, again.frames))
+
+    count = None
+    if footage.frame_count and not loop:
+        count = max(1, ticks_before(float(footage.frame_count / source_fps), source_fps, video_format.fps))
+    return Video(video_format, count, all_passes())
+
+
+def _inspected(frames: Iterator[av.VideoFrame], size: Size, notify: Callable[[str], None]) -> Iterator[av.VideoFrame]:
+    sizes: set[Size] = set()
+    for frame in frames:
+        sizes.add(Size(frame.width, frame.height))
+        if len(sizes) > 1:
+            notify(f"its size changes midway; all frames are scaled to {size.even()}")
+        if frame.interlaced_frame:
+            notify("it is interlaced, and is deinterlaced")
+        if frame.color_trc in _HDR_TRANSFERS:
+            notify("it is HDR, and is cut to 8 bits without tone mapping")
+        yield frame
+    if not sizes:
+        raise InputError("it holds no picture that can be decoded")
