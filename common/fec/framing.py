@@ -42,7 +42,11 @@ def framing(code: RadioCode, payload_bytes: int) -> Framing:
     if code.family is CodeFamily.TURBO and not code.uncoded:
         blocks = max(1, -(-payload_bytes // (MAX_TURBO_BITS // 8 - LONG_CRC_BYTES)))
         data_bytes = max(-(-payload_bytes // blocks), MIN_TURBO_BITS // 8 - SHORT_CRC_BYTES)
-    return Framing(blocks, data_bytes, SHORT_CRC_BYTES if data_bytes <= MAX_SHORT_CRC_DATA_BYTES else LONG_CRC_BYTES)
+    return Framing(blocks, data_bytes, crc_bytes_for(data_bytes))
+
+
+def crc_bytes_for(data_bytes: int) -> int:
+    return SHORT_CRC_BYTES if data_bytes <= MAX_SHORT_CRC_DATA_BYTES else LONG_CRC_BYTES
 
 
 @lru_cache(maxsize=1 << 14)

@@ -16,11 +16,13 @@ class Group(NamedTuple):
 
 
 # Each constituent encoder keeps one parity bit in 16 at rate 8/9. Sixteen is coprime to 7, the period of the feedback
-# polynomial, so no low-weight input can hide from the kept bits for long.
+# polynomial, so no low-weight input can hide from the kept bits for long. Of all nested orders, the first has the
+# lowest union bound over inputs of weight 2 and 3, multiplied over the rates. The second is the shift or mirror image
+# of it that leaves the fewest light codewords with the standard's interleavers.
 TURBO_PERIOD = 16
 TURBO_PHASES = (
-    (0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15),
-    (0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15),
+    (0, 6, 8, 14, 2, 10, 4, 12, 1, 9, 3, 11, 5, 13, 7, 15),
+    (2, 12, 10, 4, 0, 8, 14, 6, 1, 9, 15, 7, 13, 5, 11, 3),
 )
 
 # One hexadecimal byte per generator, the first bit in time on the left, for each rate from 8/9 on. After Hagenauer,

@@ -17,7 +17,7 @@ def antipodal(bits: Bits) -> Soft:
 
 
 def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float | None = None) -> tuple[Soft, float]:
-    """Soft values for `received = gains * symbols + noise`, and the variance of the power gains over their mean squared.
+    """Soft values for `received = gains * symbols + noise`, and the relative variance of the power gains.
 
     Each value is weighted by its gain, which makes it proportional to its log-likelihood ratio. The whole is scaled
     to a mean amplitude of SOFT_SCALE, as a receiver's gain control would, so that a fade costs no precision.

@@ -1,0 +1,97 @@
+"""The receiver's estimate of Es/N0, from the values that it receives and nothing else."""
+
+import math
+from collections import deque
+from statistics import NormalDist
+
+import numpy as np
+
+from .codes import RadioCode
+from .framing import coded_bits
+from .soft import SOFT_LIMIT, SOFT_SCALE, Bits, Soft, antipodal
+from .tables import esn0_db_for_loss, uncoded_bit_error_rate
+
+MIN_ESN0_DB = -20.0
+MAX_ESN0_DB = 30.0
+
+_ROUNDING_VARIANCE = 1 / (12 * SOFT_SCALE**2)
+_MIN_VARIANCE = 0.5 * 10 ** (-MAX_ESN0_DB / 10)
+_MAGNITUDES = np.arange(SOFT_LIMIT + 2) / SOFT_SCALE
+_REFINEMENTS = 3
+_FLAT_GAIN_SPREAD = 0.01
+# A symbol's mutual information is close to 1 - exp(-Es/N0 / ln 2).
+_INFORMATION_SCALE = math.log(2)
+
+
+def noise_variance(soft: Soft, sent: Bits | None, gain_spread: float = 0.0) -> float:
+    """The noise's variance relative to the mean symbol energy: decision-aided if the sent bits are known."""
+    if sent is None:
+        variance = _blind_variance(soft, refine=gain_spread < _FLAT_GAIN_SPREAD)
+    else:
+        noise = np.subtract(soft, antipodal(sent), dtype=np.int64)
+        variance = int(noise @ noise) / (len(soft) * SOFT_SCALE**2)
+    return max(variance - gain_spread - _ROUNDING_VARIANCE, _MIN_VARIANCE)
+
+
+def _blind_variance(soft: Soft, refine: bool) -> float:
+    """From the second moment, then by expectation-maximisation, which is far steadier where the noise is weak."""
+    shares = np.bincount(np.abs(soft).view(np.uint8), minlength=len(_MAGNITUDES)) / len(soft)
+    power, weighted = float(shares @ _MAGNITUDES**2), shares * _MAGNITUDES
+    variance = power - 1
+    for _ in range(_REFINEMENTS if refine else 0):
+        variance = power + 1 - 2 * float(weighted @ np.tanh(_MAGNITUDES / max(variance, _MIN_VARIANCE)))
+    return variance
+
+
+def equivalent_esn0_db(variance: float, gain_spread: float = 0.0) -> float:
+    """The Es/N0 of the AWGN channel that carries as much information, taking the power gains as gamma distributed."""
+    esn0 = 0.5 / variance
+    if gain_spread > 0:
+        shape = _INFORMATION_SCALE / gain_spread
+        esn0 = shape * math.log1p(esn0 / shape)
+    return max(10 * math.log10(esn0), MIN_ESN0_DB)
+
+
+class BitErrorMeter:
+    """The bit error rate of a link that delivers hard bits, over just enough recent packets to be meaningful."""
+
+    ENOUGH_ERRORS = 12
+    MAX_PACKETS = 4096
+    SURPRISE_DEVIATIONS = 2.5  # so many fewer errors than expected mean that the channel has changed
+    OUTAGE_STEP_DB = 0.2
+    MAX_OUTAGE_DB = 6.0
+
+    def __init__(self) -> None:
+        self._packets: deque[tuple[int, int]] = deque()
+        self._errors = self._bits = self._failures_in_a_row = 0
+
+    @property
+    def esn0_db(self) -> float:
+        """That of the AWGN channel whose hard decisions are wrong as often."""
+        rate = min(max(self._errors, 0.5) / max(self._bits, 1), uncoded_bit_error_rate(MIN_ESN0_DB))
+        return 10 * math.log10(NormalDist().inv_cdf(rate) ** 2 / 2)
+
+    def count(self, errors: int, bits: int) -> None:
+        self._failures_in_a_row = 0
+        self._add(errors, bits)
+
+    def count_failure(self, code: RadioCode, payload_bytes: int) -> None:
+        """A failed packet's errors cannot be counted: assume as many as just defeat its code, and more in an outage."""
+        outage_db = min(self._failures_in_a_row * self.OUTAGE_STEP_DB, self.MAX_OUTAGE_DB)
+        rate = uncoded_bit_error_rate(esn0_db_for_loss(code, payload_bytes, 0.5, hard=True) - outage_db)
+        bits = coded_bits(code, payload_bytes)
+        self._failures_in_a_row += 1
+        self._add(max(1, round(rate * bits)), bits)
+
+    def _add(self, errors: int, bits: int) -> None:
+        expected = self._errors * bits / max(self._bits, 1)
+        if expected - errors > self.SURPRISE_DEVIATIONS * math.sqrt(expected):
+            self._packets.clear()
+            self._errors = self._bits = 0
+        self._packets.append((errors, bits))
+        self._errors += errors
+        self._bits += bits
+        while len(self._packets) > self.MAX_PACKETS or self._errors - self._packets[0][0] >= self.ENOUGH_ERRORS:
+            old_errors, old_bits = self._packets.popleft()
+            self._errors -= old_errors
+            self._bits -= old_bits
