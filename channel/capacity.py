@@ -1,8 +1,8 @@
 """How many bytes a link can carry, and when. Offers are counted from time zero, and unused ones are lost."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,38 +10,56 @@ from numpy.typing import NDArray
 OPPORTUNITY_BYTES = 1504
 
 
-class Capacity(Protocol):
+class Capacity(ABC):
     @property
+    @abstractmethod
     def mean_bps(self) -> float: ...
 
+    @property
+    def usual_bps(self) -> float:
+        """The mean without absurd spikes, by which a queue is sized."""
+        return self.mean_bps
+
+    @abstractmethod
     def offered_bytes(self, time_s: float) -> float:
         """All that the link could have carried before this time."""
-        ...
 
+    @abstractmethod
     def time_of_s(self, offered_bytes: float) -> float:
         """When the link has offered this much."""
-        ...
 
 
 @dataclass(frozen=True)
-class FixedRate:
-    mean_bps: float
+class FixedRate(Capacity):
+    rate_bps: float
+
+    @property
+    def mean_bps(self) -> float:
+        return self.rate_bps
 
     def offered_bytes(self, time_s: float) -> float:
-        return time_s * self.mean_bps / 8
+        return time_s * self.rate_bps / 8
 
     def time_of_s(self, offered_bytes: float) -> float:
-        return offered_bytes * 8 / self.mean_bps
+        return offered_bytes * 8 / self.rate_bps
 
 
-class SteppedRate:
+class SteppedRate(Capacity):
     """Rates that each hold from one edge to the next, and repeat after the last. The first edge is zero."""
 
-    def __init__(self, edges_s: NDArray[np.float64], rates_bps: NDArray[np.float64]) -> None:
+    def __init__(self, edges_s: NDArray[np.float64], rates_bps: NDArray[np.float64], usual_bps: float) -> None:
         self._edges_s, self._rates = edges_s, rates_bps / 8
         self._totals = np.concatenate(([0.0], np.cumsum(np.diff(edges_s) * self._rates)))
         self._period_s, self._period_bytes = float(edges_s[-1]), float(self._totals[-1])
-        self.mean_bps = 8 * self._period_bytes / self._period_s
+        self._usual_bps = usual_bps
+
+    @property
+    def mean_bps(self) -> float:
+        return 8 * self._period_bytes / self._period_s
+
+    @property
+    def usual_bps(self) -> float:
+        return self._usual_bps
 
     def offered_bytes(self, time_s: float) -> float:
         laps, within_s = divmod(time_s, self._period_s)
@@ -57,13 +75,16 @@ class SteppedRate:
         return laps * self._period_s + float(self._edges_s[step] + (within - self._totals[step]) / self._rates[step])
 
 
-class Opportunities:
+class Opportunities(Capacity):
     """Mahimahi's link: at each listed millisecond some bytes may leave. The last one is also the period."""
 
     def __init__(self, times_ms: NDArray[np.int64], size_bytes: float = OPPORTUNITY_BYTES) -> None:
         self._times_ms, self._size_bytes = times_ms, size_bytes
         self._period_ms = int(times_ms[-1])
-        self.mean_bps = 8000 * size_bytes * len(times_ms) / self._period_ms
+
+    @property
+    def mean_bps(self) -> float:
+        return 8000 * self._size_bytes * len(self._times_ms) / self._period_ms
 
     def offered_bytes(self, time_s: float) -> float:
         last_missed_ms = math.ceil(round(time_s * 1000, 6)) - 1

@@ -13,11 +13,13 @@ from .packet import Packet
 
 
 class Chain:
-    def __init__(self, models: Iterable[ChannelModel], seed: tuple[int, ...]) -> None:
+    def __init__(self, seed: tuple[int, ...]) -> None:
         self._seed = seed
         self._states: dict[tuple[type[ChannelModel], int], Any] = {}
         self._stages: list[tuple[ChannelModel, Any]] = []
-        self.replace(models)
+
+    def __contains__(self, model: ChannelModel) -> bool:
+        return any(model == present for present, _ in self._stages)
 
     def replace(self, models: Iterable[ChannelModel]) -> None:
         """Each model takes over the state of the last one of its kind and rank.

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterable
 
 from ..common.endpoint import Datagram, Direction, Output
+from ..common.events import Notice
 from ..common.wire.radio import RadioFrame
 from .chain import Chain
 from .condition import Condition
@@ -35,9 +36,9 @@ class Channel:
         seed: int = 0,
         intact_first_frame: bool = False,
     ) -> None:
-        self._forward = Chain(map(parse_model, forward), (0, seed % 2**64))
-        self._back = Chain(map(parse_model, back), (1, seed % 2**64))
-        self._delay_us = round(delay_s * _US_PER_S)
+        self._forward = Chain((0, seed % 2**64))
+        self._back = Chain((1, seed % 2**64))
+        self._delay_us = 0
         self._exemptions = Exemptions(intact_first_frame)
         self._origin_s: float | None = None
         self._next_observation_s = 0.0
@@ -45,6 +46,7 @@ class Channel:
         self._held_bytes = 0
         self._arrivals = itertools.count()
         self._events: list[object] = []
+        self.reconfigure(forward, back, delay_s)
 
     def warm_up(self) -> None:
         """There is nothing to compile, and traces were read on construction."""
@@ -62,6 +64,7 @@ class Channel:
             if specs is not None
         ]
         for chain, models in changes:
+            self._events += [Notice(line) for model in models if model not in chain for line in model.notices()]
             chain.replace(models)
         if delay_s is not None:
             self._delay_us = round(delay_s * _US_PER_S)

@@ -44,6 +44,10 @@ class ChannelModel(Parameters):
         """The true state at one moment. Asking must not change what happens to packets."""
         return self.nominal()
 
+    def notices(self) -> list[str]:
+        """Lines that the user should read before the run, such as what was assumed about a file."""
+        return []
+
     @property
     def kind(self) -> type["ChannelModel"]:
         """Models of one kind understand each other's state."""

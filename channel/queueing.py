@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, WithJsonSchema
 
 from ..common.errors import InputError
+from ..common.spec import Parameters
 from ..common.units import parse_duration
 from .capacity import Capacity
 from .condition import Condition
-from .model import ChannelModel, setting
+from .model import setting
 from .packet import Packet
 
 DEFAULT_QUEUE_S = 0.3
@@ -38,7 +39,7 @@ def _parse_limit(value: Any) -> QueueLimit:
         raise InputError(f"{value!r} is not a queue's size, such as 100packets, 64kB or 200ms") from None
 
 
-class QueueingModel(ChannelModel):
+class QueueSettings(Parameters):
     """The settings that all models with a queue share."""
 
     queue: Annotated[QueueLimit, BeforeValidator(_parse_limit), WithJsonSchema({"type": "string"})] | None = setting(
@@ -59,7 +60,7 @@ class Queue:
         self._claimed_bytes = 0.0  # of all that the capacity has offered, used or not
         self._free_at_s = 0.0
 
-    def carry(self, packet: Packet, capacity: Capacity, settings: QueueingModel, offset_s: float = 0.0) -> None:
+    def carry(self, packet: Packet, capacity: Capacity, settings: QueueSettings, offset_s: float = 0.0) -> None:
         """`offset_s` is the time on the capacity's clock when the channel starts."""
         while self._waiting and self._waiting[0][0] <= packet.time_s:
             self._waiting_bytes -= self._waiting.popleft()[1]
@@ -83,9 +84,9 @@ class Queue:
 
     def _overflows(self, size_bytes: int, capacity: Capacity, limit: QueueLimit | None) -> bool:
         if limit is None:
-            limit_bytes = max(DEFAULT_QUEUE_S * capacity.mean_bps / 8, SMALLEST_DEFAULT_QUEUE_BYTES)
+            limit_bytes = max(DEFAULT_QUEUE_S * capacity.usual_bps / 8, SMALLEST_DEFAULT_QUEUE_BYTES)
         elif limit.unit == "packets":
             return len(self._waiting) >= limit.amount
         else:
-            limit_bytes = limit.amount * (capacity.mean_bps / 8 if limit.unit == "seconds" else 1)
+            limit_bytes = limit.amount * (capacity.usual_bps / 8 if limit.unit == "seconds" else 1)
         return self._waiting_bytes + size_bytes > limit_bytes

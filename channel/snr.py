@@ -1,17 +1,26 @@
 """The settings that all models of Gaussian noise share."""
 
 import math
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from ..common.units import Decibels
+from ..common.units import Decibels, parse_decibels
 from .condition import Condition
 from .model import ChannelModel, setting
 from .packet import Packet
 
 SNR_LIMIT_DB = 100.0
 CSI_DESCRIPTION = "Tell the receiver the true state of the channel, instead of leaving it to estimate."
+
+
+def _as_ratio(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().endswith("db"):
+        return 10 ** (min(parse_decibels(value), SNR_LIMIT_DB) / 10)
+    return value
+
+
+PowerRatio = Annotated[float, BeforeValidator(_as_ratio)]  # written 4 or 6dB
 
 
 class NoisyModel(ChannelModel):

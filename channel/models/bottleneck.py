@@ -3,12 +3,12 @@ import numpy as np
 from ...common.units import Bitrate
 from ..capacity import FixedRate
 from ..condition import Condition
-from ..model import setting
+from ..model import ChannelModel, setting
 from ..packet import Packet
-from ..queueing import Queue, QueueingModel
+from ..queueing import Queue, QueueSettings
 
 
-class Bottleneck(QueueingModel):
+class Bottleneck(QueueSettings, ChannelModel):
     """A link of fixed rate behind a drop-tail queue."""
 
     name = "bottleneck"

@@ -1,5 +1,3 @@
-from functools import cached_property
-
 import numpy as np
 
 from ...common.units import Probability
@@ -19,7 +17,7 @@ class GilbertElliott(ChannelModel):
     loss_when_bad: Probability = setting("The loss rate in the bad state.", 1.0, alias="1-h", slider=(0, 1, 0.01))
     loss_when_good: Probability = setting("The loss rate in the good state.", 0.0, alias="1-k", slider=(0, 0.2, 0.005))
 
-    @cached_property
+    @property
     def _chain(self) -> Gilbert:
         return Gilbert(self.p, 1 - self.p if self.r is None else self.r, self.loss_when_bad, self.loss_when_good)
 

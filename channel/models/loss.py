@@ -1,4 +1,3 @@
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,7 +31,7 @@ class Loss(ChannelModel):
             )
         return self
 
-    @cached_property
+    @property
     def _chain(self) -> Gilbert:
         if self.burst is None or self.rate in (0, 1):
             return Gilbert(self.rate, 1 - self.rate)

@@ -1,7 +1,8 @@
 import math
 from bisect import bisect_right
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,8 @@ REMEMBERED_VISITS = 10_000  # a packet that was delayed on its way here asks abo
 _SLASHED = BeforeValidator(lambda value: value.split("/") if isinstance(value, str) else value)
 
 
-class Dynamics(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Dynamics:
     shares: NDArray[np.float64]  # of time, in the long run
     jumps: NDArray[np.float64]  # from the row's state to the column's
     dwells_s: NDArray[np.float64]

@@ -1,0 +1,67 @@
+"""From a file to its bytes, and from bytes to text, however it was saved."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zlib
+from pathlib import Path
+
+from ...common.errors import InputError
+
+MAX_FILE_BYTES = 1 << 30
+
+_DECOMPRESSORS = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_CHUNK_BYTES = 1 << 24
+_SNIFFED_BYTES = 4096
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
+
+
+def read_file(file: Path) -> bytes:
+    """The content, decompressed if it is gzip, bzip2 or xz."""
+    try:
+        with file.open("rb") as raw:
+            head = raw.peek(8)
+            opener = next((opener for magic, opener in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+            stream = opener(raw) if opener else raw
+            chunks = []
+            while chunk := stream.read(_CHUNK_BYTES):
+                chunks.append(chunk)
+                if len(chunks) * _CHUNK_BYTES > MAX_FILE_BYTES:
+                    raise InputError(f"{file} holds more than the limit of {MAX_FILE_BYTES >> 30} GiB")
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}") from None
+    return b"".join(chunks)
+
+
+def decode_text(content: bytes) -> str | None:
+    """Text with plain line ends, or None for binary data. Only a title could tell legacy code pages apart."""
+    encoding = _encoding(content[:_SNIFFED_BYTES])
+    if _CONTROL_CHARACTER.search(content[:_SNIFFED_BYTES].decode(encoding, "replace").rstrip("\x00") or "\x00"):
+        return None
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = text.rstrip("\x00")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return None if "\x00" in text else text
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 0.8 * len(high_bytes) < high_bytes.count(0) and head.count(0) <= len(high_bytes):
+            return encoding
+    return "utf-8"

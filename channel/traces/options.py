@@ -1,0 +1,67 @@
+"""The options of `trace:FILE,key=value`, and what a reader has to say about a file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, model_validator
+
+from ...common.errors import InputError
+from ...common.units import Duration, parse_duration
+from ..model import setting
+from ..queueing import QueueSettings
+from ..snr import CSI_DESCRIPTION, PowerRatio
+
+Format = Literal["mahimahi", "bandwidth", "alphartc", "sabre", "loss", "g192", "bits", "snr", "pcap", "record"]
+TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "days"]
+
+_LOWER_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class TraceOptions(QueueSettings):
+    file: Path = setting("The recorded trace.")
+    format: Annotated[Format, _LOWER_CASE] | None = setting("By default, recognised from the content.", None)
+    column: str | None = setting("The column of readings, by name or number; or AlphaRTC's link.", None)
+    unit: str | None = setting("The unit of a bandwidth column: Mbps, kbps, bps, B/s, kB/s, MB/s.", None)
+    time_column: str | None = setting("The column of times, by name or number.", None)
+    time_unit: Annotated[TimeUnit, _LOWER_CASE] | None = setting("The unit of a column of times.", None)
+    step_s: Duration | None = setting(
+        "The time from row to row, in place of a column of times.", None, alias="step", gt=0
+    )
+    decimal: Literal["point", "comma"] | None = setting("The decimal mark, where 1,234 could be either.", None)
+    lost: int | None = setting("The symbol for a lost packet or a wrong bit, 0 or 1.", None, ge=0, le=1)
+    bit_order: Literal["lsb", "msb"] | None = setting("Which bit of a mask's byte comes first.", None)
+    stream: str | None = setting("A capture's RTP stream, by its number in the list or its SSRC (0x...).", None)
+    offset: str = setting("Where to start: a time, a count of packets or bits, or `random` (by the seed).", "0")
+    scale: PowerRatio = setting("Multiplies capacity, an SNR (0.1 or -10dB), or a capture's delays.", 1.0, gt=0, le=1e9)
+    loop: bool = setting("Start again at the end. Otherwise the link is clean from there on.", True)
+    csi: bool = setting(CSI_DESCRIPTION, False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_spelling(cls, values: Any) -> Any:
+        return {key.replace("-", "_"): value for key, value in values.items()}
+
+    def offset_in(self, unit: str) -> float | None:
+        """The offset in seconds, packets or bits. None stands for a random one."""
+        if self.offset.lower() == "random":
+            return None
+        if self.offset.lower().endswith("db"):
+            raise InputError(f"offset is where the trace starts; to shift its level, write scale={self.offset}")
+        if unit == "seconds":
+            return parse_duration(self.offset)
+        if not self.offset.isdecimal():
+            raise InputError(f"this trace has no clock, so its offset is a count of {unit}, not {self.offset!r}")
+        return int(self.offset)
+
+
+@dataclass
+class Remarks:
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def assume(self, text: str) -> None:
+        self.assumptions.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)

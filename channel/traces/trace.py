@@ -1,0 +1,103 @@
+"""What every kind of trace offers, once it has been read."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..condition import Condition
+from ..packet import Packet
+from ..queueing import Queue
+from .options import TraceOptions
+
+Floats = NDArray[np.float64]
+
+CURVE_POINTS = 600
+
+_PHRASES = {
+    "duration_s": "{:,.6g} s",
+    "packets": "{:,} packets",
+    "bits": "{:,} bits",
+    "mean_kbps": "mean {:,.6g} kb/s",
+    "loss_rate": "{:.2%} lost",
+    "mean_burst": "{:.2f} in a row on average",
+    "bit_error_rate": "bit error rate {:.3g}",
+    "mean_snr_db": "mean SNR {:.1f} dB",
+    "min_snr_db": "lowest {:.1f} dB",
+    "max_snr_db": "highest {:.1f} dB",
+    "mean_delay_ms": "mean delay {:.1f} ms",
+    "reordered": "{:,} reordered",
+}
+
+
+class Curve(NamedTuple):
+    """Each value holds from its edge to the next."""
+
+    label: str
+    edges: Floats
+    values: Floats
+
+
+@dataclass
+class Playhead:
+    """One run's place in a trace."""
+
+    rng: np.random.Generator
+    random_share: float  # of the trace's length, at which `offset=random` starts
+    origin: float = 0.0  # where the run began, in the trace's unit
+    consumed: int = 0  # packets or bits
+    latest_s: float = 0.0
+    queue: Queue = field(default_factory=Queue)
+
+
+class Trace(ABC):
+    unit: ClassVar[str]  # what moves it on: seconds, packets or bits
+    options: ClassVar[tuple[str, ...]] = ()  # which of scale, csi, queue and overhead mean something to it
+
+    @property
+    @abstractmethod
+    def length(self) -> float: ...
+
+    @abstractmethod
+    def figures(self) -> dict[str, float]:
+        """Those of duration_s, mean_kbps, loss_rate, bit_error_rate and mean_snr_db that apply, and a few more."""
+
+    @abstractmethod
+    def curves(self) -> list[Curve]: ...
+
+    @abstractmethod
+    def apply(self, packet: Packet, playhead: Playhead, options: TraceOptions) -> None: ...
+
+    @abstractmethod
+    def nominal(self, origin: float | None) -> Condition:
+        """For a run that starts at `origin`, or anywhere."""
+
+    def condition(self, time_s: float, playhead: Playhead) -> Condition:
+        return self.nominal(playhead.origin)
+
+    def describe(self) -> str:
+        """Its main figures in one line."""
+        return ", ".join(_PHRASES[key].format(value) for key, value in self.figures().items())
+
+    def position(self, time_s: float, playhead: Playhead) -> float:
+        """How far a run has come, without regard to looping."""
+        return playhead.origin + (time_s if self.unit == "seconds" else playhead.consumed)
+
+
+def step_at(edges_s: Floats, time_s: float) -> int:
+    """The index of the step that holds at this time, in a trace that repeats."""
+    return int(edges_s.searchsorted(time_s % edges_s[-1], "right")) - 1
+
+
+def time_average(edges_s: Floats, values: Floats) -> float:
+    return float(np.average(values, weights=np.diff(edges_s)))
+
+
+def binned_curve(label: str, values: NDArray[np.generic], edge_scale: float = 1, value_scale: float = 1) -> Curve:
+    """Means over runs of neighbours: a loss rate says more than single losses do."""
+    bins = min(max(len(values) // 50, min(len(values), 50)), CURVE_POINTS)
+    edges = np.linspace(0, len(values), bins + 1).astype(np.int64)
+    means = np.add.reduceat(values, edges[:-1], dtype=np.float64) / np.diff(edges)
+    return Curve(label, edges * float(edge_scale), means * value_scale)
