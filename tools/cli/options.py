@@ -1,0 +1,69 @@
+"""Giving a command the scenario's options."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..scenario.file import load_scenario
+from ..scenario.model import KEYS, Scenario
+
+_Command = Callable[..., None]
+
+SOURCE = ("input", "frames", "duration", "loop", "fps", "size")
+CODING = ("bitrate", "scheme", "fec_rate", "code", "effort", "slices", "accounting", "link", "power")
+CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
+RESULTS = ("out", "overwrite", "pcap")
+STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "seed")
+
+
+def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Command]:
+    """Replace a command's parameter `scenario` by these options and, with `file`, an optional scenario file.
+
+    @scenario_options(*SOURCE, "bitrate")
+    def command(scenario: Scenario, verbose: bool = False) -> None: ...
+    """
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def with_scenario(scenario_file: Path | None = None, **arguments: Any) -> None:
+            flags = {key: value for key in keys if (value := arguments.pop(key)) not in (None, [])}
+            base = load_scenario(scenario_file) if scenario_file else Scenario.from_user({})
+            command(scenario=base.changed(**flags), **arguments)
+
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY) for name, parameter in own.items() if name != "scenario"
+        ]
+        if file:
+            argument = typer.Argument(metavar="[SCENARIO.toml]", help="A file of options. Flags win over it.")
+            parameters.append(_parameter("scenario_file", Annotated[Path | None, argument]))
+        parameters += map(_flag, keys)
+        with_scenario.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportAttributeAccessIssue]
+        with_scenario.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_scenario
+
+    return decorate
+
+
+def _parameter(name: str, annotation: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+@functools.cache
+def _defaults() -> dict[str, Any]:
+    return Scenario.from_user({}).model_dump(mode="json", by_alias=True)
+
+
+def _flag(key: str) -> inspect.Parameter:
+    """Values stay text, for the Scenario to read. None means that the flag was not given."""
+    field, default, name = Scenario.model_fields[KEYS[key]], _defaults()[key], key.replace("_", "-")
+    if isinstance(default, bool):
+        return _parameter(key, Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", help=field.description)])
+    repeats = isinstance(default, list)
+    shown = "" if default is None else f" Default: {default[0] if repeats else default}."
+    option = typer.Option(f"--{name}", metavar=field.title, help=f"{field.description}{shown}")
+    return _parameter(key, Annotated[list[str] | None, option] if repeats else Annotated[str | None, option])

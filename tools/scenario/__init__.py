@@ -1,0 +1,1 @@
+"""Private. A scenario: everything that describes one stream, as options or as a file."""

@@ -1,0 +1,86 @@
+"""From a Scenario to its source and its three endpoints. Both drivers build them here."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from ...channel.channel import Channel
+from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
+from ...common.fec.codes import CodeFamily
+from ...common.video.frame import Frame, VideoFormat
+from ...sender.scheme import KnownChannel, Scheme, StreamSettings, parse_scheme
+from .model import Scenario
+
+# Each process imports only the end that it runs.
+if TYPE_CHECKING:
+    from ...common.video.reader import Video
+    from ...receiver.receiver import Receiver
+    from ...sender.sender import Sender
+
+
+def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
+    from ...common.video.reader import open_video
+
+    return open_video(
+        scenario.input,
+        frames=scenario.frames,
+        duration_s=scenario.duration_s,
+        fps=scenario.fps,
+        size=scenario.size,
+        loop=scenario.loop,
+        notify=notify,
+    )
+
+
+def scheme_of(scenario: Scenario) -> Scheme:
+    return parse_scheme(scenario.scheme) if isinstance(scenario.scheme, str) else scenario.scheme
+
+
+def with_models(scenario: Scenario, notify: Callable[[str], None]) -> Scenario:
+    """The same scenario with its channel specs parsed, so that traces are read once however often it is built."""
+
+    def parse(chain: Iterable[ModelOrSpec]) -> list[ModelOrSpec]:
+        return [parse_model(spec) for spec in chain]
+
+    return scenario.changed(channel=parse(scenario.channel), return_channel=parse(scenario.return_channel))
+
+
+def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | None) -> StreamSettings:
+    condition = nominal_condition(scenario.channel)
+    known = KnownChannel(condition.snr_db, condition.hard_decisions, condition.loss_rate)
+    return StreamSettings(
+        video=video,
+        bitrate_bps=scenario.bitrate_bps,
+        frame_count=frame_count,
+        link=condition.link if scenario.link == "auto" else scenario.link,
+        constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
+        code_family=CodeFamily[scenario.code.upper()],
+        fec_rate=scenario.fec_rate,
+        effort=scenario.effort,
+        slices=scenario.slices,
+        count_headers=scenario.accounting == "wire",
+        intact_first_frame=scenario.intact_first_frame,
+        known_channel=known if scheme_of(scenario).told_channel else None,
+        seed=scenario.seed,
+    )
+
+
+def build_sender(scenario: Scenario, video: VideoFormat, frame_count: int | None, frames: Iterator[Frame]) -> "Sender":
+    from ...sender.sender import Sender
+
+    return Sender(stream_settings(scenario, video, frame_count), scheme_of(scenario), frames)
+
+
+def build_channel(scenario: Scenario, run: int = 0) -> Channel:
+    return Channel(
+        scenario.channel,
+        scenario.return_channel,
+        delay_s=scenario.delay_s,
+        seed=scenario.seed + run,
+        intact_first_frame=scenario.intact_first_frame,
+    )
+
+
+def build_receiver(scenario: Scenario) -> "Receiver":
+    from ...receiver.receiver import Receiver
+
+    return Receiver(scenario.buffer_s, seed=scenario.seed)

@@ -1,0 +1,118 @@
+"""The types of a scenario's settings: how people write each, and how it is written back."""
+
+import os
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+
+from ...channel.model import ChannelModel
+from ...common.errors import InputError
+from ...common.units import parse_bitrate, parse_duration
+from ...common.video.limits import Size, parse_fps, parse_size
+from ...sender.coder import MAX_PAYLOAD_BYTES
+from ...sender.scheme import Scheme
+
+MIN_BITRATE_BPS = 1e3
+MAX_BITRATE_BPS = 1e9
+MIN_SLICE_BYTES = 32
+MAX_SLICE_BYTES = 1 << 16
+
+
+def _bitrate(value: str | float) -> float:
+    bitrate_bps = parse_bitrate(value)
+    if not MIN_BITRATE_BPS <= bitrate_bps <= MAX_BITRATE_BPS:
+        hint = f": did you mean {bitrate_bps:g}k?" if 1 <= bitrate_bps < MIN_BITRATE_BPS else ""
+        raise InputError(f"{value!r} is not between 1k and 1G bits per second{hint}")
+    return bitrate_bps
+
+
+def _wait(value: str | float) -> float:
+    return parse_duration(value if isinstance(value, str) else f"{value}s")
+
+
+def _length(value: str | float) -> float:
+    """Unlike a delay, the length of a stream can only be meant in seconds."""
+    return parse_duration(f"{value}s" if re.fullmatch(r"[-+\d.\s]+", str(value)) else value)
+
+
+def _fec_rate(value: str | tuple[int, int]) -> tuple[int, int]:
+    text = "/".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    match = re.fullmatch(r"\s*(\d{1,3})\s*/\s*(\d{1,3})\s*", text)
+    if not match or not 0 < int(match[1]) <= int(match[2]):
+        raise InputError(f"{value!r} is not a code rate such as 8/16: data over total, at most 1")
+    return int(match[1]), int(match[2])
+
+
+def _slices(value: str | int) -> str | int:
+    text = str(value).strip().lower()
+    if text in ("row", "auto"):
+        return text
+    if not (text.isdecimal() and MIN_SLICE_BYTES <= float(text) <= MAX_SLICE_BYTES):
+        limits = f"{MIN_SLICE_BYTES} to {MAX_SLICE_BYTES} ({MAX_PAYLOAD_BYTES} fill a packet)"
+        raise InputError(f"{value!r} is not row, auto or a number of bytes from {limits}")
+    return int(text)
+
+
+def _scheme(value: object) -> str | Scheme:
+    if not isinstance(value, str | Scheme):
+        raise InputError(f"{value!r} is not the name of a scheme")
+    return value
+
+
+def _chain(value: object) -> tuple[str | ChannelModel, ...]:
+    chain = tuple(value) if isinstance(value, list | tuple) else (value,)
+    for stage in chain:
+        if not isinstance(stage, str | ChannelModel):
+            raise InputError(f"{stage!r} is not a channel spec such as loss:rate=0.1")
+    return chain  # pyright: ignore[reportReturnType]
+
+
+def _file_name(value: object) -> str:
+    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+        raise InputError(f"{value!r} is not a file name")
+    return os.path.expanduser(value)  # noqa: PTH111, since a Path would rewrite "./camera" and addresses
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError("a number is needed, not true or false")
+    return value
+
+
+def spec_of(part: str | Scheme | ChannelModel) -> str:
+    """The spec of an object that a program passed. It can be read back if the object's class has a `name`."""
+    if isinstance(part, str):
+        return part
+    settings = part.model_dump(by_alias=True, exclude_defaults=True)
+    units = {field.alias or name: "s" * name.endswith("_s") for name, field in type(part).model_fields.items()}
+    arguments = ",".join(f"{key}={value}{units[key]}" for key, value in settings.items())
+    return f"{getattr(part, 'name', type(part).__name__)}:{arguments}".removesuffix(":")
+
+
+def _in_unit(exponent: int, unit: str) -> Callable[[float], str]:
+    return lambda value: f"{Decimal(f'{value:.15g}').scaleb(-exponent).normalize():f}{unit}"
+
+
+def _written(write: Callable[[Any], Any]) -> PlainSerializer:
+    return PlainSerializer(write, when_used="json")
+
+
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Count = Annotated[int, BeforeValidator(_not_boolean)]
+StreamBitrate = Annotated[float, BeforeValidator(_bitrate), _written(_in_unit(3, "k"))]
+Wait = Annotated[float, BeforeValidator(_wait), _written(_in_unit(-3, "ms"))]
+Length = Annotated[float, BeforeValidator(_length), _written(_in_unit(0, "s"))]
+FrameRate = Annotated[Fraction, PlainValidator(parse_fps), _written(str)]
+PictureSize = Annotated[Size, PlainValidator(parse_size), _written(str)]
+FecRate = Annotated[tuple[int, int], PlainValidator(_fec_rate), _written(lambda rate: f"{rate[0]}/{rate[1]}")]
+Slices = Annotated[Literal["row", "auto"] | int, PlainValidator(_slices), _written(lambda slices: slices)]
+SchemeOrSpec = Annotated[str | Scheme, PlainValidator(_scheme), _written(spec_of)]
+Chain = Annotated[
+    tuple[str | ChannelModel, ...], PlainValidator(_chain), _written(lambda chain: [*map(spec_of, chain)])
+]
+FileName = Annotated[str, BeforeValidator(_file_name)]

@@ -1,0 +1,88 @@
+"""Scenario files."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ...channel.specs import resolve_spec
+from ...common.errors import InputError
+from ...common.video.names import is_path
+from .model import Scenario, plain_keys
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+
+_NOT_SAVED = {"out", "overwrite"}  # a rerun must not replace the results that it came from
+_NEED_UNITS = ("delay", "buffer")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in any Unicode encoding, with any line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    hint = "" if path.suffix.lower() == ".toml" else " (a video is given with --input)"
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: too large for a file of settings{hint}")
+    try:
+        text = data.decode(_encoding_of(data))
+    except UnicodeError:
+        raise InputError(f"{path}: not text in UTF-8 or UTF-16{hint or '; save it as one of those'}") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        advice = """; text needs quotes, as in bitrate = "384k", and Windows paths 'single' ones"""
+        raise InputError(f"{path}: not valid TOML: {error}{hint or advice}") from None
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    return "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8-sig"
+
+
+def file_settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings in a file's table, with plain keys, and with paths taken from the file's `folder`."""
+    values = plain_keys(table)
+    version = values.pop("format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(f"format_version {version!r} is unknown to this Fadecast, which reads {FORMAT_VERSION}")
+    for key in values.keys() & _NEED_UNITS:
+        values[key] = str(values[key])  # so that a bare number is asked about
+    for key in values.keys() & ("input", "out"):
+        if isinstance(values[key], str) and values[key] and (key == "out" or is_path(values[key])):
+            values[key] = str(folder.absolute() / os.path.expanduser(values[key]))  # noqa: PTH111
+    for key in values.keys() & ("channel", "return_channel"):
+        chain = values[key] if isinstance(values[key], list) else [values[key]]
+        values[key] = [resolve_spec(spec, folder) if isinstance(spec, str) else spec for spec in chain]
+    return values
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    path = Path(path)
+    table = read_toml(path)
+    try:
+        return Scenario.from_user(file_settings(table, path.parent))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """A file that states every setting, and runs from any folder."""
+    values = file_settings(scenario.model_dump(mode="json", by_alias=True, exclude=_NOT_SAVED), Path())
+    lines = [f"# {key} is not set\n" if value is None else tomli_w.dumps({key: value}) for key, value in values.items()]
+    return f"format_version = {FORMAT_VERSION}\n{''.join(lines)}"

@@ -1,0 +1,117 @@
+"""The Scenario. Each field is at once a flag, a key of the scenario file and a keyword in Python."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ...common.errors import InputError
+from ...common.spec import Parameters
+from ...sender.scheme import Effort
+from .fields import (
+    AnyCase,
+    Chain,
+    Count,
+    FecRate,
+    FileName,
+    FrameRate,
+    Length,
+    PictureSize,
+    SchemeOrSpec,
+    Slices,
+    StreamBitrate,
+    Wait,
+)
+
+MAX_WAIT_S = 60.0
+MAX_FRAMES = 1 << 31
+MAX_DURATION_S = 30 * 24 * 3600.0
+
+
+def _option(default: Any, metavar: str, description: str, **constraints: Any) -> Any:
+    return Field(default, title=metavar, description=description, **constraints)
+
+
+class Scenario(Parameters):
+    input: FileName | None = _option(
+        None,
+        "FILE",
+        "A video, raw .yuv, a folder or pattern of images, - or camera[:DEVICE]. Default: a built-in clip.",
+    )
+    frames: Count | None = _option(None, "N", "Stop after this many frames.", gt=0, le=MAX_FRAMES)
+    duration_s: Length | None = _option(
+        None, "TIME", "Stop after this long.", alias="duration", gt=0, le=MAX_DURATION_S
+    )
+    loop: bool = _option(False, "", "Repeat the input.")
+    fps: FrameRate | None = _option(None, "F", "Drop or repeat frames to reach this rate.")
+    size: PictureSize | None = _option(
+        None, "WxH", "Scale to this size. Also the size of a raw file whose name has none."
+    )
+
+    bitrate_bps: StreamBitrate = _option(384e3, "RATE", "The rate of all that the sender emits.", alias="bitrate")
+    scheme: SchemeOrSpec = _option("jsc", "NAME", "How to code and protect; options follow as NAME:key=value,...")
+    fec_rate: FecRate | None = _option(
+        None, "K/N", "One fixed code rate, such as 8/16, instead of the scheme's choice."
+    )
+    code: Annotated[Literal["turbo", "rcpc4", "rcpc6"], AnyCase] = _option(
+        "turbo", "turbo|rcpc4|rcpc6", "The family of codes on a radio link."
+    )
+    effort: Annotated[Effort, AnyCase] = _option("default", "fast|default|best", "The encoder's effort.")
+    slices: Slices = _option("auto", "row|auto|BYTES", "How pictures are cut into slices.")
+    accounting: Annotated[Literal["wire", "payload"], AnyCase] = _option(
+        "wire", "wire|payload", "Count every UDP payload byte, or only slices and their FEC."
+    )
+    link: Annotated[Literal["auto", "packet", "radio"], AnyCase] = _option(
+        "auto", "auto|packet|radio", "The kind of link that the sender has; auto follows --channel."
+    )
+    power: Annotated[Literal["auto", "fixed", "per-bit"], AnyCase] = _option(
+        "auto",
+        "auto|fixed|per-bit",
+        "Radio power is fixed (Es/N0) or per information bit (Eb/N0); auto follows --channel.",
+    )
+
+    channel: Chain = _option(
+        ("clean",), "SPEC", "Such as awgn:ebn0=2, loss:rate=0.1,burst=3 or trace:FILE. Repeat to chain."
+    )
+    return_channel: Chain = _option(("clean",), "SPEC", "The same, for the way back.")
+    delay_s: Wait = _option(0.025, "TIME", "The channel's delay, each way.", alias="delay", le=MAX_WAIT_S)
+    intact_first_frame: bool = _option(False, "", "The channel spares the first frame, as in the papers.")
+    buffer_s: Wait = _option(
+        0.15,
+        "TIME",
+        "How long the receiver waits for a frame beyond the fastest transit.",
+        alias="buffer",
+        le=MAX_WAIT_S,
+    )
+
+    seed: Count = _option(0, "N", "The seed of all that is random.", ge=0, lt=1 << 62)
+    runs: Count = _option(1, "N", "Average over this many channel seeds, counting up from --seed.", gt=0)
+    out: FileName | None = _option(None, "DIR", "The folder for results.")
+    overwrite: bool = _option(False, "", "Replace the results that --out already holds.")
+    pcap: bool = _option(False, "", "Also write sent.pcap and received.pcap.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_plain_keys(cls, values: Any) -> Any:
+        return plain_keys(values) if isinstance(values, Mapping) else values
+
+    def changed(self, **values: Any) -> Self:
+        """A copy with some settings replaced, written as in a scenario file."""
+        return self.from_user(plain_keys(dict(self)) | plain_keys(values))
+
+
+# Each setting's key, in the order in which they are listed, with its field's name.
+KEYS = {field.alias or name: name for name, field in Scenario.model_fields.items()}
+_KEY_OF_FIELD = {name: key for key, name in KEYS.items()}
+
+
+def plain_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`FEC-Rate` is `fec_rate`, and `delay_s` is `delay`."""
+    plain: dict[str, Any] = {}
+    for written, value in values.items():
+        key = written.strip().lower().lstrip("-").replace("-", "_").replace(" ", "_")
+        key = _KEY_OF_FIELD.get(key, key)
+        if key in plain:
+            raise InputError(f"{key} is given twice")
+        plain[key] = value
+    return plain
