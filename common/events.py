@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .fec.codes import RadioCode
-from .video.frame import Frame
+from .video.frame import Frame, VideoFormat
 
 
 class Purpose(StrEnum):
@@ -83,6 +83,14 @@ class PacketReceived:
     sequence: int
     fate: Fate
     arrived: bool  # the packet itself arrived whole, rather than being rebuilt or sent again
+
+
+@dataclass(frozen=True)
+class StreamStarted:
+    """The receiver follows a new stream. Frame indices start afresh."""
+
+    time_s: float
+    video: VideoFormat
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,10 @@ class Coder(ABC):
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...
 
     def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:  # noqa: B027
-        """Called whenever reports change what is known of a payload."""
+        """Called whenever reports change what is known of a payload.
+
+        RECEIVED is final. It can still follow LOST, when later parity rebuilds the payload or reports resume.
+        """
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         """Whether to send a missing payload again. `in_time`: it would arrive before its frame is shown."""

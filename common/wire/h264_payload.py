@@ -108,4 +108,6 @@ def _aggregated_units(payload: bytes) -> list[bytes]:
 
 def could_be_h264(payload: bytes) -> bool:
     """Whether the first byte is one that this mode allows."""
-    return bool(payload) and not payload[0] & _FORBIDDEN_BIT and payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A)
+    return (
+        bool(payload) and not payload[0] & _FORBIDDEN_BIT and payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A)
+    )

@@ -1,0 +1,264 @@
+"""RTCP messages: those of RFC 3550, NACK and PLI (RFC 4585), and arrival reports (RFC 8888).
+
+Sequence numbers are 16 bits, as on the wire. Writers wrap what they are given.
+"""
+
+import struct
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Protocol, Self
+
+from .rtp import PADDING_BIT, VERSION_BITS, VERSION_MASK, MalformedPacket
+from .serial import wrap16, wrap32
+
+SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION, GOODBYE, APPLICATION, TRANSPORT_FEEDBACK, PAYLOAD_FEEDBACK = range(
+    200, 207
+)
+NACK_FORMAT = 1
+ARRIVALS_FORMAT = 11
+PICTURE_LOSS_FORMAT = 1
+SHORT_NTP_HZ = 1 << 16
+
+_COUNT_MASK = 0x1F
+_CNAME_ITEM = 1
+_NACK_MASK_BITS = 16
+_RECEIVED_BIT = 0x8000
+_AGE_HZ = 1024
+_AGE_MASK = 0x1FFF
+_AGE_OVER_RANGE = 0x1FFE
+
+_HEADER = struct.Struct("!BBH")
+_SSRC = struct.Struct("!I")
+_TWO_SSRCS = struct.Struct("!II")
+_SENDER_INFO = struct.Struct("!IQIII")
+_RECEPTION = struct.Struct("!IIIIII")
+_NACK_ITEM = struct.Struct("!HH")
+_ARRIVALS_HEAD = struct.Struct("!IHH")
+
+
+class Message(Protocol):
+    def serialize(self) -> bytes: ...
+
+
+def short_ntp(time_s: float) -> int:
+    """A time as the middle 32 bits of an NTP timestamp."""
+    return wrap32(int(time_s * SHORT_NTP_HZ))
+
+
+def _framed(packet_type: int, count: int, body: bytes) -> bytes:
+    body += bytes(-len(body) % 4)
+    return _HEADER.pack(VERSION_BITS | count, packet_type, len(body) // 4) + body
+
+
+class SenderReport(NamedTuple):
+    """RFC 3550, 6.4.1. Reception reports inside it are skipped, since our streams run one way."""
+
+    ssrc: int
+    ntp_time: int
+    timestamp: int
+    packet_count: int
+    octet_count: int
+
+    def serialize(self) -> bytes:
+        counters = map(wrap32, (self.timestamp, self.packet_count, self.octet_count))
+        return _framed(SENDER_REPORT, 0, _SENDER_INFO.pack(self.ssrc, self.ntp_time, *counters))
+
+    @classmethod
+    def parse(cls, count: int, body: bytes) -> Self:
+        return cls(*_SENDER_INFO.unpack_from(body))
+
+
+class ReceptionReport(NamedTuple):
+    ssrc: int
+    fraction_lost: float
+    packets_lost: int
+    highest_sequence: int  # extended to 32 bits
+    jitter: int  # in timestamp units
+    last_sender_report: int = 0  # these two in short NTP units
+    delay_since_sender_report: int = 0
+
+    def serialize(self) -> bytes:
+        packets_lost = max(-(1 << 23), min(self.packets_lost, (1 << 23) - 1))
+        losses = min(int(self.fraction_lost * 256), 255) << 24 | packets_lost & 0xFFFFFF
+        return _RECEPTION.pack(self.ssrc, losses, *map(wrap32, self[3:]))
+
+    @classmethod
+    def parse(cls, body: bytes, offset: int) -> Self:
+        ssrc, losses, *others = _RECEPTION.unpack_from(body, offset)
+        return cls(ssrc, (losses >> 24) / 256, (losses & 0x7FFFFF) - (losses & 0x800000), *others)
+
+
+class ReceiverReport(NamedTuple):
+    """RFC 3550, 6.4.2."""
+
+    ssrc: int
+    reports: Sequence[ReceptionReport] = ()
+
+    def serialize(self) -> bytes:
+        return _framed(RECEIVER_REPORT, len(self.reports), _SSRC.pack(self.ssrc) + serialize_rtcp(self.reports))
+
+    @classmethod
+    def parse(cls, count: int, body: bytes) -> Self:
+        reports = tuple(ReceptionReport.parse(body, _SSRC.size + at * _RECEPTION.size) for at in range(count))
+        return cls(*_SSRC.unpack_from(body), reports)
+
+
+class SourceName(NamedTuple):
+    """An SDES packet with one CNAME (RFC 3550, 6.5). It is only written: nothing here needs a peer's name."""
+
+    ssrc: int
+    cname: bytes
+
+    def serialize(self) -> bytes:
+        item = bytes([_CNAME_ITEM, len(self.cname)]) + self.cname
+        return _framed(SOURCE_DESCRIPTION, 1, _SSRC.pack(self.ssrc) + item + b"\0")
+
+
+class Goodbye(NamedTuple):
+    """RFC 3550, 6.6."""
+
+    sources: Sequence[int]
+
+    def serialize(self) -> bytes:
+        return _framed(GOODBYE, len(self.sources), b"".join(map(_SSRC.pack, self.sources)))
+
+    @classmethod
+    def parse(cls, count: int, body: bytes) -> Self:
+        return cls(struct.unpack_from(f"!{count}I", body))
+
+
+class Application(NamedTuple):
+    """RFC 3550, 6.7. `data` comes back padded with zeros to a multiple of four bytes."""
+
+    ssrc: int
+    name: bytes
+    subtype: int
+    data: bytes
+
+    def serialize(self) -> bytes:
+        return _framed(APPLICATION, self.subtype, _SSRC.pack(self.ssrc) + self.name + self.data)
+
+    @classmethod
+    def parse(cls, count: int, body: bytes) -> Self:
+        ssrc, name = struct.unpack_from("!I4s", body)
+        return cls(ssrc, name, count, body[8:])
+
+
+class Nack(NamedTuple):
+    """RFC 4585, 6.2.1. `missing` is in the order of sending, and not empty."""
+
+    ssrc: int
+    media_ssrc: int
+    missing: Sequence[int]
+
+    def serialize(self) -> bytes:
+        items: list[list[int]] = []
+        for sequence in self.missing:
+            distance = wrap16(sequence - items[-1][0]) if items else 0
+            if 0 < distance <= _NACK_MASK_BITS:
+                items[-1][1] |= 1 << (distance - 1)
+            else:
+                items.append([wrap16(sequence), 0])
+        body = _TWO_SSRCS.pack(self.ssrc, self.media_ssrc) + b"".join(_NACK_ITEM.pack(*item) for item in items)
+        return _framed(TRANSPORT_FEEDBACK, NACK_FORMAT, body)
+
+    @classmethod
+    def parse(cls, body: bytes) -> Self:
+        missing = []
+        for first, mask in _NACK_ITEM.iter_unpack(body[_TWO_SSRCS.size :]):
+            missing += [first, *(wrap16(first + 1 + bit) for bit in range(mask.bit_length()) if mask >> bit & 1)]
+        ssrc, media_ssrc = _TWO_SSRCS.unpack_from(body)
+        return cls(ssrc, media_ssrc, tuple(missing))
+
+
+class PictureLoss(NamedTuple):
+    """RFC 4585, 6.3.1."""
+
+    ssrc: int
+    media_ssrc: int
+
+    def serialize(self) -> bytes:
+        return _framed(PAYLOAD_FEEDBACK, PICTURE_LOSS_FORMAT, _TWO_SSRCS.pack(*self))
+
+
+class ArrivalBlock(NamedTuple):
+    """Consecutive packets of one source: how long before the report each arrived, or None if it did not."""
+
+    ssrc: int
+    first_sequence: int
+    ages_s: Sequence[float | None]
+
+    def serialize(self) -> bytes:
+        words = [
+            0 if age_s is None else _RECEIVED_BIT | min(int(age_s * _AGE_HZ), _AGE_OVER_RANGE) for age_s in self.ages_s
+        ]
+        head = _ARRIVALS_HEAD.pack(self.ssrc, wrap16(self.first_sequence), len(words))
+        return head + struct.pack(f"!{len(words)}H", *words) + bytes(len(words) % 2 * 2)
+
+
+class ArrivalReport(NamedTuple):
+    """RFC 8888, 3.1. A block's length field is its number of packets, as the RFC's erratum 8166 has it."""
+
+    ssrc: int
+    blocks: Sequence[ArrivalBlock]
+    report_time: int  # in short NTP units, on the reporter's clock
+
+    def serialize(self) -> bytes:
+        body = _SSRC.pack(self.ssrc) + serialize_rtcp(self.blocks) + _SSRC.pack(self.report_time)
+        return _framed(TRANSPORT_FEEDBACK, ARRIVALS_FORMAT, body)
+
+    @classmethod
+    def parse(cls, body: bytes) -> Self:
+        blocks = []
+        at, end = _SSRC.size, len(body) - _SSRC.size
+        while at < end:
+            ssrc, first_sequence, count = _ARRIVALS_HEAD.unpack_from(body, at)
+            words = struct.unpack_from(f"!{count}H", body, at + _ARRIVALS_HEAD.size)
+            ages_s = tuple([(word & _AGE_MASK) / _AGE_HZ if word & _RECEIVED_BIT else None for word in words])
+            blocks.append(ArrivalBlock(ssrc, first_sequence, ages_s))
+            at += _ARRIVALS_HEAD.size + 2 * (count + count % 2)
+        if at != end:
+            raise MalformedPacket("arrival blocks do not fit their report")
+        return cls(_SSRC.unpack_from(body)[0], tuple(blocks), _SSRC.unpack_from(body, end)[0])
+
+
+_PARSERS: dict[int, Callable[[int, bytes], Message]] = {
+    SENDER_REPORT: SenderReport.parse,
+    RECEIVER_REPORT: ReceiverReport.parse,
+    GOODBYE: Goodbye.parse,
+    APPLICATION: Application.parse,
+}
+_FEEDBACK_PARSERS: dict[tuple[int, int], Callable[[bytes], Message]] = {
+    (TRANSPORT_FEEDBACK, NACK_FORMAT): Nack.parse,
+    (TRANSPORT_FEEDBACK, ARRIVALS_FORMAT): ArrivalReport.parse,
+    (PAYLOAD_FEEDBACK, PICTURE_LOSS_FORMAT): lambda body: PictureLoss(*_TWO_SSRCS.unpack_from(body)),
+}
+
+
+def serialize_rtcp(messages: Iterable[Message]) -> bytes:
+    return b"".join([message.serialize() for message in messages])
+
+
+def parse_rtcp(data: bytes) -> list[Message]:
+    """The messages of a compound or reduced-size (RFC 5506) packet. Other kinds than those above are skipped."""
+    try:
+        return _parse_messages(data)
+    except struct.error:
+        raise MalformedPacket("an RTCP message is too short for its kind") from None
+
+
+def _parse_messages(data: bytes) -> list[Message]:
+    messages: list[Message] = []
+    end = 0
+    while end < len(data):
+        flags, packet_type, words = _HEADER.unpack_from(data, end)
+        start = end + _HEADER.size
+        end = start + 4 * words
+        if flags & VERSION_MASK != VERSION_BITS or end > len(data):
+            raise MalformedPacket("bad RTCP version or length")
+        body = data[start : max(start, end - data[end - 1]) if flags & PADDING_BIT else end]
+        count = flags & _COUNT_MASK
+        if packet_type in _PARSERS:
+            messages.append(_PARSERS[packet_type](count, body))
+        elif (packet_type, count) in _FEEDBACK_PARSERS:
+            messages.append(_FEEDBACK_PARSERS[packet_type, count](body))
+    return messages

@@ -1,0 +1,53 @@
+"""`ffmpeg`: libavcodec's H.264 decoder, for any profile, with its motion-compensated concealment."""
+
+import av
+from av.codec.context import Flags, Flags2
+
+from ...common.h264.nal import NalType, join_annex_b, nal_type
+from ...common.video.convert import from_av
+from ...common.video.frame import MAX_PIXELS, Frame
+from ...common.wire.h264_payload import depacketize
+from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder
+
+
+class Ffmpeg(Decoding):
+    name = "ffmpeg"
+
+    def decoder(self) -> VideoDecoder:
+        return FfmpegDecoder()
+
+
+class FfmpegDecoder(VideoDecoder):
+    """Its state cannot be copied, so late packets mend nothing. Like a stock player, it asks for a key frame."""
+
+    def __init__(self) -> None:
+        self._context = av.CodecContext.create("h264", "r")
+        self._context.thread_count = 1
+        self._context.flags |= Flags.output_corrupt
+        self._context.flags2 |= Flags2.show_all
+        self._context.options = {"ec": "guess_mvs+deblock", "max_pixels": str(2 * MAX_PIXELS)}
+        self.needs_key_frame = False
+
+    def decode(self, received: ReceivedFrame) -> Picture | None:
+        nal_units = depacketize(received.packets)
+        types = {nal_type(nal) for nal in nal_units}
+        if NalType.IDR_SLICE in types and received.has_rest and (received.has_start or NalType.SPS in types):
+            self.needs_key_frame = False
+        elif not received.complete:
+            self.needs_key_frame = True
+        pictures = self._pictures(av.Packet(join_annex_b(nal_units))) if nal_units else []
+        return pictures[-1] if pictures else None
+
+    def flush(self) -> list[Picture]:
+        return self._pictures(None)
+
+    def _pictures(self, packet: av.Packet | None) -> list[Picture]:
+        try:
+            return [Picture(_to_frame(frame)) for frame in self._context.decode(packet)]
+        except av.FFmpegError:
+            self.needs_key_frame = True
+            return []
+
+
+def _to_frame(frame: av.VideoFrame) -> Frame:
+    return from_av(frame if frame.format.name in ("yuv420p", "yuvj420p") else frame.reformat(format="yuv420p"))

@@ -1,0 +1,79 @@
+"""What the receiver needs of a video decoder, and the registry that finds one by its spec."""
+
+import importlib
+import pkgutil
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.errors import unknown_name
+from ..common.spec import Parameters, parse_arguments, split_spec
+from ..common.video.frame import Frame
+from . import decoders
+
+
+class ReceivedFrame(NamedTuple):
+    """What is in hand of one frame."""
+
+    packets: list[tuple[int, bytes]]  # unwrapped sequence number and payload, in order
+    has_start: bool  # it is certain that nothing is missing before the first
+    has_rest: bool  # nothing is missing after the first
+
+    @property
+    def complete(self) -> bool:
+        return self.has_start and self.has_rest
+
+    @property
+    def was_empty(self) -> bool:
+        """The sender sent nothing for this frame."""
+        return self.complete and not self.packets
+
+
+class Picture(NamedTuple):
+    frame: Frame
+    concealed_map: NDArray[np.bool_] | None = None
+
+
+class VideoDecoder(ABC):
+    needs_key_frame: bool = False
+
+    @abstractmethod
+    def decode(self, received: ReceivedFrame) -> Picture | None:
+        """Called for every frame in turn, however little arrived. None if there is no picture to show."""
+
+    def snapshot(self) -> Self | None:
+        """An independent copy, from which to decode again when a late packet comes. None if that cannot be done."""
+        return None
+
+    def flush(self) -> list[Picture]:
+        """The pictures that are still held back for reordering, at the end of a stream."""
+        return []
+
+
+class Decoding(Parameters):
+    """A subclass with a `name` is a kind of decoder, and its fields are the options in `name:key=value`."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def decoder(self) -> VideoDecoder: ...
+
+    def warm_up(self) -> None:
+        """Compile or load whatever the first frame would otherwise wait for."""
+
+
+def shipped_decodings() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(decoders.__path__)]
+
+
+def parse_decoding(spec: str) -> Decoding:
+    """Imports only the decoder that is asked for. Raises InputError."""
+    name, arguments = split_spec(spec)
+    if name in shipped_decodings():
+        importlib.import_module(f"{decoders.__name__}.{name}")
+    known = {kind.name: kind for kind in Decoding.__subclasses__()}
+    if name not in known:
+        raise unknown_name("decoder", name, {*known, *shipped_decodings()})
+    return known[name].from_user(parse_arguments(arguments))

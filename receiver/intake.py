@@ -1,0 +1,62 @@
+"""Turns waiting datagrams into RTP packets and RTCP messages. Radio frames are decoded together, in one batch."""
+
+import contextlib
+from typing import NamedTuple
+
+from ..common.fec.codes import RadioCode
+from ..common.fec.link import RadioDecoder, Reception
+from ..common.wire.application import parse_control
+from ..common.wire.radio import RadioFrame
+from ..common.wire.rtcp import Message
+from ..common.wire.rtp import MalformedPacket, RtpPacket, is_rtcp
+
+
+class RadioReading(NamedTuple):
+    code: RadioCode
+    esn0_db: float
+    hard_decisions: bool
+
+
+class Heard(NamedTuple):
+    """An RTP packet. Of a radio packet that could not be decoded, only the header is there."""
+
+    packet: RtpPacket
+    arrived_s: float
+    intact: bool = True
+    radio: RadioReading | None = None
+
+
+class Intake:
+    def __init__(self) -> None:
+        self._waiting: list[tuple[bytes, float]] = []
+        self._radio = RadioDecoder()
+
+    @property
+    def waiting_since_s(self) -> float | None:
+        return self._waiting[0][1] if self._waiting else None
+
+    def add(self, data: bytes, now_s: float) -> None:
+        self._waiting.append((data, now_s))
+
+    def take(self) -> list[Heard | Message]:
+        """All that waits, in the order of arrival. Whatever is malformed is dropped."""
+        waiting, self._waiting = self._waiting, []
+        frames = [RadioFrame.parse(data) for data, _ in waiting]
+        batch = [frame for frame in frames if frame]
+        receptions = iter(self._radio.decode(batch) if batch else ())
+        items: list[Heard | Message] = []
+        for (data, arrived_s), frame in zip(waiting, frames, strict=True):
+            with contextlib.suppress(MalformedPacket):
+                if frame:
+                    items.append(_from_radio(next(receptions), arrived_s))
+                elif is_rtcp(data):
+                    items += parse_control(data)
+                else:
+                    items.append(Heard(RtpPacket.parse(data), arrived_s))
+        return items
+
+
+def _from_radio(reception: Reception, arrived_s: float) -> Heard:
+    reading = RadioReading(reception.frame.code, reception.esn0_db, reception.hard_decisions)
+    packet = RtpPacket.parse(reception.packet or reception.frame.rtp_header)
+    return Heard(packet, arrived_s, reception.packet is not None, reading)

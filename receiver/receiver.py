@@ -1,0 +1,157 @@
+"""The receiver: chooses which sender to follow, and hands that stream its packets and the time."""
+
+import math
+import random
+
+from ..common.endpoint import Datagram, Direction, Output
+from ..common.fec import link as radio_link
+from ..common.wire.application import ReceiverStatus, StreamDescription
+from ..common.wire.h264_payload import could_be_h264
+from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, serialize_rtcp
+from ..common.wire.sources import media_ssrc_of
+from .candidates import Candidate, Candidates
+from .decoding import parse_decoding, shipped_decodings
+from .described_stream import DescribedStream
+from .intake import Heard, Intake
+from .stock_stream import StockStream
+from .stream import Stream
+
+TAKEOVER_S = 0.4  # another sender is followed once it has had the port to itself for this long
+TAKEOVER_PACKETS = 4
+STOCK_TAKEOVER_S = 15.0  # a Fadecast stream gives way to a stock one only after a longer silence than most outages
+ASK_INTERVAL_S = 0.05
+
+
+class Receiver:
+    """An Endpoint. It is finished when its stream has ended, or has been silent for `idle_timeout_s`.
+
+    It may be run on after that, and then follows the next sender.
+    """
+
+    def __init__(self, buffer_s: float, seed: int = 0, idle_timeout_s: float | None = None) -> None:
+        self._buffer_s = buffer_s
+        self._idle_timeout_s = math.inf if idle_timeout_s is None else idle_timeout_s
+        self._ssrc = random.Random(f"receiver {seed}").getrandbits(32)
+        self._intake = Intake()
+        self._candidates = Candidates()
+        self._stream: Stream | None = None
+        self._has_abandoned = False
+
+    def warm_up(self, decoding: str | None = None, radio: bool = True) -> None:
+        """Compile or load the kernels. With nothing known of the stream to come, that is all of them."""
+        if radio:
+            radio_link.warm_up()
+        for spec in [decoding] if decoding else shipped_decodings():
+            parse_decoding(spec).warm_up()
+
+    def receive(self, datagram: Datagram, now_s: float) -> None:
+        if datagram.direction is Direction.FORWARD:
+            self._intake.add(datagram.data, now_s)
+
+    def advance(self, now_s: float) -> Output:
+        output = Output()
+        for item in self._intake.take():
+            if isinstance(item, Heard):
+                self._take_packet(item, now_s, output)
+            else:
+                self._take_control(item, now_s, output)
+        if stream := self._open_stream:
+            stream.advance(now_s, output)
+            if now_s >= stream.heard_s + self._idle_timeout_s:
+                self._abandon(now_s, output)
+        return output
+
+    def close(self, now_s: float) -> Output:
+        """Show what is still in the buffer, and finish."""
+        output = self.advance(now_s)
+        self._abandon(now_s, output)
+        return output
+
+    def next_deadline_s(self) -> float | None:
+        if (waiting_since_s := self._intake.waiting_since_s) is not None:
+            return waiting_since_s
+        stream = self._open_stream
+        deadline_s = min(stream.next_deadline_s(), stream.heard_s + self._idle_timeout_s) if stream else math.inf
+        return None if deadline_s == math.inf else deadline_s
+
+    @property
+    def finished(self) -> bool:
+        return self._stream.is_closed if self._stream else self._has_abandoned
+
+    @property
+    def _open_stream(self) -> Stream | None:
+        return None if self.finished else self._stream
+
+    def _abandon(self, now_s: float, output: Output) -> None:
+        """Unlike a stream that has ended, this one is followed afresh if it is heard again."""
+        if self._stream:
+            self._stream.close(now_s, output)
+        self._stream, self._has_abandoned = None, True
+
+    def _take_packet(self, heard: Heard, now_s: float, output: Output) -> None:
+        ssrc, stream = media_ssrc_of(heard.packet.ssrc), self._stream
+        if stream and media_ssrc_of(stream.ssrc) == ssrc and stream.accept(heard, output):
+            return
+        candidate = self._candidates.entry(ssrc, now_s)
+        candidate.hold(heard)
+        self._consider(candidate, now_s, output)
+
+    def _take_control(self, message: Message, now_s: float, output: Output) -> None:
+        if self._stream:
+            self._stream.read_control(message, now_s)
+        if isinstance(message, StreamDescription):
+            if message.ssrc in self._candidates or not self._stream or self._stream.ssrc != message.ssrc:
+                candidate = self._candidates.entry(message.ssrc, now_s)
+                candidate.description = message
+                self._consider(candidate, now_s, output)
+        elif isinstance(message, Goodbye):
+            for candidate in filter(None, map(self._candidates.get, message.sources)):
+                candidate.said_goodbye = True
+                self._consider(candidate, now_s, output)
+
+    def _consider(self, candidate: Candidate, now_s: float, output: Output) -> None:
+        if not self._may_follow(candidate, now_s):
+            return
+        first = candidate.first_media()
+        if candidate.description and (first or candidate.said_goodbye):
+            stream = DescribedStream(candidate.description, first, self._ssrc, self._buffer_s, now_s)
+            self._follow(stream, candidate, list(candidate.held), now_s, output)
+        elif candidate.is_stock_video:
+            usable = candidate.from_parameter_sets()
+            self._follow(StockStream(usable[0], self._ssrc, self._buffer_s), candidate, usable, now_s, output)
+        elif candidate.description is None and now_s >= candidate.asked_s + ASK_INTERVAL_S:
+            self._ask_for_start(candidate, now_s, output)
+
+    def _may_follow(self, candidate: Candidate, now_s: float) -> bool:
+        stream = self._open_stream
+        if stream is None:
+            return True
+        patience_s = max(TAKEOVER_S, 2 * stream.reporter.frame_interval_s)
+        is_stock = candidate.description is None and not candidate.awaits_description
+        if now_s - stream.heard_s < (
+            STOCK_TAKEOVER_S if is_stock and isinstance(stream, DescribedStream) else patience_s
+        ):
+            return False
+        # After an outage of both, the other sender's packets may come first. So it must have been alone just now.
+        since_s = max(stream.heard_s, now_s - 2 * patience_s)
+        alone = [heard.arrived_s for heard in candidate.held if heard.arrived_s > since_s]
+        return len(alone) >= TAKEOVER_PACKETS and alone[-1] - alone[0] >= TAKEOVER_S
+
+    def _follow(self, stream: Stream, candidate: Candidate, held: list[Heard], now_s: float, output: Output) -> None:
+        self._abandon(now_s, output)
+        self._stream = stream
+        stream.said_goodbye = candidate.said_goodbye
+        del self._candidates[candidate.ssrc]
+        for heard in held:
+            stream.accept(heard, output)
+
+    def _ask_for_start(self, candidate: Candidate, now_s: float, output: Output) -> None:
+        """Ask a sender for what is needed to follow it: its description, or else its parameter sets."""
+        if candidate.awaits_description:
+            request = ReceiverStatus(self._ssrc, candidate.ssrc, self._buffer_s, needs_description=True)
+        elif len(candidate.held) >= TAKEOVER_PACKETS and could_be_h264(candidate.held[-1].packet.payload):
+            request = PictureLoss(self._ssrc, candidate.ssrc)
+        else:
+            return
+        candidate.asked_s = now_s
+        output.datagrams.append(Datagram(serialize_rtcp([ReceiverReport(self._ssrc), request]), Direction.RETURN))

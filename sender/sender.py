@@ -1,0 +1,200 @@
+"""The sender: has each frame coded when it is due, and hands it to the RTP session."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum, auto
+from functools import cached_property
+
+from ..common.endpoint import Datagram, Direction, Output
+from ..common.errors import InputError
+from ..common.events import FrameDetail, FrameSent, Notice
+from ..common.fec import link as radio_link
+from ..common.video.frame import Frame
+from ..common.wire.application import parse_control
+from ..common.wire.rtp import MalformedPacket, is_rtcp
+from .coder import FrameRequest, LinkEstimate
+from .scheme import Scheme, StreamSettings
+from .transport.frame_clock import FrameClock
+from .transport.session import Session, describe_stream
+
+NOTICE_INTERVAL_S = 5.0
+WARM_UP_FRAMES = 2
+
+
+class _Phase(Enum):
+    WAITING = auto()
+    STREAMING = auto()
+    LINGERING = auto()  # for the last retransmissions
+    LEAVING = auto()
+
+
+class Sender:
+    """An Endpoint. Frame i is due i / fps after the first call of `advance`.
+
+    A frame's packets leave in the call after the one that coded it, which is due at once. That way their times of
+    sending, and so the round-trip time, do not include the encoder's work.
+    """
+
+    def __init__(self, settings: StreamSettings, scheme: Scheme, frames: Iterator[Frame]) -> None:
+        _check_link(scheme, settings)
+        self._settings = settings
+        self._scheme = scheme
+        self._frames = frames
+        self._coder = scheme.coder(settings)
+        self._coder_first_frame = 0
+        self._bits_before_coder = 0
+        self._phase = _Phase.WAITING
+        self._start_s = self._now_s = 0.0
+        self._next_frame = 0
+        self._dropped_frames = 0
+        self._noticed_s = -math.inf
+
+    @cached_property
+    def _clock(self) -> FrameClock:
+        return FrameClock(self._settings.video.fps, self._start_s)
+
+    @cached_property
+    def _session(self) -> Session:
+        return Session(self._settings, describe_stream(self._settings, self._scheme, self._start_s), self._start_s)
+
+    def warm_up(self, scheme: Scheme | None = None) -> None:
+        """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
+        settings = self._settings
+        if settings.link == "radio":
+            radio_link.warm_up([settings.code_family])
+        coder = (scheme or self._scheme).coder(settings)
+        grey = Frame.grey(settings.video.width, settings.video.height)
+        for index in range(min(WARM_UP_FRAMES, settings.frame_count or WARM_UP_FRAMES)):
+            coder.encode(
+                grey, FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, 0, LinkEstimate())
+            )
+
+    def reconfigure(self, bitrate_bps: float | None = None, scheme: Scheme | None = None) -> None:
+        """Change either from the next frame on. A new scheme's coder sees a stream that starts there."""
+        if bitrate_bps is not None and not 0 < bitrate_bps < math.inf:
+            raise InputError(f"the bit rate must be above zero, not {bitrate_bps:g}")
+        if self._phase in (_Phase.LINGERING, _Phase.LEAVING):
+            return
+        settings = replace(self._settings, bitrate_bps=bitrate_bps or self._settings.bitrate_bps)
+        if scheme is not None and scheme != self._scheme:
+            self._switch_scheme(scheme, settings)
+        self._settings = settings
+        if self._phase is _Phase.STREAMING:
+            self._session.allowance.bitrate_bps = settings.bitrate_bps
+
+    def stop(self) -> None:
+        """End the stream in good order, as if the frames had run out."""
+        self._frames = iter(())
+
+    def receive(self, datagram: Datagram, now_s: float) -> None:
+        if self._phase not in (_Phase.STREAMING, _Phase.LINGERING) or not self._session.listens:
+            return
+        if datagram.direction is Direction.RETURN and is_rtcp(datagram.data):
+            with contextlib.suppress(MalformedPacket):
+                self._session.read_feedback(parse_control(datagram.data), now_s)
+
+    def advance(self, now_s: float) -> Output:
+        if self._phase is _Phase.WAITING:
+            self._phase, self._start_s = _Phase.STREAMING, now_s
+        self._now_s = now_s
+        session, output = self._session, Output()
+        if session.listens and self._phase is not _Phase.LEAVING:
+            session.answer_feedback(now_s)
+        if self._phase is _Phase.LINGERING and (session.recovery.is_settled or now_s >= self._linger_end_s()):
+            session.recovery.give_up()
+            session.announcer.start_goodbyes(now_s)
+            self._phase = _Phase.LEAVING
+        session.announcer.say_goodbye(now_s)
+        session.release(now_s, output)
+        if not output.datagrams and self._phase is _Phase.STREAMING and now_s >= self._clock.due_s(self._next_frame):
+            self._take_frame(now_s, output)
+        return output
+
+    def next_deadline_s(self) -> float | None:
+        if self._phase is _Phase.WAITING:
+            return None
+        if not self._session.outbox.is_empty:
+            return self._now_s
+        if self._phase is _Phase.STREAMING:
+            return max(self._now_s, self._clock.due_s(self._next_frame))
+        if self._phase is _Phase.LINGERING:
+            return self._now_s if self._session.recovery.is_settled else max(self._now_s, self._linger_end_s())
+        return self._session.announcer.next_goodbye_s
+
+    @property
+    def finished(self) -> bool:
+        return self._phase is _Phase.LEAVING and self.next_deadline_s() is None
+
+    def _switch_scheme(self, scheme: Scheme, settings: StreamSettings) -> None:
+        _check_link(scheme, settings)
+        if self._next_frame:
+            frames_left = settings.frame_count and settings.frame_count - self._next_frame
+            settings = replace(settings, frame_count=frames_left, intact_first_frame=False)
+        self._coder, self._scheme, self._coder_first_frame = scheme.coder(settings), scheme, self._next_frame
+        if self._phase is _Phase.STREAMING:
+            self._bits_before_coder = self._session.outbox.spent_bits
+            self._session.recovery.give_up()
+            self._session.announcer.revise(
+                decoding=scheme.decoding(), since_frame=self._next_frame, wants_feedback=scheme.uses_feedback
+            )
+
+    def _take_frame(self, now_s: float, output: Output) -> None:
+        slipped_s = self._clock.slipped_s
+        if late_frames := self._clock.frames_to_drop(self._next_frame, now_s):
+            self._drop_frames(late_frames, now_s, output)
+        elif (frame := self._read_frame()) is not None:
+            self._send_frame(frame, now_s, output)
+        if self._clock.slipped_s > slipped_s:
+            self._notify(f"the input is slower than real time: {self._clock.slipped_s:.1f} s behind", now_s, output)
+        if self._next_frame == self._settings.frame_count:
+            self._end_stream()
+
+    def _read_frame(self) -> Frame | None:
+        frame = None if self._next_frame == self._settings.frame_count else next(self._frames, None)
+        if frame is None:
+            self._end_stream()
+        return frame
+
+    def _send_frame(self, frame: Frame, now_s: float, output: Output) -> None:
+        session, captured_s = self._session, self._clock.due_s(self._next_frame)
+        request = FrameRequest(
+            index=self._next_frame - self._coder_first_frame,
+            now_s=now_s,
+            bitrate_bps=self._settings.bitrate_bps,
+            spent_bits=session.outbox.spent_bits - self._bits_before_coder,
+            link=session.link.estimate(now_s) if session.listens else LinkEstimate(),
+            picture_lost=session.take_picture_loss(now_s),
+        )
+        coded = self._coder.encode(frame, request)
+        session.send_frame(self._next_frame, coded.payloads, self._coder, captured_s, now_s)
+        output.events.append(FrameSent(self._next_frame, captured_s, coded.stream, coded.detail))
+        self._next_frame += 1
+
+    def _drop_frames(self, count: int, now_s: float, output: Output) -> None:
+        for _ in range(count):
+            if self._read_frame() is None:
+                break
+            output.events.append(FrameSent(self._next_frame, self._clock.due_s(self._next_frame), b"", FrameDetail()))
+            self._next_frame += 1
+            self._dropped_frames += 1
+        self._notify(f"too slow for real time: {self._dropped_frames} frames dropped so far", now_s, output)
+
+    def _notify(self, text: str, now_s: float, output: Output) -> None:
+        if now_s >= self._noticed_s + NOTICE_INTERVAL_S:
+            self._noticed_s = now_s
+            output.events.append(Notice(text))
+
+    def _end_stream(self) -> None:
+        self._phase = _Phase.LINGERING
+        self._session.announcer.revise(frame_count=self._next_frame)
+        self._session.recovery.last_capture_s = self._clock.due_s(self._next_frame - 1)
+
+    def _linger_end_s(self) -> float:
+        return self._session.recovery.last_capture_s + self._session.linger_s
+
+
+def _check_link(scheme: Scheme, settings: StreamSettings) -> None:
+    if settings.link not in scheme.links:
+        raise InputError(f"scheme {scheme.name} needs a {' or '.join(scheme.links)} link, not a {settings.link} link")

@@ -1,0 +1,90 @@
+"""The coder of scheme `x264`."""
+
+import math
+
+from ...common.events import FrameDetail, SliceSent
+from ...common.fec.codes import RadioCode
+from ...common.h264.header_bits import HeaderReader
+from ...common.h264.nal import is_slice, join_annex_b, rbsp_of
+from ...common.video.frame import Frame
+from ...common.wire.h264_payload import Packetized, packetize
+from ..coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, Payload, Repair
+from ..scheme import StreamSettings
+from ..transport.packets import packet_bits
+from .libx264 import Libx264
+from .protection import choose_code, plan_frame
+from .rate import RateSteering
+
+SLICE_BYTES = 0
+RADIO_PAYLOAD_BYTES = 630  # one turbo block
+CODE_INTERVAL_S = 0.1
+MIN_KEY_FRAME_INTERVAL_S = 0.5
+LAST_KEY_FRAME_S = 0.4  # nearer the end than this, a key frame costs more than it can give back
+REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
+
+
+class X264Coder(Coder):
+    def __init__(self, settings: StreamSettings) -> None:
+        self._settings = settings
+        self._rate = RateSteering(settings)
+        self._encoder = self._open_encoder(settings.bitrate_bps)
+        self._key_frame_s = -math.inf
+        self._key_frame_wanted = False
+        self._code: RadioCode | None = None
+        self._code_chosen_s = -math.inf
+
+    def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
+        settings = self._settings
+        if not REOPEN_BEYOND[1] <= request.bitrate_bps / self._encoder.opened_for_bps <= REOPEN_BEYOND[0]:
+            self._encoder = self._open_encoder(request.bitrate_bps)
+        if settings.link == "radio" and request.now_s >= self._code_chosen_s + CODE_INTERVAL_S:
+            self._choose_code(request)
+        bitrate_bps = self._rate.video_bitrate_bps(request, first_share=self._code.rate if self._code else 0.8)
+        nal_units = self._encoder.encode(frame, bitrate_bps, self._is_key_frame_due(request))
+        size_bytes = sum(map(len, nal_units))
+        self._rate.count_video(size_bytes)
+        if self._code:
+            payload_bytes, parity_share = RADIO_PAYLOAD_BYTES, 0.0
+        elif settings.intact_first_frame and request.index == 0:
+            payload_bytes, parity_share = MAX_PAYLOAD_BYTES, 0.0
+        else:
+            payload_bytes, parity_share = plan_frame(size_bytes, request.link, settings)
+        packetized = packetize(nal_units, payload_bytes)
+        payloads = [Payload(data, self._code) for data in packetized.payloads]
+        if parity := math.ceil(parity_share * len(payloads) - 0.25):
+            payloads[-1].repair = Repair(len(payloads), parity)
+        return CodedFrame(payloads, join_annex_b(nal_units), FrameDetail(self._slices(frame, nal_units, packetized)))
+
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+        return in_time
+
+    def _open_encoder(self, bitrate_bps: float) -> Libx264:
+        slices = self._settings.slices
+        return Libx264(self._settings, bitrate_bps, slices if isinstance(slices, int) else SLICE_BYTES)
+
+    def _choose_code(self, request: FrameRequest) -> None:
+        frame_bits = request.bitrate_bps / self._settings.video.fps
+        packets = frame_bits / packet_bits(RADIO_PAYLOAD_BYTES, self._code)
+        payload_bytes = max(1, int(RADIO_PAYLOAD_BYTES * packets / math.ceil(packets)))
+        self._code = choose_code(request.link, math.ceil(packets), payload_bytes, self._settings)
+        self._code_chosen_s = request.now_s
+
+    def _is_key_frame_due(self, request: FrameRequest) -> bool:
+        self._key_frame_wanted |= request.picture_lost
+        if not self._key_frame_wanted or request.now_s < self._key_frame_s + MIN_KEY_FRAME_INTERVAL_S:
+            return False
+        if self._rate.frames_left(request) < LAST_KEY_FRAME_S * self._settings.video.fps:
+            return False
+        self._key_frame_wanted, self._key_frame_s = False, request.now_s
+        return True
+
+    def _slices(self, frame: Frame, nal_units: list[bytes], packetized: Packetized) -> list[SliceSent]:
+        slices = [
+            (nal, carriers) for nal, carriers in zip(nal_units, packetized.carriers, strict=True) if is_slice(nal)
+        ]
+        starts = [HeaderReader(rbsp_of(nal[:16])).unsigned() for nal, _ in slices]
+        ends = [*starts[1:], math.ceil(frame.width / 16) * math.ceil(frame.height / 16)]
+        return [
+            SliceSent(start, end - start, len(nal), carriers, self._code)
+            for (nal, carriers), start, end in zip(slices, starts, ends, strict=True)
+        ]

@@ -1,0 +1,193 @@
+"""Reads arrival reports: which packets arrived and when, the round-trip time, and which packets are missing.
+
+As in TCP's RACK (RFC 8985), a packet is missing once a later one has arrived and the reordering seen so far cannot
+explain it. With no later packet to tell, it is missing when a report is silent about it well after a round trip.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from ...common.wire.rtcp import SHORT_NTP_HZ, ArrivalBlock, ArrivalReport
+from ...common.wire.serial import unwrap16, unwrap32
+from ...common.wire.sources import Role
+from ..coder import LinkEstimate
+from .loss_estimate import LossEstimator
+from .packets import SentPacket
+
+MEMORY_S = 10.0
+MAX_REMEMBERED_PACKETS = 30_000
+SILENCE_MARGIN_S = 0.004
+MAX_REORDERING_S = 0.25
+REORDERING_MARGIN = 1.25
+REORDERING_DECAY_S = 20.0
+STALE_REPORT_S = 2.0
+
+# A run of losses this long in both senses is an outage, which says nothing of the link that comes back.
+OUTAGE_S = 0.4
+OUTAGE_PACKETS = 12
+
+
+class RoundTrip:
+    """Smoothed as in RFC 6298, but with no initial doubt about the variation."""
+
+    def __init__(self) -> None:
+        self.measured = False
+        self.smoothed_s = self.latest_s = LinkEstimate.round_trip_s
+        self.variation_s = 0.0
+
+    def add(self, sample_s: float) -> None:
+        if not self.measured:
+            self.measured, self.smoothed_s = True, sample_s
+        self.variation_s += (abs(sample_s - self.smoothed_s) - self.variation_s) / 4
+        self.smoothed_s += (sample_s - self.smoothed_s) / 8
+        self.latest_s = sample_s
+
+    @property
+    def timeout_s(self) -> float:
+        return max(self.smoothed_s, self.latest_s) + 4 * self.variation_s + SILENCE_MARGIN_S
+
+
+class ArrivalTracker:
+    def __init__(self, media_ssrc: int, first_measured_frame: int) -> None:
+        self.round_trip = RoundTrip()
+        self.losses = LossEstimator()
+        self.recent: deque[SentPacket] = deque()  # in the order of sending, with times of sending and arrival
+        self.progress_s = -math.inf  # when a report last brought news of a packet that got through
+        self.outage_ended_s = -math.inf
+        self._media_ssrc = media_ssrc
+        self._first_measured_frame = first_measured_frame
+        self._by_sequence: list[dict[int, SentPacket]] = [{} for _ in Role]
+        self._unsettled: deque[SentPacket] = deque()
+        self._counted_lost: set[int] = set()
+        self._sent_count = 0
+        self._newest_heard = -1  # the order of the last-sent packet that is known to have reached the receiver
+        self._reordering_s = 0.0
+        self._reordering_seen_s = 0.0
+        self._reporter: int | None = None
+        self._report_time = 0
+
+    def add_sent(self, packets: Iterable[SentPacket], now_s: float) -> None:
+        for packet in packets:
+            packet.order = self._sent_count
+            self._sent_count += 1
+            self._by_sequence[packet.role][packet.sequence] = packet
+            self.recent.append(packet)
+            self._unsettled.append(packet)
+        while self.recent and (self.recent[0].sent_s < now_s - MEMORY_S or len(self.recent) > MAX_REMEMBERED_PACKETS):
+            old = self.recent.popleft()
+            del self._by_sequence[old.role][old.sequence]
+            self._counted_lost.discard(old.order)
+            if self._unsettled and self._unsettled[0] is old:
+                self._unsettled.popleft()
+
+    def unwrap(self, role: int, sequence: int) -> int:
+        return unwrap16(sequence, next(reversed(self._by_sequence[role]), sequence))
+
+    def find(self, role: int, sequence: int) -> SentPacket | None:
+        return self._by_sequence[role].get(self.unwrap(role, sequence)) if role < len(Role) else None
+
+    def timeout_s(self, now_s: float) -> float:
+        """How long after sending a packet the report of its arrival is overdue."""
+        return self.round_trip.timeout_s + self._reordering_at(now_s)
+
+    def is_stalled(self, now_s: float) -> bool:
+        """Nothing sent for a good while has been heard of."""
+        return bool(self._unsettled) and now_s - self._unsettled[0].sent_s > self.timeout_s(now_s) + OUTAGE_S
+
+    def is_stale(self, report: ArrivalReport) -> bool:
+        """Whether a newer report has overtaken this one."""
+        behind = self._report_time - unwrap32(report.report_time, self._report_time)
+        return report.ssrc == self._reporter and 0 < behind < STALE_REPORT_S * SHORT_NTP_HZ
+
+    def mark_heard(self, packet: SentPacket, now_s: float) -> None:
+        """The receiver has seen this packet, whole or damaged."""
+        self._newest_heard = max(self._newest_heard, packet.order)
+        self.progress_s = now_s
+
+    def read(self, report: ArrivalReport, now_s: float) -> None:
+        self._reporter, self._report_time = report.ssrc, unwrap32(report.report_time, self._report_time)
+        first_reported = [0] * len(Role)
+        arrivals: list[tuple[SentPacket, float]] = []
+        for block in report.blocks:
+            if 0 <= (role := block.ssrc - self._media_ssrc) < len(Role):
+                first_reported[role] = self.unwrap(role, block.first_sequence)
+                arrivals += self._news_in(block, role, first_reported[role])
+        if arrivals:
+            self._add_arrivals(arrivals, now_s)
+        self._settle(first_reported, now_s)
+        self._mark_overdue(first_reported, now_s)
+
+    def _news_in(self, block: ArrivalBlock, role: int, first: int) -> list[tuple[SentPacket, float]]:
+        packets, news = self._by_sequence[role], []
+        for sequence, age_s in enumerate(block.ages_s, first):
+            packet = packets.get(sequence)
+            if packet is None or packet.arrived_s is not None:
+                continue
+            if age_s is None:
+                packet.reported_absent = True
+            else:
+                news.append((packet, age_s))
+        return news
+
+    def _add_arrivals(self, arrivals: list[tuple[SentPacket, float]], now_s: float) -> None:
+        newest, age_s = max(arrivals, key=lambda arrival: arrival[0].order)
+        if newest.order >= self._newest_heard:
+            self.round_trip.add(max(0.0, now_s - newest.sent_s - age_s))
+        self.mark_heard(newest, now_s)
+        for packet, age_s in arrivals:
+            packet.arrived_s, packet.missing = self._report_time / SHORT_NTP_HZ - age_s, False
+            if packet.order in self._counted_lost:
+                self.losses.retract_loss(packet.sent_s)
+                lateness_s = (
+                    now_s - packet.sent_s - age_s - self.round_trip.smoothed_s + 2 * self.round_trip.variation_s
+                )
+                self._reordering_s = max(self._reordering_at(now_s), REORDERING_MARGIN * lateness_s)
+                self._reordering_seen_s = now_s
+
+    def _reordering_at(self, now_s: float) -> float:
+        decay = math.exp((self._reordering_seen_s - now_s) / REORDERING_DECAY_S)
+        return min(self._reordering_s, MAX_REORDERING_S) * decay
+
+    def _settle(self, first_reported: list[int], now_s: float) -> None:
+        """Pass on to the estimator, in order, the packets whose fate is now clear."""
+        patience_s = self.round_trip.latest_s + self._reordering_at(now_s)
+        run: list[SentPacket] = []
+        while self._unsettled and self._unsettled[0].order <= self._newest_heard:
+            packet = self._unsettled[0]
+            if packet.arrived_s is not None:
+                self._count_run(run, now_s)
+                self._count(packet, lost=False)
+            elif packet.esn0_db is not None or _is_absent(packet, first_reported):
+                if packet.esn0_db is None and now_s - packet.sent_s < patience_s:
+                    break
+                packet.missing = True
+                run.append(packet)
+            self._unsettled.popleft()
+        self._count_run(run, now_s)
+
+    def _count_run(self, run: list[SentPacket], now_s: float) -> None:
+        if len(run) >= OUTAGE_PACKETS and run[-1].sent_s - run[0].sent_s >= OUTAGE_S:
+            self.outage_ended_s = now_s
+        else:
+            for packet in run:
+                self._count(packet, lost=True)
+        run.clear()
+
+    def _count(self, packet: SentPacket, lost: bool) -> None:
+        if packet.frame_index >= self._first_measured_frame:
+            self.losses.add(packet.sent_s, lost)
+            if lost:
+                self._counted_lost.add(packet.order)
+
+    def _mark_overdue(self, first_reported: list[int], now_s: float) -> None:
+        sent_before_s = now_s - self.timeout_s(now_s)
+        for packet in self._unsettled:
+            if packet.sent_s > sent_before_s:
+                break
+            packet.missing = packet.arrived_s is None and _is_absent(packet, first_reported)
+
+
+def _is_absent(packet: SentPacket, first_reported: list[int]) -> bool:
+    """Otherwise the reports that covered the packet were lost themselves, and its fate is unknown."""
+    return packet.reported_absent or packet.sequence >= first_reported[packet.role]

@@ -1,0 +1,64 @@
+"""Gathers all that the receiver's reports say of the link into a LinkEstimate."""
+
+import math
+from collections import deque
+
+from ...common.wire.application import ReceiverStatus
+from ...common.wire.rtcp import ReceptionReport
+from ..coder import LinkEstimate, SnrReading
+from .arrivals import ArrivalTracker
+
+UNINFORMED_AFTER_S = 1.0
+MAX_LOSS_REPORTS = 40
+OUTAGE_SHADOW_S = 0.5  # receiver reports this soon after an outage describe the outage
+READINGS_SPAN_S = 3.0
+MAX_READINGS = 2048
+
+
+class LinkMonitor:
+    def __init__(self, arrivals: ArrivalTracker, frame_interval_s: float) -> None:
+        self.playout_buffer_s = 0.0
+        self._arrivals = arrivals
+        self._patience_s = UNINFORMED_AFTER_S + frame_interval_s
+        self._hard_decisions = False
+        self._reported_losses: deque[tuple[float, float]] = deque(maxlen=MAX_LOSS_REPORTS)
+        self._highest_reported = -math.inf
+        self._readings: deque[SnrReading] = deque(maxlen=MAX_READINGS)
+
+    def read_status(self, status: ReceiverStatus, now_s: float) -> None:
+        self.playout_buffer_s, self._hard_decisions = status.playout_buffer_s, status.hard_decisions
+        for role, sequence, esn0_db in status.readings:
+            packet = self._arrivals.find(role, sequence)
+            if packet and packet.code and packet.esn0_db is None:
+                packet.esn0_db = esn0_db
+                self._arrivals.mark_heard(packet, now_s)
+                self._add_reading(SnrReading(packet.sent_s, esn0_db, packet.code))
+
+    def read_reception(self, report: ReceptionReport, now_s: float) -> None:
+        is_news = report.highest_sequence != self._highest_reported
+        self._highest_reported = report.highest_sequence
+        if is_news and now_s > self._arrivals.outage_ended_s + OUTAGE_SHADOW_S:
+            self._reported_losses.append((now_s, report.fraction_lost))
+
+    def estimate(self, now_s: float) -> LinkEstimate:
+        losses = self._arrivals.losses
+        informed = now_s - self._arrivals.progress_s < self._patience_s
+        return LinkEstimate(
+            informed=informed,
+            loss_rate=losses.loss_rate if informed else max(losses.loss_rate, LinkEstimate.loss_rate),
+            burst_packets=losses.burst_packets,
+            packets_observed=losses.packets if informed else 0,
+            reported_losses=tuple(self._reported_losses),
+            round_trip_s=self._arrivals.round_trip.smoothed_s,
+            playout_buffer_s=self.playout_buffer_s,
+            snr_readings=tuple(self._readings),
+            hard_decisions=self._hard_decisions,
+        )
+
+    def _add_reading(self, reading: SnrReading) -> None:
+        readings = self._readings
+        if readings and reading.sent_s < readings[-1].sent_s:
+            return  # overtaken on the way, and so old news
+        readings.append(reading)
+        while readings[0].sent_s < reading.sent_s - READINGS_SPAN_S:
+            readings.popleft()

@@ -1,0 +1,50 @@
+"""What the sender remembers of the packets it has sent, and what they cost."""
+
+import math
+from dataclasses import dataclass
+
+from ...common.fec.codes import RadioCode
+from ...common.fec.framing import coded_bits
+from ...common.wire.radio import CONTROL_BYTES
+from ...common.wire.rtp import RTP_HEADER_BYTES
+from ...common.wire.sources import Role
+
+
+def packet_bits(payload_bytes: int, code: RadioCode | None, count_headers: bool = True) -> int:
+    """What a packet with this payload costs, under wire accounting or payload accounting."""
+    if code is None:
+        return 8 * (payload_bytes + RTP_HEADER_BYTES * count_headers)
+    bits = coded_bits(code, payload_bytes)
+    return 8 * (RTP_HEADER_BYTES + CONTROL_BYTES + -(-bits // 8)) if count_headers else bits
+
+
+@dataclass(slots=True)
+class SentPacket:
+    """One transmission, on any of the three streams."""
+
+    role: Role
+    sequence: int
+    frame_index: int
+    size_bytes: int
+    code: RadioCode | None
+    order: int = 0  # its place among all packets sent
+    sent_s: float = math.inf  # until it leaves the queue
+    arrived_s: float | None = None  # on the receiver's clock
+    reported_absent: bool = False  # a report has named it as not there yet
+    missing: bool = False  # it is overdue, or known to be damaged
+    esn0_db: float | None = None
+
+
+@dataclass(slots=True)
+class MediaPacket:
+    sequence: int
+    frame_index: int
+    marker: bool
+    payload: bytes
+    attempt: SentPacket  # the latest: the packet itself, or a retransmission
+
+
+@dataclass(slots=True)
+class RepairPacket:
+    covers: range  # sequence numbers of media packets
+    attempt: SentPacket

@@ -1,0 +1,119 @@
+"""Follows each payload until it is received or given up, tells its coder, and sends it again where that helps."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ..coder import Arrival, Coder
+from .allowance import Allowance
+from .arrivals import ArrivalTracker
+from .coverage import rebuildable
+from .outbox import Outbox
+from .packets import MediaPacket, RepairPacket
+
+GIVE_UP_S = 1.0  # about as far back as the receiver mends its references
+FORGET_S = 2.0  # after giving up
+NACK_PATIENCE_S = 0.05
+
+
+@dataclass(slots=True)
+class _Followed:
+    media: MediaPacket
+    coder: Coder
+    frame_index: int  # as its coder counts them
+    payload_index: int
+    captured_s: float
+    arrival: Arrival | None = None
+    nacked_s: float = -math.inf
+
+    def learn(self, arrival: Arrival) -> None:
+        if arrival is not self.arrival:
+            self.arrival = arrival
+            self.coder.learn(self.frame_index, self.payload_index, arrival)
+
+
+class Recovery:
+    def __init__(self, outbox: Outbox, arrivals: ArrivalTracker, allowance: Allowance) -> None:
+        self.last_capture_s = math.inf  # once the stream has ended, nothing is resent that its last frame cannot use
+        self._outbox = outbox
+        self._arrivals = arrivals
+        self._allowance = allowance
+        self._open: dict[int, _Followed] = {}  # not known to be received, by sequence number
+        self._repairs: deque[RepairPacket] = deque()
+
+    @property
+    def is_settled(self) -> bool:
+        return all(followed.arrival is Arrival.LOST for followed in self._open.values())
+
+    def follow(
+        self, media: list[MediaPacket], repairs: list[RepairPacket], coder: Coder, frame_index: int, captured_s: float
+    ) -> None:
+        for payload_index, packet in enumerate(media):
+            self._open[packet.sequence] = _Followed(packet, coder, frame_index, payload_index, captured_s)
+        self._repairs += repairs
+
+    def read(self, window: range, nacked: Collection[int], now_s: float) -> None:
+        """The receiver has every packet in `window` but the `nacked`."""
+        for sequence, followed in list(self._open.items()):
+            if sequence in nacked:
+                followed.nacked_s = now_s
+            elif sequence in window or followed.media.attempt.arrived_s is not None:
+                del self._open[sequence]
+                followed.learn(Arrival.RECEIVED)
+
+    def review(self, playout_buffer_s: float, now_s: float) -> None:
+        self.give_up(captured_before_s=now_s - GIVE_UP_S - self._arrivals.round_trip.smoothed_s)
+        missing = [
+            followed
+            for followed in self._open.values()
+            if followed.arrival is not Arrival.LOST and self._is_missing(followed, now_s)
+        ]
+        for followed in missing:
+            followed.learn(Arrival.MISSING)
+        if missing and not self._arrivals.is_stalled(now_s) and now_s <= self.last_capture_s + playout_buffer_s:
+            self._resend(missing, playout_buffer_s, now_s)
+
+    def give_up(self, captured_before_s: float = math.inf) -> None:
+        for sequence, followed in list(self._open.items()):
+            if followed.captured_s >= captured_before_s:
+                break
+            followed.learn(Arrival.LOST)
+            if followed.captured_s < captured_before_s - FORGET_S:
+                del self._open[sequence]
+        oldest = next(iter(self._open), math.inf)
+        while self._repairs and self._repairs[0].covers.stop <= oldest:
+            self._repairs.popleft()
+
+    def _is_missing(self, followed: _Followed, now_s: float) -> bool:
+        attempt = followed.media.attempt
+        # A NACK does not say which attempt it is about, so it counts only where the arrival reports have failed.
+        overdue = followed.nacked_s - attempt.sent_s > self._arrivals.timeout_s(now_s) + NACK_PATIENCE_S
+        return attempt.missing or overdue
+
+    def _resend(self, missing: list[_Followed], playout_buffer_s: float, now_s: float) -> None:
+        """Offer the coder those that parity will not bring. Each one that is resent may free parity for the others."""
+        unknown = {followed.media.sequence for followed in missing}
+        unknown.update(sequence for sequence, followed in self._open.items() if followed.arrival is Arrival.LOST)
+        parities = [repair.covers for repair in self._repairs if not repair.attempt.missing]
+        # What the parity in hand should have rebuilt but did not, it never will.
+        arrived = [repair.covers for repair in self._repairs if repair.attempt.arrived_s is not None]
+        unsolvable = rebuildable(self._open, arrived)
+        expected = rebuildable(unknown, parities) - unsolvable
+        declined = []
+        for followed in missing:
+            if followed.media.sequence in expected:
+                continue
+            if not self._allowance.is_open:
+                return
+            in_time = now_s <= followed.captured_s + playout_buffer_s
+            if not followed.coder.should_resend(followed.frame_index, followed.payload_index, in_time):
+                declined.append(followed)
+                continue
+            self._outbox.add_retransmission(followed.media)
+            self._allowance.charge(self._outbox.spent_bits)
+            unknown.remove(followed.media.sequence)
+            expected = rebuildable(unknown, parities) - unsolvable
+        for followed in declined:
+            if followed.media.sequence not in expected:
+                followed.learn(Arrival.LOST)
