@@ -37,11 +37,16 @@ def parse_model(spec: ModelOrSpec) -> ChannelModel:
         raise unknown_name("channel", name, models)
     try:
         if name == _TRACE:
-            file, options = _split_file(text, Path())
-            return models[name].from_user({**parse_arguments(options), "file": file})
+            return models[name].from_user(trace_arguments(text))
         return build_model(models[name], parse_arguments(text))
     except InputError as error:
         raise InputError(f"channel {name}: {error}") from None
+
+
+def trace_arguments(text: str) -> dict[str, str | Path]:
+    """The settings in what follows `trace:`."""
+    file, options = _split_file(text, Path())
+    return {**parse_arguments(options), "file": file}
 
 
 def nominal_condition(chain: Iterable[ModelOrSpec]) -> Condition:

@@ -24,9 +24,7 @@ class TracePlayer(TraceOptions, ChannelModel):
 
     @cached_property
     def reading(self) -> Reading:
-        return read_trace(
-            TraceOptions.model_construct(**{key: getattr(self, key) for key in TraceOptions.model_fields})
-        )
+        return read_trace(self)
 
     @cached_property
     def _origin(self) -> float | None:
@@ -46,10 +44,7 @@ class TracePlayer(TraceOptions, ChannelModel):
         return self.reading.trace.condition(time_s, playhead) if self._cue(time_s, playhead) else Condition()
 
     def notices(self) -> list[str]:
-        remarks = self.reading.remarks
-        lines = [f"{self.reading.format} trace: {self.reading.trace.describe()}", *remarks.assumptions]
-        lines += [f"warning: {warning}" for warning in remarks.warnings]
-        return [f"{self.file.name}: {line}" for line in lines]
+        return [f"{self.file.name}: {line}" for line in (self.reading.headline(), *self.reading.remarks.lines())]
 
     def _cue(self, time_s: float, playhead: Playhead) -> bool:
         """Sets where the run began, and says whether the trace still plays."""

@@ -54,6 +54,7 @@ class CapacityTrace(Trace):
         figures = {"duration_s": self.duration_s, "mean_kbps": self.mean_bps / 1000}
         if self.path:
             figures["loss_rate"] = time_average(self.path.edges_s, self.path.loss_rates)
+        if self.path and self.path.delays_s.any():
             figures["mean_delay_ms"] = 1000 * time_average(self.path.edges_s, self.path.delays_s)
         return figures
 
@@ -118,7 +119,9 @@ def _likely_unit(readings: Floats, remarks: Remarks) -> tuple[float, str]:
         unit, others = (1e3, "kb/s"), "unit=Mbps or unit=B/s"
     else:
         unit, others = (8.0, "bytes/s"), "unit=bps or unit=kbps"
-    remarks.assume(f"no unit is stated: readings near {typical:,.6g} are taken as {unit[1]} (if not, give {others})")
+    remarks.assume(
+        f"no unit is stated: readings near {typical:,.{0 if typical >= 100 else 2}f} are taken as {unit[1]} (if not, give {others})"
+    )
     return unit
 
 

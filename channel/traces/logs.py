@@ -49,7 +49,10 @@ def _looks_like_mahimahi(table: Table, options: TraceOptions) -> bool:
 
 
 def _named_kind(name: str) -> Format | None:
-    return next((kind for kind, pattern in _NAMES.items() if pattern.search(name)), unit_in_bps(name) and "bandwidth")
+    for kind, pattern in _NAMES.items():
+        if pattern.search(name):
+            return kind
+    return "bandwidth" if unit_in_bps(name) else None
 
 
 def _time_column(table: Table, options: TraceOptions) -> int | None:
@@ -70,10 +73,10 @@ def _time_column(table: Table, options: TraceOptions) -> int | None:
 def _value_column(table: Table, time_column: int | None, options: TraceOptions, remarks: Remarks) -> int:
     if options.column:
         return table.column(options.column)
-    for kind in _NAMES:
+    for kind, pattern in _NAMES.items():
         named = [i for i, name in enumerate(table.names) if i != time_column and _named_kind(name) == kind]
         # "Sent bytes" mentions a unit, but a column that is called a rate is the better match.
-        named.sort(key=lambda index: not _NAMES[kind].search(table.names[index]))
+        named.sort(key=lambda index: not pattern.search(table.names[index]))
         if named and options.format in (None, kind):
             if len(table.valued_columns) > 2:
                 others = ", ".join(repr(table.names[index]) for index in named[1:4]) or "another"

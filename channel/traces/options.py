@@ -65,3 +65,6 @@ class Remarks:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def lines(self) -> list[str]:
+        return [f"assumed: {text}" for text in self.assumptions] + [f"warning: {text}" for text in self.warnings]

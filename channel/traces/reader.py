@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,9 @@ class Reading:
     trace: Trace
     remarks: Remarks
 
+    def headline(self) -> str:
+        return f"format {self.format}, {self.trace.describe()}"
+
 
 def read_trace(options: TraceOptions) -> Reading:
     """A file is read once for many runs, unless it changes."""
@@ -46,11 +50,13 @@ def read_trace(options: TraceOptions) -> Reading:
         status = options.file.stat()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {options.file}: {getattr(error, 'strerror', error)}") from None
-    return _read(options, (status.st_ino, status.st_size, status.st_mtime_ns))
+    settings = tuple((key, getattr(options, key)) for key in TraceOptions.model_fields)
+    return _read(settings, (status.st_ino, status.st_size, status.st_mtime_ns))
 
 
 @lru_cache(maxsize=CACHED_TRACES)
-def _read(options: TraceOptions, _file_version: tuple[int, ...]) -> Reading:
+def _read(settings: tuple[tuple[str, Any], ...], _file_version: tuple[int, ...]) -> Reading:
+    options = TraceOptions.model_construct(**dict(settings))
     content, remarks = read_file(options.file), Remarks()
     try:
         with np.errstate(all="ignore"):  # absurd readings overflow, and are refused by their result

@@ -100,4 +100,4 @@ def binned_curve(label: str, values: NDArray[np.generic], edge_scale: float = 1,
     bins = min(max(len(values) // 50, min(len(values), 50)), CURVE_POINTS)
     edges = np.linspace(0, len(values), bins + 1).astype(np.int64)
     means = np.add.reduceat(values, edges[:-1], dtype=np.float64) / np.diff(edges)
-    return Curve(label, edges * float(edge_scale), means * value_scale)
+    return Curve(label, edges.astype(np.float64) * edge_scale, means * value_scale)
