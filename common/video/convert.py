@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 import av
+import av.error
 import av.filter
 import numpy as np
 from av.sidedata.sidedata import Type as SideData
@@ -80,5 +81,5 @@ def _filtered(frames: Iterator[av.VideoFrame], name: str, arguments: str) -> Ite
         while True:
             try:
                 yield graph.vpull()
-            except (av.BlockingIOError, av.EOFError):
+            except (av.error.BlockingIOError, av.error.EOFError):
                 break

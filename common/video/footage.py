@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import av
+import av.error
 from av.container import InputContainer
 from av.stream import Disposition
 
@@ -104,7 +105,7 @@ def _image_sequence(path: Path) -> list[Path]:
 def _decode_images(images: list[Path], notify: Notify) -> Generator[av.VideoFrame]:
     for image in images:
         frame = None
-        with contextlib.suppress(av.FFmpegError, IndexError), _open_file(image) as container:
+        with contextlib.suppress(av.error.FFmpegError, IndexError), _open_file(image) as container:
             frame = next(container.decode(video=0), None)
         if frame is None:
             notify(f"{image.name} is not a readable picture and is left out")
@@ -165,13 +166,13 @@ def _decode(container: InputContainer, stream: av.VideoStream, notify: Notify) -
             for packet in container.demux(stream):
                 try:
                     frames = stream.decode(packet)
-                except av.FFmpegError:
+                except av.error.FFmpegError:
                     frames = []
                     notify("damaged frames are left out")
                 if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
                     notify("some frames are damaged or cut short")
                 yield from frames
-        except av.FFmpegError as error:
+        except av.error.FFmpegError as error:
             notify(f"reading stops early: {error.strerror}")
-            with contextlib.suppress(av.FFmpegError):
+            with contextlib.suppress(av.error.FFmpegError):
                 yield from stream.decode(None)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 import av
+import av.error
 
 from ..errors import InputError
 from .convert import Converter, deinterlace
@@ -87,9 +88,9 @@ def _once_each(notify: Notify) -> Notify:
 def _named_errors(label: str) -> Iterator[None]:
     try:
         yield
-    except (av.InvalidDataError, av.EOFError):
+    except (av.error.InvalidDataError, av.error.EOFError):
         raise InputError(f"{label}: not a video that FFmpeg can read, or one that is cut short") from None
-    except (av.FFmpegError, OSError) as error:
+    except (av.error.FFmpegError, OSError) as error:
         raise InputError(f"{label}: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{label}: {error}") from None

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...common.errors import FadecastError, InputError, unknown_name
+from ..threads import SINGLE_THREADED
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -61,9 +62,7 @@ def _fail(reason: object, status: int) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    # Idle BLAS threads spin, and take the cores that the stream needs. This must precede NumPy's import.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    os.environ.update(SINGLE_THREADED | os.environ)
     try:
         return _dispatch(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
     except InputError as error:

@@ -7,7 +7,7 @@ from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
 from ...common.fec.codes import CodeFamily
 from ...common.video.frame import Frame, VideoFormat
-from ...sender.scheme import KnownChannel, Scheme, StreamSettings, parse_scheme
+from ...sender.scheme import KnownChannel, Link, Scheme, StreamSettings, parse_scheme
 from .model import Scenario
 
 # Each process imports only the end that it runs.
@@ -35,7 +35,11 @@ def scheme_of(scenario: Scenario) -> Scheme:
     return parse_scheme(scenario.scheme) if isinstance(scenario.scheme, str) else scenario.scheme
 
 
-def with_models(scenario: Scenario, notify: Callable[[str], None]) -> Scenario:
+def link_of(scenario: Scenario) -> Link:
+    return nominal_condition(scenario.channel).link if scenario.link == "auto" else scenario.link
+
+
+def with_models(scenario: Scenario) -> Scenario:
     """The same scenario with its channel specs parsed, so that traces are read once however often it is built."""
 
     def parse(chain: Iterable[ModelOrSpec]) -> list[ModelOrSpec]:
@@ -51,7 +55,7 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         video=video,
         bitrate_bps=scenario.bitrate_bps,
         frame_count=frame_count,
-        link=condition.link if scenario.link == "auto" else scenario.link,
+        link=link_of(scenario),
         constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
         code_family=CodeFamily[scenario.code.upper()],
         fec_rate=scenario.fec_rate,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .canvas import Picture
 
-Field = NDArray[np.float32]
+Field = NDArray[np.floating]
 
 SUN = (0.26, 0.27)  # from the left as a share of the width, and from the top
 SHORE = 0.68

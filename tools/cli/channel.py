@@ -1,0 +1,31 @@
+"""`fadecast channel`."""
+
+from typing import Annotated
+
+import typer
+
+from ..scenario.model import Scenario
+from .options import CHANNEL, scenario_options
+
+
+@scenario_options(*CHANNEL, "seed", "duration", "out", "overwrite")
+def command(
+    scenario: Scenario,
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the sender sends to.")],
+    to: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the receiver listens.")],
+) -> None:
+    """Run the channel alone, as a two-way UDP proxy for any program.
+
+    It runs until Ctrl-C or --duration.
+    """
+    from ...common.errors import InputError
+    from ..live.sockets import Downstream, Upstream, parse_address
+    from ..live.stations import ChannelStation
+    from .station import serve
+
+    upstream, downstream = Upstream(parse_address(listen)), Downstream(parse_address(to))
+    if upstream.is_reached_by(downstream):
+        raise InputError("--listen and --to are the same address, so datagrams would circle")
+    traffic = serve(scenario, ChannelStation, upstream, downstream, scenario.duration_s)["channel"]
+    for direction, counts in traffic.items():
+        print(f"{direction:<11} {', '.join(f'{count} {fate}' for fate, count in counts.items())}")

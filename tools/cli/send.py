@@ -1,0 +1,30 @@
+"""`fadecast send`."""
+
+import functools
+from typing import Annotated
+
+import typer
+
+from ..scenario.model import Scenario
+from .options import CODING, RESULTS, SOURCE, scenario_options
+
+
+@scenario_options(*SOURCE, *CODING, "channel", "intact_first_frame", "seed", *RESULTS)
+def command(
+    scenario: Scenario,
+    to: Annotated[str, typer.Option(metavar="HOST:PORT", help="The channel, the receiver or any RTP player.")],
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="The address to send from and to hear feedback on.")
+    ] = None,
+) -> None:
+    """Run the sender alone.
+
+    It emulates no channel: --channel only tells it the kind of link, and tells the papers' schemes its state.
+    """
+    from ..live.sockets import Downstream, parse_address
+    from ..live.stations import SenderStation
+    from .results import print_results
+    from .station import serve
+
+    downstream = Downstream(parse_address(to), parse_address(listen) if listen else None)
+    print_results(scenario, serve(scenario, functools.partial(SenderStation, post_sources=False), None, downstream))

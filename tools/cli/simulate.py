@@ -1,0 +1,24 @@
+"""`fadecast simulate`."""
+
+from ..scenario.model import Scenario
+from .options import RESULTS, STREAM, scenario_options
+
+
+@scenario_options(*STREAM, "runs", *RESULTS)
+def command(scenario: Scenario) -> None:
+    """Stream on a virtual clock, as fast as possible and repeatably.
+
+    Results go to --out, or else to a new folder under ./runs.
+    """
+    from ..virtual.simulation import simulate
+    from .console import Console, interruptible
+    from .results import print_results, with_folder
+    from .status import StatusLine
+
+    scenario = with_folder(scenario)
+    with Console() as console, interruptible() as interrupted:
+        status = StatusLine(console, scenario.runs, scenario.accounting == "wire")
+        summary = simulate(scenario, [status], console.notice, interrupted)
+    print_results(scenario, summary)
+    if summary["interrupted"]:
+        raise KeyboardInterrupt

@@ -1,0 +1,1 @@
+"""Private. Running in real time, over UDP."""

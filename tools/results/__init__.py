@@ -1,0 +1,1 @@
+"""Private. Scoring a run from its events, and writing its folder."""

@@ -1,0 +1,191 @@
+"""A run's folder, written as the run goes."""
+
+import contextlib
+import io
+import itertools
+import json
+import re
+import time
+from pathlib import Path
+from typing import Self
+
+from ...channel.events import PacketCrossed
+from ...channel.pcap import CapturedDatagram, PcapWriter
+from ...channel.record import RecordWriter
+from ...channel.specs import spec_file
+from ...common.endpoint import Direction
+from ...common.errors import FadecastError, InputError
+from ...common.events import FrameSent, StreamStarted
+from ...common.files import RecordFile
+from ...common.video.frame import Frame, VideoFormat
+from ...common.video.writer import VideoWriter
+from ..events import ChannelOpened, DatagramSeen
+from ..scenario.fields import spec_of
+from ..scenario.file import scenario_text
+from ..scenario.model import Scenario
+from .observer import Watcher
+from .records import FrameRecord, PacketRecord
+from .summary import Summary
+from .tables import FRAME_COLUMNS, PACKET_COLUMNS, Table, frame_row, packet_row
+
+DEFAULT_PARENT = Path("runs")
+
+_RESULT_NAME = re.compile(
+    r"scenario\.toml|summary\.json|(frames|packets|channel)\.csv|sent\.h264|received(-\d+)?\.y4m|(sent|received)\.pcap"
+)
+_CAPTURE_NAMES = {"sender": "sent.pcap", "receiver": "received.pcap"}
+# Captures show the same addresses whichever driver ran, and whichever ports were free.
+_CAPTURE_ADDRESSES = (("127.0.0.1", 5002), ("127.0.0.1", 5004))
+_CHUNK_BYTES = 4096
+
+
+def fresh_folder_name() -> str:
+    """A name under ./runs that is not taken."""
+    stamp = time.strftime("%Y-%m-%d_%H%M%S")
+    names = (DEFAULT_PARENT / (f"{stamp}_{number}" if number > 1 else stamp) for number in itertools.count(1))
+    return str(next(name for name in names if not name.exists()))
+
+
+def check_folder(scenario: Scenario) -> list[Path]:
+    """Refuse an `out` that would lose anything unasked. Returns the results that `overwrite` lets go."""
+    if scenario.out is None or not Path(scenario.out).exists():
+        return []
+    folder = Path(scenario.out)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, and --out names a folder")
+    results = [path for path in folder.iterdir() if _RESULT_NAME.fullmatch(path.name)]
+    if results and not scenario.overwrite:
+        raise InputError(f"{folder} already holds results: choose another --out, or add --overwrite")
+    traces = [spec_file(spec_of(stage)) for stage in (*scenario.channel, *scenario.return_channel)]
+    inputs = {Path(name).resolve() for name in (scenario.input, *traces) if name}
+    for path in results:
+        if path.resolve() in inputs:
+            raise InputError(f"{path} is an input of this run and would be overwritten: choose another --out")
+    return results
+
+
+class _Chunks:
+    """A file for writers that know nothing of records. It goes to the disk between them, so it ends on a whole one."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = RecordFile(path)
+        self.binary = io.BytesIO()
+        self.text = io.TextIOWrapper(self.binary, "utf-8", newline="", write_through=True)
+
+    def end_record(self, at_least_bytes: int = _CHUNK_BYTES) -> None:
+        if self.binary.tell() >= at_least_bytes:
+            data = self.binary.getvalue()
+            self.binary.seek(0)
+            self.binary.truncate()
+            self._file.write(data)
+
+    def close(self) -> None:
+        self.end_record(0)
+        self._file.close()
+
+
+class ResultFolder(Watcher):
+    """Each file is created when there is first something for it, so one end alone writes only what it knows."""
+
+    def __init__(self, scenario: Scenario, receiver_observed: bool = True) -> None:
+        self._receiver_observed = receiver_observed
+        self._origin_s: float | None = None
+        self._files: dict[str, _Chunks] = {}
+        self._tables: dict[str, Table] = {}
+        self._captures: dict[str, PcapWriter] = {}
+        self._record: RecordWriter | None = None
+        self._video: VideoWriter | None = None
+        self._video_formats: list[VideoFormat] = []
+        self.path = self._create(scenario)
+        # A file name that is not Unicode is kept as the bytes that it is.
+        self._write_whole("scenario.toml", scenario_text(scenario).encode(errors="surrogateescape"))
+
+    def event(self, event: object) -> None:
+        if isinstance(event, PacketCrossed) and self._record:
+            self._record.write(event)
+            self._file("channel.csv").end_record()
+        elif isinstance(event, FrameSent):
+            self._since_start(event.captured_s)
+            self._file("sent.h264").binary.write(event.stream)
+            self._file("sent.h264").end_record()
+        elif isinstance(event, DatagramSeen):
+            self._capture(event)
+        elif isinstance(event, StreamStarted):
+            self._since_start(event.time_s)
+        elif isinstance(event, ChannelOpened):
+            self._record = RecordWriter(self._file("channel.csv").text, event.nominal)
+
+    def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
+        """A receiver on its own may meet senders of several formats, and a y4m file has one."""
+        if self._video is None or video != self._video_formats[-1]:
+            if self._video:
+                self._video.close()
+            self._video_formats.append(video)
+            number = f"-{len(self._video_formats)}" if self._video else ""
+            self._video = VideoWriter(self.path / f"received{number}.y4m", video)
+        self._video.write(picture)
+
+    def frame(self, frame: FrameRecord) -> None:
+        self._add_row("frames.csv", FRAME_COLUMNS, frame_row(frame, self._origin_s or 0.0, self._receiver_observed))
+
+    def packet(self, packet: PacketRecord) -> None:
+        self._add_row("packets.csv", PACKET_COLUMNS, packet_row(packet, self._origin_s or 0.0))
+
+    def write_summary(self, summary: Summary) -> None:
+        self._write_whole("summary.json", f"{json.dumps(summary, indent=2)}\n".encode())
+
+    def close(self) -> None:
+        with contextlib.ExitStack() as stack:
+            for file in filter(None, (self._video, *self._files.values())):
+                stack.callback(file.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with contextlib.suppress(*[FadecastError] if failure else []):  # the first fault is the one to report
+            self.close()
+
+    @staticmethod
+    def _create(scenario: Scenario) -> Path:
+        assert scenario.out, "only a scenario with `out` has a folder"
+        try:
+            for old in check_folder(scenario):
+                old.unlink()
+            Path(scenario.out).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write results to {scenario.out}: {error.strerror}") from None
+        return Path(scenario.out)
+
+    def _write_whole(self, name: str, data: bytes) -> None:
+        with contextlib.closing(RecordFile(self.path / name)) as file:
+            try:
+                file.write(data)
+            except FadecastError:
+                file.path.unlink()
+                raise
+
+    def _file(self, name: str) -> _Chunks:
+        if name not in self._files:
+            self._files[name] = _Chunks(self.path / name)
+        return self._files[name]
+
+    def _since_start(self, time_s: float) -> float:
+        if self._origin_s is None:
+            self._origin_s = time_s
+        return time_s - self._origin_s
+
+    def _add_row(self, name: str, columns: tuple[str, ...], row: dict[str, object]) -> None:
+        if name not in self._tables:
+            self._tables[name] = Table(self._file(name).text, columns)
+        self._tables[name].add(row)
+        self._file(name).end_record()
+
+    def _capture(self, event: DatagramSeen) -> None:
+        name = _CAPTURE_NAMES[event.end]
+        if name not in self._captures:
+            self._captures[name] = PcapWriter(self._file(name).binary)
+        source, destination = _CAPTURE_ADDRESSES[:: 1 if event.datagram.direction is Direction.FORWARD else -1]
+        time_s = max(0.0, self._since_start(event.time_s))
+        self._captures[name].write(CapturedDatagram(time_s, source, destination, event.datagram.data))
+        self._file(name).end_record()

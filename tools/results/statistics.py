@@ -1,0 +1,51 @@
+"""Statistics that take no more memory for an hour than for a second."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+_DIGITS = 3
+_PERCENTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
+
+
+class Mean:
+    def __init__(self) -> None:
+        self._total = 0.0
+        self._count = 0
+
+    def add(self, value: float | None) -> None:
+        if value is not None:
+            self._total += value
+            self._count += 1
+
+    @property
+    def value(self) -> float | None:
+        return self._total / self._count if self._count else None
+
+
+class Durations(Counter[float]):
+    """How often each duration occurred, in milliseconds to three digits."""
+
+    def add(self, duration_s: float) -> None:
+        self[duration_s and float(f"{duration_s * 1000:.{_DIGITS}g}")] += 1
+
+    def percentiles_ms(self) -> dict[str, float] | None:
+        """By nearest rank."""
+        found: dict[str, float] = {}
+        seen, total = 0, self.total()
+        for value, count in sorted(self.items()):
+            seen += count
+            found = {name: value for name, share in _PERCENTILES.items() if seen >= share * total} | found
+        return found or None
+
+
+def confidence_95(samples: Sequence[float]) -> float | None:
+    """Half the width of Student's 95% interval for the mean."""
+    count = len(samples)
+    if count < 2:
+        return None
+    from scipy.special import stdtrit
+
+    mean = math.fsum(samples) / count
+    variance = math.fsum((sample - mean) ** 2 for sample in samples) / (count - 1)
+    return float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)

@@ -1,0 +1,1 @@
+"""Private. Running on a virtual clock, as fast as the CPU allows."""
