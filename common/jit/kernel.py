@@ -6,7 +6,7 @@ import inspect
 import pickle
 import threading
 from collections.abc import Callable
-from typing import Any, ClassVar, ParamSpec, TypeVar
+from typing import Any, ClassVar, ParamSpec, TypeVar, cast
 
 from .cache import machine_code
 from .loader import load_function
@@ -40,7 +40,7 @@ class Kernel:
         self.by_name[self.name] = self
         self._entry: Any = None
 
-    def load(self) -> None:
+    def load(self) -> Any:
         with _loading:
             if self._entry is None:
                 words: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]  # where the result and a failure go
@@ -49,10 +49,10 @@ class Kernel:
                     words += [SCALAR_CTYPES.get(kind, ctypes.c_void_p)] * count
                 address = load_function(machine_code(self.name, self.function), self.name)
                 self._entry = ctypes.CFUNCTYPE(ctypes.c_int32, *words)(address)
+        return self._entry
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._entry is None:
-            self.load()
+        entry = self._entry or self.load()
         words: list[Any] = []
         for argument, kind in zip(arguments, self.argument_kinds, strict=True):
             if type(kind) is SpanOf:
@@ -65,7 +65,7 @@ class Kernel:
                 raise TypeError(f"{self.name} needs a {kind.__name__}, not {argument!r:.60}")
         result = ctypes.c_void_p() if self.result_kind is None else SCALAR_CTYPES[self.result_kind]()
         failure = ctypes.POINTER(_Failure)()
-        if self._entry(ctypes.byref(result), ctypes.byref(failure), *words) > 0:
+        if entry(ctypes.byref(result), ctypes.byref(failure), *words) > 0:
             exception, details, _ = pickle.loads(ctypes.string_at(failure[0].pickled, failure[0].size_bytes))
             raise exception(*details)
         return None if self.result_kind is None else result.value
@@ -76,12 +76,12 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
 
     Other kernels can call it, and so can Python, without the GIL, unless it takes or returns vectors or tuples.
     """
-    return Kernel(function, inlined=False)
+    return cast(Any, Kernel(function, inlined=False))
 
 
 def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """A kernel that is always expanded in its callers, where constant arguments specialise it."""
-    return Kernel(function, inlined=True)
+    return cast(Any, Kernel(function, inlined=True))
 
 
 def warm_up(*kernels: Any) -> None:

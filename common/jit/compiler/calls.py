@@ -7,9 +7,7 @@ from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.core.errors import TypingError
 from numba.core.imputils import lower_builtin, lower_constant
-from numba.core.registry import cpu_target
-from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.core.typing.typeof import typeof_impl
 from numba.extending import register_model
 
@@ -17,7 +15,7 @@ from ..builtin import Builtin
 from ..kernel import Kernel
 from ..memory import BOUNDS_CHECKED
 from ..vector import Vector
-from .datatypes import Emit, VectorType, numba_type
+from .datatypes import TARGET, Emit, VectorType, numba_type
 
 # Given the types of a call's arguments: its signature and its code, or None when they do not fit.
 Rule = Callable[..., tuple[Any, Emit] | None]
@@ -45,7 +43,7 @@ class CalleeType(types.Callable, types.Dummy):
         key = (self.name, sig.args)
         if key not in _lowered:
             _lowered.add(key)
-            cpu_target.target_context.insert_func_defn([(_lowering(self.rule), key, sig.args)])
+            TARGET.target_context.insert_func_defn([(_lowering(self.rule), key, sig.args)])
         return key
 
 
@@ -81,7 +79,7 @@ def overloads(operator: Any, *operand_classes: tuple[Any, ...]) -> Callable[[Rul
                 match = rule(*map(types.unliteral, args)) if fits else None
                 return match and match[0]
 
-        infer_global(operator)(Template)
+        infer_global(operator)(Template)  # pyright: ignore[reportOptionalCall]
         for classes in operand_classes:
             lower_builtin(operator, *classes)(_lowering(rule))
         return rule
@@ -107,7 +105,7 @@ def _call_kernel(callee: Kernel, argument_types: tuple[Any, ...]) -> tuple[Any, 
     sig = kernel_signature(callee, vector)
     for given, wanted in zip(argument_types, sig.args, strict=True):
         loses_fraction = isinstance(given, types.Float) and not isinstance(wanted, types.Float)
-        if loses_fraction or cpu_target.typing_context.can_convert(given, wanted) is None:
+        if loses_fraction or TARGET.typing_context.can_convert(given, wanted) is None:
             raise TypingError(f"{callee.name} takes {sig.args}, not {argument_types}")
     symbol = callee.name + (f"{SPECIALISATION_MARK}{vector}" if vector else "")
 

@@ -9,12 +9,14 @@ from numba import from_dtype
 from numba.core import types
 from numba.core.datamodel import models
 from numba.core.imputils import lower_constant
+from numba.core.registry import cpu_target
 from numba.core.typing.typeof import typeof_impl
 from numba.extending import register_model
 
 from ..memory import BOUNDS_CHECKED, SpanOf, Table
 from ..vector import Pattern, VectorOf
 
+TARGET: Any = cpu_target
 BYTE: Any = ir.IntType(8)
 INT32: Any = ir.IntType(32)
 INT64: Any = ir.IntType(64)

@@ -4,7 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.core.typing import signature
+from numba.core.typing.templates import signature
 
 from .. import integer
 from .calls import implements

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numba.core import types
-from numba.core.typing import signature
+from numba.core.typing.templates import signature
 
 from .. import vector as declared
 from .arithmetic import broadcast, call_intrinsic, constant, pick_lanes

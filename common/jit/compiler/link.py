@@ -11,14 +11,13 @@ import llvmlite.binding as llvm
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 
 from ..cache import cached, compile_listeners
 from ..kernel import Kernel
 from ..loader import target_machine
 from . import arithmetic, integers, lanes, spans, structs
 from .calls import SPECIALISATION_MARK, kernel_signature
-from .datatypes import VectorType
+from .datatypes import TARGET, VectorType
 
 RULE_MODULES = (arithmetic, integers, lanes, spans, structs)  # importing them registers their rules
 
@@ -51,11 +50,11 @@ def _translate(symbol: str) -> bytes:
     flags.error_model = "numpy"
     flags.forceinline = kernel.inlined
     sig = kernel_signature(kernel, vector)
-    context = cpu_target.target_context
+    context = TARGET.target_context
     library = _Translation(context.codegen(), symbol)
     with global_compiler_lock:
         result = compiler.compile_extra(
-            cpu_target.typing_context, context, kernel.function, sig.args, sig.return_type, flags, {}, library
+            TARGET.typing_context, context, kernel.function, sig.args, sig.return_type, flags, {}, library
         )
         module = library.module()
     module.get_function(result.fndesc.mangled_name).name = symbol

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_constant
-from numba.core.typing import signature
+from numba.core.typing.templates import signature
 from numba.np.numpy_support import as_dtype
 
 from .. import memory
@@ -105,7 +105,7 @@ def _subtract(span: SpanType, _: Any) -> Any:
 
 @lower_constant(SpanType)
 def _lower_table(context: Any, builder: Any, _: SpanType, constant: Any) -> Any:
-    variable = cgutils.global_constant(builder, "table", cgutils.make_bytearray(constant.tobytes()), "private")
+    variable: Any = cgutils.global_constant(builder, "table", cgutils.make_bytearray(constant.tobytes()), "private")
     variable.unnamed_addr = True
     variable.align = 64
     return make_span(builder, builder.bitcast(variable, POINTER), constant.nbytes)

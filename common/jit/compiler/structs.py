@@ -5,8 +5,7 @@ from typing import Any
 
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing import signature
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import AttributeTemplate, infer_getattr, signature
 
 from ..memory import SpanOf
 from ..struct import Field, assign, element_bytes

@@ -1,0 +1,169 @@
+"""Concealment of missing macroblocks.
+
+The sender runs it too, on every slice as if that slice alone were lost, so its estimate fits what the receiver does.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from ..jit.kernel import inlined, kernel
+from ..jit.memory import Bytes, Ints, fill, scratch
+from ..jit.vector import convert, load, maximum, minimum, store, total
+from .inter import predict_partition
+from .macroblock import NOT_DECODED, P_SKIP, is_intra, motion_x, motion_y, pack_motion
+from .picture import Picture, chroma_at, luma_at
+
+Concealment = Literal["copy", "motion"]
+COPY, MOTION, SPATIAL = range(3)
+
+_RING = 2  # width in pixels of the boundary that is matched
+_CONTINUITY_BONUS = 16  # per side: the motion of the picture before wins unless another fits this much better
+_SCENE_CUT_MISMATCH = 20 * 16 * _RING  # per side
+
+# Left, above, right, below: the step to the neighbour, and its two blocks that touch the middle of our edge.
+_SIDES = ((-1, 0, 7, 11), (0, -1, 13, 14), (1, 0, 4, 8), (0, 1, 1, 2))
+
+
+def method_of(concealment: Concealment, has_previous: bool) -> int:
+    if concealment == "copy":
+        return COPY
+    return MOTION if has_previous else SPATIAL
+
+
+@inlined
+def _survives(picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
+    if not (0 <= mb_x < picture.width_mbs and 0 <= mb_y < picture.height_mbs):
+        return False
+    number = picture.macroblocks[mb_y * picture.width_mbs + mb_x].slice_number
+    return number != NOT_DECODED and number != lost_slice
+
+
+@kernel
+def _mismatch(picture: Picture, previous: Picture, x: int, y: int, sides: int, motion: int) -> int:
+    """How badly the ring around a macroblock matches the ring around its prediction."""
+    stride, here = picture.stride, luma_at(picture, x, y)
+    from_x = min(max(x + ((motion_x(motion) + 2) >> 2), -24), 16 * picture.width_mbs + 8)
+    from_y = min(max(y + ((motion_y(motion) + 2) >> 2), -24), 16 * picture.height_mbs + 8)
+    there = luma_at(previous, from_x, from_y)
+    cost = 0
+    for side in range(4):
+        if sides >> side & 1:
+            first = -_RING if side < 2 else 16
+            for line in range(first, first + _RING):
+                if side & 1:
+                    a, b = load(here, line * stride, 16), load(there, line * stride, 16)
+                    cost += total(maximum(a, b) - minimum(a, b))
+                else:
+                    for row in range(16):
+                        cost += abs(here[row * stride + line] - there[row * stride + line])
+    return cost
+
+
+@kernel
+def _gather_candidates(candidates: Ints, picture: Picture, mb_x: int, mb_y: int, sides: int) -> int:
+    candidates[0], count = 0, 1
+    for side in range(4):
+        if sides >> side & 1:
+            step_x, step_y, first, second = _SIDES[side]
+            neighbour = picture.macroblocks[(mb_y + step_y) * picture.width_mbs + mb_x + step_x]
+            for block in (first, second):
+                candidates[count] = neighbour.motion[block]
+                count += candidates[count] != candidates[count - 1] and candidates[count] != 0
+    return count
+
+
+@kernel
+def _continued_motion(previous: Picture, mb_x: int, mb_y: int) -> int:
+    """The last picture's motion here: of the vectors around, the one closest to all the others."""
+    vectors, count = scratch(np.int32, 9), 0
+    for y in range(max(mb_y - 1, 0), min(mb_y + 2, previous.height_mbs)):
+        for x in range(max(mb_x - 1, 0), min(mb_x + 2, previous.width_mbs)):
+            macroblock = previous.macroblocks[y * previous.width_mbs + x]
+            if not is_intra(macroblock):
+                vectors[count] = macroblock.motion[10 if x + y <= mb_x + mb_y else 5]
+                count += 1
+    best, best_spread = 0, 1 << 40
+    for index in range(count):
+        x, y, spread = motion_x(vectors[index]), motion_y(vectors[index]), 0
+        for other in range(count):
+            spread += abs(motion_x(vectors[other]) - x) + abs(motion_y(vectors[other]) - y)
+        if spread < best_spread:
+            best, best_spread = pack_motion(x, y), spread
+    return best
+
+
+@kernel
+def _interpolate_plane(target: Bytes, pixels: Bytes, stride: int, size: int, above: int, below: int) -> None:
+    """Blend the nearest surviving rows, which lie `above` and `below` macroblocks away; 0 where there is none."""
+    top = -(above - 1) * size - 1 if above else below * size
+    bottom = below * size if below else top
+    for x in range(0, size, 8):
+        upper = convert(load(pixels, top * stride + x, 8), np.float32)
+        slope = (convert(load(pixels, bottom * stride + x, 8), np.float32) - upper) / max(bottom - top, 1)
+        for y in range(size):
+            store(target, y * stride + x, convert(upper + slope * (y - top) + 0.5, np.uint8))
+
+
+@inlined
+def _distance_to_survivor(picture: Picture, mb_x: int, mb_y: int, step: int, lost_slice: int) -> int:
+    for distance in range(1, picture.height_mbs):
+        if _survives(picture, mb_x, mb_y + step * distance, lost_slice):
+            return distance
+    return 0
+
+
+@kernel
+def _conceal_spatially(target: Picture, picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
+    above = _distance_to_survivor(picture, mb_x, mb_y, -1, lost_slice)
+    below = _distance_to_survivor(picture, mb_x, mb_y, 1, lost_slice)
+    if above == 0 and below == 0:
+        return False
+    stride, x, y = picture.stride, 8 * mb_x, 8 * mb_y
+    _interpolate_plane(luma_at(target, 2 * x, 2 * y), luma_at(picture, 2 * x, 2 * y), stride, 16, above, below)
+    for at in (x, x + (stride >> 1)):
+        _interpolate_plane(chroma_at(target, at, y), chroma_at(picture, at, y), stride, 8, above, below)
+    return True
+
+
+@kernel
+def _match_motion(picture: Picture, previous: Picture, mb_x: int, mb_y: int, lost_slice: int) -> tuple[int, bool]:
+    """The vector that fits the surviving neighbours best, and whether even that suggests a new scene."""
+    sides = side_count = intra_count = 0
+    for side in range(4):
+        x, y = mb_x + _SIDES[side][0], mb_y + _SIDES[side][1]
+        if _survives(picture, x, y, lost_slice):
+            sides |= 1 << side
+            side_count += 1
+            intra_count += is_intra(picture.macroblocks[y * picture.width_mbs + x])
+    best = _continued_motion(previous, mb_x, mb_y)
+    if sides == 0:
+        return best, False
+    continued, candidates = best, scratch(np.int32, 10)
+    best_cost = _mismatch(picture, previous, 16 * mb_x, 16 * mb_y, sides, best) - _CONTINUITY_BONUS * side_count
+    for index in range(_gather_candidates(candidates, picture, mb_x, mb_y, sides)):
+        if candidates[index] != continued:
+            cost = _mismatch(picture, previous, 16 * mb_x, 16 * mb_y, sides, candidates[index])
+            if cost < best_cost:
+                best, best_cost = candidates[index], cost
+    return best, intra_count == side_count and best_cost > _SCENE_CUT_MISMATCH * side_count
+
+
+@kernel
+def conceal(target: Picture, picture: Picture, previous: Picture, method: int, everywhere: bool) -> None:
+    """Conceal `picture`'s missing macroblocks, or all of them slice by slice, into `target`, with the motion used."""
+    for mb_y in range(picture.height_mbs):
+        for mb_x in range(picture.width_mbs):
+            address = mb_y * picture.width_mbs + mb_x
+            lost_slice = picture.macroblocks[address].slice_number
+            if lost_slice != NOT_DECODED and not everywhere:
+                continue
+            motion, is_new_scene = 0, method == SPATIAL
+            if method == MOTION:
+                motion, is_new_scene = _match_motion(picture, previous, mb_x, mb_y, lost_slice)
+            if is_new_scene and _conceal_spatially(target, picture, mb_x, mb_y, lost_slice):
+                motion = 0
+            else:
+                predict_partition(target, previous, 16 * mb_x, 16 * mb_y, 16, 16, motion)
+            target.macroblocks[address].kind = P_SKIP
+            fill(target.macroblocks[address].motion, motion, 16)

@@ -1,0 +1,87 @@
+"""A macroblock: what a picture remembers of it, and the numbering of its blocks.
+
+Luma 4x4 blocks are numbered 0 to 15 in raster order, then come four of Cb and four of Cr.
+"""
+
+import numpy as np
+
+from ..jit.kernel import inlined
+from ..jit.memory import Bytes, Chars, Ints, Shorts, table
+from ..jit.struct import Struct, inline
+
+# Kinds. The first four equal their mb_type in a P slice.
+P_16X16, P_16X8, P_8X16, P_8X8, P_SKIP, I_4X4, I_16X16, I_PCM = range(8)
+
+FIRST_INTRA_TYPE = 5  # of mb_type in a P slice
+PCM_TYPE = 25  # counted from the first intra type
+
+# disable_deblocking_filter_idc
+FILTER_ALL_EDGES, FILTER_NO_EDGES, FILTER_WITHIN_SLICE = range(3)
+
+NOT_DECODED = 0  # the slice number of a macroblock that no slice has covered
+NO_REFERENCE = -1
+
+FIRST_CHROMA_BLOCK = 16
+BLOCK_COUNT = 24
+LUMA_DC, CHROMA_DC = 24, 25  # rows of `Residual.levels`; Cr's DC follows Cb's
+
+# 6.4.3: the luma block that is coded nth. The permutation is its own inverse.
+CODING_ORDER = table([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.uint8)
+
+# Tables 7-13 and 7-17, in blocks: the partitions of a macroblock by its kind, and of an 8x8 block at half the size.
+PARTITION_WIDTH = table([4, 4, 2, 2, 4], np.uint8)
+PARTITION_HEIGHT = table([4, 2, 4, 2, 4], np.uint8)
+PARTITION_COUNT = table([1, 2, 2, 4, 1], np.uint8)
+PARTITION_BLOCK = table([[0, 0, 0, 0], [0, 8, 0, 0], [0, 2, 0, 0], [0, 2, 8, 10], [0, 0, 0, 0]], np.uint8)
+
+
+class Macroblock(Struct):
+    kind: int
+    slice_number: int
+    qp: int
+    filter_mode: int
+    alpha_offset: int
+    beta_offset: int
+    chroma_qp_offset: int
+    motion: Ints = inline(16)  # see `pack_motion`
+    reference_index: Chars = inline(16)  # into its slice's list
+    reference_picture: Chars = inline(16)  # the same number for the same picture in every slice
+    intra_modes: Chars = inline(16)
+    coefficient_counts: Bytes = inline(BLOCK_COUNT)
+
+
+class Residual(Struct):
+    """What is needed of a macroblock only while it is coded."""
+
+    luma_pattern: int  # a bit for each 8x8 block that has coefficients
+    chroma_pattern: int  # 0: none, 1: DC only, 2: DC and AC
+    luma_mode: int  # of Intra 16x16
+    chroma_mode: int
+    levels: Shorts = inline(27, 16)  # in scan order; a block whose DC is coded apart starts at index 1
+
+
+@inlined
+def is_intra(macroblock: Macroblock) -> bool:
+    return macroblock.kind >= I_4X4
+
+
+@inlined
+def pack_motion(x: int, y: int) -> int:
+    """A motion vector, in quarter pixels, as one 32-bit number."""
+    return y << 48 >> 32 | x & 0xFFFF
+
+
+@inlined
+def motion_x(motion: int) -> int:
+    return motion << 48 >> 48
+
+
+@inlined
+def motion_y(motion: int) -> int:
+    return motion >> 16
+
+
+@inlined
+def quadrant_of(block: int) -> int:
+    """The 8x8 block that holds a luma block."""
+    return (block >> 2 & 2) | (block >> 1 & 1)

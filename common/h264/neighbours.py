@@ -1,0 +1,202 @@
+"""What a macroblock's syntax predicts from its neighbours: coefficient counts, intra modes and motion vectors.
+
+The macroblock's blocks and those around it lie on a grid eight cells wide, so that left is -1 and above is -8:
+
+        D B B B B C . .
+        A 0 1 2 3 . . .     luma: four rows
+        . b b . . b b .
+        a 16 17 . a 20 21   chroma, for coefficient counts: two rows
+"""
+
+import numpy as np
+
+from ..jit.kernel import inlined, kernel
+from ..jit.memory import Bytes, Chars, Ints, fill, table
+from ..jit.struct import Struct, inline
+from ..jit.vector import load, store
+from .cavlc_tables import TOKEN_CONTEXT
+from .macroblock import (
+    CODING_ORDER,
+    I_4X4,
+    NO_REFERENCE,
+    Macroblock,
+    is_intra,
+    motion_x,
+    motion_y,
+    pack_motion,
+)
+from .picture import Picture
+
+LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
+DC_MODE = 2
+
+CELL = table([9 + 8 * (block >> 2) + (block & 3) for block in range(16)] + [49, 50, 57, 58, 53, 54, 61, 62], np.uint8)
+_UNAVAILABLE_COUNT = 64
+_UNAVAILABLE_MODE = -1
+_UNAVAILABLE_REFERENCE = -2
+
+
+class Neighbours(Struct):
+    available: int  # LEFT, ABOVE... for the macroblocks in this slice
+    intra_available: int  # those of them that intra prediction may use
+    counts: Bytes = inline(64)
+    intra_modes: Chars = inline(40)
+    references: Chars = inline(40)
+    motion: Ints = inline(40)
+
+
+@inlined
+def _take_motion(near: Neighbours, cell: int, other: Macroblock, block: int) -> None:
+    near.references[cell] = other.reference_index[block]
+    near.motion[cell] = other.motion[block]
+
+
+@inlined
+def _take_side(near: Neighbours, other: Macroblock, is_left: bool, lends_modes: bool) -> None:
+    step = 1 if is_left else 8
+    for index in range(4):
+        own, theirs = (4 * index, 4 * index + 3) if is_left else (index, index + 12)
+        cell = CELL[own] - step
+        _take_motion(near, cell, other, theirs)
+        near.counts[cell] = other.coefficient_counts[theirs]
+        if lends_modes:
+            near.intra_modes[cell] = other.intra_modes[theirs] if other.kind == I_4X4 else DC_MODE
+        own = 16 + (2 * index if is_left else index + (index & 2))
+        near.counts[CELL[own] - step] = other.coefficient_counts[own + (1 if is_left else 2)]
+
+
+@inlined
+def _admit(near: Neighbours, side: int, other: Macroblock, slice_number: int, constrained_intra: bool) -> bool:
+    if other.slice_number != slice_number:
+        return False
+    near.available |= side
+    if is_intra(other) or not constrained_intra:
+        near.intra_available |= side
+    return True
+
+
+@kernel
+def load_neighbours(near: Neighbours, picture: Picture, mb_x: int, mb_y: int, constrained_intra: bool) -> None:
+    """6.4.9. The macroblock itself must already have its slice number."""
+    macroblocks, here = picture.macroblocks, mb_y * picture.width_mbs + mb_x
+    above, slice_number = here - picture.width_mbs, macroblocks[here].slice_number
+    near.available = near.intra_available = 0
+    fill(near.counts, _UNAVAILABLE_COUNT, 64)
+    fill(near.intra_modes, _UNAVAILABLE_MODE, 40)
+    fill(near.references, _UNAVAILABLE_REFERENCE, 40)
+    fill(near.motion, 0, 40)
+    if mb_x > 0 and _admit(near, LEFT, macroblocks[here - 1], slice_number, constrained_intra):
+        _take_side(near, macroblocks[here - 1], True, near.intra_available & LEFT != 0)
+    if mb_y == 0:
+        return
+    if _admit(near, ABOVE, macroblocks[above], slice_number, constrained_intra):
+        _take_side(near, macroblocks[above], False, near.intra_available & ABOVE != 0)
+    if mb_x > 0 and _admit(near, ABOVE_LEFT, macroblocks[above - 1], slice_number, constrained_intra):
+        _take_motion(near, 0, macroblocks[above - 1], 15)
+    if mb_x + 1 < picture.width_mbs and _admit(
+        near, ABOVE_RIGHT, macroblocks[above + 1], slice_number, constrained_intra
+    ):
+        _take_motion(near, 5, macroblocks[above + 1], 12)
+
+
+@inlined
+def token_context(near: Neighbours, block: int) -> int:
+    """9.2.1: the code table for a block's coefficient count, from the counts to its left and above."""
+    both = near.counts[CELL[block] - 1] + near.counts[CELL[block] - 8]
+    return TOKEN_CONTEXT[(both + 1) >> 1 if both < _UNAVAILABLE_COUNT else both & (_UNAVAILABLE_COUNT - 1)]
+
+
+@inlined
+def set_count(near: Neighbours, macroblock: Macroblock, block: int, count: int) -> None:
+    near.counts[CELL[block]] = macroblock.coefficient_counts[block] = count
+
+
+@inlined
+def predicted_intra_mode(near: Neighbours, block: int) -> int:
+    """8.3.1.1."""
+    mode = min(near.intra_modes[CELL[block] - 1], near.intra_modes[CELL[block] - 8])
+    return DC_MODE if mode == _UNAVAILABLE_MODE else mode
+
+
+@inlined
+def set_intra_mode(near: Neighbours, macroblock: Macroblock, block: int, mode: int) -> None:
+    near.intra_modes[CELL[block]] = macroblock.intra_modes[block] = mode
+
+
+@inlined
+def _above_right_comes_later(block: int, width: int) -> bool:
+    return block >= 4 and ((block & 3) + width == 4 or CODING_ORDER[block - 4 + width] > CODING_ORDER[block])
+
+
+@inlined
+def block_availability(near: Neighbours, block: int) -> int:
+    """The sides from which a 4x4 block may be intra predicted."""
+    outer, x, y = near.intra_available, block & 3, block >> 2
+    sides = (LEFT if x else outer & LEFT) | (ABOVE if y else outer & ABOVE)
+    if (x and y) or outer & (LEFT if y else ABOVE if x else ABOVE_LEFT):
+        sides |= ABOVE_LEFT
+    if not _above_right_comes_later(block, 1) and (y or outer & (ABOVE_RIGHT if x == 3 else ABOVE)):
+        sides |= ABOVE_RIGHT
+    return sides
+
+
+@inlined
+def _median(a: int, b: int, c: int) -> int:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def predicted_motion(near: Neighbours, block: int, width: int, height: int, reference: int) -> int:
+    """8.4.1.3, for the partition of `width` x `height` blocks that starts at `block`."""
+    left, above = CELL[block] - 1, CELL[block] - 8
+    corner = above + width
+    if _above_right_comes_later(block, width) or near.references[corner] == _UNAVAILABLE_REFERENCE:
+        corner = above - 1
+    references, motion = near.references, near.motion
+    if width * height == 8:
+        favourite = (left if block else above) if width == 4 else (corner if block else left)
+        if references[favourite] == reference:
+            return motion[favourite]
+    if references[above] == _UNAVAILABLE_REFERENCE and references[corner] == _UNAVAILABLE_REFERENCE:
+        return motion[left]
+    a, b, c = motion[left], motion[above], motion[corner]
+    same_a, same_b, same_c = (
+        references[left] == reference,
+        references[above] == reference,
+        references[corner] == reference,
+    )
+    if same_a + same_b + same_c == 1:
+        return a if same_a else b if same_b else c
+    return pack_motion(_median(motion_x(a), motion_x(b), motion_x(c)), _median(motion_y(a), motion_y(b), motion_y(c)))
+
+
+@inlined
+def skip_motion(near: Neighbours) -> int:
+    """8.4.1.1."""
+    for cell in (CELL[0] - 1, CELL[0] - 8):
+        reference = near.references[cell]
+        if reference == _UNAVAILABLE_REFERENCE or (reference == 0 and near.motion[cell] == 0):
+            return 0
+    return predicted_motion(near, 0, 4, 4, 0)
+
+
+@inlined
+def set_motion(near: Neighbours, block: int, width: int, height: int, reference: int, motion: int) -> None:
+    for y in range(height):
+        for x in range(width):
+            near.references[CELL[block] + 8 * y + x] = reference
+            near.motion[CELL[block] + 8 * y + x] = motion
+
+
+@inlined
+def save_motion(near: Neighbours, macroblock: Macroblock) -> None:
+    """Copy what `set_motion` has put on the grid into the macroblock."""
+    for y in range(4):
+        store(macroblock.motion, 4 * y, load(near.motion, CELL[4 * y], 4))
+        store(macroblock.reference_index, 4 * y, load(near.references, CELL[4 * y], 4))
+
+
+@inlined
+def clear_motion(macroblock: Macroblock) -> None:
+    fill(macroblock.motion, 0, 16)
+    fill(macroblock.reference_index, NO_REFERENCE, 16)

@@ -1,0 +1,231 @@
+"""Sequence and picture parameter sets (7.3.2)."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+from ..video.frame import MAX_PIXELS, MAX_SIDE, VideoFormat
+from .header_bits import DamagedStream, HeaderReader, HeaderWriter, UnsupportedStream
+from .nal import NalType, make_nal, rbsp_of
+
+MAX_REFERENCES = 16
+MAX_QP = 51
+_BASELINE_PROFILE = 66
+_CONSTRAINED_BASELINE_FLAGS = 0b11000000
+_PROFILES_WITH_CHROMA_FORMAT = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
+_EXTENDED_ASPECT_RATIO = 255
+_MAX_MACROBLOCKS = MAX_PIXELS // 256 + 2 * MAX_SIDE // 16
+
+# Table A-1: level, macroblocks per second, macroblocks per frame, kb/s.
+_LEVELS = (
+    (11, 3000, 396, 192),
+    (12, 6000, 396, 384),
+    (13, 11880, 396, 768),
+    (20, 11880, 396, 2000),
+    (21, 19800, 792, 4000),
+    (22, 20250, 1620, 4000),
+    (30, 40500, 1620, 10000),
+    (31, 108000, 3600, 14000),
+    (32, 216000, 5120, 20000),
+    (40, 245760, 8192, 20000),
+    (42, 522240, 8704, 50000),
+    (50, 589824, 22080, 135000),
+    (51, 983040, 36864, 240000),
+    (52, 2073600, 36864, 240000),
+)
+_HIGHEST_LEVEL = 62
+
+
+class Crop(NamedTuple):
+    """Luma pixels to drop at each side."""
+
+    left: int = 0
+    right: int = 0
+    top: int = 0
+    bottom: int = 0
+
+
+@dataclass(frozen=True)
+class OrderCounting:
+    """How slices give the order of output (8.2.1)."""
+
+    kind: int = 2
+    lsb_bits: int = 0
+    deltas_always_zero: bool = False
+    offset_for_non_reference: int = 0
+    offset_for_bottom_field: int = 0
+    cycle_offsets: tuple[int, ...] = ()
+
+    @classmethod
+    def parse(cls, reader: HeaderReader) -> Self:
+        kind = reader.unsigned(2)
+        if kind == 0:
+            return cls(kind, lsb_bits=reader.unsigned(12) + 4)
+        if kind == 1:
+            always_zero, non_reference, bottom = reader.flag(), reader.signed(), reader.signed()
+            cycle = tuple(reader.signed() for _ in range(reader.unsigned(255)))
+            return cls(kind, 0, always_zero, non_reference, bottom, cycle)
+        return cls(kind)
+
+
+@dataclass(frozen=True)
+class SequenceParameters:
+    width_mbs: int
+    height_mbs: int
+    crop: Crop = Crop()  # noqa: RUF009
+    fps: Fraction | None = None
+    id: int = 0
+    level: int = _HIGHEST_LEVEL
+    frame_num_bits: int = 4
+    max_references: int = 1
+    order: OrderCounting = OrderCounting()
+
+    @classmethod
+    def for_video(cls, video: VideoFormat, bitrate_bps: float) -> Self:
+        width_mbs, height_mbs = math.ceil(video.width / 16), math.ceil(video.height / 16)
+        count = width_mbs * height_mbs
+        area = max(count, max(width_mbs, height_mbs) ** 2 / 8)
+        levels = (
+            level
+            for level, per_second, per_frame, kbps in _LEVELS
+            if count * video.fps <= per_second and area <= per_frame and bitrate_bps <= 1000 * kbps
+        )
+        crop = Crop(right=16 * width_mbs - video.width, bottom=16 * height_mbs - video.height)
+        return cls(width_mbs, height_mbs, crop, video.fps, level=next(levels, _HIGHEST_LEVEL))
+
+    @classmethod
+    def parse(cls, nal: bytes) -> Self:
+        reader = HeaderReader(rbsp_of(nal))
+        profile, _, level, identifier = reader.bits(8), reader.bits(8), reader.bits(8), reader.unsigned(31)
+        if profile in _PROFILES_WITH_CHROMA_FORMAT:
+            _refuse_high_profile_formats(reader)
+        frame_num_bits = reader.unsigned(12) + 4
+        order = OrderCounting.parse(reader)
+        max_references = max(1, reader.unsigned(MAX_REFERENCES))
+        reader.flag()  # gaps_in_frame_num_value_allowed_flag: we fill gaps either way
+        width_mbs, height_mbs = reader.unsigned() + 1, reader.unsigned() + 1
+        if 16 * max(width_mbs, height_mbs) > MAX_SIDE or width_mbs * height_mbs > _MAX_MACROBLOCKS:
+            raise UnsupportedStream(f"pictures of {16 * width_mbs}x{16 * height_mbs}, above the limit of 4096x2304")
+        if not reader.flag():
+            raise UnsupportedStream("interlaced coding")
+        reader.flag()  # direct_8x8_inference_flag
+        crop = Crop(*(2 * reader.unsigned() for _ in range(4))) if reader.flag() else Crop()
+        if crop.left + crop.right >= 16 * width_mbs or crop.top + crop.bottom >= 16 * height_mbs:
+            raise DamagedStream("the cropping leaves no picture")
+        fps = None
+        with contextlib.suppress(DamagedStream):  # some encoders cut the usability information short
+            fps = _parse_frame_rate(reader) if reader.flag() else None
+        return cls(width_mbs, height_mbs, crop, fps, identifier, level, frame_num_bits, max_references, order)
+
+    def serialize(self) -> bytes:
+        """As Constrained Baseline, with pictures output in the order of decoding."""
+        writer = HeaderWriter()
+        for byte in (_BASELINE_PROFILE, _CONSTRAINED_BASELINE_FLAGS, self.level):
+            writer.bits(byte, 8)
+        for value in (self.id, self.frame_num_bits - 4, OrderCounting().kind, self.max_references):
+            writer.unsigned(value)
+        writer.flags(False)  # no gaps in frame_num
+        writer.unsigned(self.width_mbs - 1)
+        writer.unsigned(self.height_mbs - 1)
+        writer.flags(True, True, any(self.crop))  # frames only, direct_8x8_inference_flag, cropping
+        for side in self.crop if any(self.crop) else ():
+            writer.unsigned(side // 2)
+        writer.flags(True)
+        self._write_usability_information(writer)
+        return make_nal(NalType.SPS, writer.rbsp())
+
+    def _write_usability_information(self, writer: HeaderWriter) -> None:
+        """E.1.1: the frame rate, and the promise that a player need hold no picture back."""
+        writer.flags(False, False, False, False, self.fps is not None)
+        if self.fps is not None:
+            fps = self.fps.limit_denominator(100_000)
+            writer.bits(fps.denominator, 32)
+            writer.bits(2 * fps.numerator, 32)
+            writer.flags(True)  # fixed frame rate
+        writer.flags(False, False, False, True, True)  # no HRD or pic_struct; restrictions; vectors cross edges
+        # No limits on picture or macroblock size, the range of vectors, no reordering, the pictures to store.
+        for value in (0, 0, 15, 15, 0, self.max_references):
+            writer.unsigned(value)
+
+
+def _refuse_high_profile_formats(reader: HeaderReader) -> None:
+    if reader.unsigned(3) != 1:
+        raise UnsupportedStream("a chroma format other than 4:2:0")
+    if reader.unsigned(6) or reader.unsigned(6):
+        raise UnsupportedStream("more than 8 bits per sample")
+    if reader.flag():
+        raise UnsupportedStream("lossless transform bypass")
+    if reader.flag():
+        raise UnsupportedStream("scaling matrices")
+
+
+def _parse_frame_rate(reader: HeaderReader) -> Fraction | None:
+    if reader.flag() and reader.bits(8) == _EXTENDED_ASPECT_RATIO:
+        reader.bits(32)
+    if reader.flag():  # overscan
+        reader.flag()
+    if reader.flag():  # video signal type
+        reader.bits(4)
+        reader.bits(24 if reader.flag() else 0)
+    if reader.flag():  # chroma location
+        reader.unsigned()
+        reader.unsigned()
+    if not reader.flag():
+        return None
+    tick, time_scale = reader.bits(32), reader.bits(32)
+    return Fraction(time_scale, 2 * tick) if tick and time_scale else None
+
+
+@dataclass(frozen=True)
+class PictureParameters:
+    id: int = 0
+    sps_id: int = 0
+    has_bottom_field_order: bool = False
+    reference_count: int = 1
+    initial_qp: int = 26
+    chroma_qp_offset: int = 0
+    has_deblocking_control: bool = True
+    constrained_intra: bool = True
+    has_redundant_count: bool = False
+
+    @classmethod
+    def parse(cls, nal: bytes) -> Self:
+        reader = HeaderReader(rbsp_of(nal))
+        identifier, sps_id = reader.unsigned(255), reader.unsigned(31)
+        if reader.flag():
+            raise UnsupportedStream("CABAC")
+        has_bottom_field_order = reader.flag()
+        if reader.unsigned(7):
+            raise UnsupportedStream("FMO (slice groups)")
+        reference_count = reader.unsigned(31) + 1
+        reader.unsigned(31)  # references of B slices
+        if reader.flag():
+            raise UnsupportedStream("weighted prediction")
+        reader.bits(2)  # weighting of B slices
+        initial_qp = 26 + reader.signed(26)
+        reader.signed(26)  # QP of switching slices
+        chroma_qp_offset = reader.signed(12)
+        flags = reader.flag(), reader.flag(), reader.flag()
+        if reader.has_more:
+            if reader.flag():
+                raise UnsupportedStream("the 8x8 transform")
+            if reader.flag():
+                raise UnsupportedStream("scaling matrices")
+            if reader.signed(12) != chroma_qp_offset:
+                raise UnsupportedStream("a second chroma QP offset")
+        return cls(identifier, sps_id, has_bottom_field_order, reference_count, initial_qp, chroma_qp_offset, *flags)
+
+    def serialize(self) -> bytes:
+        writer = HeaderWriter()
+        writer.unsigned(self.id)
+        writer.unsigned(self.sps_id)
+        writer.flags(False, self.has_bottom_field_order)  # CAVLC
+        for value in (0, self.reference_count - 1, 0):  # one slice group; the references of P and B slices
+            writer.unsigned(value)
+        writer.bits(0, 3)  # no weighted prediction
+        for value in (self.initial_qp - 26, 0, self.chroma_qp_offset):
+            writer.signed(value)
+        writer.flags(self.has_deblocking_control, self.constrained_intra, self.has_redundant_count)
+        return make_nal(NalType.PPS, writer.rbsp())

@@ -1,0 +1,151 @@
+"""The slice header (7.3.3)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+from .header_bits import DamagedStream, HeaderReader, HeaderWriter, UnsupportedStream
+from .macroblock import FILTER_ALL_EDGES, FILTER_NO_EDGES
+from .nal import NalType, nal_type
+from .parameter_sets import MAX_QP, MAX_REFERENCES, PictureParameters, SequenceParameters
+
+_P_SLICE, _B_SLICE, _I_SLICE = 0, 1, 2
+_END_OF_REORDERING = 3
+_MAX_COMMANDS = 66
+
+
+class Reorder(IntEnum):
+    """Table 7-7."""
+
+    SUBTRACT = 0
+    ADD = 1
+    LONG_TERM = 2
+
+
+class Mark(IntEnum):
+    """Table 7-9."""
+
+    DROP_SHORT_TERM = 1
+    DROP_LONG_TERM = 2
+    MAKE_LONG_TERM = 3
+    LIMIT_LONG_TERM = 4
+    DROP_ALL = 5
+    CURRENT_LONG_TERM = 6
+
+
+class Marking(NamedTuple):
+    operation: Mark
+    distance: int = 0  # back from the current picture, to a short-term one
+    long_term_index: int = 0
+
+
+@dataclass(slots=True)
+class SliceHeader:
+    sps: SequenceParameters
+    pps: PictureParameters
+    first_mb: int
+    is_intra: bool
+    is_idr: bool
+    frame_num: int
+    is_reference: bool = True
+    idr_id: int = 0
+    order_lsb: int = 0
+    order_deltas: tuple[int, int] = (0, 0)
+    is_redundant: bool = False
+    reference_count: int = 1
+    reordering: tuple[tuple[Reorder, int], ...] = ()
+    markings: tuple[Marking, ...] | None = None  # None for the sliding window
+    qp: int = 26
+    filter_mode: int = FILTER_ALL_EDGES
+    alpha_offset: int = 0
+    beta_offset: int = 0
+
+    @property
+    def picture_key(self) -> tuple[int, ...]:
+        """Differs between consecutive pictures, and not between the slices of one (7.4.1.2.4)."""
+        return (self.frame_num, self.is_reference, self.is_idr, self.idr_id, self.order_lsb, *self.order_deltas)
+
+    @classmethod
+    def parse(
+        cls,
+        nal: bytes,
+        reader: HeaderReader,
+        sequences: Mapping[int, SequenceParameters],
+        pictures: Mapping[int, PictureParameters],
+    ) -> Self:
+        first_mb, kind, pps = reader.unsigned(), reader.unsigned(9) % 5, pictures.get(reader.unsigned(255))
+        if kind not in (_P_SLICE, _I_SLICE):
+            raise UnsupportedStream("B slices" if kind == _B_SLICE else "switching slices")
+        if pps is None or pps.sps_id not in sequences:
+            raise DamagedStream("a slice came without its parameter sets")
+        sps = sequences[pps.sps_id]
+        if first_mb >= sps.width_mbs * sps.height_mbs:
+            raise DamagedStream("a slice starts outside the picture")
+        is_idr = nal_type(nal) == NalType.IDR_SLICE
+        header = cls(sps, pps, first_mb, kind == _I_SLICE, is_idr, reader.bits(sps.frame_num_bits), nal[0] >> 5 != 0)
+        if is_idr:
+            header.idr_id = reader.unsigned(65535)
+        if sps.order.kind != 2:
+            header._parse_order(reader)
+        header.is_redundant = pps.has_redundant_count and reader.unsigned(127) > 0
+        if not header.is_intra:
+            header._parse_reference_list(reader)
+        if header.is_reference:
+            header._parse_markings(reader)
+        header.qp = pps.initial_qp + reader.signed(MAX_QP)
+        if not 0 <= header.qp <= MAX_QP:
+            raise DamagedStream("a slice's QP is out of range")
+        if pps.has_deblocking_control:
+            header.filter_mode = reader.unsigned(2)
+            if header.filter_mode != FILTER_NO_EDGES:
+                header.alpha_offset, header.beta_offset = 2 * reader.signed(6), 2 * reader.signed(6)
+        return header
+
+    def _parse_order(self, reader: HeaderReader) -> None:
+        order, has_bottom = self.sps.order, self.pps.has_bottom_field_order
+        if order.kind == 0:
+            self.order_lsb = reader.bits(order.lsb_bits)
+            self.order_deltas = (0, reader.signed() if has_bottom else 0)
+        elif not order.deltas_always_zero:
+            self.order_deltas = (reader.signed(), reader.signed() if has_bottom else 0)
+
+    def _parse_reference_list(self, reader: HeaderReader) -> None:
+        self.reference_count = reader.unsigned() + 1 if reader.flag() else self.pps.reference_count
+        if self.reference_count > MAX_REFERENCES:
+            raise DamagedStream("a slice has too many references")
+        if reader.flag():
+            while (command := reader.unsigned(_END_OF_REORDERING)) != _END_OF_REORDERING:
+                if len(self.reordering) == self.reference_count:
+                    raise DamagedStream("a slice reorders more references than it has")
+                self.reordering += ((Reorder(command), reader.unsigned()),)
+
+    def _parse_markings(self, reader: HeaderReader) -> None:
+        if self.is_idr:
+            reader.flag()  # no_output_of_prior_pics_flag
+            self.markings = (Marking(Mark.CURRENT_LONG_TERM),) if reader.flag() else ()
+        elif reader.flag():
+            self.markings = ()
+            while operation := reader.unsigned(Mark.CURRENT_LONG_TERM):
+                if len(self.markings) == _MAX_COMMANDS:
+                    raise DamagedStream("a slice marks too many references")
+                names_short_term = operation in (Mark.DROP_SHORT_TERM, Mark.MAKE_LONG_TERM)
+                distance = reader.unsigned() + 1 if names_short_term else 0
+                has_index = operation not in (Mark.DROP_SHORT_TERM, Mark.DROP_ALL)
+                self.markings += (Marking(Mark(operation), distance, reader.unsigned(32) if has_index else 0),)
+
+    def write(self) -> HeaderWriter:
+        """The header as our encoder needs it: of a reference picture, with the default list and marking."""
+        writer = HeaderWriter()
+        for value in (self.first_mb, _I_SLICE if self.is_intra else _P_SLICE, self.pps.id):
+            writer.unsigned(value)
+        writer.bits(self.frame_num, self.sps.frame_num_bits)
+        if self.is_idr:
+            writer.unsigned(self.idr_id)
+        writer.bits(0, (0 if self.is_intra else 2) + (2 if self.is_idr else 1))  # flags of the list and the marking
+        writer.signed(self.qp - self.pps.initial_qp)
+        writer.unsigned(self.filter_mode)
+        if self.filter_mode != FILTER_NO_EDGES:
+            writer.signed(self.alpha_offset // 2)
+            writer.signed(self.beta_offset // 2)
+        return writer

@@ -1,0 +1,52 @@
+"""What encoder and decoder both keep while they work through a slice."""
+
+from ..jit.kernel import inlined
+from ..jit.memory import Bytes
+from ..jit.struct import Struct, inline
+from .macroblock import Macroblock
+from .neighbours import Neighbours, load_neighbours
+from .picture import Picture, chroma_at, luma_at
+from .slice_header import SliceHeader
+
+
+class SliceState(Struct):
+    picture: Picture
+    number: int  # differs from that of every other slice of the picture
+    is_intra: bool
+    constrained_intra: bool
+    qp: int  # of the last macroblock that had one
+    filter_mode: int
+    alpha_offset: int
+    beta_offset: int
+    chroma_qp_offset: int
+    # The macroblock at hand.
+    x: int
+    y: int
+    macroblock: Macroblock
+    luma: Bytes
+    chroma: Bytes
+    near: Neighbours = inline()
+
+
+def begin_slice(state: SliceState, header: SliceHeader, number: int) -> None:
+    state.number, state.is_intra, state.qp = number, header.is_intra, header.qp
+    state.filter_mode, state.alpha_offset, state.beta_offset = (
+        header.filter_mode,
+        header.alpha_offset,
+        header.beta_offset,
+    )
+    state.constrained_intra, state.chroma_qp_offset = header.pps.constrained_intra, header.pps.chroma_qp_offset
+
+
+@inlined
+def enter_macroblock(state: SliceState, address: int) -> None:
+    picture = state.picture
+    mb_y = address // picture.width_mbs
+    mb_x = address - mb_y * picture.width_mbs
+    state.x, state.y = 16 * mb_x, 16 * mb_y
+    state.luma, state.chroma = luma_at(picture, 16 * mb_x, 16 * mb_y), chroma_at(picture, 8 * mb_x, 8 * mb_y)
+    macroblock = state.macroblock = picture.macroblocks[address]
+    macroblock.slice_number, macroblock.qp, macroblock.filter_mode = state.number, state.qp, state.filter_mode
+    macroblock.alpha_offset, macroblock.beta_offset = state.alpha_offset, state.beta_offset
+    macroblock.chroma_qp_offset = state.chroma_qp_offset
+    load_neighbours(state.near, picture, mb_x, mb_y, state.constrained_intra)
