@@ -20,13 +20,13 @@ def target_machine() -> Any:
     llvm.initialize_native_asmprinter()
     name, features = target_cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(name, features, opt=3, reloc="pic", codemodel="small", jit=True)
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
 @functools.cache
 def _engine() -> Any:
-    # llvmlite's memory manager keeps code and constants within reach of the small code model.
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 def load_function(object_code: bytes, symbol: str) -> int:

@@ -6,15 +6,29 @@ span that starts n elements on, a negative index reaches back, and an element re
 
 import os
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from .builtin import builtin
 
 # With this set, every access is checked against the array it came from, and a stray one raises IndexError.
 BOUNDS_CHECKED = os.environ.get("FADECAST_BOUNDS_CHECK", "0") != "0"
+
+
+_Element = TypeVar("_Element", bound=np.generic, covariant=True)
+
+
+class Span(Protocol[_Element]):
+    """What a NumPy array and a kernel's pointer have in common."""
+
+    @property
+    def dtype(self) -> np.dtype[_Element]: ...
+    def __getitem__(self, index: Any, /) -> Any: ...
+    def __setitem__(self, index: Any, value: Any, /) -> None: ...
+    def __add__(self, offset: int, /) -> Any: ...
+    def __sub__(self, offset: int, /) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -25,21 +39,21 @@ class SpanOf:
     row_shape: tuple[int, ...] = ()
 
 
-Bytes = Annotated[NDArray[np.uint8], SpanOf(np.dtype(np.uint8))]
-Chars = Annotated[NDArray[np.int8], SpanOf(np.dtype(np.int8))]
-Shorts = Annotated[NDArray[np.int16], SpanOf(np.dtype(np.int16))]
-Words = Annotated[NDArray[np.uint16], SpanOf(np.dtype(np.uint16))]
-Ints = Annotated[NDArray[np.int32], SpanOf(np.dtype(np.int32))]
-Longs = Annotated[NDArray[np.int64], SpanOf(np.dtype(np.int64))]
-Floats = Annotated[NDArray[np.float32], SpanOf(np.dtype(np.float32))]
-Doubles = Annotated[NDArray[np.float64], SpanOf(np.dtype(np.float64))]
+Bytes = Annotated[Span[np.uint8], SpanOf(np.dtype(np.uint8))]
+Chars = Annotated[Span[np.int8], SpanOf(np.dtype(np.int8))]
+Shorts = Annotated[Span[np.int16], SpanOf(np.dtype(np.int16))]
+Words = Annotated[Span[np.uint16], SpanOf(np.dtype(np.uint16))]
+Ints = Annotated[Span[np.int32], SpanOf(np.dtype(np.int32))]
+Longs = Annotated[Span[np.int64], SpanOf(np.dtype(np.int64))]
+Floats = Annotated[Span[np.float32], SpanOf(np.dtype(np.float32))]
+Doubles = Annotated[Span[np.float64], SpanOf(np.dtype(np.float64))]
 
 
 class Table(np.ndarray):
     """An array that is compiled into the kernels that name it."""
 
 
-def table(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+def table(values: ArrayLike, dtype: DTypeLike) -> Any:
     """A module-level constant. Kernels index one of several dimensions row by row: `TABLE[i][j]`."""
     constant = np.array(values, dtype, order="C").view(Table)
     constant.flags.writeable = False
@@ -62,22 +76,22 @@ def span_words(array: Any, kind: SpanOf) -> tuple[int, ...]:
 
 
 @builtin
-def scratch(dtype: type[np.generic], count: int) -> NDArray[Any]:
+def scratch(dtype: type[np.generic], count: int) -> Span[Any]:
     """Uninitialised memory on the stack, which lasts until the kernel returns. `count` is a constant."""
     ...
 
 
 @builtin
-def view(span: NDArray[Any], dtype: type[np.generic]) -> NDArray[Any]:
+def view(span: Span[Any], dtype: type[np.generic]) -> Span[Any]:
     """The same memory, read as another type."""
     ...
 
 
 @builtin
-def copy(target: NDArray[Any], source: NDArray[Any], count: int) -> None:
+def copy(target: Span[Any], source: Span[Any], count: int) -> None:
     """Copy `count` elements between spans that do not overlap."""
 
 
 @builtin
-def fill(target: NDArray[Any], value: float, count: int) -> None:
+def fill(target: Span[Any], value: float, count: int) -> None:
     """Set `count` elements to `value`."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .builtin import builtin
+from .memory import Span
 
 
 class Vector:
@@ -25,7 +25,9 @@ class Vector:
     __neg__ = __invert__ = __abs__ = _unary
     # Comparisons give a mask: a vector of booleans.
     __lt__ = __le__ = __gt__ = __ge__ = _lanewise
-    __eq__ = __ne__ = _lanewise  # pyright: ignore[reportAssignmentType]
+
+    def __eq__(self, other: Any) -> Any: ...
+    def __ne__(self, other: Any) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,13 @@ class Pattern:
 
 
 @builtin
-def load(span: NDArray[Any], offset: int, lanes: int) -> Vector:
+def load(span: Span[Any], offset: int, lanes: int) -> Vector:
     """`lanes` is a constant."""
     ...
 
 
 @builtin
-def store(span: NDArray[Any], offset: int, vector: Vector) -> None: ...
+def store(span: Span[Any], offset: int, vector: Vector) -> None: ...
 
 
 @builtin
