@@ -1,0 +1,98 @@
+import binascii
+import hashlib
+import math
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fadecast.common.fec import codec
+from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
+from fadecast.common.fec.crc import crc_of
+from fadecast.common.fec.framing import coded_bits, coded_bits_by_size, framing
+from fadecast.common.fec.soft import antipodal, quantize
+
+CODES = [code for family in CodeFamily for code in code_rates(family)]
+SIZES = (0, 1, 2, 3, 20, 100, 101, 636, 637, 1250, 1272, 1273, 1500)
+
+
+def name(code):
+    return f"{code.family.name} {code}"
+
+
+def bits_of(data):
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+def test_short_crc_is_that_of_the_standard_library():
+    data = np.random.default_rng(0).bytes(77)
+    assert crc_of(bits_of(data), 8 * len(data), 2) == binascii.crc_hqx(data, 0xFFFF)
+
+
+def test_long_crc_has_the_published_check_value():
+    """CRC-24/LTE-A starts from zero, which inverting the first three bytes amounts to."""
+    data = bytes(byte ^ 0xFF for byte in b"123") + b"456789"
+    assert crc_of(bits_of(data), 72, 3) == 0xCDE703
+
+
+@pytest.mark.damage
+@pytest.mark.parametrize("code", CODES, ids=name)
+def test_clean_payloads_come_back_and_noise_does_not_pass(code):
+    rng = np.random.default_rng(1)
+    for size in SIZES:
+        payload = rng.bytes(size)
+        bits = codec.encode(code, payload)
+        assert len(bits) == coded_bits(code, size) == coded_bits_by_size(code)[size]
+        assert codec.decode(code, size, antipodal(bits)) == payload
+        assert codec.decode(code, size, rng.integers(-128, 128, len(bits), np.int8)) is None
+        assert codec.decode(code, size, np.zeros(len(bits), np.int8)) is None
+
+
+@pytest.mark.parametrize("code", CODES, ids=name)
+def test_rates_are_as_named(code):
+    assert 8 * 1200 / coded_bits(code, 1200) == pytest.approx(code.rate, rel=0.01)
+
+
+def test_one_bad_segment_loses_the_payload():
+    code, payload = RadioCode(CodeFamily.TURBO, 16), bytes(1000)
+    assert framing(code, len(payload)).blocks == 2
+    soft = antipodal(codec.encode(code, payload))
+    soft[len(soft) // 2 :] = 0
+    assert codec.decode(code, len(payload), soft) is None
+
+
+@pytest.mark.parametrize("esn0_db", [0, 4, 7])
+def test_uncoded_bit_errors_match_the_closed_form(esn0_db):
+    esn0 = 10 ** (esn0_db / 10)
+    soft, _ = quantize(np.random.default_rng(2).normal(1, math.sqrt(0.5 / esn0), (1000, 1000)))
+    bits, _ = codec.decode_blocks(CODES[0], soft, 1000)
+    assert bits.mean() == pytest.approx(0.5 * math.erfc(math.sqrt(esn0)), rel=0.1)
+
+
+def test_quantising_keeps_the_sign_in_deep_fades():
+    rng, esn0 = np.random.default_rng(3), 100
+    gains = np.sqrt(rng.exponential(size=10**6))
+    soft, gain_spread = quantize(gains + rng.normal(0, math.sqrt(0.5 / esn0), len(gains)), gains)
+    assert np.mean(soft <= 0) == pytest.approx(0.5 * (1 - math.sqrt(esn0 / (1 + esn0))), rel=0.1)
+    assert gain_spread == pytest.approx(1, abs=0.03)
+
+
+def digest_of_failed_decodings():
+    rng, digest = np.random.default_rng(4), hashlib.sha256()
+    for family in CodeFamily:
+        code = RadioCode(family, 14)
+        coded = codec.encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
+        soft = antipodal(coded) + rng.integers(-30, 31, coded.shape, np.int8)
+        digest.update(codec.decode_blocks(code, soft, 1200, 3)[0].tobytes())
+    return digest.hexdigest()
+
+
+def test_a_generic_cpu_decodes_to_the_same_bits():
+    script = f"import runpy; print(runpy.run_path({__file__!r})['digest_of_failed_decodings']())"
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic"}
+    generic = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
+    )
+    assert generic.stdout.strip() == digest_of_failed_decodings()

@@ -1,0 +1,130 @@
+"""The speed of the channel decoders, in decoded megabits per second of one thread's CPU time."""
+
+import ctypes
+import ctypes.util
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.fec import rcpc
+from ...common.fec.codec import encode_blocks
+from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode, code_rates
+from ...common.fec.framing import RCPC_MEMORY
+from ...common.fec.puncturing import groups
+from ...common.fec.soft import Bits, Soft, quantize
+from ...common.fec.turbo import decoder as turbo
+
+TURBO_ITERATIONS = 6
+BLOCK_BITS = 1000
+BATCH_BLOCKS = 200
+FRAMES = 20
+REPEATS = 15
+
+
+class CodeSpeed(NamedTuple):
+    name: str
+    mbps: float
+    peer: str | None = None  # None where no native decoder is installed
+    peer_mbps: float | None = None
+
+
+def measure_codes() -> list[CodeSpeed]:
+    """Everything below, in about two seconds."""
+    return [
+        turbo_batch(),
+        turbo_slices(18, 50, 3000),
+        turbo_slices(4, 2000, 5112),
+        viterbi_batch(CodeFamily.RCPC4),
+        viterbi_batch(CodeFamily.RCPC6),
+    ]
+
+
+def turbo_batch() -> CodeSpeed:
+    """The whole decoder at rate 8/24, from soft values to bits, with no early stop."""
+    code = code_rates(CodeFamily.TURBO)[-1]
+    sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
+    (mbps,) = _race(sent.size, lambda: turbo.decode(code, soft, BLOCK_BITS, iterations=TURBO_ITERATIONS))
+    return CodeSpeed(f"turbo, batches of {BLOCK_BITS}-bit blocks", mbps)
+
+
+def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
+    """The same with one call for each slice. Sizes are log-uniform, and each slice has any of the nine rates."""
+    rng = np.random.default_rng(0)
+    codes = code_rates(CodeFamily.TURBO)[1:]
+    sizes = 8 * np.rint(np.exp(rng.uniform(math.log(fewest_bits), math.log(most_bits), FRAMES * per_frame)) / 8)
+    slices = [(codes[rng.integers(len(codes))], int(size)) for size in sizes]
+    calls = [(code, _noisy_blocks(code, 1, size, rng)[1], size) for code, size in slices]
+    (mbps,) = _race(int(sizes.sum()), lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
+    return CodeSpeed(f"turbo, {per_frame} slices of {fewest_bits} to {most_bits} bits", mbps)
+
+
+def viterbi_batch(family: CodeFamily) -> CodeSpeed:
+    """Soft input at rate 8/16, beside libosmocore on the same values."""
+    code = RadioCode(family, 2 * PUNCTURING_PERIOD)
+    name = f"Viterbi, memory {RCPC_MEMORY[family]}, batches of {BLOCK_BITS}-bit blocks"
+    sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
+    peer = osmocore_decoder(code, soft, BLOCK_BITS)
+    if peer is None:
+        return CodeSpeed(name, *_race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS)))
+    mbps, peer_mbps = _race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS), peer)
+    return CodeSpeed(name, mbps, "libosmocore", peer_mbps)
+
+
+def _noisy_blocks(code: RadioCode, blocks: int, block_bits: int, rng: np.random.Generator) -> tuple[Bits, Soft]:
+    """At Eb/N0 = 3 dB."""
+    sent = rng.integers(0, 2, (blocks, block_bits), np.uint8)
+    symbols = 1.0 - 2 * encode_blocks(code, sent)
+    return sent, quantize(rng.normal(symbols, math.sqrt(0.25 / code.rate)))[0]
+
+
+def _race(bits: int, *runs: Callable[[], object]) -> list[float]:
+    """The best speed of each. They take turns, so that a busy machine slows them alike."""
+    best_s = [math.inf] * len(runs)
+    for _ in range(REPEATS):
+        for index, run in enumerate(runs):
+            start_s = time.thread_time()
+            run()
+            best_s[index] = min(best_s[index], time.thread_time() - start_s)
+    return [bits / max(seconds, 1e-9) / 1e6 for seconds in best_s]
+
+
+class _OsmoCode(ctypes.Structure):
+    """`struct osmo_conv_code`. Fields left at zero mean a flushed, unpunctured, non-recursive code."""
+
+    _fields_ = (
+        *((name, ctypes.c_int) for name in ("streams", "constraint_length", "block_bits", "termination")),
+        *((name, ctypes.c_void_p) for name in ("outputs", "next_states", "tail_outputs", "tail_states", "punctured")),
+    )
+
+
+def osmocore_decoder(code: RadioCode, soft: Soft, block_bits: int) -> Callable[[], Bits] | None:
+    """A function that decodes these rows with libosmocore, if that is installed. The code must puncture nothing."""
+    path = ctypes.util.find_library("osmocore")
+    if path is None:
+        return None
+    decode = ctypes.CDLL(path).osmo_conv_decode
+    decode.argtypes = (ctypes.c_void_p,) * 3
+    memory, streams = RCPC_MEMORY[code.family], code.denominator // PUNCTURING_PERIOD
+    # Its register has the newest bit at the bottom, and its outputs have the first stream on top.
+    registers = np.arange(2 << memory)
+    taps = [int(f"{generator:0{memory + 1}b}"[::-1], 2) for generator in rcpc.GENERATORS[code.family][:streams]]
+    outputs = np.sum([(np.bitwise_count(registers & tap) & 1) << at for at, tap in enumerate(reversed(taps))], axis=0)
+    tables = np.array([outputs, registers % (1 << memory)], np.uint8)
+    steps = block_bits + memory
+    order = [
+        step * streams + group.stream for group in groups(code) for step in range(group.phase, steps, PUNCTURING_PERIOD)
+    ]
+    in_time_order = np.ascontiguousarray(soft[:, np.argsort(order)])
+
+    def run() -> Bits:
+        description = _OsmoCode(streams, memory + 1, block_bits, 0, tables[0].ctypes.data, tables[1].ctypes.data)
+        bits = np.empty((len(soft), block_bits), np.uint8)
+        source, target = in_time_order.ctypes.data, bits.ctypes.data
+        for block in range(len(soft)):
+            decode(ctypes.addressof(description), source + block * soft.shape[1], target + block * block_bits)
+        return bits
+
+    return run
