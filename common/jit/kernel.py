@@ -60,7 +60,7 @@ class Kernel:
             elif kind in SCALAR_CTYPES:
                 words.append(argument)
             elif isinstance(argument, kind):
-                words.append(argument.address)
+                words.append(argument.memory_address)
             else:
                 raise TypeError(f"{self.name} needs a {kind.__name__}, not {argument!r:.60}")
         result = ctypes.c_void_p() if self.result_kind is None else SCALAR_CTYPES[self.result_kind]()

@@ -67,7 +67,7 @@ def span_words(array: Any, kind: SpanOf) -> tuple[int, ...]:
             raise TypeError(f"a kernel needs a contiguous array of {kind.element}, not {array!r:.60}")
         address = array.__array_interface__["data"][0]
     elif array.element is kind.element:
-        address = array.address
+        address = array.memory_address
     else:
         raise TypeError(f"a kernel needs an Array of {kind.element.__name__}, not of {array.element.__name__}")
     if not BOUNDS_CHECKED:

@@ -77,7 +77,7 @@ def _pointer_property(name: str, kind: Any) -> property:
     def point(self: Any, target: Any) -> None:
         if not isinstance(kind, SpanOf) and not isinstance(target, kind):
             raise TypeError(f"{name} must be a {kind.__name__}, not {target!r:.60}")
-        setattr(self._raw, name, span_words(target, kind) if isinstance(kind, SpanOf) else target.address)
+        setattr(self._raw, name, span_words(target, kind) if isinstance(kind, SpanOf) else target.memory_address)
         self._targets[name] = target
 
     return property(lambda self: self._targets[name], point)
@@ -128,7 +128,7 @@ class Struct:
     def _adopt(self, raw: Any) -> None:
         self._raw = raw
         self._targets: dict[str, Any] = {}  # keeps alive whatever the fields point to
-        self.address = ctypes.addressof(raw)
+        self.memory_address = ctypes.addressof(raw)
 
     @classmethod
     def _over(cls, raw: Any) -> Any:
@@ -148,7 +148,7 @@ class Array(Generic[_Element]):
         self.nbytes = count * element_bytes(element)
         self._raw = np.zeros(self.nbytes, np.uint8) if raw is None else np.frombuffer(raw, np.uint8)
         self._structs: dict[int, _Element] = {}
-        self.address: int = self._raw.__array_interface__["data"][0]
+        self.memory_address: int = self._raw.__array_interface__["data"][0]
 
     def __len__(self) -> int:
         return self.nbytes // element_bytes(self.element)
