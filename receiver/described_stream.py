@@ -138,11 +138,7 @@ class DescribedStream(Stream):
 
     def _note_empty(self, frames: range) -> None:
         """Consecutive packets lie on both sides of these frames, so the sender sent nothing for them."""
-        oldest = self._next_frame - self._pictures.history_frames
-        self._empty_frames = {frame for frame in self._empty_frames if frame >= oldest}
-        for frame in range(max(frames.start, oldest), frames.stop):
-            self._empty_frames.add(frame)
-            self._pictures.mend(frame)
+        self._empty_frames.update(range(max(frames.start, self._next_frame), frames.stop))
 
     def _received(self, frame: int) -> ReceivedFrame:
         return ReceivedFrame([], True, True) if frame in self._empty_frames else self._store.frame(frame)
@@ -173,6 +169,7 @@ class DescribedStream(Stream):
         shown = decoded.shown(self._next_frame, now_s, self._shown)
         output.events.append(shown)
         self._shown = shown.picture
+        self._empty_frames.discard(self._next_frame)
         self._next_frame += 1
 
     def _show_buffered(self, now_s: float, output: Output) -> None:

@@ -15,6 +15,7 @@ class RadioReading(NamedTuple):
     code: RadioCode
     esn0_db: float
     hard_decisions: bool
+    measured: bool  # false where no noise touched the packet, and the SNR is nominal
 
 
 class Heard(NamedTuple):
@@ -57,6 +58,7 @@ class Intake:
 
 
 def _from_radio(reception: Reception, arrived_s: float) -> Heard:
-    reading = RadioReading(reception.frame.code, reception.esn0_db, reception.hard_decisions)
-    packet = RtpPacket.parse(reception.packet or reception.frame.rtp_header)
+    frame = reception.frame
+    reading = RadioReading(frame.code, reception.esn0_db, reception.hard_decisions, frame.demodulation is not None)
+    packet = RtpPacket.parse(reception.packet or frame.rtp_header)
     return Heard(packet, arrived_s, reception.packet is not None, reading)

@@ -81,4 +81,4 @@ class Pictures:
     def _step(self, key: int) -> tuple[ReceivedFrame, Picture | None]:
         received, decoder = self._frame_of(key), self._decoder
         self._history.append(_Step(key, None if received.complete or decoder is None else decoder.snapshot()))
-        return received, None if received.was_empty or decoder is None else decoder.decode(received)
+        return received, decoder and decoder.decode(received)

@@ -129,7 +129,8 @@ class Reporter:
         self._counts.append((sum(log.expected for log in logs), sum(log.received for log in logs)))
         expected, received = (new - old for old, new in zip(self._counts[0], self._counts[-1], strict=True))
         loss_rate = max(0.0, 1 - received / expected) if expected else 1.0
-        radio, self._radio = self._radio, []
+        radio = [reading for reading in self._radio if reading.measured] or self._radio
+        self._radio = []
         if not radio:
             return ChannelEstimated(now_s, loss_rate)
         esn0_db = fmean(reading.esn0_db for reading in radio)

@@ -19,7 +19,7 @@ class Repair(NamedTuple):
     """`count` Reed-Solomon packets over the last `span` media packets, which may reach into earlier frames."""
 
     span: int
-    count: int
+    count: int  # pyright: ignore[reportIncompatibleMethodOverride]
 
 
 @dataclass

@@ -99,7 +99,7 @@ class ReceiverReport(NamedTuple):
     @classmethod
     def parse(cls, count: int, body: bytes) -> Self:
         reports = tuple(ReceptionReport.parse(body, _SSRC.size + at * _RECEPTION.size) for at in range(count))
-        return cls(*_SSRC.unpack_from(body), reports)
+        return cls(_SSRC.unpack_from(body)[0], reports)
 
 
 class SourceName(NamedTuple):

@@ -2,6 +2,7 @@
 
 import av
 from av.codec.context import Flags, Flags2
+from av.error import FFmpegError
 
 from ...common.h264.nal import NalType, join_annex_b, nal_type
 from ...common.video.convert import from_av
@@ -33,7 +34,7 @@ class FfmpegDecoder(VideoDecoder):
         types = {nal_type(nal) for nal in nal_units}
         if NalType.IDR_SLICE in types and received.has_rest and (received.has_start or NalType.SPS in types):
             self.needs_key_frame = False
-        elif not received.complete:
+        elif received.packets and not received.complete:  # a frame that is wholly lost shows in the next one
             self.needs_key_frame = True
         pictures = self._pictures(av.Packet(join_annex_b(nal_units))) if nal_units else []
         return pictures[-1] if pictures else None
@@ -44,7 +45,7 @@ class FfmpegDecoder(VideoDecoder):
     def _pictures(self, packet: av.Packet | None) -> list[Picture]:
         try:
             return [Picture(_to_frame(frame)) for frame in self._context.decode(packet)]
-        except av.FFmpegError:
+        except FFmpegError:
             self.needs_key_frame = True
             return []
 

@@ -18,7 +18,7 @@ from .rate import RateSteering
 SLICE_BYTES = 0
 RADIO_PAYLOAD_BYTES = 630  # one turbo block
 CODE_INTERVAL_S = 0.1
-MIN_KEY_FRAME_INTERVAL_S = 0.5
+MIN_KEY_FRAME_INTERVAL_S = 0.0
 LAST_KEY_FRAME_S = 0.4  # nearer the end than this, a key frame costs more than it can give back
 REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
 
@@ -39,8 +39,11 @@ class X264Coder(Coder):
             self._encoder = self._open_encoder(request.bitrate_bps)
         if settings.link == "radio" and request.now_s >= self._code_chosen_s + CODE_INTERVAL_S:
             self._choose_code(request)
-        bitrate_bps = self._rate.video_bitrate_bps(request, first_share=self._code.rate if self._code else 0.8)
-        nal_units = self._encoder.encode(frame, bitrate_bps, self._is_key_frame_due(request))
+        is_key_frame = self._is_key_frame_due(request)
+        bitrate_bps = self._rate.video_bitrate_bps(
+            request, is_key_frame, first_share=self._code.rate if self._code else 0.8
+        )
+        nal_units = self._encoder.encode(frame, bitrate_bps, is_key_frame)
         size_bytes = sum(map(len, nal_units))
         self._rate.count_video(size_bytes)
         if self._code:

@@ -16,12 +16,14 @@ from ..transport.packets import packet_bits
 LOSS_WINDOW_S = 5.0
 REPORTS_PER_SECOND = 4
 MAX_PLANNED_LOSS = 0.5
-PAYLOAD_SIZES = (MAX_PAYLOAD_BYTES, 600, 400, 300, 200, 140)
+PAYLOAD_SIZES = (MAX_PAYLOAD_BYTES, 600, 400, 300, 200, 140, 100, 70, 50)
 MAX_PLANNED_PACKETS = 48
+CAUTION_PACKETS = 30
+CAUTIOUS_BURST = 2.0
 RETRANSMISSION_WAIT_S = 0.015  # for a loss to be noticed, in each round
 
 # What a damaged frame costs, through its concealment and the key frame that follows, in frames' worth of bits.
-DAMAGE_COST_FRAMES = 6.0
+DAMAGE_COST_FRAMES = 40.0
 
 SNR_WINDOW_S = 1.0
 MAX_SNR_SAMPLES = 24
@@ -68,7 +70,9 @@ def plan_frame(frame_bytes: int, link: LinkEstimate, settings: StreamSettings) -
     if settings.fec_rate:
         source, total = settings.fec_rate
         return FramePlan(PAYLOAD_SIZES[len(PAYLOAD_SIZES) // 2], (total - source) / source)
-    loss_rate, burst_packets = round(windowed_loss(link), 2), round(link.burst_packets * 2) / 2
+    doubt = math.exp(-link.packets_observed / CAUTION_PACKETS)
+    loss_rate = round(max(windowed_loss(link), doubt * LinkEstimate.loss_rate), 2)
+    burst_packets = round(2 * max(link.burst_packets, doubt * CAUTIOUS_BURST)) / 2 or 1.0
     best_cost, best = math.inf, FramePlan(MAX_PAYLOAD_BYTES, 0.0)
     rounds = retransmission_rounds(link)
     for size in PAYLOAD_SIZES:

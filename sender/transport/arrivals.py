@@ -81,11 +81,14 @@ class ArrivalTracker:
             if self._unsettled and self._unsettled[0] is old:
                 self._unsettled.popleft()
 
-    def unwrap(self, role: int, sequence: int) -> int:
-        return unwrap16(sequence, next(reversed(self._by_sequence[role]), sequence))
+    def newest_sequence(self, role: int) -> int:
+        return next(reversed(self._by_sequence[role]), 0)
 
     def find(self, role: int, sequence: int) -> SentPacket | None:
-        return self._by_sequence[role].get(self.unwrap(role, sequence)) if role < len(Role) else None
+        return self._by_sequence[role].get(unwrap16(sequence, self.newest_sequence(role))) if role < len(Role) else None
+
+    def is_measured(self, packet: SentPacket) -> bool:
+        return packet.frame_index >= self._first_measured_frame
 
     def timeout_s(self, now_s: float) -> float:
         """How long after sending a packet the report of its arrival is overdue."""
@@ -111,7 +114,7 @@ class ArrivalTracker:
         arrivals: list[tuple[SentPacket, float]] = []
         for block in report.blocks:
             if 0 <= (role := block.ssrc - self._media_ssrc) < len(Role):
-                first_reported[role] = self.unwrap(role, block.first_sequence)
+                first_reported[role] = unwrap16(block.first_sequence, self.newest_sequence(role))
                 arrivals += self._news_in(block, role, first_reported[role])
         if arrivals:
             self._add_arrivals(arrivals, now_s)
@@ -175,7 +178,7 @@ class ArrivalTracker:
         run.clear()
 
     def _count(self, packet: SentPacket, lost: bool) -> None:
-        if packet.frame_index >= self._first_measured_frame:
+        if self.is_measured(packet):
             self.losses.add(packet.sent_s, lost)
             if lost:
                 self._counted_lost.add(packet.order)

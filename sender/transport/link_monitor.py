@@ -32,7 +32,8 @@ class LinkMonitor:
             if packet and packet.code and packet.esn0_db is None:
                 packet.esn0_db = esn0_db
                 self._arrivals.mark_heard(packet, now_s)
-                self._add_reading(SnrReading(packet.sent_s, esn0_db, packet.code))
+                if self._arrivals.is_measured(packet):
+                    self._add_reading(SnrReading(packet.sent_s, esn0_db, packet.code))
 
     def read_reception(self, report: ReceptionReport, now_s: float) -> None:
         is_news = report.highest_sequence != self._highest_reported

@@ -27,6 +27,11 @@ class _Followed:
     arrival: Arrival | None = None
     nacked_s: float = -math.inf
 
+    def is_missing(self, nack_timeout_s: float) -> bool:
+        """A NACK does not say which attempt it is about, so it counts only where the arrival reports have failed."""
+        attempt = self.media.attempt
+        return attempt.missing or self.nacked_s - attempt.sent_s > nack_timeout_s
+
     def learn(self, arrival: Arrival) -> None:
         if arrival is not self.arrival:
             self.arrival = arrival
@@ -64,10 +69,11 @@ class Recovery:
 
     def review(self, playout_buffer_s: float, now_s: float) -> None:
         self.give_up(captured_before_s=now_s - GIVE_UP_S - self._arrivals.round_trip.smoothed_s)
+        nack_timeout_s = self._arrivals.timeout_s(now_s) + NACK_PATIENCE_S
         missing = [
             followed
             for followed in self._open.values()
-            if followed.arrival is not Arrival.LOST and self._is_missing(followed, now_s)
+            if followed.arrival is not Arrival.LOST and followed.is_missing(nack_timeout_s)
         ]
         for followed in missing:
             followed.learn(Arrival.MISSING)
@@ -84,12 +90,6 @@ class Recovery:
         oldest = next(iter(self._open), math.inf)
         while self._repairs and self._repairs[0].covers.stop <= oldest:
             self._repairs.popleft()
-
-    def _is_missing(self, followed: _Followed, now_s: float) -> bool:
-        attempt = followed.media.attempt
-        # A NACK does not say which attempt it is about, so it counts only where the arrival reports have failed.
-        overdue = followed.nacked_s - attempt.sent_s > self._arrivals.timeout_s(now_s) + NACK_PATIENCE_S
-        return attempt.missing or overdue
 
     def _resend(self, missing: list[_Followed], playout_buffer_s: float, now_s: float) -> None:
         """Offer the coder those that parity will not bring. Each one that is resent may free parity for the others."""

@@ -6,6 +6,7 @@ import random
 from ...common.endpoint import Output
 from ...common.wire.application import ReceiverStatus, StreamDescription
 from ...common.wire.rtcp import ArrivalReport, Message, Nack, PictureLoss, ReceiverReport
+from ...common.wire.serial import unwrap16
 from ...common.wire.sources import Role, draw_media_ssrc
 from ..coder import Coder, Payload
 from ..scheme import Scheme, StreamSettings
@@ -83,7 +84,8 @@ class Session:
             if isinstance(message, ReceiverStatus) and message.media_ssrc == self._ssrc:
                 window = self._read_status(message, now_s)
             elif isinstance(message, Nack) and message.media_ssrc == self._ssrc:
-                nacked.update(self.arrivals.unwrap(Role.MEDIA, sequence) for sequence in message.missing)
+                newest = self.arrivals.newest_sequence(Role.MEDIA)
+                nacked.update([unwrap16(sequence, newest) for sequence in message.missing])
             elif isinstance(message, PictureLoss) and message.media_ssrc == self._ssrc:
                 self._picture_lost |= now_s >= self._ignore_picture_loss_until_s
             elif isinstance(message, ReceiverReport):
@@ -115,5 +117,5 @@ class Session:
     def _read_status(self, status: ReceiverStatus, now_s: float) -> range:
         self.link.read_status(status, now_s)
         self._description_wanted = status.needs_description
-        start = self.arrivals.unwrap(Role.MEDIA, status.window_start)
+        start = unwrap16(status.window_start, self.arrivals.newest_sequence(Role.MEDIA))
         return range(start, start + status.window_packets)

@@ -1,0 +1,65 @@
+"""Damaged copies of real datagrams, in both directions. FADECAST_DAMAGE_ROUNDS=100 makes it over 100,000 of them."""
+
+import os
+import random
+
+import pytest
+
+from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.video.reader import open_video
+from fadecast.receiver.receiver import Receiver
+from fadecast.sender.coder import Repair
+from fadecast.sender.scheme import StreamSettings, parse_scheme
+from fadecast.sender.sender import Sender
+from support.exchange import Exchange
+from support.ledger import LedgerCoder, ledger_exchange
+
+pytestmark = pytest.mark.damage
+SEEDS = range(int(os.environ.get("FADECAST_DAMAGE_ROUNDS", "1")))
+
+
+def damaged(data, generator):
+    data = bytearray(data)
+    for _ in range(generator.choice([1, 1, 2, 8])):
+        at = generator.randrange(min(len(data), generator.choice([20, 64, 2000])))
+        data[at] = generator.choice([0, 255, data[at] ^ 1 << generator.randrange(8), generator.randrange(256)])
+    return bytes(data[: generator.randrange(len(data))] if generator.random() < 0.2 else data)
+
+
+def damaging(generator):
+    def carry(data, _):
+        return [0.02] * (generator.random() < 0.8) + [
+            (generator.uniform(0, 0.04), damaged(data, generator)) for _ in range(2)
+        ]
+
+    return carry
+
+
+def run_to_the_end(exchange):
+    exchange.run(until_s=30)
+    assert exchange.sender is None or exchange.sender.finished
+    exchange.receiver.close(30)
+    assert len(exchange.shown) < 10_000
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("code", [None, RadioCode(CodeFamily.TURBO, 12)], ids=["packet", "radio"])
+def test_transport(seed, code):
+    carry = damaging(random.Random(seed))
+    coder = LedgerCoder(repair=lambda frame: Repair(10, 2), resend=lambda in_time: True, code=code)
+    run_to_the_end(ledger_exchange(coder, 40, forward=carry, backward=carry))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("as_stock", [False, True], ids=["described", "stock"])
+def test_h264(seed, as_stock):
+    carry = damaging(random.Random(seed))
+
+    def forward(data, sent):
+        if as_stock:
+            return carry(data[:8] + bytes(4) + data[12:], sent) if sent.purpose == "media" else []
+        return carry(data, sent)
+
+    video = open_video(None, frames=30, size=(96, 64))
+    sender = Sender(StreamSettings(video.format, 200e3, 30), parse_scheme("x264"), video)
+    run_to_the_end(Exchange(sender, Receiver(0.1), forward, carry))
