@@ -15,6 +15,7 @@ from .trace import CURVE_POINTS, Curve, Floats, Playhead, Trace, step_at, time_a
 PLAUSIBLE_MEAN_BPS = (10e3, 10e9)
 SPIKE_FACTOR = 100  # times the median
 LONG_SILENCE_MS = 10_000
+SHORTEST_TRACE_S = 0.001
 LATEST_MS = 2**53
 
 _RATE_UNIT = re.compile(
@@ -112,16 +113,15 @@ def bandwidth_log(
 
 
 def _likely_unit(readings: Floats, remarks: Remarks) -> tuple[float, str]:
-    typical = float(np.median(readings[readings > 0])) if readings.any() else 0.0
+    typical = float(np.median(readings[readings > 0])) if readings.max() > 0 else 0.0
     if typical < 150:
         unit, others = (1e6, "Mb/s"), "unit=kbps or unit=MB/s"
     elif typical < 100_000:
         unit, others = (1e3, "kb/s"), "unit=Mbps or unit=B/s"
     else:
         unit, others = (8.0, "bytes/s"), "unit=bps or unit=kbps"
-    remarks.assume(
-        f"no unit is stated: readings near {typical:,.{0 if typical >= 100 else 2}f} are taken as {unit[1]} (if not, give {others})"
-    )
+    rounded = f"{typical:,.0f}" if typical >= 100 else f"{typical:.3g}"
+    remarks.assume(f"no unit is stated: readings near {rounded} are taken as {unit[1]} (if not, give {others})")
     return unit
 
 
@@ -130,6 +130,8 @@ def stepped_trace(
 ) -> CapacityTrace:
     if rates_bps.min() < 0:
         raise InputError("it holds negative readings, so they are not rates; if they are levels in dB, give format=snr")
+    if edges_s[-1] < SHORTEST_TRACE_S:
+        raise InputError(f"it lasts only {edges_s[-1]:.3g} s: check time_unit=")
     rates_bps = rates_bps * options.scale
     if not 1e-3 < time_average(edges_s, rates_bps) < 1e18:
         raise InputError("its capacity is zero throughout, or beyond all measure")

@@ -10,7 +10,7 @@ from ...common.errors import InputError
 
 SECONDS_PER_DAY = 86_400
 
-_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil", "\\n"}
+_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "\\n"}
 _GROUP_MARKS = str.maketrans("", "", " '\u2019\u202f\u2009")
 _GROUPED = {
     False: re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\u2019\u202f\u2009]\d{2,3})*[, '\u2019\u202f\u2009]\d{3}(?:\.\d*)?"),
@@ -24,7 +24,7 @@ _ZONE = re.compile(r"\b(?:UTC|GMT|Z|[A-Z]{1,3}[SD]T|[CEW]ET)\b|(?<=\s)[-+]\d\d:?
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell.startswith("#")  # a spreadsheet's #N/A or #DIV/0!
 
 
 def is_number(cell: str) -> bool:

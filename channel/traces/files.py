@@ -22,7 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
+_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x00": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
 
 
 def read_file(file: Path) -> bytes:
@@ -45,16 +45,16 @@ def read_file(file: Path) -> bytes:
 def decode_text(content: bytes) -> str | None:
     """Text with plain line ends, or None for binary data. Only a title could tell legacy code pages apart."""
     encoding = _encoding(content[:_SNIFFED_BYTES])
-    if _CONTROL_CHARACTER.search(content[:_SNIFFED_BYTES].decode(encoding, "replace").rstrip("\x00") or "\x00"):
+    head = content[:_SNIFFED_BYTES].decode(encoding, "replace")
+    if len(_CONTROL_CHARACTER.findall(head)) > len(head) // 100:
         return None
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
-    text = text.rstrip("\x00")
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    return None if "\x00" in text else text
+    return text
 
 
 def _encoding(head: bytes) -> str:

@@ -45,7 +45,7 @@ def _looks_like_mahimahi(table: Table, options: TraceOptions) -> bool:
     if options.format or options.unit or options.step_s or len(table.valued_columns) > 1:
         return False
     name = table.names[table.valued_columns[0]]
-    return _named_kind(name) is None
+    return _named_kind(name) is None and (len(table.sample[-1]) == 1 or not any(table.names[1:]))
 
 
 def _named_kind(name: str) -> Format | None:
@@ -59,8 +59,12 @@ def _time_column(table: Table, options: TraceOptions) -> int | None:
     if options.time_column:
         return table.column(options.time_column)
     columns = [index for index in table.valued_columns if not options.column or index != table.column(options.column)]
-    if options.step_s or len(table.valued_columns) == 1 or not columns:
+    if options.step_s:
         return None
+    if len(table.valued_columns) == 1 or not columns:
+        # A column of times that are hard to read is a fault to report, not a column to ignore.
+        others = (index for index in range(len(table.names)) if index not in table.valued_columns)
+        return next((index for index in others if _TIME_NAME.search(table.names[index])), None)
     named = [
         index for index in columns if _TIME_NAME.search(table.names[index]) and not unit_in_bps(table.names[index])
     ]

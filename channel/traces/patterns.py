@@ -23,6 +23,7 @@ _GOOD_FRAME, _ERASED_FRAME = 0x6B21, 0x6B20
 _RIGHT_BIT, _WRONG_BIT = 0x007F, 0x0081
 
 _TITLES = re.compile(r"\A(?:[^\n]*?[^\W\d][^\n]*+\n|[^\w\n]*+\n)*+")
+_LONGEST_TITLE = 8192
 _COMMENT = re.compile(r"(?:#|%|//).*")
 _SEPARATORS = b' \t\n,;"[]'
 _MAHIMAHI_OF_ONES = re.compile(r"(?:\s*+1[01]{0,6}+(?![^\n]))+\s*")
@@ -100,10 +101,16 @@ class BitMask(Trace):
 
 def binary_digits(text: str) -> NDArray[np.bool_] | None:
     """The symbols of a text that holds only 0 and 1, apart from titles, comments and separators."""
-    if re.search(r"^[ \t\d,;.]*[2-9][ \t\d,;.]*$", text[:4096], re.M):
+    titles = _TITLES.match(text, 0, _LONGEST_TITLE)
+    body = text[titles.end() if titles else 0 :]
+    if _digits(body[:_LONGEST_TITLE]).strip(b"01/"):  # a long file of another kind shows it early
         return None
-    digits = _TITLES.sub("", _COMMENT.sub("", text)).encode().translate(None, _SEPARATORS)
+    digits = _digits(body)
     return np.frombuffer(digits, np.uint8) == ord("1") if digits and not digits.strip(b"01") else None
+
+
+def _digits(text: str) -> bytes:
+    return _COMMENT.sub("", text).encode().translate(None, _SEPARATORS)
 
 
 def could_be_mahimahi(text: str) -> bool:

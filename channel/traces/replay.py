@@ -17,6 +17,7 @@ from .trace import Curve, Playhead, Trace, binned_curve
 
 MAX_COPIES = 1000
 MAX_TIME_S = 1e9
+TIME_RESOLUTION_S = 1e-6
 
 
 class Fate(NamedTuple):
@@ -44,7 +45,7 @@ class Replay(Trace):
     def figures(self) -> dict[str, float]:
         duration_s = self.forward[-1].time_s - self.forward[0].time_s
         figures = {"duration_s": duration_s, "packets": len(self.forward)}
-        if duration_s > 0:
+        if duration_s >= TIME_RESOLUTION_S:
             figures["mean_kbps"] = 8 * sum(fate.size_bytes for fate in self.forward) / duration_s / 1000
         figures["loss_rate"] = sum(bool(fate.dropped) for fate in self.forward) / len(self.forward)
         if levels_db := self._levels_db():
@@ -84,12 +85,16 @@ class Replay(Trace):
         return [damage.esn0_db for fate in self.forward for damage in fate.damages if isinstance(damage, Noise)]
 
 
+def _keys(table: Table) -> list[str]:
+    return [name.lower().replace(" ", "_") for name in table.names]
+
+
 def is_record(table: Table) -> bool:
-    return {"direction", "dropped", "format_version"} <= {name.lower() for name in table.names}
+    return {"direction", "dropped", "format_version"} <= set(_keys(table))
 
 
 def read_record(table: Table, remarks: Remarks) -> Replay:
-    names = [name.lower() for name in table.names]
+    names = _keys(table)
     link: Condition | None = None
     fates: dict[Direction, list[Fate]] = {direction: [] for direction in Direction}
     rows = table.rows()

@@ -21,6 +21,7 @@ _COMMENT_MARKS = ("#", "%", "//")
 _FILLER = ' \t,;|"'
 _ROW = re.compile(r"^.*[^\s,;|\"].*$", re.M)
 _SPACED_CELL = re.compile(r'"[^"]*"|\d{4}[-/.]\d\d[-/.]\d\d \d\d?:\S+|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_UNIT = re.compile(r"[(\[].*|[mu]?s|sec|dBm?|\w+(/s|ps)|bytes|deg|km/h|[-%]?", re.IGNORECASE)
 _SUMMARY_ROW = re.compile(r"(grand )?total|sum|mean|average|avg|min|max|end\b", re.IGNORECASE)
 
 Parser = Callable[[str], float]
@@ -35,10 +36,14 @@ class Table:
         self._delimiter = _find_delimiter([line[0] for line in head[len(head) // 2 :]])
         rows = [self._split(line[0]) for line in head]
         valued = _valued_columns(rows[len(rows) // 2 :])
-        first = next((index for index, row in enumerate(rows) if _is_data(row, valued)), None)
+        width = max(map(len, rows[len(rows) // 2 :]), default=0)
+        first = next((index for index, row in enumerate(rows) if _is_data(row, valued, width)), None)
         if first is None:
             raise InputError("it holds no numbers, and is no known kind of trace")
         self._start = head[first].start()
+        self._first_line = text.count("\n", 0, self._start) + 1
+        if any(is_number(cell) for row in rows[:first] for cell in row):
+            remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above belong to a title")
         self.sample = rows[first:]
         self.valued_columns = valued
         self.names = self._header(valued)
@@ -84,7 +89,7 @@ class Table:
         return values
 
     def _blocks(self) -> Iterator[tuple[int, list[str]]]:
-        start, line = self._start, self._text.count("\n", 0, self._start) + 1
+        start, line = self._start, self._first_line
         while start < len(self._text):
             end = self._text.find("\n", start + BLOCK_CHARACTERS)
             end = len(self._text) if end < 0 else end
@@ -152,10 +157,10 @@ class Table:
         names = [""] * width
         for line in reversed(_ROW.findall(self._text, 0, self._start)):
             cells = self._split(line.lstrip("#%/ "))
-            if not valued[-1] < len(cells) <= width + 1 or not cells[valued[-1]]:
+            if not valued[-1] < len(cells) <= width + 1 or sum(map(bool, cells)) < min(len(valued), 2):
                 continue
-            names = [f"{cell} {unit}".strip() for cell, unit in itertools.zip_longest(cells, names, fillvalue="")]
-            if not all(re.fullmatch(r"[(\[].*|[mu]?s|sec|dBm?|\w+(/s|ps)|", cell) for cell in cells):
+            names = [f"{cell} {unit}".strip(" -") for cell, unit in itertools.zip_longest(cells, names, fillvalue="")]
+            if not all(map(_UNIT.fullmatch, cells)):
                 break
         return names
 
@@ -193,6 +198,8 @@ def _valued_columns(rows: list[list[str]]) -> list[int]:
     return [index for index, vote in enumerate(votes) if vote > 0]
 
 
-def _is_data(row: list[str], valued: list[int]) -> bool:
+def _is_data(row: list[str], valued: list[int], width: int) -> bool:
+    """A title may hold a year or a count, but not in the shape of the rows."""
     cells = [row[column] for column in valued if column < len(row) and not is_missing(row[column])]
-    return bool(cells) and all(map(_is_value, cells))
+    fits = min(len(valued), 2) <= len(row) and all(map(is_missing, row[width:]))
+    return fits and 2 * sum(map(_is_value, cells)) > len(cells)
