@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -74,45 +75,52 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row with its line number."""
-        for first_line, lines in self._blocks():
-            yield from self._rows_in(first_line, lines)
+        for first_line, block in self._blocks():
+            yield from self._rows_in(first_line, block)
 
     def read(self, columns: Sequence[int], first_parser: Parser | None = None) -> Floats:
         """One array for each of these columns, with NaN for a missing reading. The first may have its own parser."""
         parsers = [first_parser or self.number] + [self.number] * (len(columns) - 1)
-        blocks = []
-        for first_line, lines in self._blocks():
-            block = None if first_parser else self._read_plain(lines, columns)
-            blocks.append(self._read_cells(first_line, lines, columns, parsers) if block is None else block)
-        values = np.concatenate(blocks).T
+        parts = []
+        for first_line, block in self._blocks():
+            tidy = self._read_tidy(block, columns, first_parser)
+            parts.append(self._read_cells(first_line, block, columns, parsers) if tidy is None else tidy)
+        values = np.concatenate(parts).T
         values[np.isinf(values)] = math.nan
         return values
 
-    def _blocks(self) -> Iterator[tuple[int, list[str]]]:
+    def _blocks(self) -> Iterator[tuple[int, str]]:
         start, line = self._start, self._first_line
         while start < len(self._text):
             end = self._text.find("\n", start + BLOCK_CHARACTERS)
             end = len(self._text) if end < 0 else end
-            lines = self._text[start:end].split("\n")
-            yield line, lines
-            start, line = end + 1, line + len(lines)
+            block = self._text[start:end]
+            yield line, block
+            start, line = end + 1, line + block.count("\n") + 1
 
-    def _read_plain(self, lines: list[str], columns: Sequence[int]) -> Floats | None:
-        """NumPy's parser is many times faster, but takes only tidy rows."""
+    def _read_tidy(self, block: str, columns: Sequence[int], first_parser: Parser | None) -> Floats | None:
+        """NumPy's parser is many times faster than ours, but gives up at the first surprise."""
         if self._decimal_comma:
-            block = "\n".join(lines)
             if "." in block or self._delimiter == ",":
                 return None
-            lines = block.replace(",", ".").split("\n")
+            block = block.replace(",", ".")
+        if self._delimiter:
+            mark = re.escape(self._delimiter)
+            block = re.sub(rf"{mark}(?:-|N/?A|null)?(?={mark}|\n|\Z)", f"{self._delimiter}nan", block)
+        elif first_parser:
+            return None  # a date may hold spaces
+        layout: dict[str, Any] = {"delimiter": self._delimiter, "usecols": columns, "quotechar": '"'}
+        if first_parser:
+            layout["converters"] = {columns[0]: first_parser}
         try:
             with warnings.catch_warnings(action="ignore"):
-                return np.loadtxt(lines, delimiter=self._delimiter, usecols=columns, ndmin=2, quotechar='"')
+                return np.loadtxt(block.split("\n"), ndmin=2, **layout)
         except ValueError:
             return None
 
-    def _read_cells(self, first_line: int, lines: list[str], columns: Sequence[int], parsers: list[Parser]) -> Floats:
+    def _read_cells(self, first_line: int, block: str, columns: Sequence[int], parsers: list[Parser]) -> Floats:
         values = []
-        for line, cells in self._rows_in(first_line, lines):
+        for line, cells in self._rows_in(first_line, block):
             row = []
             for column, parse in zip(columns, parsers, strict=True):
                 cell = cells[column] if column < len(cells) else ""
@@ -135,8 +143,8 @@ class Table:
         if not any(earlier.startswith(warning) for earlier in self._remarks.warnings):
             self._remarks.warn(f"{warning}, first on line {line}")
 
-    def _rows_in(self, first_line: int, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        for number, line in enumerate(lines, first_line):
+    def _rows_in(self, first_line: int, block: str) -> Iterator[tuple[int, list[str]]]:
+        for number, line in enumerate(block.split("\n"), first_line):
             if line.strip(_FILLER) and not _is_comment(line):
                 yield number, self._split(line)
 

@@ -158,7 +158,7 @@ def test_assumptions_and_implausible_results_are_reported(read):
 
 
 def test_a_long_file_reads_the_same_through_tidy_and_untidy_stretches(read):
-    rows = [f"{second},{'' if second == 20_000 else 2}" for second in range(40_000)]
+    rows = [f"{second},{'?' if second == 20_000 else 2}" for second in range(40_000)]
     summary = read("\n".join(rows))
     assert (summary["duration_s"], summary["mean_kbps"]) == (40_000, 2000)
     with pytest.raises(InputError, match="line 40001"):
