@@ -15,10 +15,9 @@ from .libx264 import Libx264
 from .protection import choose_code, plan_frame
 from .rate import RateSteering
 
-SLICE_BYTES = 0
+SLICE_BYTES = 0  # one slice a frame, cut into equal fragments: that leaves more bits for parity than slices do
 RADIO_PAYLOAD_BYTES = 630  # one turbo block
 CODE_INTERVAL_S = 0.1
-MIN_KEY_FRAME_INTERVAL_S = 0.0
 LAST_KEY_FRAME_S = 0.4  # nearer the end than this, a key frame costs more than it can give back
 REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
 
@@ -28,8 +27,6 @@ class X264Coder(Coder):
         self._settings = settings
         self._rate = RateSteering(settings)
         self._encoder = self._open_encoder(settings.bitrate_bps)
-        self._key_frame_s = -math.inf
-        self._key_frame_wanted = False
         self._code: RadioCode | None = None
         self._code_chosen_s = -math.inf
 
@@ -39,13 +36,11 @@ class X264Coder(Coder):
             self._encoder = self._open_encoder(request.bitrate_bps)
         if settings.link == "radio" and request.now_s >= self._code_chosen_s + CODE_INTERVAL_S:
             self._choose_code(request)
-        is_key_frame = self._is_key_frame_due(request)
-        bitrate_bps = self._rate.video_bitrate_bps(
-            request, is_key_frame, first_share=self._code.rate if self._code else 0.8
-        )
+        is_key_frame = request.index == 0 or self._is_key_frame_due(request)
+        bitrate_bps = self._rate.video_bitrate_bps(request, first_share=self._code.rate if self._code else 0.8)
         nal_units = self._encoder.encode(frame, bitrate_bps, is_key_frame)
         size_bytes = sum(map(len, nal_units))
-        self._rate.count_video(size_bytes)
+        self._rate.count_video(size_bytes, is_key_frame)
         if self._code:
             payload_bytes, parity_share = RADIO_PAYLOAD_BYTES, 0.0
         elif settings.intact_first_frame and request.index == 0:
@@ -73,13 +68,7 @@ class X264Coder(Coder):
         self._code_chosen_s = request.now_s
 
     def _is_key_frame_due(self, request: FrameRequest) -> bool:
-        self._key_frame_wanted |= request.picture_lost
-        if not self._key_frame_wanted or request.now_s < self._key_frame_s + MIN_KEY_FRAME_INTERVAL_S:
-            return False
-        if self._rate.frames_left(request) < LAST_KEY_FRAME_S * self._settings.video.fps:
-            return False
-        self._key_frame_wanted, self._key_frame_s = False, request.now_s
-        return True
+        return request.picture_lost and self._rate.frames_left(request) >= LAST_KEY_FRAME_S * self._settings.video.fps
 
     def _slices(self, frame: Frame, nal_units: list[bytes], packetized: Packetized) -> list[SliceSent]:
         slices = [

@@ -9,12 +9,11 @@ from ...common.video.frame import Frame
 from ..scheme import StreamSettings
 
 PRESETS = {"fast": "veryfast", "default": "medium", "best": "slow"}
-BUFFER_S = 1.0
+BUFFER_S = 0.5
 MIN_BITRATE_BPS = 4000
 
 # libx264 changes its rate in mid-stream only in constant-rate mode, and never beyond the rate it was opened with.
-HEADROOM = 2.0
-EXTRA = {}
+HEADROOM = 3.0
 
 
 class Libx264:
@@ -26,7 +25,7 @@ class Libx264:
         slicing = (
             {"slice-max-mbs": -(-video.width // 16)} if settings.slices == "row" else {"slice-max-size": slice_bytes}
         )
-        parameters = {"keyint": "infinite", "scenecut": 0, **slicing, **EXTRA}
+        parameters = {"keyint": "infinite", "scenecut": 0, **slicing}
         context = self._context = av.CodecContext.create("libx264", "w")
         context.width, context.height, context.pix_fmt = video.width, video.height, "yuv420p"
         context.framerate, context.time_base = video.fps, 1 / video.fps

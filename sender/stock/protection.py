@@ -18,6 +18,9 @@ REPORTS_PER_SECOND = 4
 MAX_PLANNED_LOSS = 0.5
 PAYLOAD_SIZES = (MAX_PAYLOAD_BYTES, 600, 400, 300, 200, 140, 100, 70, 50)
 MAX_PLANNED_PACKETS = 48
+SAME_BURST_SHARE = 0.4  # how often a retransmission follows a loss closely enough to share its burst
+
+# Until about this many packets have been reported, the link is taken to be lossy and bursty.
 CAUTION_PACKETS = 30
 CAUTIOUS_BURST = 2.0
 RETRANSMISSION_WAIT_S = 0.015  # for a loss to be noticed, in each round
@@ -72,7 +75,7 @@ def plan_frame(frame_bytes: int, link: LinkEstimate, settings: StreamSettings) -
         return FramePlan(PAYLOAD_SIZES[len(PAYLOAD_SIZES) // 2], (total - source) / source)
     doubt = math.exp(-link.packets_observed / CAUTION_PACKETS)
     loss_rate = round(max(windowed_loss(link), doubt * LinkEstimate.loss_rate), 2)
-    burst_packets = round(2 * max(link.burst_packets, doubt * CAUTIOUS_BURST)) / 2 or 1.0
+    burst_packets = round(2 * max(link.burst_packets, doubt * CAUTIOUS_BURST)) / 2
     best_cost, best = math.inf, FramePlan(MAX_PAYLOAD_BYTES, 0.0)
     rounds = retransmission_rounds(link)
     for size in PAYLOAD_SIZES:
@@ -100,7 +103,8 @@ def _block_outcome(
 ) -> tuple[float, float]:
     """The probability that a block is not whole at its deadline, and the mean number of packets that parity leaves."""
     shortfalls = list(enumerate(_loss_count_odds(packets + parity, loss_rate, burst_packets)[parity + 1 :], 1))
-    failure = sum(odds * (1 - (1 - loss_rate**rounds) ** short) for short, odds in shortfalls)
+    lost_again = max(loss_rate, SAME_BURST_SHARE * (1 - 1 / burst_packets))
+    failure = sum(odds * (1 - (1 - lost_again**rounds) ** short) for short, odds in shortfalls)
     return failure, sum(odds * short for short, odds in shortfalls)
 
 
