@@ -28,6 +28,8 @@ _FIRST_STEP_DB = 0.07
 _MARGIN_STEP = 0.45
 _SMOOTHING = 0.8  # of the closest two margins; in the tail, where errors are few, the fit reaches further
 _MIN_LEVEL_GAP_DB = 0.01
+# Below the rates that we can afford to simulate, a turbo curve bends into its floor and about halves its slope.
+_FLOOR_STRETCH = 2
 # Interleavers of neighbouring sizes have quite different error floors, so a turbo curve averages a few.
 _NEIGHBOURS = 4
 _BITS_PER_NEIGHBOUR = 160
@@ -58,7 +60,7 @@ class Curve(NamedTuple):
         rng = np.random.default_rng([*self.code, self.hard, self.block_bits or 0])
         margins = LOSS_MARGINS if self.block_bits else BIT_ERROR_MARGINS
         points = _trace(lambda esn0_db, share: self._measure(esn0_db, share * effort, rng), margins[0], effort)
-        return fit_levels_db(points, margins)
+        return fit_levels_db(points, margins, _FLOOR_STRETCH if self.code.family is CodeFamily.TURBO else 1)
 
     def _measure(self, esn0_db: float, effort: float, rng: np.random.Generator) -> Point:
         bits = self.block_bits or BIT_ERROR_BLOCK_BITS
@@ -108,8 +110,8 @@ def _walk(measure: Measure, point: Point, direction: int, is_last: Callable[[Poi
         step_db *= min(max(_MARGIN_STEP / progress, 0.6), 1.6)
 
 
-def fit_levels_db(points: Sequence[Point], margins: Sequence[float]) -> list[float]:
-    """Local straight lines of amplitude against margin. Beyond the last point, the last line continues."""
+def fit_levels_db(points: Sequence[Point], margins: Sequence[float], stretch: float = 1) -> list[float]:
+    """Local straight lines of amplitude against margin. Past the last point, progress is `stretch` times slower."""
     measured = np.array([point.margin for point in points])
     amplitudes = np.array([10 ** (point.esn0_db / 20) for point in points])
     accuracy = np.sqrt([point.events for point in points])
@@ -118,7 +120,8 @@ def fit_levels_db(points: Sequence[Point], margins: Sequence[float]) -> list[flo
         distances = np.abs(measured - np.clip(margin, measured.min(), measured.max()))
         width = max(_SMOOTHING * float(np.diff(margins).min()), abs(margin) / 8, np.sort(distances)[2] / 2)
         line = np.polyfit(measured, amplitudes, 1, w=accuracy * np.exp(-((distances / width) ** 2) / 4))
-        level_db = 20 * math.log10(max(float(np.polyval(line, margin)), 0.01))
+        amplitude = np.polyval(line, margin + (stretch - 1) * max(margin - measured.max(), 0))
+        level_db = 20 * math.log10(max(float(amplitude), 0.01))
         levels_db.append(round(max([level_db, *(last + _MIN_LEVEL_GAP_DB for last in levels_db[-1:])]), 2))
     return levels_db
 

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from ..jit.kernel import kernel
 from ..jit.memory import Bytes, table
-from ..jit.vector import Pattern, load, mask_bits, shuffle
+from .bits import byte_at
 from .framing import LONG_CRC_BYTES, SHORT_CRC_BYTES
 from .soft import Bits
 
 # Both sit at the top of a 32-bit register. Each detects any three errors in a block of our sizes.
 _POLYNOMIALS = {SHORT_CRC_BYTES: 0x1021 << 16, LONG_CRC_BYTES: 0x864CFB << 8}
 _REGISTER = 0xFFFFFFFF
-_FIRST_BIT_ON_TOP = Pattern(reversed(range(8)))
 
 
 def _byte_remainders(polynomial: int) -> NDArray[np.int64]:
@@ -35,17 +34,22 @@ def crc_of(bits: Bytes, bit_count: int, crc_bytes: int) -> int:
     spare_bits = 32 - 8 * crc_bytes
     register = _REGISTER >> spare_bits << spare_bits
     for at in range(0, bit_count, 8):
-        byte = mask_bits(shuffle(load(bits, at, 8), _FIRST_BIT_ON_TOP) > 0)
-        register = (register << 8 & _REGISTER) ^ remainders[register >> 24 ^ byte]
+        register = (register << 8 & _REGISTER) ^ remainders[register >> 24 ^ byte_at(bits, at)]
     return register >> spare_bits
+
+
+@kernel
+def append_crc(bits: Bytes, block_bits: int, crc_bytes: int) -> None:
+    """Overwrites the end of a block with the CRC of the rest."""
+    crc = crc_of(bits, block_bits - 8 * crc_bytes, crc_bytes)
+    for bit in range(8 * crc_bytes):
+        bits[block_bits - 1 - bit] = crc >> bit & 1
 
 
 @kernel
 def _append(bits: Bytes, blocks: int, block_bits: int, crc_bytes: int) -> None:
     for block in range(blocks):
-        crc = crc_of(bits + block * block_bits, block_bits - 8 * crc_bytes, crc_bytes)
-        for bit in range(8 * crc_bytes):
-            bits[(block + 1) * block_bits - 1 - bit] = crc >> bit & 1
+        append_crc(bits + block * block_bits, block_bits, crc_bytes)
 
 
 @kernel
@@ -55,7 +59,6 @@ def _check(bits: Bytes, blocks: int, block_bits: int, crc_bytes: int, passed: By
 
 
 def append_crcs(blocks: Bits, crc_bytes: int) -> None:
-    """Overwrites the end of each row with the CRC of the rest."""
     _append(blocks, len(blocks), blocks.shape[1], crc_bytes)
 
 

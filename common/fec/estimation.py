@@ -8,7 +8,7 @@ import numpy as np
 
 from .codes import RadioCode
 from .framing import coded_bits
-from .soft import SOFT_LIMIT, SOFT_SCALE, Bits, Soft, antipodal
+from .soft import SOFT_LIMIT, SOFT_SCALE, Soft
 from .tables import esn0_db_for_loss, uncoded_bit_error_rate
 
 MIN_ESN0_DB = -20.0
@@ -23,13 +23,9 @@ _FLAT_GAIN_SPREAD = 0.01
 _INFORMATION_SCALE = math.log(2)
 
 
-def noise_variance(soft: Soft, sent: Bits | None, gain_spread: float = 0.0) -> float:
-    """The noise's variance relative to the mean symbol energy: decision-aided if the sent bits are known."""
-    if sent is None:
-        variance = _blind_variance(soft, refine=gain_spread < _FLAT_GAIN_SPREAD)
-    else:
-        noise = np.subtract(soft, antipodal(sent), dtype=np.int64)
-        variance = int(noise @ noise) / (len(soft) * SOFT_SCALE**2)
+def noise_variance(soft: Soft, gain_spread: float, measured: float | None = None) -> float:
+    """Relative to the mean symbol energy. `measured` is the variance around the sent values, if they are known."""
+    variance = _blind_variance(soft, refine=gain_spread < _FLAT_GAIN_SPREAD) if measured is None else measured
     return max(variance - gain_spread - _ROUNDING_VARIANCE, _MIN_VARIANCE)
 
 

@@ -59,6 +59,7 @@ def codeword_bits(code: RadioCode, block_bits: int) -> int:
     return kept_bits(code, block_bits + RCPC_MEMORY[code.family])
 
 
+@lru_cache(maxsize=1 << 15)
 def coded_bits(code: RadioCode, payload_bytes: int) -> int:
     """The bits on the air for a payload: data, padding, CRC, tail and parity."""
     frame = framing(code, payload_bytes)

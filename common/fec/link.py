@@ -1,9 +1,11 @@
 """Both ends of a radio link: RTP packets into radio frames, and noisy frames back into packets."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..wire.radio import (
     RADIO_PAYLOAD_TYPE,
@@ -43,9 +45,9 @@ def _frame(
 ) -> RadioFrame:
     header_bytes = rtp_header_bytes(packet)
     payload = packet[header_bytes:]
-    bits = codec.encode(code, payload, increment.after if increment else None)
+    values = codec.encode(code, payload, increment.after if increment else None)
     header = with_payload_type(rtp_header or packet[:header_bytes], RADIO_PAYLOAD_TYPE)
-    return RadioFrame(header, code, len(payload), packet[1] & 0x7F, np.packbits(bits).tobytes(), increment)
+    return RadioFrame(header, code, len(payload), packet[1] & 0x7F, values, increment)
 
 
 class Reception(NamedTuple):
@@ -59,9 +61,13 @@ class _Evidence:
     """The sum of the log-likelihood ratios received so far for a packet that has not passed its CRC."""
 
     def __init__(self, first: RadioFrame) -> None:
-        self.first = first._replace(values=b"")
+        self.first = first
         self.code = first.code
-        self.ratios = np.zeros((framing(first.code, first.payload_bytes).blocks, 0), np.float32)
+
+    @cached_property
+    def ratios(self) -> NDArray[np.float32]:
+        """By block. Most failures are never followed up, so this waits for a second frame."""
+        return _weighted(self.first)
 
     def concerns(self, frame: RadioFrame) -> bool:
         first = self.first
@@ -69,28 +75,27 @@ class _Evidence:
         same_mother_code = (frame.code.family, frame.code.uncoded) == (first.code.family, first.code.uncoded)
         return same_packet and same_mother_code and frame.payload_bytes == first.payload_bytes
 
-    def add(self, frame: RadioFrame, soft: Soft) -> None:
+    def add(self, frame: RadioFrame) -> None:
         self.code = max(self.code, frame.code)
-        blocks, held = self.ratios.shape
-        end = coded_bits(frame.code, frame.payload_bytes) // blocks
-        if end > held:  # whatever a lost increment held stays erased
-            self.ratios = np.hstack([self.ratios, np.zeros((blocks, end - held), np.float32)])
-        self.ratios[:, end - len(soft) // blocks : end] += soft.reshape(blocks, -1) * _reliability(frame, soft)
+        ratios = _weighted(frame)
+        end = coded_bits(frame.code, frame.payload_bytes) // len(ratios)
+        # Whatever a lost increment held stays erased.
+        self.ratios = np.pad(self.ratios, ((0, 0), (0, max(0, end - self.ratios.shape[1]))))
+        self.ratios[:, end - ratios.shape[1] : end] += ratios
 
     def decode(self) -> bytes | None:
-        typical = max(float(np.abs(self.ratios).sum()) / max(1, np.count_nonzero(self.ratios)), 1e-6)
-        return codec.decode(
-            self.code, self.first.payload_bytes, quantize(self.ratios / typical)[0] * (self.ratios != 0)
-        )
+        ratios = self.ratios.ravel()
+        typical = max(float(np.abs(ratios).sum()) / max(1, int(np.count_nonzero(ratios))), 1e-6)
+        return codec.decode(self.code, self.first.payload_bytes, quantize(ratios / typical)[0] * (ratios != 0))
 
 
-def _reliability(frame: RadioFrame, soft: Soft) -> np.float32:
-    """What makes the soft values of different frames comparable: one over their noise variance."""
-    if frame.demodulation is None:
-        return np.float32(1 / _MIN_COMBINING_VARIANCE)
-    if not frame.demodulation.soft:
-        return np.float32(1)
-    return np.float32(1 / max(noise_variance(soft, None, frame.demodulation.gain_spread), _MIN_COMBINING_VARIANCE))
+def _weighted(frame: RadioFrame) -> NDArray[np.float32]:
+    """A frame's values by block, divided by their noise variance so that different frames can be added."""
+    soft, variance = frame.soft_values(), 0.0
+    if frame.demodulation:
+        variance = noise_variance(soft, frame.demodulation.gain_spread) if frame.is_soft else 1.0
+    blocks = framing(frame.code, frame.payload_bytes).blocks
+    return soft.reshape(blocks, -1) / np.float32(max(variance, _MIN_COMBINING_VARIANCE))
 
 
 class RadioDecoder:
@@ -113,11 +118,10 @@ class RadioDecoder:
         header = evidence.first.rtp_header if evidence else frame.rtp_header
         payload = None if frame.increment else codec.decode(frame.code, frame.payload_bytes, soft)
         if payload is None and evidence:
-            evidence.add(frame, soft)
+            evidence.add(frame)
             payload = evidence.decode()
         elif payload is None and not frame.increment:
             evidence = _Evidence(frame)
-            evidence.add(frame, soft)
         if payload is None and evidence:
             self._remember(key, evidence)
         packet = None if payload is None else with_payload_type(header, frame.payload_type) + payload
@@ -136,11 +140,11 @@ class RadioDecoder:
         if known_esn0_db is not None:
             return min(max(known_esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
         after = frame.increment.after if frame.increment else None
-        sent = None if payload is None else codec.encode(frame.code, payload, after)
+        noise = None if payload is None else codec.measure_noise(frame.code, payload, soft, after)
         if is_soft:
-            return equivalent_esn0_db(noise_variance(soft, sent, gain_spread), gain_spread)
-        if sent is not None:
-            self._bit_errors.count(int(np.count_nonzero(sent != (soft < 0))), len(sent))
+            return equivalent_esn0_db(noise_variance(soft, gain_spread, noise.variance if noise else None), gain_spread)
+        if noise:
+            self._bit_errors.count(noise.bit_errors, len(soft))
         elif not frame.increment:
             self._bit_errors.count_failure(frame.code, frame.payload_bytes)
         return self._bit_errors.esn0_db

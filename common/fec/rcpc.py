@@ -22,7 +22,7 @@ from .soft import Bits, Soft
 # The current input is the top bit.
 GENERATORS = {CodeFamily.RCPC4: (0o23, 0o35, 0o27, 0o33), CodeFamily.RCPC6: (0o133, 0o171, 0o145)}
 
-_STREAMS = 4  # the most that a family has; the missing ones stay erased
+MAX_STREAMS = 4  # the most that a family has; the missing ones stay erased
 _IMPOSSIBLE = 8192
 _NORMALISE_MASK = 31  # a step moves a metric by at most 512
 
@@ -42,7 +42,7 @@ def encode(code: RadioCode, blocks: Bits) -> Bits:
     count, block_bits = blocks.shape
     codewords = np.empty((count, codeword_bits(code, block_bits)), np.uint8)
     outputs = np.empty(block_bits + RCPC_MEMORY[code.family], np.uint8)
-    encode_blocks(_trellis(code), blocks, count, block_bits, outputs, codewords)
+    encode_rcpc(trellis_for(code), blocks, count, block_bits, outputs, codewords)
     return codewords
 
 
@@ -52,14 +52,14 @@ def decode(code: RadioCode, soft: Soft, block_bits: int) -> Bits:
         raise ValueError(f"expected rows of {codeword_bits(code, block_bits)} soft values, not the shape {soft.shape}")
     bits = np.empty((len(soft), block_bits), np.uint8)
     workspace = np.empty(2 * (block_bits + RCPC_MEMORY[code.family]), np.int64)
-    DECODERS[code.family](_trellis(code), soft, len(soft), block_bits, workspace, bits)
+    decode_rcpc(trellis_for(code), soft, len(soft), block_bits, workspace, bits)
     return bits
 
 
 @cache
-def _trellis(code: RadioCode) -> Trellis:
+def trellis_for(code: RadioCode) -> Trellis:
     memory = RCPC_MEMORY[code.family]
-    generators = np.zeros((_STREAMS, 1), np.int64)
+    generators = np.zeros((MAX_STREAMS, 1), np.int64)
     generators[: len(GENERATORS[code.family]), 0] = GENERATORS[code.family]
     sent = np.bitwise_count(generators & np.arange(2 << memory)) & 1
     streams, phases = np.array(groups(code), np.uint8).T.copy()
@@ -75,7 +75,7 @@ def _trellis(code: RadioCode) -> Trellis:
 
 
 @kernel
-def encode_blocks(trellis: Trellis, bits: Bytes, blocks: int, block_bits: int, outputs: Bytes, coded: Bytes) -> None:
+def encode_rcpc(trellis: Trellis, bits: Bytes, blocks: int, block_bits: int, outputs: Bytes, coded: Bytes) -> None:
     steps = block_bits + trellis.memory
     at = 0
     for block in range(blocks):
@@ -98,7 +98,7 @@ def _depuncture(trellis: Trellis, soft: Chars, steps: int, received: Shorts) -> 
     for group in range(trellis.group_count):
         stream = received + trellis.group_streams[group]
         for step in range(trellis.group_phases[group], steps, PUNCTURING_PERIOD):
-            stream[step * _STREAMS] = soft[at]
+            stream[step * MAX_STREAMS] = soft[at]
             at += 1
     return at
 
@@ -113,7 +113,7 @@ def _trace_back(choices: Longs, block_bits: int, memory: int, bits: Bytes) -> No
         state = (state << 1) & ((1 << memory) - 1) | bit
 
 
-def _decoder(memory: int) -> Callable[..., Any]:
+def _survivor_chooser(memory: int) -> Callable[..., Any]:
     states = 1 << memory
     even_predecessors = Pattern(2 * state % states for state in range(states))
     odd_predecessors = Pattern(2 * state % states + 1 for state in range(states))
@@ -123,9 +123,9 @@ def _decoder(memory: int) -> Callable[..., Any]:
     def choose_survivors(trellis: Trellis, received: Shorts, steps: int, choices: Longs) -> None:
         metrics = load(trellis.start, 0, states)
         for step in range(steps):
-            values = received + step * _STREAMS
+            values = received + step * MAX_STREAMS
             match = load(trellis.signs, 0, states) * values[0]
-            for stream in range(1, _STREAMS):
+            for stream in range(1, MAX_STREAMS):
                 match += load(trellis.signs, stream * states, states) * values[stream]
             # Every generator taps the oldest bit, so the two branches into a state send opposite bits.
             from_even = shuffle(metrics, even_predecessors) - match
@@ -135,18 +135,23 @@ def _decoder(memory: int) -> Callable[..., Any]:
             if step & _NORMALISE_MASK == _NORMALISE_MASK:
                 metrics -= shuffle(metrics, state_zero)
 
-    @kernel
-    def decode_blocks(trellis: Trellis, soft: Chars, blocks: int, block_bits: int, work: Longs, bits: Bytes) -> None:
-        steps = block_bits + memory
-        choices, received = work, view(work + steps, np.int16)
-        fill(received, 0, steps * _STREAMS)
-        at = 0
-        for block in range(blocks):
-            at += _depuncture(trellis, soft + at, steps, received)
-            choose_survivors(trellis, received, steps, choices)
-            _trace_back(choices, block_bits, memory, bits + block * block_bits)
-
-    return decode_blocks
+    return choose_survivors
 
 
-DECODERS = {family: _decoder(memory) for family, memory in RCPC_MEMORY.items()}
+_choose_among_16, _choose_among_64 = _survivor_chooser(4), _survivor_chooser(6)
+
+
+@kernel
+def decode_rcpc(trellis: Trellis, soft: Chars, blocks: int, block_bits: int, workspace: Longs, bits: Bytes) -> None:
+    """The workspace has two words for each step."""
+    steps = block_bits + trellis.memory
+    choices, received = workspace, view(workspace + steps, np.int16)
+    fill(received, 0, steps * MAX_STREAMS)
+    at = 0
+    for block in range(blocks):
+        at += _depuncture(trellis, soft + at, steps, received)
+        if trellis.memory == 4:
+            _choose_among_16(trellis, received, steps, choices)
+        else:
+            _choose_among_64(trellis, received, steps, choices)
+        _trace_back(choices, block_bits, trellis.memory, bits + block * block_bits)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .codec import decode_blocks, encode_blocks
+from .blocks import decode_blocks, encode_blocks
 from .codes import RadioCode
 from .crc import append_crcs
 from .soft import SOFT_LIMIT, SOFT_SCALE, Soft

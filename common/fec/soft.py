@@ -9,6 +9,7 @@ Soft = NDArray[np.int8]
 # A noiseless symbol. The range then holds three standard deviations of the noise at Es/N0 = -10 dB.
 SOFT_SCALE = 16
 SOFT_LIMIT = 127
+_MIN_GAIN = 1e-6
 
 
 def antipodal(bits: Bits) -> Soft:
@@ -23,9 +24,11 @@ def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float
     to a mean amplitude of SOFT_SCALE, as a receiver's gain control would, so that a fade costs no precision.
     """
     weights, gain_spread = SOFT_SCALE, 0.0
-    if gains is not None:
+    if isinstance(gains, float):
+        weights = SOFT_SCALE / max(gains, _MIN_GAIN)
+    elif gains is not None:
         powers = np.square(gains)
-        mean_power = max(float(np.mean(powers)), 1e-12)
+        mean_power = max(float(np.mean(powers)), _MIN_GAIN**2)
         weights = gains * (SOFT_SCALE / mean_power)
         gain_spread = float(np.var(np.minimum(powers / mean_power, SOFT_LIMIT / SOFT_SCALE)))
     scaled = received * weights

@@ -30,6 +30,7 @@ _INCREMENT = struct.Struct("!BH")
 _DEMODULATOR = struct.Struct("!?ff")
 _CODES = tuple(code for family in CodeFamily for code in code_rates(family))
 _CODE_NUMBERS = {code: number for number, code in enumerate(_CODES)}
+_SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
 
 INCREMENT_BYTES = _INCREMENT.size
 
@@ -84,7 +85,9 @@ class RadioFrame(NamedTuple):
 
     def symbols(self) -> NDArray[np.float32]:
         """The values on the scale where a noiseless symbol is +1 or -1."""
-        return self.soft_values() * np.float32(1 / SOFT_SCALE)
+        if self.is_soft:
+            return self.soft_values() * np.float32(1 / SOFT_SCALE)
+        return _SYMBOLS_OF_BYTE.take(np.frombuffer(self.values, np.uint8), axis=0).ravel()[: self.bit_count]
 
     def with_hard_bits(self, bits: Bits, known_esn0_db: float | None = None) -> "RadioFrame":
         demodulation = Demodulation(soft=False, known_esn0_db=known_esn0_db)

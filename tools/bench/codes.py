@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.fec import rcpc
-from ...common.fec.codec import encode_blocks
+from ...common.fec import codec, rcpc
+from ...common.fec.blocks import encode_blocks
 from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode, code_rates
-from ...common.fec.framing import RCPC_MEMORY
+from ...common.fec.framing import RCPC_MEMORY, coded_bits, framing
 from ...common.fec.puncturing import groups
 from ...common.fec.soft import Bits, Soft, quantize
 from ...common.fec.turbo import decoder as turbo
@@ -36,7 +36,7 @@ def measure_codes() -> list[CodeSpeed]:
     return [
         turbo_batch(),
         turbo_slices(18, 50, 3000),
-        turbo_slices(4, 2000, 5112),
+        turbo_slices(4, 2000, 5000),
         viterbi_batch(CodeFamily.RCPC4),
         viterbi_batch(CodeFamily.RCPC6),
     ]
@@ -51,13 +51,14 @@ def turbo_batch() -> CodeSpeed:
 
 
 def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
-    """The same with one call for each slice. Sizes are log-uniform, and each slice has any of the nine rates."""
+    """The receiver's call for each slice, on noise, which no CRC stops. Sizes are log-uniform, and all rates occur."""
     rng = np.random.default_rng(0)
     codes = code_rates(CodeFamily.TURBO)[1:]
-    sizes = 8 * np.rint(np.exp(rng.uniform(math.log(fewest_bits), math.log(most_bits), FRAMES * per_frame)) / 8)
+    sizes = np.exp(rng.uniform(math.log(fewest_bits), math.log(most_bits), FRAMES * per_frame)) // 8
     slices = [(codes[rng.integers(len(codes))], int(size)) for size in sizes]
-    calls = [(code, _noisy_blocks(code, 1, size, rng)[1], size) for code, size in slices]
-    (mbps,) = _race(int(sizes.sum()), lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
+    calls = [(code, size, quantize(rng.normal(size=coded_bits(code, size)))[0]) for code, size in slices]
+    bits = sum(framing(code, size).block_bits for code, size in slices)
+    (mbps,) = _race(bits, lambda: [codec.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
     return CodeSpeed(f"turbo, {per_frame} slices of {fewest_bits} to {most_bits} bits", mbps)
 
 

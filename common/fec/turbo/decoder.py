@@ -32,7 +32,7 @@ def decode(
     if soft.ndim != 2 or soft.shape[1] != plan.codeword_bits:
         raise ValueError(f"expected rows of {plan.codeword_bits} soft values, not the shape {soft.shape}")
     bits, passed = np.empty((len(soft), block_bits), np.uint8), np.empty(len(soft), np.uint8)
-    decode_blocks(plan, soft, len(soft), crc_bytes, iterations, bits, passed)
+    decode_turbo(plan, soft, len(soft), crc_bytes, iterations, bits, passed)
     return bits, passed.view(np.bool_)
 
 
@@ -101,14 +101,14 @@ def _read_decisions(plan: Plan, decisions: Words, bits: Bytes) -> None:
 
 @kernel
 def _iterate(plan: Plan, first: Shorts, sources: Words, crc_bytes: int, iterations: int, bits: Bytes) -> bool:
-    """Begins and ends with the first decoder, whose decisions are in the block's own order."""
+    """An iteration ends with the first decoder, whose decisions are in the block's own order."""
     second = first + CONSTITUENT_SIZE
     decisions = scratch(np.uint16, _PADDED_STEPS)
-    for iteration in range(iterations + 1):
+    for iteration in range(iterations):
         if iteration:
             _gather(plan, second + PRIOR, first + EXTRINSIC, sources + PLANE)
-            map_pass(second, plan.windows, plan.window_steps, decisions)
-            _gather(plan, first + PRIOR, second + EXTRINSIC, sources)
+        map_pass(second, plan.windows, plan.window_steps, decisions)
+        _gather(plan, first + PRIOR, second + EXTRINSIC, sources)
         disputed = map_pass(first, plan.windows, plan.window_steps, decisions)
         if crc_bytes and disputed <= _MAX_DISPUTED_BITS:
             _read_decisions(plan, decisions, bits)
@@ -119,7 +119,7 @@ def _iterate(plan: Plan, first: Shorts, sources: Words, crc_bytes: int, iteratio
 
 
 @kernel
-def decode_blocks(
+def decode_turbo(
     plan: Plan, soft: Chars, blocks: int, crc_bytes: int, iterations: int, bits: Bytes, passed: Bytes
 ) -> None:
     constituents = scratch(np.int16, _BOTH_CONSTITUENTS)

@@ -17,7 +17,7 @@ def encode(code: RadioCode, blocks: Bits) -> Bits:
     """One codeword for each row of bits."""
     plan = plan_for(code, blocks.shape[1])
     codewords = np.empty((len(blocks), plan.codeword_bits), np.uint8)
-    encode_blocks(plan, blocks, len(blocks), codewords)
+    encode_turbo(plan, blocks, len(blocks), codewords)
     return codewords
 
 
@@ -53,6 +53,6 @@ def _encode_block(plan: Plan, bits: Bytes, codeword: Bytes) -> None:
 
 
 @kernel
-def encode_blocks(plan: Plan, bits: Bytes, blocks: int, codewords: Bytes) -> None:
+def encode_turbo(plan: Plan, bits: Bytes, blocks: int, codewords: Bytes) -> None:
     for block in range(blocks):
         _encode_block(plan, bits + block * plan.block_bits, codewords + block * plan.codeword_bits)

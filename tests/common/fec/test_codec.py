@@ -4,11 +4,13 @@ import math
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from fadecast.common.fec import codec
+from fadecast.common.fec.blocks import decode_blocks, encode_blocks
 from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
 from fadecast.common.fec.crc import crc_of
 from fadecast.common.fec.framing import coded_bits, coded_bits_by_size, framing
@@ -43,8 +45,10 @@ def test_clean_payloads_come_back_and_noise_does_not_pass(code):
     rng = np.random.default_rng(1)
     for size in SIZES:
         payload = rng.bytes(size)
-        bits = codec.encode(code, payload)
-        assert len(bits) == coded_bits(code, size) == coded_bits_by_size(code)[size]
+        packed = codec.encode(code, payload)
+        assert len(packed) == math.ceil(coded_bits_by_size(code)[size] / 8)
+        bits = bits_of(packed)[: coded_bits(code, size)]
+        assert codec.measure_noise(code, payload, -antipodal(bits)) == (4, len(bits))
         assert codec.decode(code, size, antipodal(bits)) == payload
         assert codec.decode(code, size, rng.integers(-128, 128, len(bits), np.int8)) is None
         assert codec.decode(code, size, np.zeros(len(bits), np.int8)) is None
@@ -55,10 +59,25 @@ def test_rates_are_as_named(code):
     assert 8 * 1200 / coded_bits(code, 1200) == pytest.approx(code.rate, rel=0.01)
 
 
+def test_oversized_payloads_are_refused():
+    with pytest.raises(ValueError, match="at most 1500 bytes"):
+        codec.encode(CODES[1], bytes(1501))
+
+
+def test_threads_do_not_share_buffers():
+    def round_trips(seed):
+        code, payload = CODES[5], np.random.default_rng(seed).bytes(600)
+        coded = (bits_of(codec.encode(code, payload))[: coded_bits(code, 600)] for _ in range(200))
+        return all(codec.decode(code, 600, antipodal(bits)) == payload for bits in coded)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert all(pool.map(round_trips, range(3)))
+
+
 def test_one_bad_segment_loses_the_payload():
     code, payload = RadioCode(CodeFamily.TURBO, 16), bytes(1000)
     assert framing(code, len(payload)).blocks == 2
-    soft = antipodal(codec.encode(code, payload))
+    soft = antipodal(bits_of(codec.encode(code, payload))[: coded_bits(code, len(payload))])
     soft[len(soft) // 2 :] = 0
     assert codec.decode(code, len(payload), soft) is None
 
@@ -67,7 +86,7 @@ def test_one_bad_segment_loses_the_payload():
 def test_uncoded_bit_errors_match_the_closed_form(esn0_db):
     esn0 = 10 ** (esn0_db / 10)
     soft, _ = quantize(np.random.default_rng(2).normal(1, math.sqrt(0.5 / esn0), (1000, 1000)))
-    bits, _ = codec.decode_blocks(CODES[0], soft, 1000)
+    bits, _ = decode_blocks(CODES[0], soft, 1000)
     assert bits.mean() == pytest.approx(0.5 * math.erfc(math.sqrt(esn0)), rel=0.1)
 
 
@@ -83,9 +102,9 @@ def digest_of_failed_decodings():
     rng, digest = np.random.default_rng(4), hashlib.sha256()
     for family in CodeFamily:
         code = RadioCode(family, 14)
-        coded = codec.encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
+        coded = encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
         soft = antipodal(coded) + rng.integers(-30, 31, coded.shape, np.int8)
-        digest.update(codec.decode_blocks(code, soft, 1200, 3)[0].tobytes())
+        digest.update(decode_blocks(code, soft, 1200, 3)[0].tobytes())
     return digest.hexdigest()
 
 
