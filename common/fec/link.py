@@ -16,10 +16,11 @@ from ..wire.radio import (
     with_payload_type,
 )
 from . import codec
-from .codes import RadioCode
+from .codes import CodeFamily, RadioCode, code_rates
 from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, equivalent_esn0_db, noise_variance
 from .framing import coded_bits, framing
 from .soft import Soft, quantize
+from .tables import loss_probability
 
 MAX_REMEMBERED_FAILURES = 512
 _MIN_COMBINING_VARIANCE = 0.05
@@ -150,4 +151,8 @@ class RadioDecoder:
         return self._bit_errors.esn0_db
 
 
-warm_up = codec.warm_up
+def warm_up(families: Iterable[CodeFamily] = CodeFamily) -> None:
+    """Loads the kernels and these families' error-rate tables, so that the first packet does not wait for them."""
+    codec.warm_up()
+    for family in families:
+        loss_probability(code_rates(family)[-1], 1, 0.0)
