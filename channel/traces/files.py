@@ -1,7 +1,6 @@
 """From a file to its bytes, and from bytes to text, however it was saved."""
 
 import bz2
-import codecs
 import gzip
 import lzma
 import re
@@ -9,18 +8,13 @@ import zlib
 from pathlib import Path
 
 from ...common.errors import InputError
+from ...common.text import encoding_of
 
 MAX_FILE_BYTES = 1 << 30
 
 _DECOMPRESSORS = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _CHUNK_BYTES = 1 << 24
 _SNIFFED_BYTES = 4096
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x00": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
 
@@ -44,7 +38,7 @@ def read_file(file: Path) -> bytes:
 
 def decode_text(content: bytes) -> str | None:
     """Text with plain line ends, or None for binary data. Only a title could tell legacy code pages apart."""
-    encoding = _encoding(content[:_SNIFFED_BYTES])
+    encoding = encoding_of(content[:_SNIFFED_BYTES])
     head = content[:_SNIFFED_BYTES].decode(encoding, "replace")
     if len(_CONTROL_CHARACTER.findall(head)) > len(head) // 100:
         return None
@@ -55,13 +49,3 @@ def decode_text(content: bytes) -> str | None:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return text
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if 0.8 * len(high_bytes) < high_bytes.count(0) and head.count(0) <= len(high_bytes):
-            return encoding
-    return "utf-8"

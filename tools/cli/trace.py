@@ -35,14 +35,14 @@ def command(
             raise InputError(f"expected one file and then KEY=VALUE, not {option!r} (--out FILE saves a plot)")
     player = TracePlayer.from_user(trace_arguments(",".join([file, *(options or ())])))
     reading = player.reading
+    if out:
+        _save_figure(reading.trace, player.file.name, out)
     if as_json:
         summary = {"format_version": SUMMARY_VERSION, "format": reading.format, **reading.trace.figures()}
         print(json.dumps(summary | vars(reading.remarks), indent=2))
     else:
         print(reading.headline(), *reading.remarks.lines(), sep="\n  ")
-    if out:
-        _save_figure(reading.trace, player.file.name, out)
-    elif plot:
+    if plot and not out:
         typer.echo(_text_chart(reading.trace), err=as_json)
 
 
