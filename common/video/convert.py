@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import av
 import av.error
@@ -17,7 +18,7 @@ from .limits import Size
 def from_av(frame: av.VideoFrame) -> Frame:
     """A view of a frame that is 4:2:0 already, less its last row or column if their number is odd."""
     width, height = Size(frame.width, frame.height).even()
-    y, u, v = (np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size) for plane in frame.planes)
+    y, u, v = (np.frombuffer(cast(bytes, plane), np.uint8).reshape(-1, plane.line_size) for plane in frame.planes)
     return Frame(y[:height, :width], u[: height // 2, : width // 2], v[: height // 2, : width // 2])
 
 

@@ -4,10 +4,10 @@ import contextlib
 import glob
 import re
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import av
 import av.error
@@ -23,6 +23,9 @@ Notify = Callable[[str], None]
 
 MAX_SOURCE_PIXELS = 8192 * 8192  # of footage that is scaled down
 _NETWORK_TIMEOUT_S = 10.0
+_MAX_SCANNED_BYTES = 256 << 20
+_REORDERING_S = 0.2  # how far from the end the last packet of a whole file may lie
+_Y4M = "yuv4mpegpipe"
 _IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
 _TEXT_DEMUXERS = {"tty", "bin", "xbin", "adf", "idf"}  # they would draw any file as terminal art
 _UNTIMED_DEMUXERS = {"h264", "hevc", "mjpeg", "image2"}  # they report 25 frames/s for want of better
@@ -34,7 +37,7 @@ class Footage(NamedTuple):
 
     frames: Generator[av.VideoFrame]
     fps: Fraction | None
-    frame_count: int | None  # at that rate
+    timestamps_s: Sequence[float | None] | None = None  # of all frames, where they are cheap to know beforehand
     timed: bool = True  # the frames' own timestamps count
 
 
@@ -50,12 +53,14 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
     path = Path(name)
     if path.is_dir() or not path.exists():
         images = _image_sequence(path)
-        return Footage(_decode_images(images, notify), None, len(images), timed=False)
+        return Footage(_decode_images(images, notify), None, [None] * len(images), timed=False)
     if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty")
     if path.suffix.lower() in RAW_SUFFIXES and not _is_y4m(path):
         return _open_raw(path, raw_size, notify)
-    return _from_container(_open_file(path), notify)
+    footage = _from_container(_open_file(path), notify)
+    is_small = path.is_file() and path.stat().st_size <= _MAX_SCANNED_BYTES
+    return footage._replace(timestamps_s=_scan(path) if is_small and footage.timed else None)
 
 
 def _open(url: str, demuxer: str | None = None, **options: str) -> InputContainer:
@@ -78,7 +83,9 @@ def _open_raw(path: Path, size: Size | None, notify: Notify) -> Footage:
     if size and size != layout.size:
         notify(f"read as {layout.size}, as its name says, and scaled to {size}")
     container = _open(f"file:{path}", "rawvideo", video_size=str(layout.size), pixel_format=layout.pixel_format)
-    return Footage(_decode(container, container.streams.video[0], notify), layout.fps, layout.frame_count, timed=False)
+    return Footage(
+        _decode(container, container.streams.video[0], notify), layout.fps, [None] * layout.frame_count, timed=False
+    )
 
 
 def _open_camera(name: str) -> InputContainer:
@@ -121,8 +128,7 @@ def _from_container(container: InputContainer, notify: Notify) -> Footage:
         raise
     untimed = container.format.name in _UNTIMED_DEMUXERS or container.format.name.endswith("_pipe")
     fps = _plausible(stream.codec_context.framerate) if untimed else _frame_rate(stream)
-    count = None if untimed else _frame_count(container, stream, fps)
-    return Footage(_decode(container, stream, notify), fps, count, timed=not untimed)
+    return Footage(_decode(container, stream, notify), fps, timed=not untimed)
 
 
 def _main_stream(container: InputContainer) -> av.VideoStream:
@@ -152,27 +158,54 @@ def _frame_rate(stream: av.VideoStream) -> Fraction | None:
     return nominal
 
 
-def _frame_count(container: InputContainer, stream: av.VideoStream, fps: Fraction | None) -> int | None:
-    """Only from a duration that the file states for this very stream; FFmpeg's estimates can be far out."""
-    stated = stream.frames or container.format.name == "yuv4mpegpipe"
-    if fps and stated and stream.duration and stream.time_base:
-        return round(stream.duration * stream.time_base * fps) or None
+def _scan(path: Path) -> list[float] | None:
+    """The frames' times, from the packets. What a header says of the length is too often wrong."""
+    with contextlib.suppress(av.error.FFmpegError, TypeError), _open_file(path) as container:
+        packets = container.demux(_main_stream(container))
+        return sorted(_time_s(packet) for packet in packets if packet.size and not packet.is_discard)
     return None
 
 
+def _time_s(packet: av.Packet) -> float:
+    """Raises TypeError if the packet has none."""
+    return float(cast(int, packet.pts) * packet.time_base)
+
+
+def _is_cut_short(container: InputContainer, stream: av.VideoStream, last: av.Packet) -> bool:
+    """Whether the file's last packet lies well before the end that the file announces."""
+    if container.format.name == _Y4M:
+        return (last.pos or 0) + last.size + len("FRAME\n") < (container.size or 0)
+    announced_s = (
+        float(stream.duration * stream.time_base) if stream.frames and stream.duration and stream.time_base else 0.0
+    )
+    if clock := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
+        announced_s = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    if last.pts is None:
+        return False
+    end_s = _time_s(last) + float((last.duration or 0) * last.time_base)
+    return end_s < 0.95 * announced_s - _REORDERING_S
+
+
 def _decode(container: InputContainer, stream: av.VideoStream, notify: Notify) -> Generator[av.VideoFrame]:
+    last = None
     with container:
         try:
             for packet in container.demux(stream):
-                try:
-                    frames = stream.decode(packet)
-                except av.error.FFmpegError:
-                    frames = []
-                    notify("damaged frames are left out")
-                if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
-                    notify("some frames are damaged or cut short")
-                yield from frames
+                last = packet if packet.size else last
+                yield from _decode_packet(stream, packet, notify)
         except av.error.FFmpegError as error:
-            notify(f"reading stops early: {error.strerror}")
-            with contextlib.suppress(av.error.FFmpegError):
-                yield from stream.decode(None)
+            notify(f"it is damaged or cut short: {error.strerror}")
+            yield from _decode_packet(stream, None, notify)
+        if last and _is_cut_short(container, stream, last):
+            notify("it seems to be cut short")
+
+
+def _decode_packet(stream: av.VideoStream, packet: av.Packet | None, notify: Notify) -> list[av.VideoFrame]:
+    try:
+        frames = stream.decode(packet)
+    except av.error.FFmpegError:
+        notify("frames that are damaged or cut short are left out")
+        return []
+    if (packet and packet.is_corrupt) or any(frame.is_corrupt for frame in frames):
+        notify("some frames are damaged or cut short")
+    return frames

@@ -18,7 +18,7 @@ from .footage import Footage, Notify, open_footage
 from .frame import Frame, VideoFormat
 from .limits import DEFAULT_FPS, NAMED_SIZES, Size, check_size
 from .names import STANDARD_INPUT, is_camera, is_path
-from .timing import newest, resample, ticks_before
+from .timing import newest, resample
 
 DEMO_DURATION_S = 10
 _HDR_TRANSFERS = {16, 18}  # PQ and HLG, in ITU-T H.273
@@ -97,17 +97,20 @@ def _named_errors(label: str) -> Iterator[None]:
 
 
 def _limited(video: Video, limit: int | None, label: str, notify: Notify) -> Generator[Frame]:
+    def too_few(count: int) -> str:
+        return f"it has only {count} of the {limit} frames asked for (--loop repeats it)"
+
     count = 0
+    if limit and video.frame_count and video.frame_count < limit:
+        notify(too_few(video.frame_count))
     with contextlib.closing(video), _named_errors(label):
         for frame in itertools.islice(video, limit):
             count += 1
+            if count == video.frame_count:
+                next(video, None)  # a caller who knows the count stops here, and would never hear of a flaw at the end
             yield frame
-    if count == limit:
-        return
-    if video.frame_count and count < video.frame_count - 1:
-        notify(f"it is cut short, after {count} of {video.frame_count} frames")
-    elif limit:
-        notify(f"it has only {count} of the {limit} frames asked for (--loop repeats it)")
+    if limit and count < limit:
+        notify(too_few(count))
 
 
 def _even_format(size: Size, fps: Fraction, notify: Notify) -> VideoFormat:
@@ -154,8 +157,8 @@ def _recorded(name: str, size: Size | None, fps: Fraction | None, loop: bool, no
             yield from map(convert, one_pass(again, again.frames))
 
     count = None
-    if footage.frame_count and not loop:
-        count = max(1, ticks_before(float(footage.frame_count / source_fps), source_fps, video_format.fps))
+    if footage.timestamps_s and not loop:
+        count = sum(1 for _ in resample(((time_s, 0) for time_s in footage.timestamps_s), source_fps, video_format.fps))
     return Video(video_format, count, all_passes())
 
 

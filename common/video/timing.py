@@ -14,7 +14,7 @@ MAX_GAP_S = 60.0  # a longer one is a jump of the clock, as where recordings wer
 _TOLERANCE_FRAMES = 0.49  # timestamps are rounded, so a frame may be this late for its tick
 
 
-def ticks_before(time_s: float, source_fps: Fraction, fps: Fraction) -> int:
+def _ticks_before(time_s: float, source_fps: Fraction, fps: Fraction) -> int:
     """How many ticks of `fps` are shown before a source frame that is due at `time_s`."""
     return math.ceil((time_s - _TOLERANCE_FRAMES / float(max(source_fps, fps))) * float(fps))
 
@@ -28,7 +28,7 @@ def resample(
     for (stamp_s, picture), (next_stamp_s, _) in itertools.pairwise(itertools.chain(stamped, [(None, None)])):
         gap_s = interval_s if stamp_s is None or next_stamp_s is None else next_stamp_s - stamp_s
         time_s += gap_s if 0 < gap_s <= MAX_GAP_S else interval_s
-        while ticks < max(1, ticks_before(time_s, source_fps, fps)):
+        while ticks < max(1, _ticks_before(time_s, source_fps, fps)):
             assert picture is not None
             yield picture
             ticks += 1

@@ -37,7 +37,7 @@ class Child:
             [sys.executable, "-P", "-m", f"{__package__}.worker", role, *map(str, passed)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=SINGLE_THREADED | os.environ,
+            env=SINGLE_THREADED | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # for users' own classes
             pass_fds=passed,
             pipesize=_PIPE_BYTES,
             **group,

@@ -205,6 +205,7 @@ class Observer:
         if self._receiver_observed:
             self._freeze_before(frame.index + 1)
         frame.late |= frame.dropped
+        frame.frozen |= frame.dropped
         del self._frames[frame.index]
         self._first_open_frame += 1
         self.tally.add_frame(frame)

@@ -1,6 +1,5 @@
 """Scenario files."""
 
-import codecs
 import os
 import tomllib
 from pathlib import Path
@@ -10,6 +9,7 @@ import tomli_w
 
 from ...channel.specs import resolve_spec
 from ...common.errors import InputError
+from ...common.text import encoding_of
 from ...common.video.names import is_path
 from .model import Scenario, plain_keys
 
@@ -18,12 +18,6 @@ MAX_FILE_BYTES = 1 << 20
 
 _NOT_SAVED = {"out", "overwrite"}  # a rerun must not replace the results that it came from
 _NEED_UNITS = ("delay", "buffer")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -37,7 +31,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: too large for a file of settings{hint}")
     try:
-        text = data.decode(_encoding_of(data))
+        text = data.decode(encoding_of(data))
     except UnicodeError:
         raise InputError(f"{path}: not text in UTF-8 or UTF-16{hint or '; save it as one of those'}") from None
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -46,13 +40,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         advice = """; text needs quotes, as in bitrate = "384k", and Windows paths 'single' ones"""
         raise InputError(f"{path}: not valid TOML: {error}{hint or advice}") from None
-
-
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    return "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8-sig"
 
 
 def file_settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ...jit.memory import Bytes, Longs
 from ...jit.vector import Vector, VectorOf, add_saturated, convert, load, store
 from ..frame import Frame, Plane
 
-Picture = NDArray[np.float32]  # rows, columns, and red, green, blue and opacity from 0 to 1
+Picture = NDArray[np.floating]  # rows, columns, and red, green, blue and opacity from 0 to 1
 
 _LANES = 32
 _Samples = Annotated[Vector, VectorOf(np.dtype(np.uint8), _LANES)]
@@ -53,7 +53,7 @@ def _draw(
             store(target, at, add_saturated(front, convert((behind * clear + 255) >> 8, np.uint8)))
 
 
-def _halved(plane: NDArray[np.float32]) -> NDArray[np.float32]:
+def _halved(plane: NDArray[np.floating]) -> NDArray[np.floating]:
     return (plane[::2, ::2] + plane[1::2, ::2] + plane[::2, 1::2] + plane[1::2, 1::2]) / 4
 
 
@@ -71,7 +71,7 @@ class Layer:
         self.clearness = [self._padded(plane, view_width, 255) for plane in (clearness, *[_halved(clearness)] * 2)]
 
     @staticmethod
-    def _padded(plane: NDArray[np.float32], view_width: int | None, blank: int) -> Plane:
+    def _padded(plane: NDArray[np.floating], view_width: int | None, blank: int) -> Plane:
         samples = plane.round().astype(np.uint8)
         if view_width is None:
             return np.pad(samples, ((0, 1), (0, _MARGIN)), constant_values=blank)
@@ -111,7 +111,7 @@ class Canvas:
                     down,
                 )
 
-    def reflect(self, shore: int, heights: NDArray[np.float64], shifts: NDArray[np.float64]) -> None:
+    def reflect(self, shore: int, heights: NDArray[np.floating], shifts: NDArray[np.floating]) -> None:
         """Fill the rows from `shore` down: each shows the row `heights` above the shore, moved `shifts` pixels left."""
         for index, (width, _) in enumerate(self._sizes):
             scale, plane = (2 if index else 1), self._planes[index]

@@ -1,0 +1,98 @@
+"""The shape of the project: who may import whom, and what the wheel holds."""
+
+import ast
+import graphlib
+import importlib.util
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from support.material import PROJECT
+
+MAY_IMPORT = {
+    "common": {"common"},
+    "sender": {"sender", "common"},
+    "channel": {"channel", "common"},
+    "receiver": {"receiver", "common"},
+    "tools": {"tools", "sender", "channel", "receiver", "common"},
+}
+HEAVY = {"aiohttp", "aiortc", "dask", "dpkt", "matplotlib", "numba", "scipy"}
+
+
+def shipped_files():
+    inside = [path for part in MAY_IMPORT for path in (PROJECT / part).rglob("*")]
+    files = [path for path in (*PROJECT.glob("*.py"), *inside) if path.is_file()]
+    relative = [path.relative_to(PROJECT) for path in files]
+    return [path for path in relative if not any(part == "__pycache__" or part[0] == "." for part in path.parts)]
+
+
+def module_name(path):
+    return ".".join(("fadecast", *path.with_suffix("").parts)).removesuffix(".__init__")
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """Each module of ours, with those of ours that it imports, inside functions too."""
+    paths = {module_name(path): path for path in shipped_files() if path.suffix == ".py"}
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        package = ".".join(("fadecast", *path.parent.parts))
+        for node in ast.walk(ast.parse((PROJECT / path).read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names} & paths.keys()
+            elif isinstance(node, ast.ImportFrom):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                named = {f"{base}.{alias.name}" for alias in node.names}
+                found[name] |= {module if module in paths else base for module in named} & paths.keys()
+    return found
+
+
+def test_the_three_ends_import_only_common(imports):
+    def part(module):
+        return module.removeprefix("fadecast.").partition(".")[0]
+
+    crossings = [
+        f"{module} imports {target}"
+        for module, targets in imports.items()
+        for target in targets
+        if part(module) in MAY_IMPORT and part(target) not in MAY_IMPORT[part(module)]
+    ]
+    assert "fadecast.common.endpoint" in imports["fadecast.sender.sender"]
+    assert crossings == []
+
+
+def test_no_import_cycles(imports):
+    # The compiler reads kernels, and is itself loaded only when one of them is missing from the cache.
+    on_demand = {"fadecast.common.jit.compiler.link"}
+    graphlib.TopologicalSorter({module: targets - on_demand for module, targets in imports.items()}).prepare()
+
+
+def test_starting_a_stream_imports_nothing_heavy():
+    program = """if True:
+        import sys
+        from fadecast.tools.cli.main import main
+        main(["--help"])
+        import fadecast.tools.live.worker, fadecast.tools.results.recording
+        import fadecast.sender.sender, fadecast.receiver.receiver
+        fadecast.sender.scheme.known_schemes(), fadecast.channel.specs.known_models()
+        print(*sys.modules)
+    """
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert HEAVY & set(printed.splitlines()[-1].split()) == set()
+
+
+def test_the_wheel_holds_every_source_and_data_file(tmp_path):
+    files = shipped_files()
+    for path in (*files, "pyproject.toml", "README.md"):
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(PROJECT / path, tmp_path / path)
+    built = subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert built.returncode == 0, built.stdout + built.stderr
+    with zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert packed == {f"fadecast/{path.as_posix()}" for path in files}

@@ -1,0 +1,120 @@
+import contextlib
+import socket
+import threading
+
+import pytest
+
+from fadecast.channel.channel import Channel
+from fadecast.common.errors import FadecastError, InputError
+from fadecast.common.events import FrameShown, Notice
+from fadecast.common.video.frame import Frame
+from fadecast.tools.events import FrameCaptured, PictureSkipped
+from fadecast.tools.live import mailbox
+from fadecast.tools.live.driver import UdpDriver
+from fadecast.tools.live.prefetch import Prefetcher
+from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
+
+
+def udp(host="127.0.0.1", port=0):
+    opened = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    opened.settimeout(20)
+    try:
+        opened.bind((host, port))
+    except OSError:
+        pytest.skip(f"needs the address {host}")
+    return opened
+
+
+@contextlib.contextmanager
+def proxy(to, host="127.0.0.1", inline=True):
+    upstream, downstream = Upstream(Address(host, 0)), Downstream(Address(*to[:2]))
+    driver = UdpDriver(Channel(delay_s=0.002), lambda events, overdue_s: None, upstream, downstream, inline)
+    address = upstream.address
+    thread = threading.Thread(target=driver.run)
+    thread.start()
+    try:
+        yield address
+    finally:
+        driver.stop()
+        thread.join()
+
+
+@pytest.mark.parametrize("inline", [True, False])
+@pytest.mark.parametrize(("near", "far"), [("127.0.0.1", "127.0.0.1"), ("::1", "::1"), ("127.0.0.1", "::1")])
+def test_the_channel_is_a_two_way_proxy(near, far, inline):
+    with (
+        udp(far) as server,
+        udp(near) as client,
+        udp(far) as stranger,
+        proxy(server.getsockname(), near, inline) as address,
+    ):
+        for message in (b"hello", b"", bytes(range(250)) * 260):
+            client.sendto(message, address)
+            data, source = server.recvfrom(1 << 16)
+            stranger.sendto(b"forged", source)
+            server.sendto(data[::-1], source)
+            assert (data, client.recv(1 << 16)) == (message, message[::-1])
+
+
+def test_the_first_datagram_reaches_a_peer_that_started_late():
+    with udp() as reserved:
+        address = Address(*reserved.getsockname())
+    downstream = Downstream(address)
+    with downstream.socket:
+        downstream.send(b"to nobody")
+        with udp(port=address.port) as server:
+            downstream.send(b"first")
+            assert server.recv(99) == b"first"
+
+
+def test_feedback_ignores_strays_but_follows_a_restart():
+    upstream = Upstream(ANY_LOOPBACK_PORT)
+    upstream.socket.settimeout(20)
+    with upstream.socket, udp() as sender, udp() as other:
+        for now_s, source, answered in [
+            (0, other, other),
+            (1, sender, sender),
+            (2, sender, sender),
+            (2.1, other, sender),
+            (3, other, other),
+        ]:
+            source.sendto(b"media", upstream.address)
+            assert upstream.receive(now_s) == b"media"
+            upstream.send(str(now_s).encode())
+            assert answered.recv(99) == str(now_s).encode()
+
+
+def test_a_busy_port():
+    with udp() as taken, pytest.raises(FadecastError, match=r"127.0.0.1:\d+: the port is in use"):
+        Upstream(Address(*taken.getsockname()))
+
+
+def test_addresses():
+    assert {parse_address(text) for text in ("5004", ":5004", "127.0.0.1:5004")} == {("127.0.0.1", 5004)}
+    assert parse_address("[::1]:9") == ("::1", 9)
+    for text in ("localhost", "::1:5004", "70000", ""):
+        with pytest.raises(InputError, match="not an address"):
+            parse_address(text)
+
+
+def test_a_mailbox_that_nobody_empties_stays_bounded(monkeypatch):
+    monkeypatch.setattr(mailbox, "MAX_PICTURE_BYTES", 500)
+    monkeypatch.setattr(mailbox, "MAX_EVENTS", 5)
+    box, picture = mailbox.Mailbox(), Frame.grey(16, 16)
+    for index in range(100):
+        box.post([FrameCaptured(index, picture), FrameShown(index, 0, picture, True, False)])
+    kinds = [type(event) for _, events in box.collect().posts for event in events]
+    assert kinds == [FrameCaptured, FrameShown, Notice, *[PictureSkipped] * 3]
+    box.post([FrameCaptured(100, picture)])
+    assert len(box.collect().posts) == 1
+
+
+def test_prefetching_passes_on_frames_and_faults():
+    def frames():
+        yield from range(10)
+        raise InputError("damaged")
+
+    prefetcher = Prefetcher(frames())
+    assert [next(prefetcher) for _ in range(10)] == list(range(10))
+    with pytest.raises(InputError, match="damaged"):
+        next(prefetcher)
