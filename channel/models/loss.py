@@ -1,16 +1,13 @@
 from typing import Self
 
-import numpy as np
 from pydantic import model_validator
 
 from ...common.units import Probability
-from ..condition import Condition
-from ..gilbert import Gilbert, GilbertState
-from ..model import ChannelModel, setting
-from ..packet import Packet
+from ..gilbert import Gilbert, GilbertModel
+from ..model import setting
 
 
-class Loss(ChannelModel):
+class Loss(GilbertModel):
     """Packet loss, independent or in bursts.
 
     For a mean loss L and burst B, a Gilbert chain leaves its bad state with r = 1 / B and enters it with r L / (1 - L).
@@ -25,24 +22,14 @@ class Loss(ChannelModel):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if self._chain.good_to_bad > 1 + 1e-9:
+        if self.chain.good_to_bad > 1 + 1e-9:
             raise ValueError(
                 f"a loss rate of {self.rate:g} needs a burst of at least {self.rate / (1 - self.rate):.3g}"
             )
         return self
 
     @property
-    def _chain(self) -> Gilbert:
+    def chain(self) -> Gilbert:
         if self.burst is None or self.rate in (0, 1):
             return Gilbert(self.rate, 1 - self.rate)
         return Gilbert(self.rate / (1 - self.rate) / self.burst, 1 / self.burst)
-
-    def start(self, rng: np.random.Generator) -> GilbertState:
-        return GilbertState(rng)
-
-    def apply(self, packet: Packet, state: GilbertState) -> None:
-        if self._chain.loses_next(state):
-            packet.drop("loss")
-
-    def nominal(self) -> Condition:
-        return Condition(loss_rate=self.rate)
