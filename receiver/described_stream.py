@@ -57,9 +57,11 @@ class DescribedStream(Stream):
         log = self.reporter.log_for(heard)
         sequence = log.unwrap(packet.sequence, now_s)
         ticks = unwrap32(packet.timestamp - self._description.first_timestamp, self._ticks)
-        if sequence is None or ticks < 0 or not self._clock.observe(ticks / VIDEO_CLOCK_HZ, now_s):
-            return False
         frame = self._frame_at(ticks)
+        if sequence is None or frame < 0 or (self.is_closed and frame >= self._next_frame):
+            return False
+        if not self._clock.observe(ticks / VIDEO_CLOCK_HZ, now_s):
+            return False
         if frame > self._newest_frame:
             self._newest_frame, self._ticks = frame, ticks
         self.heard_s = now_s

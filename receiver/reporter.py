@@ -41,7 +41,7 @@ class Reporter:
         self._nacked_through = -math.inf
         self._sender_report: tuple[int, float] | None = None  # its short NTP time, and when it came
         self._readings: deque[PacketReading] = deque(maxlen=MAX_READINGS)
-        self._radio: list[RadioReading] = []  # since the last summary
+        self._radio: deque[RadioReading] = deque(maxlen=MAX_READINGS)  # since the last summary
         self._hard_decisions = False
         self._counts: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_WINDOW_SUMMARIES + 1)
 
@@ -129,8 +129,8 @@ class Reporter:
         self._counts.append((sum(log.expected for log in logs), sum(log.received for log in logs)))
         expected, received = (new - old for old, new in zip(self._counts[0], self._counts[-1], strict=True))
         loss_rate = max(0.0, 1 - received / expected) if expected else 1.0
-        radio = [reading for reading in self._radio if reading.measured] or self._radio
-        self._radio = []
+        radio = [reading for reading in self._radio if reading.measured] or list(self._radio)
+        self._radio.clear()
         if not radio:
             return ChannelEstimated(now_s, loss_rate)
         esn0_db = fmean(reading.esn0_db for reading in radio)

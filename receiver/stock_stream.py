@@ -54,7 +54,7 @@ class StockStream(Stream):
 
     def accept(self, heard: Heard, output: Output) -> bool:
         packet, now_s = heard.packet, heard.arrived_s
-        if packet.ssrc != self.ssrc:
+        if packet.ssrc != self.ssrc or self.is_closed:
             return False
         log = self.reporter.log_for(heard)
         sequence, timestamp = log.unwrap(packet.sequence, now_s), unwrap32(packet.timestamp, self._timestamp)

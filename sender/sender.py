@@ -63,7 +63,7 @@ class Sender:
         """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
         settings = self._settings
         if settings.link == "radio":
-            radio_link.warm_up([settings.code_family])
+            radio_link.warm_up()
         coder = (scheme or self._scheme).coder(settings)
         grey = Frame.grey(settings.video.width, settings.video.height)
         for index in range(min(WARM_UP_FRAMES, settings.frame_count or WARM_UP_FRAMES)):

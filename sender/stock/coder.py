@@ -18,7 +18,7 @@ from .rate import RateSteering
 SLICE_BYTES = 0  # one slice a frame, cut into equal fragments: that leaves more bits for parity than slices do
 RADIO_PAYLOAD_BYTES = 630  # one turbo block
 CODE_INTERVAL_S = 0.1
-LAST_KEY_FRAME_S = 0.4  # nearer the end than this, a key frame costs more than it can give back
+LAST_KEY_FRAME_S = 0.7  # nearer the end than this, a key frame costs more than it can give back
 REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
 
 

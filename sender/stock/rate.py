@@ -6,8 +6,8 @@ from ..coder import FrameRequest
 from ..scheme import StreamSettings
 
 PAYBACK_S = 1.0
-END_PAYBACK_SHARE = 0.35  # of the frames that are left, so that the debt is gone before they are
-MIN_RATE_SHARE = 0.2
+END_PAYBACK_SHARE = 0.2  # of the frames that are left, so that the debt is gone before they are
+MIN_RATE_SHARE = 0.1
 SMOOTHING = 0.1
 
 

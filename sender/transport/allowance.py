@@ -2,7 +2,7 @@
 
 FEEDBACK_SHARE = 0.5  # of the bit rate, so that the coder can always make up for it
 FEEDBACK_BURST_S = 0.5
-MAX_DEBT_S = 1.0
+MAX_DEBT_S = 1.5  # more than a first frame runs up, since its packets are the ones most worth resending
 
 
 class Allowance:

@@ -95,8 +95,10 @@ class ArrivalTracker:
         return self.round_trip.timeout_s + self._reordering_at(now_s)
 
     def is_stalled(self, now_s: float) -> bool:
-        """Nothing sent for a good while has been heard of."""
-        return bool(self._unsettled) and now_s - self._unsettled[0].sent_s > self.timeout_s(now_s) + OUTAGE_S
+        """The receiver reports arrivals, but none of anything sent for a good while."""
+        if self._reporter is None or not self._unsettled:
+            return False
+        return now_s - self._unsettled[0].sent_s > self.timeout_s(now_s) + OUTAGE_S
 
     def is_stale(self, report: ArrivalReport) -> bool:
         """Whether a newer report has overtaken this one."""

@@ -6,6 +6,7 @@ import pytest
 
 from fadecast.common.endpoint import Direction
 from fadecast.common.events import ChannelEstimated, Fate, Notice, PacketReceived, Purpose, StreamStarted
+from fadecast.common.wire.rtcp import Goodbye
 from fadecast.common.wire.rtp import RtpPacket
 from fadecast.receiver.receiver import Receiver
 from fadecast.sender import sender as sender_module
@@ -197,6 +198,13 @@ def test_strays_and_a_second_sender_are_ignored_even_across_an_outage():
         exchange.inject(generator.choice([stray, generator.randbytes(30), b""]), Direction.FORWARD, 0.1 + time_s * 0.9)
     assert indices(exchange.run()) == list(range(150))
     assert coder.wrong_frames(exchange.shown) == list(range(60, 90))
+
+
+def test_a_stream_that_outlives_a_false_goodbye_is_followed_again():
+    exchange = ledger_exchange(coder := LedgerCoder(), 90, buffer_s=0.01, sender_options={"count_known": False})
+    exchange.inject(Goodbye([exchange.run(until_s=1).sent(MEDIA)[0].ssrc]).serialize(), Direction.FORWARD)
+    assert indices(exchange.run())[-1] == 89
+    assert not coder.wrong_frames(exchange.shown[-40:])
 
 
 def test_a_silent_stream_is_closed_after_the_idle_timeout():

@@ -1,4 +1,7 @@
+import contextlib
 import random
+import socket
+import subprocess
 from fractions import Fraction
 
 import av
@@ -16,7 +19,7 @@ from fadecast.common.wire.rtp import RtpPacket, is_rtcp
 from fadecast.common.wire.serial import unwrap16, wrap16, wrap32
 from fadecast.receiver.receiver import Receiver
 from support.exchange import Exchange
-from support.material import footage, shared_file
+from support.material import footage, program, shared_file
 
 FRAMES = 40
 
@@ -82,6 +85,22 @@ def test_pictures_are_ffmpegs_despite_jitter(profile):
     assert pictures(exchange) == ffmpeg_pictures(b"".join(unit for _, unit in units))
     assert (exchange.shown[0].concealed_map is not None) == (profile == "baseline")
     assert len(exchange.events(StreamStarted)) == 1
+
+
+def test_the_real_ffmpeg_is_received(baseline, tmp_path):
+    units, expected = baseline
+    (tmp_path / "clip.h264").write_bytes(b"".join(unit for _, unit in units))
+    datagrams = []
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener, contextlib.suppress(BlockingIOError):
+        listener.bind(("127.0.0.1", 0))
+        listener.setblocking(False)
+        port = listener.getsockname()[1]
+        target = ["-f", "rtp", "-rtpflags", "send_bye", f"rtp://127.0.0.1:{port}?rtcpport={port}"]
+        command = [program("ffmpeg"), "-i", tmp_path / "clip.h264", "-c", "copy", *target]
+        subprocess.run(command, capture_output=True, check=True, timeout=60)
+        while True:
+            datagrams.append(listener.recv(2000))
+    assert pictures(receive([(order / 100, data) for order, data in enumerate(datagrams)])) == expected
 
 
 def test_a_lost_frame_is_repeated_and_asked_for_once(baseline):

@@ -121,7 +121,7 @@ def test_lost_reports_never_make_a_lost_payload_look_received():
 
 
 def test_a_flood_of_requests_cannot_push_the_sender_past_its_rate():
-    bitrate_bps, seconds = 200e3, 4
+    bitrate_bps, seconds = 200e3, 5
     coder = LedgerCoder(resend=lambda in_time: True)
     exchange = ledger_exchange(coder, 30 * seconds, sender_options={"bitrate_bps": bitrate_bps})
     exchange.receiver = None
@@ -131,8 +131,8 @@ def test_a_flood_of_requests_cannot_push_the_sender_past_its_rate():
         status = ReceiverStatus(1, ssrc, 10.0, needs_description=True)
         nack = Nack(1, ssrc, [event.sequence for event in recent])
         exchange.inject(serialize_rtcp([status, nack, PictureLoss(1, ssrc)]), Direction.RETURN)
-    assert exchange.sent(RESENT)
-    assert sum(8 * len(data) for _, data in forward_datagrams(exchange)) < bitrate_bps * (seconds + 1.1)
+    assert exchange.sent(RESENT)[-1].time_s > seconds - 2
+    assert sum(8 * len(data) for _, data in forward_datagrams(exchange)) < bitrate_bps * (seconds + 1.6)
 
 
 def test_feedback_about_another_stream_is_ignored():
