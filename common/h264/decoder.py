@@ -69,6 +69,15 @@ class Decoder:
         self._references = References()
         self._previous: DecodedPicture | None = None
 
+    @classmethod
+    def resumed(cls, concealment: Concealment, header: SliceHeader, picture: Picture) -> Self:
+        """The decoder as it is after an undamaged picture of a stream with one reference, without decoding it."""
+        decoder = cls(concealment)
+        decoder._sequences, decoder._picture_sets = {header.sps.id: header.sps}, {header.pps.id: header.pps}
+        decoder._references = References().after(header, picture)
+        decoder._previous = DecodedPicture(picture, header.sps)
+        return decoder
+
     def copy(self) -> Self:
         return copy.copy(self)
 

@@ -1,0 +1,174 @@
+"""The inter candidates: skip, and 16x16, 16x8, 8x16 and 8x8 partitions."""
+
+import numpy as np
+
+from ...common.h264.inter import predict_inter_chroma
+from ...common.h264.macroblock import (
+    P_8X8,
+    P_8X16,
+    P_16X8,
+    P_16X16,
+    P_SKIP,
+    PARTITION_BLOCK,
+    PARTITION_COUNT,
+    PARTITION_HEIGHT,
+    PARTITION_WIDTH,
+    motion_x,
+    motion_y,
+    pack_motion,
+    quadrant_of,
+)
+from ...common.h264.neighbours import predicted_motion, set_motion, skip_motion
+from ...common.jit.kernel import inlined, kernel
+from ...common.jit.memory import Ints, copy, fill, scratch, table
+from ...common.jit.vector import average, load, store
+from ..distortion.drift import inherited_drift
+from .candidate import CHROMA_START, PIXEL_COUNT, STRIDE, Candidate, MacroblockCoder, keep_better
+from .motion_search import STEPS, Search, add_guess, search_partition, set_search_bounds, within_bounds
+from .pixel_cost import squared_error
+from .reference import nearest_samples
+from .residual import quantise_candidate, transform_chroma, transform_luma
+
+_TYPE_BITS = table([1, 3, 3, 9], np.uint8)
+_SKIP_BITS = 0.3  # what one more skipped macroblock adds to its run's code, on average
+_NOT_SEARCHED = 1 << 30
+_HALVES_MARGIN_BITS = 14  # halves are searched unless the quarters lose to the whole by more than they add in bits
+
+
+@inlined
+def _predict_partition(
+    coder: MacroblockCoder, candidate: Candidate, block: int, width: int, height: int, motion: int
+) -> None:
+    reference, stride = coder.reference, coder.reference.picture.stride
+    offset_x, offset_y = 4 * (block & 3), block & 12
+    x, y = coder.state.x + offset_x, coder.state.y + offset_y
+    first, second = nearest_samples(reference, x, y, motion)
+    target = candidate.prediction + (offset_y * STRIDE + offset_x)
+    for row in range(height):
+        if width == 16:
+            store(target, row * STRIDE, average(load(first, row * stride, 16), load(second, row * stride, 16)))
+        else:
+            store(target, row * STRIDE, average(load(first, row * stride, 8), load(second, row * stride, 8)))
+    target = candidate.prediction + (CHROMA_START + (offset_y * STRIDE + offset_x >> 1))
+    predict_inter_chroma(target, STRIDE, reference.picture, x >> 1, y >> 1, width >> 1, height >> 1, motion)
+    if coder.drift.is_present:
+        candidate.drift += inherited_drift(coder.drift, x, y, width, height, motion)
+
+
+@kernel
+def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int, motions: Ints) -> None:
+    candidate.kind, candidate.drift = kind, 0.0
+    width, height = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
+    for index in range(PARTITION_COUNT[kind]):
+        block, motion = PARTITION_BLOCK[kind][index], motions[index]
+        predicted = predicted_motion(coder.state.near, block, width, height, 0)
+        set_motion(coder.state.near, block, width, height, 0, motion)
+        candidate.motion[index] = motion
+        candidate.motion_difference[index] = pack_motion(
+            motion_x(motion) - motion_x(predicted), motion_y(motion) - motion_y(predicted)
+        )
+        _predict_partition(coder, candidate, block, 4 * width, 4 * height, motion)
+
+
+@kernel
+def start_with_skip(coder: MacroblockCoder) -> None:
+    """Make skip the best candidate so far."""
+    candidate = coder.best
+    candidate.motion[0] = skip_motion(coder.state.near)
+    _predict(coder, candidate, P_SKIP, candidate.motion)
+    error = 0
+    for at in range(0, PIXEL_COUNT, 64):
+        error += squared_error(load(coder.pixels, at, 64), load(candidate.prediction, at, 64))
+    candidate.distortion = error
+    candidate.cost = error + coder.drift_weight * candidate.drift + coder.bit_price * _SKIP_BITS
+
+
+@kernel
+def try_inter(coder: MacroblockCoder, kind: int, motions: Ints, trim: bool) -> None:
+    candidate = coder.trial
+    _predict(coder, candidate, kind, motions)
+    transform_luma(coder, candidate)
+    transform_chroma(coder, candidate)
+    quantise_candidate(coder, candidate, coder.qp, trim)
+    keep_better(coder)
+
+
+@inlined
+def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
+    """Neighbours in other slices cannot predict a vector, but they are good guesses all the same."""
+    picture, address = coder.state.picture, coder.address
+    add_guess(search, coder.outlooks[address].motion)
+    add_guess(search, 0)
+    add_guess(search, coder.reference.picture.macroblocks[address].motion[10])
+    if coder.state.x:
+        add_guess(search, picture.macroblocks[address - 1].motion[7])
+    if coder.state.y:
+        add_guess(search, picture.macroblocks[address - picture.width_mbs].motion[13])
+    for later in (address + 1, address + picture.width_mbs):
+        if later < picture.width_mbs * picture.height_mbs:
+            add_guess(search, coder.outlooks[later].motion)
+
+
+@kernel
+def _search_split(search: Search, coder: MacroblockCoder, kind: int, motions: Ints, limit: int) -> int:
+    """`motions` has a row of four for each kind. Gives up once the estimate passes `limit`."""
+    width, height = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
+    estimate = search.bit_price * _TYPE_BITS[kind] >> 4
+    for index in range(PARTITION_COUNT[kind]):
+        block = PARTITION_BLOCK[kind][index]
+        if kind == P_8X8:
+            add_guess(search, motions[0])
+            add_guess(search, coder.reference.picture.macroblocks[coder.address].motion[block])
+        else:
+            add_guess(search, motions[4 * P_8X8 + quadrant_of(block)])
+            add_guess(search, motions[4 * P_8X8 + quadrant_of(block + 4 * (height - 1) + width - 1)])
+        search_partition(search, coder, block, 4 * width, 4 * height)
+        set_motion(coder.state.near, block, width, height, 0, search.motion)
+        motions[4 * kind + index] = search.motion
+        estimate += search.cost
+        if estimate > limit:
+            return _NOT_SEARCHED
+    return estimate
+
+
+@kernel
+def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
+    """Search the partitions, and code the promising ones on trial. Returns the best estimate, in absolute error."""
+    effort, motions, estimates = coder.effort, scratch(np.int32, 16), scratch(np.int32, 4)
+    fill(estimates, _NOT_SEARCHED, 4)
+    set_search_bounds(search, coder)
+    _guess_whole(search, coder)
+    search_partition(search, coder, 0, 16, 16)
+    motions[0] = search.motion
+    best = estimates[P_16X16] = search.cost + (search.bit_price >> 4)
+    try_inter(coder, P_16X16, motions, effort.trim_all)
+    if coder.best.cost > effort.split_above_bits * coder.bit_price:
+        limit = best + (search.bit_price * _HALVES_MARGIN_BITS >> 4)
+        estimates[P_8X8] = _search_split(search, coder, P_8X8, motions, limit)
+        if estimates[P_8X8] <= limit:
+            for kind in (P_16X8, P_8X16):
+                best = min(best, estimates[P_8X8], estimates[P_16X8])
+                estimates[kind] = _search_split(search, coder, kind, motions, int(best * effort.trial_margin))
+            best = min(best, estimates[P_8X16])
+    for kind in range(P_16X8, P_8X8 + 1):
+        if estimates[kind] <= best * effort.trial_margin:
+            try_inter(coder, kind, motions + 4 * kind, effort.trim_all)
+    # The predicted vector costs so few bits that it can win where its estimate did not.
+    predicted = predicted_motion(coder.state.near, 0, 4, 4, 0)
+    if predicted != motions[0] and coder.best.kind == P_16X16 and effort.trial_margin > 1:
+        motions[0] = predicted
+        try_inter(coder, P_16X16, motions, effort.trim_all)
+    return best
+
+
+@kernel
+def refine_motion(coder: MacroblockCoder, search: Search) -> None:
+    """Try the quarter-pixel neighbours of each of the best candidate's vectors, at their true cost."""
+    kind, motions = coder.best.kind, scratch(np.int32, 4)
+    for index in range(PARTITION_COUNT[kind]):
+        x, y = motion_x(coder.best.motion[index]), motion_y(coder.best.motion[index])
+        for step in range(8 if kind == P_16X16 else 4):
+            if within_bounds(search, x + STEPS[step][0], y + STEPS[step][1]):
+                copy(motions, coder.best.motion, 4)
+                motions[index] = pack_motion(x + STEPS[step][0], y + STEPS[step][1])
+                try_inter(coder, kind, motions, coder.effort.trim_all)

@@ -1,0 +1,66 @@
+"""Choosing a macroblock's mode and QP: equation 5 of Song et al., with the search pruned as the effort allows."""
+
+from ...common.h264.macroblock import I_4X4, P_16X16, P_SKIP
+from ...common.h264.parameter_sets import MAX_QP
+from ...common.jit.kernel import inlined, kernel
+from .candidate import IMPOSSIBLE, MacroblockCoder
+from .inter_modes import refine_motion, start_with_skip, try_inter, try_inter_modes
+from .intra_modes import estimate_intra_16x16, try_intra_4x4, try_intra_16x16
+from .motion_search import Search
+from .residual import quantise_candidate
+from .syntax import has_qp
+
+_LEAST_INTER_BITS = 8  # a skip that costs less than so many bits is hardly ever beaten
+_LEAST_INTRA_BITS = 16
+
+
+@inlined
+def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
+    if coder.best.cost < _LEAST_INTER_BITS * coder.bit_price:
+        return True
+    if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _LEAST_INTRA_BITS * coder.bit_price:
+        return False
+    try_inter(coder, P_16X16, coder.best.motion, False)
+    return coder.best.kind == P_SKIP and not has_qp(coder.trial)
+
+
+@inlined
+def _try_intra_modes(coder: MacroblockCoder, inter_estimate: float) -> None:
+    mode, estimate = estimate_intra_16x16(coder)
+    if estimate < coder.effort.intra_margin * inter_estimate:
+        try_intra_16x16(coder, mode)
+    if estimate < coder.effort.intra_4x4_margin * inter_estimate:
+        try_intra_4x4(coder)
+
+
+@kernel
+def _choose_qp(coder: MacroblockCoder) -> None:
+    """Try the QPs around lambda's, and leave the best candidate quantised with the best of them."""
+    candidate, effort = coder.best, coder.effort
+    best_qp, best_cost = coder.qp, candidate.cost
+    for qp in range(max(coder.qp - effort.qp_radius, 0), min(coder.qp + effort.qp_radius, MAX_QP) + 1):
+        if qp != coder.qp:
+            quantise_candidate(coder, candidate, qp, effort.trim_all)
+            if candidate.cost < best_cost:
+                best_qp, best_cost = qp, candidate.cost
+    if candidate.qp != best_qp or effort.trim_winner != effort.trim_all:
+        quantise_candidate(coder, candidate, best_qp, effort.trim_winner)
+
+
+@kernel
+def choose_mode(coder: MacroblockCoder, search: Search) -> None:
+    """Leave the cheapest candidate in `coder.best`."""
+    coder.best.cost = IMPOSSIBLE
+    if coder.state.is_intra or coder.outlooks[coder.address].must_be_intra:
+        _try_intra_modes(coder, IMPOSSIBLE)
+    else:
+        start_with_skip(coder)
+        if _skip_is_plainly_best(coder):
+            return
+        inter_estimate = try_inter_modes(coder, search)
+        if coder.best.cost > _LEAST_INTRA_BITS * coder.bit_price:
+            _try_intra_modes(coder, inter_estimate)
+    if coder.best.kind < P_SKIP and coder.effort.refine_motion and not coder.whole_pixel_motion:
+        refine_motion(coder, search)
+    if coder.best.kind != P_SKIP and coder.best.kind != I_4X4:
+        _choose_qp(coder)

@@ -1,0 +1,164 @@
+"""The coder of every scheme that uses our H.264 encoder: rate control, the distortion estimate and a policy together."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.events import FrameDetail, SliceSent
+from ..common.h264.concealment import Concealment
+from ..common.h264.macroblock import I_4X4
+from ..common.h264.nal import join_annex_b
+from ..common.video.frame import Frame
+from ..common.wire.h264_payload import aggregate_units, fragment_unit
+from .coder import MAX_PAYLOAD_BYTES, Arrival, CodedFrame, Coder, FrameRequest, LinkEstimate, Payload
+from .distortion.estimate import EstimateName, PictureAtRisk
+from .distortion.tracker import Carrier, Outcome, SentPicture, Tracker
+from .encoder.encoder import Encoder
+from .encoder.pixel_cost import squared_errors
+from .protection.policy import Parcel, Plan, ProtectionPolicy
+from .rate_control import RateControl
+from .scheme import StreamSettings
+from .slice_search import ChosenSlice, SearchName, SliceSearch
+from .tuning import T
+
+_MAX_ATTEMPTS = 4
+_FIRST_PARAMETER_COPIES = 3  # without feedback, nobody can ask for them again
+_KEPT_PER_FRAME = 0.97  # of damage that waits to be mended
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How the encoder reckons with loss."""
+
+    estimate: EstimateName | None = "rope"  # None: it assumes that nothing is lost
+    concealment: Concealment = "copy"
+    search: SearchName = "fast"
+    has_reports: bool = False
+
+
+class H264Coder(Coder):
+    def __init__(self, settings: StreamSettings, policy: ProtectionPolicy, coding: Coding) -> None:
+        self._settings, self._policy, self._coding = settings, policy, coding
+        self.encoder = Encoder(settings.video, settings.bitrate_bps, settings.effort)
+        self._rate = RateControl(settings.video, settings.frame_count)
+        self._search = SliceSearch(self.encoder, coding.search, T["drift"] if coding.estimate else 1.0)
+        self._tracker = coding.estimate and Tracker(
+            coding.estimate, coding.concealment, self.encoder.size_mbs, coding.has_reports
+        )
+        self._link = LinkEstimate()
+        self._has_started = False
+        self._passing_damage: deque[float] = deque()  # expected in this frame and the next ones, until it is mended
+
+    def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
+        encoder, tracker, self._link = self.encoder, self._tracker, request.link
+        drift = tracker.drift() if tracker else None
+        is_key = (
+            not self._has_started
+            or request.picture_lost
+            or bool(tracker and tracker.is_guessing and request.link.informed)
+        )
+        previous = encoder.reference if self._has_started else None
+        price = self._rate.begin_frame(request.index, request.bitrate_bps, request.spent_bits, is_key, request.max_bits)
+        plan = self._policy.plan(request, price)
+        encoder.begin_frame(frame, is_key, drift, slices_are_independent=plan.may_discard or not T["across"])
+        slices, price = self._code_within_rate(plan, price, is_key)
+        encoder.end_frame()
+
+        picture = PictureAtRisk(encoder.reconstruction, previous, self._coding.concealment)
+        parcels, spans, slices_sent = self._pack(slices, picture, plan, self._parameter_copies(request.index, is_key))
+        repair_bits = self._policy.protect(parcels, request, price)
+        payloads = [parcel.payload for parcel in parcels]
+        self._rate.end_frame(
+            price, repair_bits + sum(self._policy.packet_bits(len(p.data), p.code) for p in payloads), is_key
+        )
+        errors = self._forecast(request.index, picture, parcels, spans)
+        self._has_started = True
+        stream = join_annex_b([*(encoder.parameter_sets if is_key else ()), *(chosen.coded.nal for chosen in slices)])
+        return CodedFrame(payloads, stream, self._detail(slices_sent, payloads, errors))
+
+    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+        self._policy.learn(frame_index, payload_index, arrival)
+        if self._tracker and arrival is not Arrival.MISSING:
+            given_up = Outcome.LOST if self._link.informed else Outcome.UNREPORTED
+            self._tracker.report(
+                frame_index, payload_index, Outcome.RECEIVED if arrival is Arrival.RECEIVED else given_up
+            )
+
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+        return self._policy.should_resend(frame_index, payload_index, in_time)
+
+    def _code_within_rate(self, plan: Plan, price: float, is_key: bool) -> tuple[list[ChosenSlice], float]:
+        slicing = self._settings.slices
+        max_bytes = plan.slice_bytes if slicing == "auto" else None if slicing == "row" else slicing
+        slices = self._search.code_frame(plan, price, max_bytes)
+        for _ in range(_MAX_ATTEMPTS - 1):
+            corrected = self._rate.correction(price, sum(chosen.bits for chosen in slices), is_key)
+            if corrected is None:
+                break
+            slices, price = self._search.code_frame(plan, corrected, max_bytes), corrected
+        return slices, price
+
+    def _parameter_copies(self, index: int, is_key: bool) -> int:
+        """Without feedback they are repeated, ever more rarely, and then about once a second for those who join late."""
+        if self._coding.has_reports or self._settings.intact_first_frame:
+            return int(is_key)
+        if is_key:
+            return _FIRST_PARAMETER_COPIES
+        second = max(round(self._settings.video.fps), 1)
+        return int(index % second == 0 if index >= second else index.bit_count() == 1)
+
+    def _pack(
+        self, slices: list[ChosenSlice], picture: PictureAtRisk, plan: Plan, parameter_copies: int
+    ) -> tuple[list[Parcel], list[slice], list[SliceSent]]:
+        """The frame's payloads, the macroblocks that depend on each, and the slices as an observer sees them."""
+        stakes = squared_errors(picture.reconstruction, picture.concealed) if self._policy.weighs_stakes else None
+        parcels, spans, slices_sent = [], [], []
+        if parameter_copies:
+            data, strongest = aggregate_units(self.encoder.parameter_sets), plan.options[-1]
+            is_needed = not self._has_started
+            stake = float(stakes.sum()) if is_needed and stakes is not None else 0.0
+            for _ in range(parameter_copies):
+                parcels.append(Parcel(Payload(data, strongest.code), stake, strongest.loss(len(data))))
+                spans.append(slice(None) if is_needed and parameter_copies == 1 else slice(0))
+        for chosen in slices:
+            coded, option, first = chosen.coded, chosen.option, len(parcels)
+            if option:
+                stake = 0.0 if stakes is None else float(stakes[coded.span].sum())
+                for data in fragment_unit(coded.nal, MAX_PAYLOAD_BYTES):
+                    parcels.append(Parcel(Payload(data, option.code), stake, option.loss(len(data))))
+                    spans.append(coded.span)
+            slices_sent.append(
+                SliceSent(coded.first_mb, coded.end_mb - coded.first_mb, len(coded.nal), range(first, len(parcels)))
+            )
+        return parcels, spans, slices_sent
+
+    def _forecast(
+        self, index: int, picture: PictureAtRisk, parcels: list[Parcel], spans: list[slice]
+    ) -> NDArray[np.float32] | None:
+        """Each macroblock's expected squared luma error at the receiver."""
+        if not self._tracker:
+            return None
+        is_spared = index == 0 and self._settings.intact_first_frame
+        carriers = [
+            Carrier(p.payload.data, span, 0.0 if is_spared else p.loss) for p, span in zip(parcels, spans, strict=True)
+        ]
+        errors = self._tracker.add(SentPicture(index, self.encoder.header, picture, carriers), self.encoder.source)
+        for parcel in () if is_spared else parcels:
+            added = (parcel.stake * gap * _KEPT_PER_FRAME**age for age, gap in enumerate(parcel.gaps))
+            self._passing_damage = deque(map(sum, zip_longest(self._passing_damage, added, fillvalue=0.0)))
+        passing = self._passing_damage.popleft() if self._passing_damage else 0.0
+        return (self.encoder.coding_errors if errors is None else errors) + np.float32(passing / self.encoder.mb_count)
+
+    def _detail(
+        self, slices: list[SliceSent], payloads: list[Payload], errors: NDArray[np.float32] | None
+    ) -> FrameDetail:
+        column, shape = self.encoder.reconstruction.macroblocks.column, self.encoder.size_mbs[::-1]
+        slices = [replace(sent, code=payloads[sent.payloads[0]].code) if sent.payloads else sent for sent in slices]
+        mse_map = None if errors is None else errors.reshape(shape) / 256
+        predicted = None if mse_map is None else float(mse_map.mean())
+        return FrameDetail(
+            slices, predicted, float(column("qp").mean()), column("kind").reshape(shape) >= I_4X4, mse_map
+        )

@@ -1,0 +1,174 @@
+"""The policy of scheme `jsc`: slice size, radio code, parity and retransmission, all chosen by one cost.
+
+The cost is the encoder's own: expected squared error plus lambda times bits. A lost packet adds its stake to every
+frame that is shown before parity or a retransmission mends it, and if nothing does, it stays as drift.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.fec.codes import RadioCode
+from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
+from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest
+from ..scheme import StreamSettings
+from ..tuning import T
+from .link_view import LinkView, LinkViewer
+from .policy import Parcel, Plan, ProtectionPolicy
+from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, Losses, gaps, still_missing
+from .window import ParityWindow
+
+_SLICE_SIZES_BYTES = (120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)
+_SLICE_BREAK_BYTES = 9  # a slice's header, and the prediction that is lost at its start
+_LASTING_AGE = 9  # frames; what is missing for longer is drift, for the encoder to fight
+_LASTING_WEIGHT = 8.0  # frames for which drift stays
+_NEGLIGIBLE_LOSS = 0.004
+_KEPT = 0.95 ** np.arange(_LASTING_AGE)
+_REPLAN_FRAMES = 4
+_SMOOTHING = 0.15
+
+
+class _Traffic(NamedTuple):
+    """One frame, or one block of it."""
+
+    packets: int
+    size_bytes: float  # of all its payloads
+    longest_bytes: int
+    stake: float
+
+
+class _Protection(NamedTuple):
+    cost: float
+    code: RadioCode | None
+    parity: float
+    gaps: tuple[float, ...]
+
+    @property
+    def lasting(self) -> float:
+        return self.gaps[_LASTING_AGE] if self.gaps[_LASTING_AGE] > _NEGLIGIBLE_LOSS else 0.0
+
+
+def _parity_choices(packets: int, losses: Losses) -> Iterator[float]:
+    """In rising order, from the least that can keep up with the losses."""
+    least = packets * losses.rate / (1 - losses.rate)
+    yield from (parity for parity in (0.25, 0.5) if parity >= least)
+    yield from range(max(math.ceil(least), 1), 2 * packets + 3)
+
+
+class JointPolicy(ProtectionPolicy):
+    def __init__(self, settings: StreamSettings, resends: bool, adds_parity: bool) -> None:
+        super().__init__(settings)
+        self._adds_parity = adds_parity
+        self._viewer = LinkViewer(settings, resends)
+        self._window = ParityWindow()
+        self._view: LinkView
+        self._frame_bytes = self._stake = self._bit_price = 0.0  # typical of recent frames
+        self._slice_bytes = MAX_PAYLOAD_BYTES
+        self._planned_at = -_REPLAN_FRAMES
+
+    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+        self._view = self._viewer.view(request)
+        self._bit_price = bit_price
+        if not self._frame_bytes:
+            # Nothing is known yet: a frame's share of the rate, worth a few times its price.
+            self._frame_bytes = request.bitrate_bps / float(self.settings.video.fps) / 8 / 1.5
+        stake = self._stake or 30 * bit_price * 8 * self._frame_bytes
+        if self._is_spared(request):
+            return Plan([self.plain_option(code=self._view.weakest_code)])
+        if request.index >= self._planned_at + _REPLAN_FRAMES:
+            self._planned_at = request.index
+            self._slice_bytes = min(reversed(_SLICE_SIZES_BYTES), key=lambda size: self._cost_of_slicing(size, stake))
+        traffic = self._typical(self._slice_bytes, stake)
+        best = self._best(traffic)
+        expansion = self._bits(traffic, best.code, best.parity) / self._bits(traffic, best.code, 0.0)
+        return Plan([self.plain_option(best.lasting, best.code, expansion)], self._slice_bytes)
+
+    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
+        self._bit_price = bit_price
+        self._window.begin_frame(request.index, request.now_s, self._view.window_s)
+        if self._is_spared(request):
+            self._window.pass_over(parcels)
+            return 0.0
+        if request.index:
+            weight = _SMOOTHING if self._stake else 1.0
+            self._frame_bytes += weight * (sum(len(parcel.payload.data) for parcel in parcels) - self._frame_bytes)
+            self._stake += weight * (max(sum(parcel.stake for parcel in parcels), 1.0) - self._stake)
+        block_count, repair_bits = math.ceil(len(parcels) / MAX_BLOCK_PACKETS), 0.0
+        for block in range(block_count):
+            repair_bits += self._protect_block(
+                parcels[block * len(parcels) // block_count : (block + 1) * len(parcels) // block_count]
+            )
+        return repair_bits
+
+    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+        self._window.learn(frame_index, payload_index, arrival)
+
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+        """Even one that comes too late to be shown mends the references, for less than coding the repair would cost."""
+        parcel = self._window.recent_parcel(frame_index, payload_index)
+        if parcel is None or not self._viewer.resends:
+            return False
+        bits = self.packet_bits(len(parcel.payload.data), parcel.payload.code)
+        return _LASTING_WEIGHT * parcel.stake * T["resend"] > self._bit_price * bits
+
+    def _is_spared(self, request: FrameRequest) -> bool:
+        return request.index == 0 and self.settings.intact_first_frame
+
+    def _protect_block(self, parcels: Sequence[Parcel]) -> float:
+        sizes = [len(parcel.payload.data) for parcel in parcels]
+        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), sum(parcel.stake for parcel in parcels)))
+        for parcel in parcels:
+            parcel.payload.code, parcel.loss = best.code, best.lasting
+            parcel.gaps = [gap - best.lasting for gap in best.gaps[:_LASTING_AGE]]
+        count, longest_bytes = self._window.add(parcels, best.parity)
+        return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, best.code)
+
+    def _typical(self, slice_bytes: int, stake: float) -> _Traffic:
+        # On average the last slice is half full.
+        packets = max(round(self._frame_bytes / slice_bytes + 0.5), 1)
+        share = min(MAX_BLOCK_PACKETS / packets, 1.0)
+        longest_bytes = min(slice_bytes, math.ceil(self._frame_bytes))
+        return _Traffic(min(packets, MAX_BLOCK_PACKETS), share * self._frame_bytes, longest_bytes, share * stake)
+
+    def _cost_of_slicing(self, slice_bytes: int, stake: float) -> float:
+        traffic = self._typical(slice_bytes, stake)
+        traffic = traffic._replace(size_bytes=traffic.size_bytes + _SLICE_BREAK_BYTES * traffic.packets)
+        return self._best(traffic).cost * stake / traffic.stake
+
+    def _best(self, traffic: _Traffic) -> _Protection:
+        """Codes are tried from the strongest down, until the cost has clearly turned up again."""
+        best = None
+        for code in self._view.codes:
+            protection = self._best_parity(traffic, code)
+            if best is None or protection.cost < best.cost:
+                best = protection
+            elif protection.cost > 1.3 * best.cost:
+                break
+        assert best is not None
+        return best
+
+    def _best_parity(self, traffic: _Traffic, code: RadioCode | None) -> _Protection:
+        losses, retry_loss = self._view.losses(code, traffic.longest_bytes, traffic.packets)
+        best = self._weigh(traffic, code, 0.0, losses, retry_loss)
+        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity else ():
+            if self._bit_price * self._bits(traffic, code, parity) > best.cost:
+                break
+            best = min(best, self._weigh(traffic, code, parity, losses, retry_loss), key=lambda choice: choice.cost)
+        return best
+
+    def _bits(self, traffic: _Traffic, code: RadioCode | None, parity: float) -> float:
+        media_bits = traffic.packets * self.packet_bits(math.ceil(traffic.size_bytes / traffic.packets), code)
+        return media_bits + parity * self.packet_bits(traffic.longest_bytes + REPAIR_OVERHEAD_BYTES, code)
+
+    def _weigh(
+        self, traffic: _Traffic, code: RadioCode | None, parity: float, losses: Losses, retry_loss: float
+    ) -> _Protection:
+        timing, bits = self._view.timing, self._bits(traffic, code, parity)
+        missing = gaps(losses, traffic.packets, parity, timing, retry_loss)
+        if timing.round_trip < math.inf:
+            resent = still_missing(losses, traffic.packets, parity)[min(int(timing.round_trip), HORIZON_FRAMES - 1)]
+            bits += self._bits(traffic, code, 0.0) * resent / (1 - retry_loss)
+        damaged_frames = float(_KEPT @ missing[:_LASTING_AGE]) + _LASTING_WEIGHT * missing[_LASTING_AGE]
+        return _Protection(T["kappa"] * traffic.stake * damaged_frames + self._bit_price * bits, code, parity, missing)

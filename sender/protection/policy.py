@@ -1,0 +1,74 @@
+"""What a protection policy decides, before a frame is coded and after."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...common.fec.codes import RadioCode
+from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest, Payload
+from ..scheme import StreamSettings
+from ..transport.packets import packet_bits
+
+
+@dataclass(frozen=True)
+class Option:
+    """One way to send a slice. Both functions take its size in bytes."""
+
+    code: RadioCode | None
+    loss: Callable[[int], float]  # the probability that it is lost for good
+    bits: Callable[[int], float]  # all that it costs: headers, CRC and its share of parity
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the encoder may choose from, slice by slice."""
+
+    options: Sequence[Option]  # from the weakest protection to the strongest
+    slice_bytes: int | None = MAX_PAYLOAD_BYTES  # under `--slices auto`; None for rows
+    may_discard: bool = False
+
+
+@dataclass
+class Parcel:
+    """A payload, and what hangs on it."""
+
+    payload: Payload
+    stake: float  # the squared error that losing it would put into the picture
+    loss: float  # the probability that it is lost for good
+    gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
+
+
+class ProtectionPolicy:
+    """Sends slices unprotected and expects no loss. Subclasses override what they decide differently.
+
+    `bit_price` is lambda: the squared error that one bit is worth at the current rate.
+    """
+
+    weighs_stakes = True  # a policy that never reads `Parcel.stake` saves the work of finding it
+
+    def __init__(self, settings: StreamSettings) -> None:
+        self.settings = settings
+
+    def plain_option(self, loss: float = 0.0, code: RadioCode | None = None, expansion: float = 1.0) -> Option:
+        """A slice that is lost with a probability independent of its size, and costs `expansion` times its packet."""
+        return Option(code, lambda _: loss, lambda size: expansion * self.packet_bits(size, code))
+
+    def packet_bits(self, size_bytes: int, code: RadioCode | None) -> int:
+        return packet_bits(size_bytes, code, self.settings.count_headers)
+
+    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+        """Before a frame is coded."""
+        is_radio = self.settings.link == "radio"
+        return Plan([self.plain_option(code=RadioCode(self.settings.code_family, 8) if is_radio else None)])
+
+    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
+        """After a frame is coded: set each payload's `code` and `repair`, and correct its parcel's `loss`.
+
+        Returns the bits of the repair packets that it orders.
+        """
+        return 0.0
+
+    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+        """Reports have changed what is known of a payload."""
+
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+        return False

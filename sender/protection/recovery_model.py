@@ -1,0 +1,98 @@
+"""How long a lost packet stays missing, under parity and retransmission.
+
+Each frame's parity covers all packets that are still in doubt, so the receiver rebuilds them all whenever it has as
+many parity packets as holes. Its *deficit*, holes minus parity in hand, is then a queue that losses feed and parity
+drains. With Gilbert-Elliott losses, the channel's state and the deficit form a Markov chain.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_BLOCK_PACKETS = 40  # larger frames are protected in several blocks
+HORIZON_FRAMES = 12
+_DEFICITS = 24
+_WARM_UP_FRAMES = 4
+
+
+class Losses(NamedTuple):
+    rate: float
+    burst_packets: float
+
+    @classmethod
+    def rounded(cls, rate: float, burst_packets: float) -> "Losses":
+        """On a grid, so that results can be reused while the estimates waver."""
+        if rate < 2e-4:
+            return cls(0.0, 1.0)
+        rate = min(1.2 ** round(math.log(rate, 1.2)), 0.9)
+        return cls(rate, max(1.3 ** round(math.log(burst_packets, 1.3)), 1 / (1 - rate)))
+
+
+@functools.lru_cache(maxsize=64)
+def _packet_steps(losses: Losses) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """Transition matrices over (state, deficit): a media packet, the part of it that is a loss, and a parity packet."""
+    recover = 1 / losses.burst_packets
+    fail = min(recover * losses.rate / (1 - losses.rate), 1.0)
+    arrives, is_lost = np.array([[1 - fail, 0], [recover, 0]]), np.array([[0, fail], [0, 1 - recover]])
+    same, grows, shrinks = np.eye(_DEFICITS), np.eye(_DEFICITS, k=1), np.eye(_DEFICITS, k=-1)
+    grows[-1, -1] = shrinks[0, 0] = 1
+    media_lost = np.kron(is_lost, grows)
+    return np.kron(arrives, same) + media_lost, media_lost, np.kron(arrives, shrinks) + np.kron(is_lost, same)
+
+
+@functools.lru_cache(maxsize=512)
+def _media_steps(losses: Losses, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The transition over `count` media packets, and the same weighted by how many of them are lost."""
+    media, media_lost, _ = _packet_steps(losses)
+    if count == 1:
+        return media, media_lost
+    (first, first_lost), (second, second_lost) = (
+        _media_steps(losses, count // 2),
+        _media_steps(losses, count - count // 2),
+    )
+    return first @ second, first_lost @ second + first @ second_lost
+
+
+@functools.lru_cache(maxsize=256)
+def _parity_steps(losses: Losses, count: float) -> NDArray[np.float64]:
+    """A fraction of a packet is one that is sent with some frames only."""
+    parity, (whole, fraction) = _packet_steps(losses)[2], divmod(count, 1)
+    steps = np.linalg.matrix_power(parity, int(whole))
+    return (1 - fraction) * steps + fraction * steps @ parity if fraction else steps
+
+
+@functools.lru_cache(maxsize=8192)
+def still_missing(losses: Losses, media: int, parity: float) -> NDArray[np.float64]:
+    """The probability that a packet is missing after its own frame's parity, the next frame's, and so on."""
+    if parity == 0 or losses.rate == 0:
+        return np.full(HORIZON_FRAMES, losses.rate)
+    (media_steps, weighted_steps), parity_steps = _media_steps(losses, media), _parity_steps(losses, parity)
+    state = np.zeros(2 * _DEFICITS)
+    state[0], state[_DEFICITS] = 1 - losses.rate, losses.rate
+    for _ in range(_WARM_UP_FRAMES):
+        state = state @ media_steps @ parity_steps
+    holes, missing = state @ weighted_steps / media, np.empty(HORIZON_FRAMES)
+    for age in range(HORIZON_FRAMES):
+        holes = holes @ parity_steps
+        holes[::_DEFICITS] = 0
+        missing[age] = holes.sum()
+        holes = holes @ media_steps
+    return missing
+
+
+class Timing(NamedTuple):
+    """In frame periods."""
+
+    buffer: float
+    round_trip: float  # from sending a packet to sending it again; infinite when that will not happen
+
+
+@functools.lru_cache(maxsize=8192)
+def gaps(losses: Losses, media: int, parity: float, timing: Timing, retry_loss: float) -> tuple[float, ...]:
+    """The probability that a packet is missing when its frame is shown, when the next is, and so on."""
+    waited = timing.buffer + np.arange(HORIZON_FRAMES)
+    unrepaired = still_missing(losses, media, parity)[np.minimum(waited.astype(int), HORIZON_FRAMES - 1)]
+    return tuple((unrepaired * retry_loss ** (waited // timing.round_trip)).tolist())

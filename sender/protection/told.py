@@ -1,0 +1,68 @@
+"""Protection for a channel whose state the sender is told, as in the papers: fixed options, and no feedback."""
+
+import functools
+from collections.abc import Sequence
+
+from ...common.errors import InputError
+from ...common.fec.codes import PUNCTURING_PERIOD, RadioCode, code_rates
+from ...common.fec.tables import loss_probability
+from ..coder import FrameRequest
+from ..scheme import KnownChannel, StreamSettings
+from .policy import Option, Plan, ProtectionPolicy
+from .snr_forecast import CLEAN_SNR_DB, esn0_db_of
+
+_TYPICAL_SIZE_BYTES = 100
+_LOSS_PENALTY = 5  # in choosing a default code, a loss is reckoned to waste this many slices
+
+
+def fixed_code(settings: StreamSettings) -> RadioCode | None:
+    """The radio code that `--fec-rate` names, if it is given."""
+    if settings.fec_rate is None:
+        return None
+    numerator, denominator = settings.fec_rate
+    codes = code_rates(settings.code_family)
+    for code in codes:
+        if code.denominator * numerator == PUNCTURING_PERIOD * denominator:
+            return code
+    raise InputError(
+        f"there is no radio code of rate {numerator}/{denominator}: choose from {', '.join(map(str, codes))}"
+    )
+
+
+class ToldPolicy(ProtectionPolicy):
+    weighs_stakes = False
+
+    def __init__(self, settings: StreamSettings, equal: bool, may_discard: bool) -> None:
+        """With `equal`, there is one code: that of `--fec-rate`, or else the one with the best throughput."""
+        super().__init__(settings)
+        self._channel = settings.known_channel or KnownChannel()
+        options: Sequence[Option]
+        if settings.link == "packet":
+            if settings.fec_rate:
+                raise InputError("with this scheme --fec-rate names a radio code, but the link carries packets")
+            options = [self.plain_option(self._channel.loss_rate)]
+        elif code := fixed_code(settings):
+            options = [self._option(code)]
+        else:
+            options = [self._option(code) for code in code_rates(settings.code_family)]
+        self._plan = Plan([max(reversed(options), key=_throughput)] if equal else options, None, may_discard)
+
+    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+        return self._plan
+
+    def _option(self, code: RadioCode) -> Option:
+        channel = self._channel
+        esn0_db = esn0_db_of(CLEAN_SNR_DB if channel.snr_db is None else channel.snr_db, code, self.settings)
+
+        def loss(size_bytes: int) -> float:
+            return 1 - (1 - channel.loss_rate) * (
+                1 - loss_probability(code, size_bytes, esn0_db, channel.hard_decisions)
+            )
+
+        return Option(
+            code, functools.cache(loss), functools.cache(lambda size_bytes: self.packet_bits(size_bytes, code))
+        )
+
+
+def _throughput(option: Option) -> float:
+    return (1 - option.loss(_TYPICAL_SIZE_BYTES)) ** _LOSS_PENALTY / option.bits(_TYPICAL_SIZE_BYTES)

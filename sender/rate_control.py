@@ -1,0 +1,87 @@
+"""Steering lambda, the price of a bit, so that everything sent adds up to the bit rate.
+
+Equation 7 of Song et al. integrates the surplus into lambda, which oscillates. Here a frame's size is modelled as
+complexity / lambda^gamma, and lambda is set to pay the surplus back over a horizon.
+"""
+
+import math
+
+from ..common.video.frame import VideoFormat
+from .tuning import T
+
+_MIN_PRICE, _MAX_PRICE = 0.05, 1e7
+_MAX_CREDIT_S = 1.0  # unused rate older than this is gone, so easy scenes do not license a burst
+_MAX_FRAME_SHARES = 6.0  # no inter frame may exceed this many frames' worth of bits
+_OTHER_BITS_MEMORY = 0.05
+_MAX_STEP = 1.6
+
+
+class RateControl:
+    def __init__(self, video: VideoFormat, frame_count: int | None) -> None:
+        self._fps = float(video.fps)
+        self._pixel_count = video.width * video.height
+        self._frame_count = frame_count
+        self._allowed_bits: float | None = None
+        self._complexity: float | None = None
+        self._seen = 0
+        self._expected_spent_bits = 0.0
+        self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
+        self._last_index = 0
+        self._price = 0.0
+        self.target_bits = self.limit_bits = 0.0
+
+    def begin_frame(
+        self, index: int, bitrate_bps: float, spent_bits: float, is_key: bool, max_bits: float | None
+    ) -> float:
+        """The price to try first. Sets the frame's target, and the limit above which it should be coded again."""
+        share_bits = bitrate_bps / self._fps
+        if self._allowed_bits is None:
+            self._allowed_bits, self._last_index = spent_bits, index
+        self._allowed_bits += share_bits * (index - self._last_index)
+        self._allowed_bits = min(self._allowed_bits, spent_bits + _MAX_CREDIT_S * bitrate_bps)
+        self._last_index = index
+        if self._price:
+            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
+        self._expected_spent_bits = spent_bits
+        frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
+        horizon = min(T["horizon"] * self._fps, max(frames_left * 0.7, 1))
+        surplus_bits = spent_bits - self._allowed_bits
+        if is_key:
+            self.target_bits = share_bits * min(T["first"] * self._fps / 30, 1 + (frames_left - 1) / 4)
+            self.target_bits = max(self.target_bits, share_bits)
+            self.limit_bits = 1.2 * self.target_bits
+        else:
+            self.target_bits = max(share_bits - self._other_bits - surplus_bits / horizon, share_bits / 5)
+            self.limit_bits = self.target_bits * min(_MAX_FRAME_SHARES, 1 + frames_left / 4)
+        if max_bits is not None:
+            self.limit_bits = min(self.limit_bits, max(max_bits, 1.0))
+            self.target_bits = min(self.target_bits, 0.8 * self.limit_bits)
+        if is_key:
+            return _clamp(10 * (self._pixel_count / self.target_bits) ** 1.8)
+        if self._complexity is None:
+            return _clamp(self._price * 4 * T["first_ratio"])
+        wanted = (self._complexity / self.target_bits) ** (1 / T["gamma"])
+        return _clamp(max(wanted, self._price / _MAX_STEP))
+
+    def correction(self, price: float, bits: float, is_key: bool) -> float | None:
+        """The price at which to code the frame again, if it came out too far from its target."""
+        aim = self.target_bits if is_key else 0.85 * self.limit_bits
+        if bits <= self.limit_bits and not (is_key and bits < 0.75 * aim):
+            return None
+        corrected = _clamp(price * (bits / aim) ** (1 / (0.4 if is_key else 0.5)))
+        return None if corrected == price else corrected
+
+    def end_frame(self, price: float, bits: float, is_key: bool) -> None:
+        self._expected_spent_bits += bits
+        if is_key and self._complexity is not None:
+            return
+        self._price = price
+        if not is_key:
+            self._seen += 1
+            complexity = max(bits, 1.0) * price ** T["gamma"]
+            previous = self._complexity or complexity
+            self._complexity = previous + (complexity - previous) * max(T["memory"], 1 / self._seen)
+
+
+def _clamp(price: float) -> float:
+    return min(max(price, _MIN_PRICE), _MAX_PRICE)
