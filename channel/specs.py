@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..common.errors import InputError, unknown_name
-from ..common.spec import import_submodules, parse_arguments, split_spec
+from ..common.spec import named_subclasses, parse_arguments, split_spec
 from .condition import Condition, in_series
 from .model import ChannelModel
 from .schedule import build_model
@@ -17,14 +17,7 @@ _TRAILING_OPTIONS = re.compile(r"(?:,\s*[A-Za-z_-]+\s*=[^,]*)*,?$")
 
 
 def known_models() -> dict[str, type[ChannelModel]]:
-    import_submodules(f"{__package__}.models")
-    found: dict[str, type[ChannelModel]] = {}
-    pending = ChannelModel.__subclasses__()
-    for model in pending:
-        pending += model.__subclasses__()
-        if "name" in vars(model):
-            found[model.name] = model
-    return found
+    return named_subclasses(ChannelModel, f"{__package__}.models")
 
 
 def parse_model(spec: ModelOrSpec) -> ChannelModel:

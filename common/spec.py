@@ -3,11 +3,13 @@
 import importlib
 import pkgutil
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from .errors import InputError, unknown_name
+
+_Named = TypeVar("_Named")
 
 
 def split_spec(spec: str) -> tuple[str, str]:
@@ -57,3 +59,15 @@ def import_submodules(package: str) -> None:
     """Import every module of a package, so that each registers what it defines."""
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
         importlib.import_module(f"{package}.{module.name}")
+
+
+def named_subclasses(base: type[_Named], package: str) -> dict[str, type[_Named]]:
+    """The subclasses that set a `name`: those in the modules of `package`, and any that a user has defined."""
+    import_submodules(package)
+    found: dict[str, type[_Named]] = {}
+    pending = base.__subclasses__()
+    for subclass in pending:
+        pending += subclass.__subclasses__()
+        if "name" in vars(subclass):
+            found[vars(subclass)["name"]] = subclass
+    return found

@@ -5,14 +5,15 @@ from typing import Annotated
 import typer
 
 from ..scenario.model import Scenario
-from .options import CHANNEL, scenario_options
+from .options import CHANNEL, TimeLimit, scenario_options
 
 
-@scenario_options(*CHANNEL, "seed", "duration", "out", "overwrite")
+@scenario_options(*CHANNEL, "seed", "out", "overwrite")
 def command(
     scenario: Scenario,
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the sender sends to.")],
     to: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the receiver listens.")],
+    duration: TimeLimit = None,
 ) -> None:
     """Run the channel alone, as a two-way UDP proxy for any program.
 
@@ -26,6 +27,6 @@ def command(
     upstream, downstream = Upstream(parse_address(listen)), Downstream(parse_address(to))
     if upstream.is_reached_by(downstream):
         raise InputError("--listen and --to are the same address, so datagrams would circle")
-    traffic = serve(scenario, ChannelStation, upstream, downstream, scenario.duration_s)["channel"]
+    traffic = serve(scenario, ChannelStation, upstream, downstream, duration)["channel"]
     for direction, counts in traffic.items():
         print(f"{direction:<11} {', '.join(f'{count} {fate}' for fate, count in counts.items())}")

@@ -19,6 +19,9 @@ CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
 STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "seed")
 
+# For a command that has no source. A scenario file's `duration` is the stream's, and this one may start long before.
+TimeLimit = Annotated[str | None, typer.Option("--duration", metavar="TIME", help="Stop after this long.")]
+
 
 def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Command]:
     """Replace a command's parameter `scenario` by these options and, with `file`, an optional scenario file.

@@ -6,16 +6,17 @@ from typing import Annotated
 import typer
 
 from ..scenario.model import Scenario
-from .options import RESULTS, scenario_options
+from .options import RESULTS, TimeLimit, scenario_options
 
 
-@scenario_options("buffer", "duration", "seed", *RESULTS)
+@scenario_options("buffer", "seed", *RESULTS)
 def command(
     scenario: Scenario,
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the stream arrives.")],
     to: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Where feedback goes. Default: where the stream comes from.")
     ] = None,
+    duration: TimeLimit = None,
 ) -> None:
     """Run the receiver alone.
 
@@ -29,4 +30,4 @@ def command(
     scenario = with_folder(scenario)
     upstream = Upstream(parse_address(listen), parse_address(to) if to else None)
     station = functools.partial(ReceiverStation, any_stream=True)
-    print_results(scenario, serve(scenario, station, upstream, None, scenario.duration_s))
+    print_results(scenario, serve(scenario, station, upstream, None, duration))

@@ -10,14 +10,14 @@ from ..live.mailbox import Mailbox
 from ..live.sockets import Downstream, Upstream
 from ..live.stations import Post, Station
 from ..results.folder import check_folder
-from ..results.observer import Watcher
 from ..results.recording import record
 from ..results.summary import Summary
 from ..scenario.model import Scenario
 from .console import Console, interruptible
 from .status import StatusLine
 
-_COLLECT_INTERVAL_S = 0.05
+# Observing holds up the driver's thread, so it is done in small pieces.
+_COLLECT_INTERVAL_S = 0.004
 
 
 def serve(
@@ -25,10 +25,10 @@ def serve(
     build: Callable[[Scenario, Post], Station],
     upstream: Upstream | None,
     downstream: Downstream | None,
-    duration_s: float | None = None,
-    watchers: tuple[Watcher, ...] = (),
+    duration: str | None = None,
 ) -> Summary:
-    """Run until the station ends, Ctrl-C or `duration_s`."""
+    """Run until the station ends, Ctrl-C or `duration`."""
+    duration_s = scenario.changed(duration=duration).duration_s
     check_folder(scenario)
     mailbox = Mailbox()
     with Console() as console:
@@ -42,7 +42,7 @@ def serve(
         ):
             console.notice(", ".join(route))
             status = StatusLine(console, count_headers=scenario.accounting == "wire")
-            return record(scenario, events, [status, *watchers], upstream is None, downstream is None, interrupted)
+            return record(scenario, events, [status], upstream is None, downstream is None, interrupted)
 
 
 def _events(station: Station, mailbox: Mailbox, duration_s: float | None) -> Generator[object]:

@@ -1,6 +1,9 @@
 """The status line: the stream's last second, from whichever of its parts is in view."""
 
+import time
 from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any
 
 from ...channel.events import PacketCrossed
 from ...common.endpoint import Direction
@@ -22,39 +25,25 @@ class StatusLine(Watcher):
 
     def __init__(self, console: Console, runs: int = 1, count_headers: bool = True) -> None:
         self._console, self._runs, self._count_headers = console, runs, count_headers
-        self._run = 0
-        self._restart(None)
+        self._run, self._second_run_s = 0, 0.0
+        self._frame: int | None = None
+        self._frame_count: int | None = None
+        self._esn0_db: float | None = None
+        self._steps: deque[tuple[float | None, Counter[str]]] = deque([(None, Counter())], _STEPS)
+        self._handlers: dict[type, Callable[[Any], None]] = {
+            Notice: self.announce,
+            Compiling: self.announce,
+            SourceOpened: self._source_opened,
+            FrameSent: lambda event: self._reach(event.frame_index, event.captured_s),
+            FrameShown: lambda event: self._reach(event.frame_index, event.shown_s),
+            PacketSent: self._packet_sent,
+            PacketCrossed: self._packet_crossed,
+            ChannelEstimated: self._channel_estimated,
+        }
 
     def event(self, event: object) -> None:
-        sums = self._steps[-1][1]
-        if isinstance(event, PacketSent):
-            sums["bits"] += event.content_bits + event.coding_bits + event.header_bits * self._count_headers
-            if event.code:
-                sums["coded"] += event.content_bits * event.code.denominator
-                sums["uncoded"] += event.content_bits
-            else:
-                sums[event.purpose] += event.content_bits
-        elif isinstance(event, PacketCrossed) and event.direction is Direction.FORWARD:
-            sums["crossed"] += 1
-            sums["dropped"] += event.dropped is not None
-            sums["crossed_bits"] += 8 * event.size_bytes
-            if self._frame is None:
-                self._tick(event.time_s)
-        elif isinstance(event, FrameSent):
-            self._frame, self._sender_in_view = event.frame_index + 1, True
-            self._tick(event.captured_s)
-        elif isinstance(event, FrameShown) and not self._sender_in_view:
-            self._frame = event.frame_index + 1
-            self._tick(event.shown_s)
-        elif isinstance(event, ChannelEstimated):
-            sums["reports"] += 1
-            sums["reported_loss_ppm"] += round(event.loss_rate * 1e6)
-            self._esn0_db = event.esn0_db
-        elif isinstance(event, SourceOpened):
-            self._run += 1
-            self._restart(event.frame_count)
-        else:
-            self.announce(event)
+        if handler := self._handlers.get(type(event)):
+            handler(event)
 
     def announce(self, event: object) -> None:
         if isinstance(event, Notice):
@@ -66,12 +55,42 @@ class StatusLine(Watcher):
         if frame.mse_y is not None:
             self._steps[-1][1].update(pictures=1, psnr_mdb=round(1000 * psnr_db(frame.mse_y)))
 
-    def _restart(self, frame_count: int | None) -> None:
-        self._frame_count = frame_count
-        self._frame: int | None = None
-        self._esn0_db: float | None = None
-        self._sender_in_view = False
-        self._steps: deque[tuple[float | None, Counter[str]]] = deque([(None, Counter())], _STEPS)
+    def _source_opened(self, event: SourceOpened) -> None:
+        """The sender's frames lead from now on. After the first run, only the runs are counted."""
+        self._run, self._frame_count = self._run + 1, event.frame_count
+        self._handlers.pop(FrameShown, None)
+        if self._run == 2:
+            self._handlers = {kind: self._handlers[kind] for kind in (Notice, SourceOpened)}
+            self._second_run_s = time.monotonic()
+        elif self._run > 2:
+            left_s = (time.monotonic() - self._second_run_s) / (self._run - 2) * (self._runs - self._run + 1)
+            self._console.status(f"run {self._run}/{self._runs}  about {left_s:.0f} s left")
+
+    def _packet_sent(self, event: PacketSent) -> None:
+        sums = self._steps[-1][1]
+        sums["bits"] += event.content_bits + event.coding_bits + event.header_bits * self._count_headers
+        if event.code:
+            sums["coded"] += event.content_bits * event.code.denominator
+            sums["uncoded"] += event.content_bits
+        else:
+            sums[event.purpose] += event.content_bits
+
+    def _packet_crossed(self, event: PacketCrossed) -> None:
+        if event.direction is Direction.FORWARD:
+            sums = self._steps[-1][1]
+            sums["crossed"] += 1
+            sums["dropped"] += event.dropped is not None
+            sums["crossed_bits"] += 8 * event.size_bytes
+            if self._frame is None:
+                self._tick(event.time_s)
+
+    def _channel_estimated(self, event: ChannelEstimated) -> None:
+        self._steps[-1][1].update(reports=1, reported_loss_ppm=round(event.loss_rate * 1e6))
+        self._esn0_db = event.esn0_db
+
+    def _reach(self, frame_index: int, now_s: float) -> None:
+        self._frame = frame_index + 1
+        self._tick(now_s)
 
     def _tick(self, now_s: float) -> None:
         last_s = self._steps[-1][0]

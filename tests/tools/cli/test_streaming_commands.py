@@ -70,6 +70,7 @@ def count_pictures(folder):
         ("simulate nothing.toml", "nothing.toml: No such file"),
         ("run --scheme x264 --input nothing.mp4", "nothing.mp4: no such file"),
         ("send", "--to"),
+        ("receive --listen 0 --duration soon", "not a duration"),
         ("receive --listen nowhere", "not an address"),
     ],
 )
