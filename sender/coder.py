@@ -51,7 +51,9 @@ class LinkEstimate:
     informed: bool = False
     loss_rate: float = 0.1  # of packets, before Reed-Solomon and retransmission
     burst_packets: float = 1.0  # mean length of a run of losses
-    packets_observed: int = 0  # how many packets stand behind those two
+    erasure_rate: float = 0.1  # the same two for packets that never arrive, leaving out those that fail to decode
+    erasure_burst_packets: float = 1.0
+    packets_observed: int = 0  # how many packets stand behind those
     reported_losses: tuple[tuple[float, float], ...] = ()  # (time_s, fraction lost) of recent receiver reports
     round_trip_s: float = 0.2
     playout_buffer_s: float = 0.0

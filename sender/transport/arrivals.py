@@ -52,6 +52,7 @@ class ArrivalTracker:
     def __init__(self, media_ssrc: int, first_measured_frame: int) -> None:
         self.round_trip = RoundTrip()
         self.losses = LossEstimator()
+        self.erasures = LossEstimator()
         self.recent: deque[SentPacket] = deque()  # in the order of sending, with times of sending and arrival
         self.progress_s = -math.inf  # when a report last brought news of a packet that got through
         self.outage_ended_s = -math.inf
@@ -144,6 +145,7 @@ class ArrivalTracker:
             packet.arrived_s, packet.missing = self._report_time / SHORT_NTP_HZ - age_s, False
             if packet.order in self._counted_lost:
                 self.losses.retract_loss(packet.sent_s)
+                self.erasures.retract_loss(packet.sent_s)
                 lateness_s = (
                     now_s - packet.sent_s - age_s - self.round_trip.smoothed_s + 2 * self.round_trip.variation_s
                 )
@@ -182,6 +184,7 @@ class ArrivalTracker:
     def _count(self, packet: SentPacket, lost: bool) -> None:
         if self.is_measured(packet):
             self.losses.add(packet.sent_s, lost)
+            self.erasures.add(packet.sent_s, lost and packet.esn0_db is None)
             if lost:
                 self._counted_lost.add(packet.order)
 

@@ -42,12 +42,14 @@ class LinkMonitor:
             self._reported_losses.append((now_s, report.fraction_lost))
 
     def estimate(self, now_s: float) -> LinkEstimate:
-        losses = self._arrivals.losses
+        losses, erasures = self._arrivals.losses, self._arrivals.erasures
         informed = now_s - self._arrivals.progress_s < self._patience_s
         return LinkEstimate(
             informed=informed,
             loss_rate=losses.loss_rate if informed else max(losses.loss_rate, LinkEstimate.loss_rate),
             burst_packets=losses.burst_packets,
+            erasure_rate=erasures.loss_rate if informed else max(erasures.loss_rate, LinkEstimate.erasure_rate),
+            erasure_burst_packets=erasures.burst_packets,
             packets_observed=losses.packets if informed else 0,
             reported_losses=tuple(self._reported_losses),
             round_trip_s=self._arrivals.round_trip.smoothed_s,
