@@ -8,6 +8,8 @@ import threading
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ..jit.kernel import kernel
 from ..jit.kernel import warm_up as load_kernels
 from ..jit.memory import Bytes, Chars, Longs, copy, fill
@@ -57,7 +59,9 @@ class _Buffers(Struct):
 class _PerThread(threading.local):
     def __init__(self) -> None:
         self.buffers = _Buffers()
-        self.payload, self.packed, self.soft = self.buffers.payload.data, self.buffers.packed.data, self.buffers.soft
+        self.payload = np.asarray(self.buffers.payload).data
+        self.packed = np.asarray(self.buffers.packed).data
+        self.soft = self.buffers.soft
 
 
 _mine = _PerThread()

@@ -96,7 +96,7 @@ def _weighted(frame: RadioFrame) -> NDArray[np.float32]:
     if frame.demodulation:
         variance = noise_variance(soft, frame.demodulation.gain_spread) if frame.is_soft else 1.0
     blocks = framing(frame.code, frame.payload_bytes).blocks
-    return soft.reshape(blocks, -1) / np.float32(max(variance, _MIN_COMBINING_VARIANCE))
+    return np.divide(soft.reshape(blocks, -1), max(variance, _MIN_COMBINING_VARIANCE), dtype=np.float32)
 
 
 class RadioDecoder:

@@ -11,6 +11,10 @@ SOFT_SCALE = 16
 SOFT_LIMIT = 127
 _MIN_GAIN = 1e-6
 
+# The nearest level to each half step of the range. None is zero, because its sign is all that an uncoded bit has.
+_CENTRES = np.arange(-SOFT_LIMIT, SOFT_LIMIT, 0.5) + 0.25
+_LEVELS = np.copysign(np.maximum(np.rint(np.abs(_CENTRES)), 1), _CENTRES).astype(np.int8)
+
 
 def antipodal(bits: Bits) -> Soft:
     """Bits as noiseless soft values."""
@@ -31,7 +35,5 @@ def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float
         mean_power = max(float(np.mean(powers)), _MIN_GAIN**2)
         weights = gains * (SOFT_SCALE / mean_power)
         gain_spread = float(np.var(np.minimum(powers / mean_power, SOFT_LIMIT / SOFT_SCALE)))
-    scaled = received * weights
-    # No value rounds to zero: its sign is all that an uncoded bit has.
-    magnitudes = np.minimum(np.maximum(np.rint(np.abs(scaled)), 1), SOFT_LIMIT)
-    return np.copysign(magnitudes, scaled).astype(np.int8), gain_spread
+    half_steps = (received * (2 * weights) + 2 * SOFT_LIMIT).astype(np.intp)
+    return _LEVELS.take(half_steps, mode="clip"), gain_spread

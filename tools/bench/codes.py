@@ -69,7 +69,7 @@ def viterbi_batch(family: CodeFamily) -> CodeSpeed:
     sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
     peer = osmocore_decoder(code, soft, BLOCK_BITS)
     if peer is None:
-        return CodeSpeed(name, *_race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS)))
+        return CodeSpeed(name, _race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS))[0])
     mbps, peer_mbps = _race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS), peer)
     return CodeSpeed(name, mbps, "libosmocore", peer_mbps)
 
