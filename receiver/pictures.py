@@ -8,8 +8,8 @@ from ..common.events import FrameShown
 from ..common.video.frame import Frame
 from .decoding import Picture, ReceivedFrame, VideoDecoder
 
-HISTORY_S = 1.0
-MAX_HISTORY_FRAMES = 64
+HISTORY_S = 1.25  # longer than a sender goes on resending, since it counts on what arrives being used
+MAX_HISTORY_FRAMES = 160
 
 
 class _Step(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 
 from ...common.events import FrameDetail, SliceSent
-from ...common.fec.codes import RadioCode
+from ...common.fec.codes import PUNCTURING_PERIOD, RadioCode
 from ...common.h264.header_bits import HeaderReader
 from ...common.h264.nal import is_slice, join_annex_b, rbsp_of
 from ...common.video.frame import Frame
@@ -12,7 +12,7 @@ from ..coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, Payload,
 from ..scheme import StreamSettings
 from ..transport.packets import packet_bits
 from .libx264 import Libx264
-from .protection import choose_code, plan_frame
+from .protection import FramePlan, choose_code, plan_frame
 from .rate import RateSteering
 
 SLICE_BYTES = 0  # one slice a frame, cut into equal fragments: that leaves more bits for parity than slices do
@@ -41,17 +41,12 @@ class X264Coder(Coder):
         nal_units = self._encoder.encode(frame, bitrate_bps, is_key_frame)
         size_bytes = sum(map(len, nal_units))
         self._rate.count_video(size_bytes, is_key_frame)
-        if self._code:
-            payload_bytes, parity_share = RADIO_PAYLOAD_BYTES, 0.0
-        elif settings.intact_first_frame and request.index == 0:
-            payload_bytes, parity_share = MAX_PAYLOAD_BYTES, 0.0
-        else:
-            payload_bytes, parity_share = plan_frame(size_bytes, request.link, settings)
+        code, (payload_bytes, parity_share) = self._protection(size_bytes, request)
         packetized = packetize(nal_units, payload_bytes)
-        payloads = [Payload(data, self._code) for data in packetized.payloads]
+        payloads = [Payload(data, code) for data in packetized.payloads]
         if parity := math.ceil(parity_share * len(payloads) - 0.25):
             payloads[-1].repair = Repair(len(payloads), parity)
-        return CodedFrame(payloads, join_annex_b(nal_units), FrameDetail(self._slices(frame, nal_units, packetized)))
+        return CodedFrame(payloads, join_annex_b(nal_units), FrameDetail(_slices(frame, nal_units, packetized, code)))
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return in_time
@@ -59,6 +54,14 @@ class X264Coder(Coder):
     def _open_encoder(self, bitrate_bps: float) -> Libx264:
         slices = self._settings.slices
         return Libx264(self._settings, bitrate_bps, slices if isinstance(slices, int) else SLICE_BYTES)
+
+    def _protection(self, size_bytes: int, request: FrameRequest) -> tuple[RadioCode | None, FramePlan]:
+        if self._settings.intact_first_frame and request.index == 0:
+            uncoded = self._code and self._code._replace(denominator=PUNCTURING_PERIOD)
+            return uncoded, FramePlan(MAX_PAYLOAD_BYTES, 0.0)
+        if self._code:
+            return self._code, FramePlan(RADIO_PAYLOAD_BYTES, 0.0)
+        return None, plan_frame(size_bytes, request.link, self._settings)
 
     def _choose_code(self, request: FrameRequest) -> None:
         frame_bits = request.bitrate_bps / self._settings.video.fps
@@ -70,13 +73,12 @@ class X264Coder(Coder):
     def _is_key_frame_due(self, request: FrameRequest) -> bool:
         return request.picture_lost and self._rate.frames_left(request) >= LAST_KEY_FRAME_S * self._settings.video.fps
 
-    def _slices(self, frame: Frame, nal_units: list[bytes], packetized: Packetized) -> list[SliceSent]:
-        slices = [
-            (nal, carriers) for nal, carriers in zip(nal_units, packetized.carriers, strict=True) if is_slice(nal)
-        ]
-        starts = [HeaderReader(rbsp_of(nal[:16])).unsigned() for nal, _ in slices]
-        ends = [*starts[1:], math.ceil(frame.width / 16) * math.ceil(frame.height / 16)]
-        return [
-            SliceSent(start, end - start, len(nal), carriers, self._code)
-            for (nal, carriers), start, end in zip(slices, starts, ends, strict=True)
-        ]
+
+def _slices(frame: Frame, nal_units: list[bytes], packetized: Packetized, code: RadioCode | None) -> list[SliceSent]:
+    slices = [(nal, carriers) for nal, carriers in zip(nal_units, packetized.carriers, strict=True) if is_slice(nal)]
+    starts = [HeaderReader(rbsp_of(nal[:16])).unsigned() for nal, _ in slices]
+    ends = [*starts[1:], math.ceil(frame.width / 16) * math.ceil(frame.height / 16)]
+    return [
+        SliceSent(start, end - start, len(nal), carriers, code)
+        for (nal, carriers), start, end in zip(slices, starts, ends, strict=True)
+    ]

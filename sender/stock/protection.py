@@ -30,6 +30,7 @@ DAMAGE_COST_FRAMES = 40.0
 
 SNR_WINDOW_S = 1.0
 MAX_SNR_SAMPLES = 24
+SNR_MARGIN_DB = 0.2  # since packets shorter than the usual one fail more often
 
 
 class FramePlan(NamedTuple):
@@ -123,7 +124,9 @@ def choose_code(
 
     def cost(code: RadioCode) -> float:
         shift = 10 * settings.constant_bit_energy
-        esn0_db = [reading.esn0_db + shift * math.log10(code.rate / reading.code.rate) for reading in recent]
+        esn0_db = [
+            reading.esn0_db - SNR_MARGIN_DB + shift * math.log10(code.rate / reading.code.rate) for reading in recent
+        ]
         loss = min(float(loss_probabilities(code, payload_bytes, esn0_db, link.hard_decisions).mean()), 0.999)
         failure = 1 - (1 - loss ** (rounds + 1)) ** packets_per_frame
         return -math.log(code.rate) - math.log(1 - loss) + DAMAGE_COST_FRAMES * failure

@@ -12,7 +12,7 @@ from ..coder import LinkEstimate
 
 BUCKET_S = 0.1
 MAX_BUCKETS = 100
-CHANGE_THRESHOLD = 11.0  # twice the log of the likelihood ratio
+CHANGE_THRESHOLD = 14.0  # twice the log of the likelihood ratio; a steady link passes it once in a minute or two
 
 # The safe guess counts as this many packets at first, and fades out as real ones are seen.
 PRIOR_PACKETS = 8.0

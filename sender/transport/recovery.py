@@ -12,7 +12,7 @@ from .coverage import rebuildable
 from .outbox import Outbox
 from .packets import MediaPacket, RepairPacket
 
-GIVE_UP_S = 1.0  # about as far back as the receiver mends its references
+GIVE_UP_S = 1.0  # not quite as far back as the receiver mends its references
 FORGET_S = 2.0  # after giving up
 NACK_PATIENCE_S = 0.05
 
@@ -31,6 +31,11 @@ class _Followed:
         """A NACK does not say which attempt it is about, so it counts only where the arrival reports have failed."""
         attempt = self.media.attempt
         return attempt.missing or self.nacked_s - attempt.sent_s > nack_timeout_s
+
+    def is_wanted(self, lateness_s: float) -> bool:
+        return lateness_s <= GIVE_UP_S and self.coder.should_resend(
+            self.frame_index, self.payload_index, lateness_s <= 0
+        )
 
     def learn(self, arrival: Arrival) -> None:
         if arrival is not self.arrival:
@@ -106,8 +111,7 @@ class Recovery:
                 continue
             if not self._allowance.is_open:
                 return
-            in_time = now_s <= followed.captured_s + playout_buffer_s
-            if not followed.coder.should_resend(followed.frame_index, followed.payload_index, in_time):
+            if not followed.is_wanted(lateness_s=now_s - followed.captured_s - playout_buffer_s):
                 declined.append(followed)
                 continue
             self._outbox.add_retransmission(followed.media)

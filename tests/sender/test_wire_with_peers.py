@@ -36,7 +36,8 @@ def dissect(exchange, path, *fields):
 def x264_exchange():
     video = open_video(None, frames=40, size=(176, 144))
     sender = Sender(StreamSettings(video.format, 300e3, 40), parse_scheme("x264"), video)
-    return Exchange(sender, Receiver(0.08), lossy(random.Random(0), 0.3, burst=6))
+    losing = lossy(random.Random(0), 0.2)
+    return Exchange(sender, Receiver(0.08), lambda data, sent: [] if sent.frame_index == 20 else losing(data, sent))
 
 
 def radio_exchange():

@@ -114,6 +114,15 @@ def test_the_radio_code_follows_the_reported_snr(clip):
     assert rate_bps(exchange) == pytest.approx(BITRATE_BPS, rel=0.03)
 
 
+@pytest.mark.parametrize("link", ["packet", "radio"])
+def test_a_spared_first_frame_goes_unprotected(clip, link):
+    sent = stream(clip, frames=2, link=link, intact_first_frame=True).run().sent()
+    protected = {
+        event.frame_index for event in sent if event.purpose is Purpose.REPAIR or (event.code and event.code.rate < 1)
+    }
+    assert protected == {1}
+
+
 def test_a_fixed_rate_is_kept_or_refused(clip):
     exchange = stream(clip, frames=10, link="radio", fec_rate=(1, 2)).run()
     assert {str(event.code) for event in exchange.sent(Purpose.MEDIA)} == {"8/16"}
