@@ -42,7 +42,7 @@ def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Com
             parameter.replace(kind=parameter.KEYWORD_ONLY) for name, parameter in own.items() if name != "scenario"
         ]
         if file:
-            argument = typer.Argument(metavar="[SCENARIO.toml]", help="A file of options. Flags win over it.")
+            argument = typer.Argument(metavar="SCENARIO.toml", help="A file of options. Flags win over it.")
             parameters.append(_parameter("scenario_file", Annotated[Path | None, argument]))
         parameters += map(_flag, keys)
         with_scenario.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportAttributeAccessIssue]
