@@ -79,8 +79,14 @@ class Arrival(Enum):
 
 
 class Coder(ABC):
+    delay_frames = 0  # a frame is sent only once this many more have been coded
+
     @abstractmethod
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...
+
+    def finish(self, coded: CodedFrame) -> CodedFrame:
+        """Called as each frame leaves, in order. A coder with a delay settles here what it left open in `encode`."""
+        return coded
 
     def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:  # noqa: B027
         """Called whenever reports change what is known of a payload.

@@ -2,10 +2,12 @@
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.errors import InputError
@@ -14,7 +16,7 @@ from ..common.fec import link as radio_link
 from ..common.video.frame import Frame
 from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp
-from .coder import FrameRequest, LinkEstimate
+from .coder import CodedFrame, Coder, FrameRequest, LinkEstimate
 from .scheme import Scheme, StreamSettings
 from .transport.frame_clock import FrameClock
 from .transport.session import Session, describe_stream
@@ -26,8 +28,16 @@ WARM_UP_FRAMES = 2
 class _Phase(Enum):
     WAITING = auto()
     STREAMING = auto()
+    DRAINING = auto()  # the frames that a coder with a delay has kept back
     LINGERING = auto()  # for the last retransmissions
     LEAVING = auto()
+
+
+class _Held(NamedTuple):
+    index: int
+    captured_s: float
+    coded: CodedFrame
+    coder: Coder
 
 
 class Sender:
@@ -48,6 +58,7 @@ class Sender:
         self._phase = _Phase.WAITING
         self._start_s = self._now_s = 0.0
         self._next_frame = 0
+        self._held: deque[_Held] = deque()
         self._dropped_frames = 0
         self._noticed_s = -math.inf
 
@@ -75,7 +86,7 @@ class Sender:
         """Change either from the next frame on. A new scheme's coder sees a stream that starts there."""
         if bitrate_bps is not None and not 0 < bitrate_bps < math.inf:
             raise InputError(f"the bit rate must be above zero, not {bitrate_bps:g}")
-        if self._phase in (_Phase.LINGERING, _Phase.LEAVING):
+        if self._phase not in (_Phase.WAITING, _Phase.STREAMING):
             return
         settings = replace(self._settings, bitrate_bps=bitrate_bps or self._settings.bitrate_bps)
         if scheme is not None and scheme != self._scheme:
@@ -110,6 +121,9 @@ class Sender:
         session.release(now_s, output)
         if not output.datagrams and self._phase is _Phase.STREAMING and now_s >= self._clock.due_s(self._next_frame):
             self._take_frame(now_s, output)
+        elif self._phase is _Phase.DRAINING and now_s >= self._drain_s():
+            self._send_held(now_s, output)
+            self._end_stream()
         return output
 
     def next_deadline_s(self) -> float | None:
@@ -119,6 +133,8 @@ class Sender:
             return self._now_s
         if self._phase is _Phase.STREAMING:
             return max(self._now_s, self._clock.due_s(self._next_frame))
+        if self._phase is _Phase.DRAINING:
+            return max(self._now_s, self._drain_s())
         if self._phase is _Phase.LINGERING:
             return self._now_s if self._session.recovery.is_settled else max(self._now_s, self._linger_end_s())
         return self._session.announcer.next_goodbye_s
@@ -167,10 +183,19 @@ class Sender:
             link=session.link.estimate(now_s) if session.listens else LinkEstimate(),
             picture_lost=session.take_picture_loss(now_s),
         )
-        coded = self._coder.encode(frame, request)
-        session.send_frame(self._next_frame, coded.payloads, self._coder, captured_s, now_s)
-        output.events.append(FrameSent(self._next_frame, captured_s, coded.stream, coded.detail))
+        self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))
         self._next_frame += 1
+        while self._held and self._held[0].index + self._coder.delay_frames < self._next_frame:
+            self._send_held(now_s, output)
+
+    def _send_held(self, now_s: float, output: Output) -> None:
+        index, captured_s, coded, coder = self._held.popleft()
+        coded = coder.finish(coded)
+        self._session.send_frame(index, coded.payloads, coder, captured_s, now_s)
+        output.events.append(FrameSent(index, captured_s, coded.stream, coded.detail))
+
+    def _drain_s(self) -> float:
+        return self._clock.due_s(self._held[0].index + self._coder.delay_frames)
 
     def _drop_frames(self, count: int, now_s: float, output: Output) -> None:
         for _ in range(count):
@@ -187,7 +212,7 @@ class Sender:
             output.events.append(Notice(text))
 
     def _end_stream(self) -> None:
-        self._phase = _Phase.LINGERING
+        self._phase = _Phase.DRAINING if self._held else _Phase.LINGERING
         self._session.announcer.revise(frame_count=self._next_frame)
         self._session.recovery.last_capture_s = self._clock.due_s(self._next_frame - 1)
 
