@@ -21,7 +21,7 @@ TURBO_ITERATIONS = 6
 BLOCK_BITS = 1000
 BATCH_BLOCKS = 200
 FRAMES = 20
-REPEATS = 15
+REPEATS = 60  # enough to outlast a burst of work on a shared core
 
 
 class CodeSpeed(NamedTuple):
@@ -32,7 +32,7 @@ class CodeSpeed(NamedTuple):
 
 
 def measure_codes() -> list[CodeSpeed]:
-    """Everything below, in about two seconds."""
+    """Everything below, in about three seconds."""
     return [
         turbo_batch(),
         turbo_slices(18, 50, 3000),
