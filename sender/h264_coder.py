@@ -1,4 +1,4 @@
-"""The coder of every scheme that uses our H.264 encoder: rate control, the distortion estimate and a policy together."""
+"""The coder of the schemes that use our H.264 encoder: rate control, the distortion estimate and a policy together."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from ..common.h264.macroblock import I_4X4
 from ..common.h264.nal import join_annex_b
 from ..common.video.frame import Frame
 from ..common.wire.h264_payload import aggregate_units, fragment_unit
-from .coder import MAX_PAYLOAD_BYTES, Arrival, CodedFrame, Coder, FrameRequest, LinkEstimate, Payload
+from .coder import Arrival, CodedFrame, Coder, FrameRequest, LinkEstimate, Payload
 from .distortion.estimate import EstimateName, PictureAtRisk
 from .distortion.tracker import Carrier, Outcome, SentPicture, Tracker
 from .encoder.encoder import Encoder
@@ -22,7 +22,6 @@ from .protection.policy import Parcel, Plan, ProtectionPolicy
 from .rate_control import RateControl
 from .scheme import StreamSettings
 from .slice_search import ChosenSlice, SearchName, SliceSearch
-from .tuning import T
 
 _MAX_ATTEMPTS = 4
 _FIRST_PARAMETER_COPIES = 3  # without feedback, nobody can ask for them again
@@ -44,7 +43,7 @@ class H264Coder(Coder):
         self._settings, self._policy, self._coding = settings, policy, coding
         self.encoder = Encoder(settings.video, settings.bitrate_bps, settings.effort)
         self._rate = RateControl(settings.video, settings.frame_count)
-        self._search = SliceSearch(self.encoder, coding.search, T["drift"] if coding.estimate else 1.0)
+        self._search = SliceSearch(self.encoder, coding.search)
         self._tracker = coding.estimate and Tracker(
             coding.estimate, coding.concealment, self.encoder.size_mbs, coding.has_reports
         )
@@ -63,7 +62,7 @@ class H264Coder(Coder):
         previous = encoder.reference if self._has_started else None
         price = self._rate.begin_frame(request.index, request.bitrate_bps, request.spent_bits, is_key, request.max_bits)
         plan = self._policy.plan(request, price)
-        encoder.begin_frame(frame, is_key, drift, slices_are_independent=plan.may_discard or not T["across"])
+        encoder.begin_frame(frame, is_key, drift)
         slices, price = self._code_within_rate(plan, price, is_key)
         encoder.end_frame()
 
@@ -102,7 +101,7 @@ class H264Coder(Coder):
         return slices, price
 
     def _parameter_copies(self, index: int, is_key: bool) -> int:
-        """Without feedback they are repeated, ever more rarely, and then about once a second for those who join late."""
+        """Without feedback they are repeated, ever more rarely, and then once a second for those who join late."""
         if self._coding.has_reports or self._settings.intact_first_frame:
             return int(is_key)
         if is_key:
@@ -126,8 +125,9 @@ class H264Coder(Coder):
         for chosen in slices:
             coded, option, first = chosen.coded, chosen.option, len(parcels)
             if option:
-                stake = 0.0 if stakes is None else float(stakes[coded.span].sum())
-                for data in fragment_unit(coded.nal, MAX_PAYLOAD_BYTES):
+                fragments = fragment_unit(coded.nal, plan.packet_bytes)
+                stake = 0.0 if stakes is None else float(stakes[coded.span].sum()) / len(fragments)
+                for data in fragments:
                     parcels.append(Parcel(Payload(data, option.code), stake, option.loss(len(data))))
                     spans.append(coded.span)
             slices_sent.append(
@@ -157,7 +157,7 @@ class H264Coder(Coder):
     ) -> FrameDetail:
         column, shape = self.encoder.reconstruction.macroblocks.column, self.encoder.size_mbs[::-1]
         slices = [replace(sent, code=payloads[sent.payloads[0]].code) if sent.payloads else sent for sent in slices]
-        mse_map = None if errors is None else errors.reshape(shape) / 256
+        mse_map = None if errors is None else errors.reshape(shape) / np.float32(256)
         predicted = None if mse_map is None else float(mse_map.mean())
         return FrameDetail(
             slices, predicted, float(column("qp").mean()), column("kind").reshape(shape) >= I_4X4, mse_map

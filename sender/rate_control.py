@@ -7,13 +7,17 @@ complexity / lambda^gamma, and lambda is set to pay the surplus back over a hori
 import math
 
 from ..common.video.frame import VideoFormat
-from .tuning import T
 
 _MIN_PRICE, _MAX_PRICE = 0.05, 1e7
 _MAX_CREDIT_S = 1.0  # unused rate older than this is gone, so easy scenes do not license a burst
 _MAX_FRAME_SHARES = 6.0  # no inter frame may exceed this many frames' worth of bits
 _OTHER_BITS_MEMORY = 0.05
-_MAX_STEP = 1.6
+_COMPLEXITY_MEMORY = 0.15
+_MAX_STEP = 1.6  # by which the price may fall from one frame to the next
+_GAMMA = 0.7
+_HORIZON_S = 1.5
+_KEY_FRAME_S = 0.25  # a key frame gets this long's worth of bits, as all that follows is predicted from it
+_KEY_FRAME_ADVANTAGE = 6.0  # the first inter frame's price, relative to the key frame's
 
 
 class RateControl:
@@ -44,10 +48,10 @@ class RateControl:
             self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
         self._expected_spent_bits = spent_bits
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
-        horizon = min(T["horizon"] * self._fps, max(frames_left * 0.7, 1))
+        horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
         surplus_bits = spent_bits - self._allowed_bits
         if is_key:
-            self.target_bits = share_bits * min(T["first"] * self._fps / 30, 1 + (frames_left - 1) / 4)
+            self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
             self.target_bits = max(self.target_bits, share_bits)
             self.limit_bits = 1.2 * self.target_bits
         else:
@@ -59,8 +63,8 @@ class RateControl:
         if is_key:
             return _clamp(10 * (self._pixel_count / self.target_bits) ** 1.8)
         if self._complexity is None:
-            return _clamp(self._price * 4 * T["first_ratio"])
-        wanted = (self._complexity / self.target_bits) ** (1 / T["gamma"])
+            return _clamp(self._price * _KEY_FRAME_ADVANTAGE)
+        wanted = (self._complexity / self.target_bits) ** (1 / _GAMMA)
         return _clamp(max(wanted, self._price / _MAX_STEP))
 
     def correction(self, price: float, bits: float, is_key: bool) -> float | None:
@@ -78,9 +82,9 @@ class RateControl:
         self._price = price
         if not is_key:
             self._seen += 1
-            complexity = max(bits, 1.0) * price ** T["gamma"]
+            complexity = max(bits, 1.0) * price**_GAMMA
             previous = self._complexity or complexity
-            self._complexity = previous + (complexity - previous) * max(T["memory"], 1 / self._seen)
+            self._complexity = previous + (complexity - previous) * max(_COMPLEXITY_MEMORY, 1 / self._seen)
 
 
 def _clamp(price: float) -> float:

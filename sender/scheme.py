@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from ..common.errors import InputError, unknown_name
 from ..common.fec.codes import CodeFamily
-from ..common.spec import Parameters, import_submodules, parse_arguments, split_spec
+from ..common.spec import Parameters, named_subclasses, parse_arguments, split_spec
 from ..common.video.frame import VideoFormat
 from .coder import Coder
 
@@ -58,14 +58,7 @@ class Scheme(Parameters):
 
 
 def known_schemes() -> dict[str, type[Scheme]]:
-    import_submodules(f"{__package__}.schemes")
-    found: dict[str, type[Scheme]] = {}
-    pending = Scheme.__subclasses__()
-    for scheme in pending:
-        pending += scheme.__subclasses__()
-        if "name" in vars(scheme):
-            found[scheme.name] = scheme
-    return found
+    return named_subclasses(Scheme, f"{__package__}.schemes")
 
 
 def parse_scheme(spec: str) -> Scheme:

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .encoder.encoder import CodedSlice, Encoder, Prices
+from .encoder.encoder import DRIFT_WEIGHT, CodedSlice, Encoder
 from .protection.policy import Option, Plan
 from .tuning import T
 
@@ -44,10 +44,9 @@ class _Choice(NamedTuple):
 
 
 class SliceSearch:
-    def __init__(self, encoder: Encoder, search: SearchName, drift_weight: float) -> None:
+    def __init__(self, encoder: Encoder, search: SearchName) -> None:
         self._encoder = encoder
         self._is_exhaustive = search == "exhaustive"
-        self._drift_weight = drift_weight
         self._last: dict[int, tuple[int, int]] = {}  # by row: the option's index and the size, a frame ago
         self._bit_price = 0.0
         self._copy_costs: tuple[list[float], list[float]] = [], []
@@ -68,12 +67,12 @@ class SliceSearch:
         """Running totals, over the macroblocks, of the weighted error and drift that frame copy would leave."""
         column = self._encoder.outlooks.column
         importance = column("importance")
-        errors, drifts = importance * column("copy_error"), self._drift_weight * importance * column("copy_drift")
+        errors, drifts = importance * column("copy_error"), DRIFT_WEIGHT * importance * column("copy_drift")
         return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]
 
     def _code_slice(self, plan: Plan, first_mb: int, end_mb: int, max_bytes: int | None) -> ChosenSlice:
         def code(price: float, max_bytes: int | None = max_bytes) -> CodedSlice:
-            return self._encoder.code_slice(first_mb, end_mb, Prices(price, self._drift_weight), max_bytes)
+            return self._encoder.code_slice(first_mb, end_mb, price, max_bytes)
 
         options, row = plan.options, first_mb // self._encoder.sps.width_mbs
         index, size_bytes = self._last.get(row, (len(options) - 1, max_bytes or _TYPICAL_SIZE_BYTES))
@@ -108,9 +107,7 @@ class SliceSearch:
         """Equation 6. What a loss adds to the error is drift from then on, and weighs as much."""
         distortion = coded.distortion + added_distortion
         copy_error, copy_drift = self._copy_cost(coded)
-        if_lost = (
-            copy_error + copy_drift + T["lossw"] * max(self._drift_weight - 1, 0) * max(copy_error - distortion, 0)
-        )
+        if_lost = copy_error + copy_drift + T["lossw"] * (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
         loss = option.loss(size_bytes)
         return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._bit_price * option.bits(size_bytes)
 
@@ -123,7 +120,7 @@ class SliceSearch:
         return min(choices, key=_by_cost)
 
     def _extrapolate(self, option: Option, coded: CodedSlice, coded_price: float) -> _Choice:
-        """An option's cost without coding for it: along a power law, distortion falls by the price of each bit added."""
+        """An option's cost without coding for it: size follows a power law, and each added bit buys its price."""
         price = self._source_price(option, len(coded.nal))
         ratio, body_bytes = price / coded_price, max(len(coded.nal) - _HEADER_BYTES, 0)
         size_bytes = len(coded.nal) + round(body_bytes * (ratio**-_SIZE_EXPONENT - 1))

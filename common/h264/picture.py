@@ -49,7 +49,7 @@ def frame_of(picture: Picture, crop: Crop = Crop()) -> Frame:  # noqa: B008
 
     def plane(start: int, shift: int) -> np.ndarray:
         start += (crop.top >> shift) * stride + (crop.left >> shift)
-        return np.ndarray((height >> shift, width >> shift), np.uint8, picture.pixels, start, (stride, 1))
+        return np.ndarray((height >> shift, width >> shift), np.uint8, np.asarray(picture.pixels), start, (stride, 1))
 
     return Frame(
         plane(picture.luma_start, 0), plane(picture.chroma_start, 1), plane(picture.chroma_start + stride // 2, 1)

@@ -26,8 +26,8 @@ class VideoWriter:
             self._file.write(f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2\n".encode())
 
     def write(self, frame: Frame) -> None:
-        if frame.y.shape != self._shape:
-            raise InputError(f"{self._file.path} cannot hold pictures of more than one size")
+        if self._frame_header and frame.y.shape != self._shape:
+            raise InputError(f"{self._file.path} cannot hold pictures of more than one size, but a .yuv file can")
         self._file.write(self._frame_header, *(np.ascontiguousarray(plane).data.cast("B") for plane in frame))
 
     def close(self) -> None:

@@ -7,35 +7,39 @@ class SearchEffort(Struct):
     """Thresholds in bits are multiplied by the macroblock's price of a bit."""
 
     whole_pixel_steps: int
-    subpixel_rounds: int  # at each of half and quarter pixels
+    quarter_pixel_steps: int
     hasty_skip: bool  # skip without a motion search when the skip vector leaves no residual
-    split_above_bits: float  # partitions are searched when the whole macroblock's estimate costs more than this
-    trial_margin: float  # a prediction is coded on trial when its estimate is within this factor of the best
+    inter_above_bits: float  # other modes are tried when skipping costs more than this
+    split_above_bits: float  # partitions are searched when the whole macroblock costs more than this
+    intra_above_bits: float  # and likewise intra modes
+    halves_margin_bits: int  # halves are searched unless the quarters lose to the whole by more than this
+    trial_margin: float  # a partitioning is coded on trial when its estimate is within this factor of the best
     intra_margin: float  # the same for Intra 16x16
     intra_4x4_margin: float  # Intra 4x4 is tried when Intra 16x16's estimate is within this factor
     intra_mode_trials: int  # of each 4x4 block's modes
     qp_radius: int  # QPs tried on each side of the one that lambda suggests
-    trim_winner: bool  # optimise the chosen candidate's levels one by one
-    trim_all: bool  # and those of every candidate
-    refine_motion: bool  # try the vectors around the chosen one at their true cost
+    trim_all: bool  # optimise the levels of every candidate one by one, not only those of the winner
+    refine_motion: bool  # try the vectors around the chosen ones at their true cost
 
 
-# fmt: off
-EFFORTS = {
-    "fast": {
-        "whole_pixel_steps": 4, "subpixel_rounds": 1, "hasty_skip": True, "split_above_bits": 400.0,
-        "trial_margin": 1.0, "intra_margin": 1.0, "intra_4x4_margin": 1.1, "intra_mode_trials": 1,
-        "qp_radius": 0, "trim_winner": True, "trim_all": False, "refine_motion": False,
-    },
-    "default": {
-        "whole_pixel_steps": 12, "subpixel_rounds": 2, "hasty_skip": False, "split_above_bits": 120.0,
-        "trial_margin": 1.06, "intra_margin": 1.2, "intra_4x4_margin": 1.5, "intra_mode_trials": 1,
-        "qp_radius": 0, "trim_winner": True, "trim_all": False, "refine_motion": False,
-    },
-    "best": {
-        "whole_pixel_steps": 24, "subpixel_rounds": 4, "hasty_skip": False, "split_above_bits": 30.0,
-        "trial_margin": 1.25, "intra_margin": 1.6, "intra_4x4_margin": 2.5, "intra_mode_trials": 3,
-        "qp_radius": 2, "trim_winner": True, "trim_all": True, "refine_motion": True,
-    },
+_NAMES = ("fast", "default", "best")
+_SETTINGS = {
+    "whole_pixel_steps": (4, 12, 24),
+    "quarter_pixel_steps": (2, 4, 8),
+    "hasty_skip": (True, True, False),
+    "inter_above_bits": (24.0, 20.0, 8.0),
+    "split_above_bits": (200.0, 80.0, 30.0),
+    "intra_above_bits": (60.0, 40.0, 16.0),
+    "halves_margin_bits": (0, 10, 24),
+    "trial_margin": (1.0, 1.0, 1.25),
+    "intra_margin": (1.0, 1.2, 1.6),
+    "intra_4x4_margin": (1.1, 1.3, 2.5),
+    "intra_mode_trials": (1, 1, 3),
+    "qp_radius": (0, 1, 2),
+    "trim_all": (False, False, True),
+    "refine_motion": (False, False, True),
 }
-# fmt: on
+
+
+def search_effort(name: str) -> SearchEffort:
+    return SearchEffort(**{field: values[_NAMES.index(name)] for field, values in _SETTINGS.items()})

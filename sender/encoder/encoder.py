@@ -16,26 +16,21 @@ from ...common.jit.kernel import kernel
 from ...common.jit.struct import Array
 from ...common.video.frame import Frame, VideoFormat
 from ..distortion.drift import Drift, new_drift
-from ..tuning import T
 from .candidate import Candidate, Outlook
-from .effort import EFFORTS, SearchEffort
-from .outlook import Persistence, survey
+from .effort import search_effort
+from .outlook import survey
 from .pixel_cost import squared_errors
 from .reference import new_reference, prepare_reference
 from .slice_encoder import SliceEncoder, encode_slice, first_qp
 
+# Drift outlives the coding error of the same block, which the next residual corrects, so it weighs more.
+DRIFT_WEIGHT = 2.5
+
 _MAX_MACROBLOCK_BYTES = 400
 _MAX_ATTEMPT_BYTES = 2000  # of a macroblock that is then written again as PCM
-_LEAST_CODING_ERROR = 0.5
+_LEAST_CODING_MSE = 0.5
+_TYPICAL_QP = 30
 _UNLIMITED_BYTES = 1 << 40
-
-
-@dataclass(frozen=True)
-class Prices:
-    """What the macroblocks of a slice minimise: distortion + `drift` * inherited drift + `bit` * bits."""
-
-    bit: float
-    drift: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,22 +60,20 @@ class Encoder:
 
     def __init__(self, video: VideoFormat, bitrate_bps: float, effort: str, whole_pixel_motion: bool = False) -> None:
         self.sps = SequenceParameters.for_video(video, bitrate_bps)
-        self.pps = PictureParameters(initial_qp=28)
+        self.pps = PictureParameters(initial_qp=_TYPICAL_QP)
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
         self.mb_count = self.sps.width_mbs * self.sps.height_mbs
         self.outlooks = Array(Outlook, self.mb_count)
         self.source = self.reconstruction = self.reference = new_picture(*self.size_mbs)
         self.coding_errors = np.zeros(self.mb_count, np.float32)
-        self._no_drift = new_drift(*self.size_mbs, per_pixel=False)
         self.header = SliceHeader(self.sps, self.pps, 0, is_intra=True, is_idr=True, frame_num=0, idr_id=-1)
+        self._no_drift = new_drift(*self.size_mbs, per_pixel=False)
         self._slice_count = 0
-        self._persistence = Persistence(longest=T["longest"], sensitivity=T["sensitivity"], coding_error=20.0)
-        self._kernel = SliceEncoder(price_at_qp_12=T["price12"], root_scale=T["root"], drift_power=T["drift_power"])
+        self._near_discard_until = 0
+        self._kernel = SliceEncoder()
         coder = self._kernel.coder
-        coder.effort, coder.whole_pixel_motion = (
-            SearchEffort(**{k: T.get(k, v) for k, v in EFFORTS[effort].items()}),
-            whole_pixel_motion,
-        )
+        coder.effort, coder.whole_pixel_motion = search_effort(effort), whole_pixel_motion
+        coder.drift_weight = DRIFT_WEIGHT
         coder.reference, coder.outlooks = new_reference(self.reference), self.outlooks
         coder.best, coder.trial = Candidate(), Candidate()
         coder.writer.data = np.zeros(
@@ -91,9 +84,12 @@ class Encoder:
     def parameter_sets(self) -> list[bytes]:
         return [self.sps.serialize(), self.pps.serialize()]
 
-    def begin_frame(
-        self, frame: Frame, is_key: bool, drift: Drift | None = None, slices_are_independent: bool = True
-    ) -> None:
+    @property
+    def coding_mse(self) -> float:
+        """Of the luma of the last frame finished."""
+        return float(self.coding_errors.mean()) / 256
+
+    def begin_frame(self, frame: Frame, is_key: bool, drift: Drift | None = None) -> None:
         previous_source, coder = self.source, self._kernel.coder
         self.source, self.reconstruction = new_picture(*self.size_mbs), new_picture(*self.size_mbs)
         load_frame(self.source, frame)
@@ -106,9 +102,6 @@ class Encoder:
             is_idr=is_key,
             idr_id=(self.header.idr_id + is_key) % 4,
             frame_num=0 if is_key else (self.header.frame_num + 1) % (1 << self.sps.frame_num_bits),
-            filter_mode=FILTER_WITHIN_SLICE if slices_are_independent else FILTER_ALL_EDGES,
-            alpha_offset=T["alpha"],
-            beta_offset=T["beta"],
         )
         if is_key:
             self.outlooks.column("importance")[:] = 1.0
@@ -117,23 +110,27 @@ class Encoder:
             return
         coder.reference.picture = self.reference
         prepare_reference(coder.reference)
-        self._persistence.rise, self._persistence.fall = (1.0, 1.0) if follows_key else (T["rise"], T["fall"])
-        survey(coder, previous_source, self._persistence)
+        survey(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
 
-    def code_slice(self, first_mb: int, end_mb: int, prices: Prices, max_bytes: int | None = None) -> CodedSlice:
+    def code_slice(self, first_mb: int, end_mb: int, bit_price: float, max_bytes: int | None = None) -> CodedSlice:
         """A slice that ends at `end_mb`, or earlier so as to fit `max_bytes`."""
         state = self._kernel
-        state.bit_price, state.drift_weight, state.skips_all = prices.bit, prices.drift, False
+        state.bit_price, state.skips_all = bit_price, False
+        if first_mb == 0:
+            self._near_discard_until = 0
         return self._code(first_mb, end_mb, first_qp(state, first_mb), max_bytes or _UNLIMITED_BYTES)
 
     def skip_slice(self, first_mb: int, end_mb: int) -> CodedSlice:
-        """A slice of skipped macroblocks, which reconstructs exactly as frame-copy concealment does."""
+        """A slice that need not be sent: all skipped, it reconstructs exactly as frame-copy concealment does."""
         self._kernel.skips_all = True
+        self._near_discard_until = end_mb + self.sps.width_mbs
         return self._code(first_mb, end_mb, self.pps.initial_qp, _UNLIMITED_BYTES)
 
     def _code(self, first_mb: int, end_mb: int, qp: int, max_bytes: int) -> CodedSlice:
         state, header, writer = self._kernel, self.header, self._kernel.coder.writer
         header.first_mb, header.qp = first_mb, qp
+        # A receiver cannot filter the edges of a slice that it does not have.
+        header.filter_mode = FILTER_WITHIN_SLICE if first_mb < self._near_discard_until else FILTER_ALL_EDGES
         self._slice_count += 1
         begin_slice(state.coder.state, header, self._slice_count)
         header_bits = header.write()
@@ -150,4 +147,3 @@ class Encoder:
         _finish_picture(self.reconstruction)
         self.reference = self.reconstruction
         self.coding_errors = squared_errors(self.source, self.reconstruction)
-        self._persistence.coding_error = max(float(self.coding_errors.mean()) / 256, _LEAST_CODING_ERROR)

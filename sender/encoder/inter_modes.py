@@ -32,7 +32,6 @@ from .residual import quantise_candidate, transform_chroma, transform_luma
 _TYPE_BITS = table([1, 3, 3, 9], np.uint8)
 _SKIP_BITS = 0.3  # what one more skipped macroblock adds to its run's code, on average
 _NOT_SEARCHED = 1 << 30
-_HALVES_MARGIN_BITS = 14  # halves are searched unless the quarters lose to the whole by more than they add in bits
 
 
 @inlined
@@ -143,7 +142,7 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     best = estimates[P_16X16] = search.cost + (search.bit_price >> 4)
     try_inter(coder, P_16X16, motions, effort.trim_all)
     if coder.best.cost > effort.split_above_bits * coder.bit_price:
-        limit = best + (search.bit_price * _HALVES_MARGIN_BITS >> 4)
+        limit = best + (search.bit_price * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, motions, limit)
         if estimates[P_8X8] <= limit:
             for kind in (P_16X8, P_8X16):
@@ -153,11 +152,6 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     for kind in range(P_16X8, P_8X8 + 1):
         if estimates[kind] <= best * effort.trial_margin:
             try_inter(coder, kind, motions + 4 * kind, effort.trim_all)
-    # The predicted vector costs so few bits that it can win where its estimate did not.
-    predicted = predicted_motion(coder.state.near, 0, 4, 4, 0)
-    if predicted != motions[0] and coder.best.kind == P_16X16 and effort.trial_margin > 1:
-        motions[0] = predicted
-        try_inter(coder, P_16X16, motions, effort.trim_all)
     return best
 
 

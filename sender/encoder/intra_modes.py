@@ -95,7 +95,7 @@ def _code_block(coder: MacroblockCoder, block: int, source: I16x16, prediction: 
     candidate = coder.trial
     set_coefficients(candidate, block, orthonormal_transform(source - convert(load(prediction, 0, 16), np.int16)))
     context = token_context(coder.state.near, block)
-    return quantise_block(coder, candidate, block, coder.qp, 16, context, coder.effort.trim_winner)
+    return quantise_block(coder, candidate, block, coder.qp, 16, context, True)
 
 
 @inlined
@@ -160,5 +160,5 @@ def try_intra_4x4(coder: MacroblockCoder) -> None:
             return
     candidate.residual.luma_pattern = pattern
     _choose_chroma_mode(coder, candidate)
-    finish_candidate(coder, candidate, error, bits, coder.effort.trim_winner)
+    finish_candidate(coder, candidate, error, bits, True)
     keep_better(coder)

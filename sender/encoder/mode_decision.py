@@ -10,15 +10,16 @@ from .motion_search import Search
 from .residual import quantise_candidate
 from .syntax import has_qp
 
-_LEAST_INTER_BITS = 8  # a skip that costs less than so many bits is hardly ever beaten
-_LEAST_INTRA_BITS = 16
+_HARMLESS_DRIFT_BITS = 16  # no intra macroblock is cheaper
+# Absolute error overstates what intra coding costs where it has no neighbours, which is where drift calls for it.
+_DRIFT_BENEFIT_OF_DOUBT = 4.0
 
 
 @inlined
 def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
-    if coder.best.cost < _LEAST_INTER_BITS * coder.bit_price:
+    if coder.best.cost < coder.effort.inter_above_bits * coder.bit_price:
         return True
-    if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _LEAST_INTRA_BITS * coder.bit_price:
+    if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _HARMLESS_DRIFT_BITS * coder.bit_price:
         return False
     try_inter(coder, P_16X16, coder.best.motion, False)
     return coder.best.kind == P_SKIP and not has_qp(coder.trial)
@@ -43,8 +44,8 @@ def _choose_qp(coder: MacroblockCoder) -> None:
             quantise_candidate(coder, candidate, qp, effort.trim_all)
             if candidate.cost < best_cost:
                 best_qp, best_cost = qp, candidate.cost
-    if candidate.qp != best_qp or effort.trim_winner != effort.trim_all:
-        quantise_candidate(coder, candidate, best_qp, effort.trim_winner)
+    if candidate.qp != best_qp or not effort.trim_all:
+        quantise_candidate(coder, candidate, best_qp, True)
 
 
 @kernel
@@ -58,8 +59,9 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> None:
         if _skip_is_plainly_best(coder):
             return
         inter_estimate = try_inter_modes(coder, search)
-        if coder.best.cost > _LEAST_INTRA_BITS * coder.bit_price:
-            _try_intra_modes(coder, inter_estimate)
+        if coder.best.cost > coder.effort.intra_above_bits * coder.bit_price:
+            drift = coder.drift_weight * coder.best.drift / coder.root_bit_price
+            _try_intra_modes(coder, inter_estimate + _DRIFT_BENEFIT_OF_DOUBT * drift)
     if coder.best.kind < P_SKIP and coder.effort.refine_motion and not coder.whole_pixel_motion:
         refine_motion(coder, search)
     if coder.best.kind != P_SKIP and coder.best.kind != I_4X4:

@@ -1,4 +1,4 @@
-"""The motion search: a walk over whole pixels from the best of several guesses, then half and quarter pixels."""
+"""The motion search: a walk over whole pixels from the best of several guesses, then over quarter pixels."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ...common.h264.neighbours import predicted_motion
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import Bytes, Ints, scratch, table
 from ...common.jit.struct import Struct, inline
-from ...common.jit.vector import average, load, mask_bits, store
+from ...common.jit.vector import average, load, store
 from ..distortion.drift import nearest_drift
 from .candidate import STRIDE, MacroblockCoder
 from .pixel_cost import absolute_error, load_chunk, transformed_error
@@ -122,7 +122,10 @@ def _try_guesses(search: Search, coder: MacroblockCoder, width: int, height: int
         if not subpixel:
             x, y = (x + 2) & ~3, (y + 2) & ~3
         tried[index] = pack_motion(x, y)
-        if mask_bits(load(tried, 0, _MAX_GUESSES) == tried[index]) & ((1 << index) - 1) == 0:
+        first = 0
+        while tried[first] != tried[index]:
+            first += 1
+        if first == index:
             _try(search, coder, x, y, width, height, subpixel)
 
 
@@ -146,8 +149,7 @@ def _search(search: Search, coder: MacroblockCoder, block: int, width: int, heig
         search.guesses[0] = search.guesses[2] = search.motion
     search.guess_count, search.cost = 3, _UNREACHABLE
     _try_guesses(search, coder, width, height, True)
-    for size in range(0 if coder.whole_pixel_motion else 2, 0, -1):
-        _walk(search, coder, size, coder.effort.subpixel_rounds if size == 1 else 1, width, height, True)
+    _walk(search, coder, 1, 0 if coder.whole_pixel_motion else coder.effort.quarter_pixel_steps, width, height, True)
     search.guess_count = 0
 
 

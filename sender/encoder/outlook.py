@@ -11,7 +11,6 @@ from ...common.h264.macroblock import motion_x, motion_y, pack_motion
 from ...common.h264.picture import Picture, chroma_at, luma_at
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import Bytes, scratch
-from ...common.jit.struct import Struct
 from ...common.jit.vector import convert, load, splat, total
 from ..distortion.drift import inherited_drift
 from .candidate import MacroblockCoder
@@ -20,16 +19,8 @@ from .pixel_cost import absolute_error, load_chunk, macroblock_squared_error
 
 _REACH_OUTSIDE = 14
 _MAX_STEPS = 16
-
-
-class Persistence(Struct):
-    """Importance is 1 + 1 / (1 / longest + sensitivity * innovation / coding error)."""
-
-    longest: float
-    sensitivity: float
-    rise: float
-    fall: float
-    coding_error: float
+_LONGEST_PERSISTENCE = 4.0  # in frames; more than this fits still scenes no better, and moving ones worse
+_RISE, _FALL = 0.5, 0.3  # how fast the smoothed innovation follows
 
 
 @inlined
@@ -115,15 +106,15 @@ def _copy_error(source: Picture, reference: Picture, x: int, y: int) -> int:
 
 
 @kernel
-def survey(coder: MacroblockCoder, previous_source: Picture, persistence: Persistence) -> None:
+def survey(coder: MacroblockCoder, previous_source: Picture, coding_mse: float, afresh: bool) -> None:
     """Fill in the outlook of every macroblock of an inter frame."""
     source = coder.source
     for address in range(source.width_mbs * source.height_mbs):
         outlook, x, y = coder.outlooks[address], 16 * (address % source.width_mbs), 16 * (address // source.width_mbs)
         outlook.motion = _track(coder, previous_source, address, x, y)
         change = _innovation(luma_at(source, x, y), previous_source, x, y, outlook.motion) - outlook.innovation
-        outlook.innovation += change * (persistence.rise if change > 0 else persistence.fall)
-        renewal = persistence.sensitivity * outlook.innovation / persistence.coding_error
-        outlook.importance = 1 + 1 / (1 / persistence.longest + renewal)
+        outlook.innovation += change if afresh else change * (_RISE if change > 0 else _FALL)
+        # An error is copied on until enough that is new has piled up for the block to be coded again.
+        outlook.importance = 1 + 1 / (1 / _LONGEST_PERSISTENCE + outlook.innovation / coding_mse)
         outlook.copy_error = _copy_error(source, coder.reference.picture, x, y)
         outlook.copy_drift = inherited_drift(coder.drift, x, y, 16, 16, 0) if coder.drift.is_present else 0.0

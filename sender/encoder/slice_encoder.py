@@ -31,18 +31,16 @@ from .motion_search import Search
 from .quantiser import clear_empty_blocks
 from .syntax import PCM_BITS, has_qp, write_macroblock, write_pcm
 
+_PRICE_AT_QP_12 = 0.7  # lambda doubles every three steps of QP
+_QP_TOLERANCE = 2  # a smaller change of QP is not worth its bits
 _END_BITS = 32  # the last skip run and the stop bit, at most
 
 
 class SliceEncoder(Struct):
     coder: MacroblockCoder = inline()
     search: Search = inline()
-    price_at_qp_12: float
-    root_scale: float
-    drift_power: float
     # The slice to code.
     bit_price: float
-    drift_weight: float
     skips_all: bool
     max_bits: int
     # What came of it, each macroblock weighted by its importance.
@@ -51,13 +49,13 @@ class SliceEncoder(Struct):
 
 
 @inlined
-def qp_for_price(encoder: SliceEncoder, bit_price: float) -> int:
-    return min(max(int(12.5 + 3 * math.log2(bit_price / encoder.price_at_qp_12)), 0), MAX_QP)
+def _qp_for_price(bit_price: float) -> int:
+    return min(max(int(12.5 + 3 * math.log2(bit_price / _PRICE_AT_QP_12)), 0), MAX_QP)
 
 
 @kernel
 def first_qp(encoder: SliceEncoder, address: int) -> int:
-    return qp_for_price(encoder, encoder.bit_price / encoder.coder.outlooks[address].importance)
+    return _qp_for_price(encoder.bit_price / encoder.coder.outlooks[address].importance)
 
 
 @inlined
@@ -70,10 +68,9 @@ def _load_macroblock(encoder: SliceEncoder, address: int) -> None:
     )
     coder.address = address
     coder.bit_price = encoder.bit_price / coder.outlooks[address].importance
-    coder.root_bit_price = encoder.root_scale * math.sqrt(coder.bit_price)
-    coder.drift_weight = encoder.drift_weight / coder.outlooks[address].importance ** encoder.drift_power
-    qp = qp_for_price(encoder, coder.bit_price)
-    coder.qp = state.qp if abs(qp - state.qp) <= 1 else qp  # a change of one step is not worth its bits
+    coder.root_bit_price = math.sqrt(coder.bit_price)
+    qp = _qp_for_price(coder.bit_price)
+    coder.qp = state.qp if abs(qp - state.qp) <= _QP_TOLERANCE else qp
 
 
 @inlined

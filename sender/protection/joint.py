@@ -9,8 +9,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.fec.codes import RadioCode
+from ...common.wire.h264_payload import FU_HEADER_BYTES
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest
 from ..scheme import StreamSettings
@@ -20,14 +22,25 @@ from .policy import Parcel, Plan, ProtectionPolicy
 from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, Losses, gaps, still_missing
 from .window import ParityWindow
 
-_SLICE_SIZES_BYTES = (120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)
+_PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)
 _SLICE_BREAK_BYTES = 9  # a slice's header, and the prediction that is lost at its start
 _LASTING_AGE = 9  # frames; what is missing for longer is drift, for the encoder to fight
 _LASTING_WEIGHT = 8.0  # frames for which drift stays
 _NEGLIGIBLE_LOSS = 0.004
 _KEPT = 0.95 ** np.arange(_LASTING_AGE)
+_LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
 _REPLAN_FRAMES = 4
 _SMOOTHING = 0.15
+
+
+class _Layout(NamedTuple):
+    """Either each packet is a slice, which stands alone, or they are equal fragments of one, which waste least."""
+
+    packet_bytes: int
+    is_one_slice: bool
+
+
+_LAYOUTS = [_Layout(size, is_one_slice) for is_one_slice in (True, False) for size in reversed(_PACKET_SIZES_BYTES)]
 
 
 class _Traffic(NamedTuple):
@@ -37,17 +50,18 @@ class _Traffic(NamedTuple):
     size_bytes: float  # of all its payloads
     longest_bytes: int
     stake: float
+    is_one_slice: bool
 
 
 class _Protection(NamedTuple):
     cost: float
     code: RadioCode | None
     parity: float
-    gaps: tuple[float, ...]
+    gaps: NDArray[np.float64]
 
     @property
     def lasting(self) -> float:
-        return self.gaps[_LASTING_AGE] if self.gaps[_LASTING_AGE] > _NEGLIGIBLE_LOSS else 0.0
+        return float(self.gaps[_LASTING_AGE]) if self.gaps[_LASTING_AGE] > _NEGLIGIBLE_LOSS else 0.0
 
 
 def _parity_choices(packets: int, losses: Losses) -> Iterator[float]:
@@ -65,7 +79,8 @@ class JointPolicy(ProtectionPolicy):
         self._window = ParityWindow()
         self._view: LinkView
         self._frame_bytes = self._stake = self._bit_price = 0.0  # typical of recent frames
-        self._slice_bytes = MAX_PAYLOAD_BYTES
+        self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
+        self._layout = self._layouts[0]
         self._planned_at = -_REPLAN_FRAMES
 
     def plan(self, request: FrameRequest, bit_price: float) -> Plan:
@@ -79,11 +94,17 @@ class JointPolicy(ProtectionPolicy):
             return Plan([self.plain_option(code=self._view.weakest_code)])
         if request.index >= self._planned_at + _REPLAN_FRAMES:
             self._planned_at = request.index
-            self._slice_bytes = min(reversed(_SLICE_SIZES_BYTES), key=lambda size: self._cost_of_slicing(size, stake))
-        traffic = self._typical(self._slice_bytes, stake)
+            self._layout = self._best_layout(stake)
+        traffic = self._typical(self._layout, stake)
         best = self._best(traffic)
         expansion = self._bits(traffic, best.code, best.parity) / self._bits(traffic, best.code, 0.0)
-        return Plan([self.plain_option(best.lasting, best.code, expansion)], self._slice_bytes)
+        packet_bytes, is_one_slice = self._layout
+        if is_one_slice:  # the slice pays for the headers of all its fragments
+            expansion *= self._bits(traffic, best.code, 0.0) / self.packet_bits(
+                math.ceil(traffic.size_bytes), best.code
+            )
+        slice_bytes = packet_bytes * (MAX_BLOCK_PACKETS if is_one_slice else 1)
+        return Plan([self.plain_option(best.lasting, best.code, expansion)], slice_bytes, packet_bytes=packet_bytes)
 
     def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
         self._bit_price = bit_price
@@ -118,24 +139,49 @@ class JointPolicy(ProtectionPolicy):
 
     def _protect_block(self, parcels: Sequence[Parcel]) -> float:
         sizes = [len(parcel.payload.data) for parcel in parcels]
-        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), sum(parcel.stake for parcel in parcels)))
+        stake, is_one_slice = sum(parcel.stake for parcel in parcels), self._layout.is_one_slice
+        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), stake, is_one_slice))
+        passing_gaps = (best.gaps[:_LASTING_AGE] - best.lasting).tolist()
         for parcel in parcels:
-            parcel.payload.code, parcel.loss = best.code, best.lasting
-            parcel.gaps = [gap - best.lasting for gap in best.gaps[:_LASTING_AGE]]
+            parcel.payload.code, parcel.gaps = best.code, passing_gaps
+            parcel.loss = best.lasting / len(parcels) if is_one_slice else best.lasting
         count, longest_bytes = self._window.add(parcels, best.parity)
         return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, best.code)
 
-    def _typical(self, slice_bytes: int, stake: float) -> _Traffic:
-        # On average the last slice is half full.
-        packets = max(round(self._frame_bytes / slice_bytes + 0.5), 1)
+    def _typical(self, layout: _Layout, stake: float) -> _Traffic:
+        # On average the last packet would be half full. Fragments share that slack; slices leave it in the last.
+        packets = max(round(self._frame_bytes / layout.packet_bytes + 0.5), 1)
+        longest_bytes = min(layout.packet_bytes, math.ceil(self._frame_bytes))
         share = min(MAX_BLOCK_PACKETS / packets, 1.0)
-        longest_bytes = min(slice_bytes, math.ceil(self._frame_bytes))
-        return _Traffic(min(packets, MAX_BLOCK_PACKETS), share * self._frame_bytes, longest_bytes, share * stake)
+        return _Traffic(
+            min(packets, MAX_BLOCK_PACKETS),
+            share * self._frame_bytes,
+            longest_bytes,
+            share * stake,
+            layout.is_one_slice,
+        )
 
-    def _cost_of_slicing(self, slice_bytes: int, stake: float) -> float:
-        traffic = self._typical(slice_bytes, stake)
-        traffic = traffic._replace(size_bytes=traffic.size_bytes + _SLICE_BREAK_BYTES * traffic.packets)
-        return self._best(traffic).cost * stake / traffic.stake
+    def _best_layout(self, stake: float) -> _Layout:
+        """The present layout against its neighbours in size, and against the other kind."""
+
+        def cost(layout: _Layout) -> float:
+            traffic = self._typical(layout, stake)
+            overhead_bytes = traffic.packets * (FU_HEADER_BYTES if layout.is_one_slice else _SLICE_BREAK_BYTES)
+            return (
+                self._best(traffic._replace(size_bytes=traffic.size_bytes + overhead_bytes)).cost
+                * stake
+                / traffic.stake
+            )
+
+        size_bytes = self._layout.packet_bytes
+        return min(
+            (
+                layout
+                for layout in self._layouts
+                if 1 / _LAYOUT_REACH < layout.packet_bytes / size_bytes < _LAYOUT_REACH
+            ),
+            key=cost,
+        )
 
     def _best(self, traffic: _Traffic) -> _Protection:
         """Codes are tried from the strongest down, until the cost has clearly turned up again."""
@@ -166,9 +212,15 @@ class JointPolicy(ProtectionPolicy):
         self, traffic: _Traffic, code: RadioCode | None, parity: float, losses: Losses, retry_loss: float
     ) -> _Protection:
         timing, bits = self._view.timing, self._bits(traffic, code, parity)
-        missing = gaps(losses, traffic.packets, parity, timing, retry_loss)
+        missing = gaps(losses, traffic.packets, parity, timing, retry_loss, traffic.is_one_slice)
         if timing.round_trip < math.inf:
-            resent = still_missing(losses, traffic.packets, parity)[min(int(timing.round_trip), HORIZON_FRAMES - 1)]
+            resent = still_missing(losses, traffic.packets, parity)[0, min(int(timing.round_trip), HORIZON_FRAMES - 1)]
             bits += self._bits(traffic, code, 0.0) * resent / (1 - retry_loss)
         damaged_frames = float(_KEPT @ missing[:_LASTING_AGE]) + _LASTING_WEIGHT * missing[_LASTING_AGE]
-        return _Protection(T["kappa"] * traffic.stake * damaged_frames + self._bit_price * bits, code, parity, missing)
+        return _Protection(self._harm(traffic, losses) * damaged_frames + self._bit_price * bits, code, parity, missing)
+
+    def _harm(self, traffic: _Traffic, losses: Losses) -> float:
+        """The stake as it counts: quality is logarithmic, so damage far above the coding error adds ever less."""
+        hit_share = 1.0 if traffic.is_one_slice else min((1 + losses.burst_packets) / traffic.packets, 1.0)
+        coding_error = T["sat"] * self._bit_price * 8 * self._frame_bytes
+        return T["kappa"] * coding_error * math.log1p(hit_share * traffic.stake / coding_error) / hit_share

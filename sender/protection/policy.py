@@ -25,6 +25,7 @@ class Plan:
     options: Sequence[Option]  # from the weakest protection to the strongest
     slice_bytes: int | None = MAX_PAYLOAD_BYTES  # under `--slices auto`; None for rows
     may_discard: bool = False
+    packet_bytes: int = MAX_PAYLOAD_BYTES  # a longer slice is cut into equal fragments
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Parcel:
     """A payload, and what hangs on it."""
 
     payload: Payload
-    stake: float  # the squared error that losing it would put into the picture
+    stake: float  # the squared error that losing it would put into the picture; fragments share their slice's
     loss: float  # the probability that it is lost for good
     gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
 

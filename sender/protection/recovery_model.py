@@ -17,6 +17,8 @@ HORIZON_FRAMES = 12
 _DEFICITS = 24
 _WARM_UP_FRAMES = 4
 
+_Matrix = NDArray[np.floating]
+
 
 class Losses(NamedTuple):
     rate: float
@@ -32,7 +34,7 @@ class Losses(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _packet_steps(losses: Losses) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+def _packet_steps(losses: Losses) -> tuple[_Matrix, _Matrix, _Matrix]:
     """Transition matrices over (state, deficit): a media packet, the part of it that is a loss, and a parity packet."""
     recover = 1 / losses.burst_packets
     fail = min(recover * losses.rate / (1 - losses.rate), 1.0)
@@ -44,20 +46,18 @@ def _packet_steps(losses: Losses) -> tuple[NDArray[np.float64], NDArray[np.float
 
 
 @functools.lru_cache(maxsize=512)
-def _media_steps(losses: Losses, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The transition over `count` media packets, and the same weighted by how many of them are lost."""
-    media, media_lost, _ = _packet_steps(losses)
+def _media_steps(losses: Losses, count: int) -> tuple[_Matrix, _Matrix, _Matrix]:
+    """The transition over `count` media packets; the same weighted by how many are lost; and its part without loss."""
     if count == 1:
-        return media, media_lost
-    (first, first_lost), (second, second_lost) = (
-        _media_steps(losses, count // 2),
-        _media_steps(losses, count - count // 2),
-    )
-    return first @ second, first_lost @ second + first @ second_lost
+        media, media_lost, _ = _packet_steps(losses)
+        return media, media_lost, media - media_lost
+    first, first_lost, first_clear = _media_steps(losses, count // 2)
+    second, second_lost, second_clear = _media_steps(losses, count - count // 2)
+    return first @ second, first_lost @ second + first @ second_lost, first_clear @ second_clear
 
 
 @functools.lru_cache(maxsize=256)
-def _parity_steps(losses: Losses, count: float) -> NDArray[np.float64]:
+def _parity_steps(losses: Losses, count: float) -> _Matrix:
     """A fraction of a packet is one that is sent with some frames only."""
     parity, (whole, fraction) = _packet_steps(losses)[2], divmod(count, 1)
     steps = np.linalg.matrix_power(parity, int(whole))
@@ -66,21 +66,23 @@ def _parity_steps(losses: Losses, count: float) -> NDArray[np.float64]:
 
 @functools.lru_cache(maxsize=8192)
 def still_missing(losses: Losses, media: int, parity: float) -> NDArray[np.float64]:
-    """The probability that a packet is missing after its own frame's parity, the next frame's, and so on."""
-    if parity == 0 or losses.rate == 0:
-        return np.full(HORIZON_FRAMES, losses.rate)
-    (media_steps, weighted_steps), parity_steps = _media_steps(losses, media), _parity_steps(losses, parity)
+    """How likely a given packet is missing, and any in its frame, after each frame's parity from its own on."""
+    (media_steps, weighted_steps, clear_steps), parity_steps = (
+        _media_steps(losses, media),
+        _parity_steps(losses, parity),
+    )
     state = np.zeros(2 * _DEFICITS)
     state[0], state[_DEFICITS] = 1 - losses.rate, losses.rate
     for _ in range(_WARM_UP_FRAMES):
         state = state @ media_steps @ parity_steps
-    holes, missing = state @ weighted_steps / media, np.empty(HORIZON_FRAMES)
+    holes = np.stack([state @ weighted_steps / media, state @ (media_steps - clear_steps)])
+    missing = np.empty((2, HORIZON_FRAMES))
     for age in range(HORIZON_FRAMES):
         holes = holes @ parity_steps
-        holes[::_DEFICITS] = 0
-        missing[age] = holes.sum()
+        holes[:, ::_DEFICITS] = 0
+        missing[:, age] = holes.sum(axis=1)
         holes = holes @ media_steps
-    return missing
+    return np.maximum(missing, 0)
 
 
 class Timing(NamedTuple):
@@ -91,8 +93,11 @@ class Timing(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8192)
-def gaps(losses: Losses, media: int, parity: float, timing: Timing, retry_loss: float) -> tuple[float, ...]:
-    """The probability that a packet is missing when its frame is shown, when the next is, and so on."""
+def gaps(
+    losses: Losses, media: int, parity: float, timing: Timing, retry_loss: float, is_one_slice: bool
+) -> NDArray[np.float64]:
+    """The probability that a slice is missing when its frame is shown, when the next is, and so on."""
     waited = timing.buffer + np.arange(HORIZON_FRAMES)
-    unrepaired = still_missing(losses, media, parity)[np.minimum(waited.astype(int), HORIZON_FRAMES - 1)]
-    return tuple((unrepaired * retry_loss ** (waited // timing.round_trip)).tolist())
+    one, any_of_them = still_missing(losses, media, parity)[:, np.minimum(waited.astype(int), HORIZON_FRAMES - 1)]
+    one = one * retry_loss ** (waited // timing.round_trip)
+    return np.minimum(media * one, any_of_them) if is_one_slice else one

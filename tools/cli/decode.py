@@ -1,0 +1,61 @@
+"""`fadecast decode`."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ...common.errors import InputError
+
+_DEFAULT_FPS = Fraction(30)
+_CHUNK_BYTES = 1 << 20
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="IN.h264", help="An H.264 byte stream (Annex B).")],
+    target: Annotated[Path, typer.Argument(metavar="OUT.yuv", help="Raw I420, or with the suffix .y4m, YUV4MPEG2.")],
+    conceal: Annotated[Literal["copy", "motion"], typer.Option(help="How missing slices are concealed.")] = "motion",
+) -> None:
+    """Decode an H.264 Constrained Baseline stream with our decoder."""
+    from ...common.files import refuse_overwriting_input
+    from ...common.h264.nal import read_annex_b
+    from ...common.h264.stream import decode_pictures
+    from ...common.video.frame import VideoFormat
+    from ...common.video.writer import VideoWriter
+    from .console import Console
+
+    refuse_overwriting_input(source, target)
+    with Console() as console:
+        pictures = decode_pictures(read_annex_b(_chunks(source)), conceal)
+        first = next(pictures, None)
+        if first is None:
+            raise InputError(f"{source} holds no H.264 picture with its parameter sets")
+        video = VideoFormat(first.frame.width, first.frame.height, first.sps.fps or _DEFAULT_FPS)
+        count = damaged = 0
+        with VideoWriter(target, video) as writer:
+            for count, picture in enumerate(itertools.chain([first], pictures), start=1):
+                writer.write(picture.frame)
+                if picture.frame.y.shape != first.frame.y.shape:
+                    console.notice(f"the picture size changes to {picture.frame.width}x{picture.frame.height}")
+                damaged += bool(picture.concealed_map.any())
+                console.status(f"frame {count}")
+    concealed = f", {damaged} of them with missing or damaged slices concealed" if damaged else ""
+    print(f"{target}: {count} frames of {video.width}x{video.height}{concealed}")
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with contextlib.ExitStack() as stack:
+        try:
+            file = stack.enter_context(path.open("rb"))
+            head = file.read(_CHUNK_BYTES)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        if head[4:8] == b"ftyp" or head.startswith((b"\x1a\x45\xdf\xa3", b"RIFF", b"FLV")) or head[:377:188] == b"GGG":
+            raise InputError(f"{path} is a container: extract its stream with `ffmpeg -i FILE -c:v copy OUT.h264`")
+        yield head
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
