@@ -52,7 +52,7 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
         return _from_container(av.open(name, timeout=_NETWORK_TIMEOUT_S), notify)
     path = Path(name)
     if path.is_dir() or not path.exists():
-        images = _image_sequence(path)
+        images = image_sequence(path)
         return Footage(_decode_images(images, notify), None, [None] * len(images), timed=False)
     if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty")
@@ -96,7 +96,7 @@ def _open_camera(name: str) -> InputContainer:
     return _open(f"video={device}" if demuxer == "dshow" else device, demuxer, framerate="30")
 
 
-def _image_sequence(path: Path) -> list[Path]:
+def image_sequence(path: Path) -> list[Path]:
     """The pictures in a folder, or those that match `frame%03d.png` or `*.png`, in the order of their numbers."""
     if path.is_dir():
         images = [file for file in path.iterdir() if file.suffix.lower() in _IMAGE_SUFFIXES]

@@ -45,9 +45,9 @@ class Summariser:
             "interrupted": interrupted,
             "runs": self._runs,
             "size": video and f"{video.width}x{video.height}",
-            "fps": video and _tidy(float(video.fps)),
-            **{name: _tidy(mean.value) for name, mean in self._means.items()},
-            "psnr_y_ci95": _tidy(confidence_95(self._psnr_by_run)),
+            "fps": video and tidy(float(video.fps)),
+            **{name: tidy(mean.value) for name, mean in self._means.items()},
+            "psnr_y_ci95": tidy(confidence_95(self._psnr_by_run)),
             "delay_ms": totals.delay.percentiles_ms(),
             "queueing_ms": totals.queueing.percentiles_ms(),
             "bits": {purpose: totals.bits[purpose] for purpose in _BIT_PURPOSES} if self._sender_observed else None,
@@ -57,7 +57,7 @@ class Summariser:
                 for way in Direction
             },
             "code_rates": dict(sorted(totals.code_rates.items(), key=lambda item: (len(item[0]), item[0]))),
-            "psnr_y_by_run": [_tidy(psnr) for psnr in self._psnr_by_run],
+            "psnr_y_by_run": [tidy(psnr) for psnr in self._psnr_by_run],
         }
 
     def _figures(self, run: Tally) -> dict[str, float | None]:
@@ -94,7 +94,7 @@ class Summariser:
         return counters
 
 
-def _tidy(value: float | None) -> float | None:
+def tidy(value: float | None) -> float | None:
     """Whole numbers as such, and no digits that are only rounding noise."""
     if value is None:
         return None

@@ -77,20 +77,20 @@ def packet_row(packet: PacketRecord, origin_s: float) -> dict[str, object]:
 
 
 class Table:
-    def __init__(self, file: TextIO, columns: Sequence[str]) -> None:
-        self._columns = columns
+    def __init__(self, file: TextIO, columns: Sequence[str], float_format: str = ".6f") -> None:
+        self._columns, self._float_format = columns, float_format
         self._writer = csv.writer(file, lineterminator="\n")
-        self._writer.writerow(columns)
+        self._writer.writerow([_cell(column, float_format) for column in columns])
 
     def add(self, row: dict[str, object]) -> None:
-        self._writer.writerow([_cell(row.get(column)) for column in self._columns])
+        self._writer.writerow([_cell(row.get(column), self._float_format) for column in self._columns])
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, float_format: str) -> object:
     if isinstance(value, bool):
         return int(value)
     if isinstance(value, float):
-        return f"{value:.6f}"
+        return format(value, float_format)
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
         return f"'{value}"  # a spreadsheet would run it
     return value

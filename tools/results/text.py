@@ -4,6 +4,10 @@ from .summary import Summary
 
 
 def summary_text(summary: Summary) -> str:
+    return "\n".join(f"{label:<11} {text}" for label, text in summary_lines(summary).items())
+
+
+def summary_lines(summary: Summary) -> dict[str, str]:
     lines = {
         "video": _video(summary),
         "quality": _quality(summary),
@@ -13,7 +17,7 @@ def summary_text(summary: Summary) -> str:
         "frames": _frames(summary),
         "delay": _delay(summary),
     }
-    return "\n".join(f"{label:<11} {text}" for label, text in lines.items() if text)
+    return {label: text for label, text in lines.items() if text}
 
 
 def _shares(counts: dict[str, int]) -> str:

@@ -1,0 +1,43 @@
+"""`fadecast report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...common.errors import InputError
+from .require import Require, enforce
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run or of a sweep.")],
+    vmaf: Annotated[bool, typer.Option("--vmaf", help="Also measure a run's VMAF, which takes longer.")] = False,
+    require: Require = None,
+) -> None:
+    """Write DIR/report.html, and its plots as SVG and PDF."""
+    from ..report.page import REPORT
+    from ..report.run_report import write_run_report
+    from ..report.sweep_report import write_sweep_report
+    from ..results.requirements import parse_requirements
+    from ..sweep.files import RESULTS_JSON, read_results
+    from ..sweep.grid import point_name
+    from .console import Console
+
+    if (folder / RESULTS_JSON).is_file():
+        results = read_results(folder)
+        if vmaf and "vmaf" not in results._options.metrics:
+            raise InputError(
+                'a sweep keeps no pictures to measure: add metrics = ["vmaf"] to its file and run it again'
+            )
+        requirements = parse_requirements(require or (), results._options.metrics)
+        write_sweep_report(results, folder)
+        figures = {point_name(point.at): point.mean for point in results.tried if point.chosen}
+    elif (folder / "summary.json").is_file():
+        metrics = ("ssim", "vmaf") if vmaf else ("ssim",)
+        requirements = parse_requirements(require or (), metrics)
+        with Console() as console:
+            figures = {"": write_run_report(folder, metrics, console.notice)}
+    else:
+        raise InputError(f"{folder} is not a folder with the summary.json of a run or the {RESULTS_JSON} of a sweep")
+    print(f"report: {folder / REPORT}")
+    enforce(requirements, figures)

@@ -1,0 +1,89 @@
+"""What `sweep` and `reproduce` share: their options, their progress line and their table."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...common.errors import FadecastError
+from ...common.jit.cache import cache_directory
+from .console import Console, interruptible
+
+if TYPE_CHECKING:
+    from ..sweep.plan import Plan
+    from ..sweep.results import Results
+    from ..sweep.runner import Progress
+
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Runs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Channel seeds for each point, instead of the file's.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace other results in --out, instead of keeping them.")
+]
+
+_MAX_PRINTED_POINTS = 100
+
+
+def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) -> "Results":
+    from ..report.sweep_report import write_sweep_report
+    from ..sweep.execution import Execution, run_sweep
+
+    with Console() as console, interruptible(_abort):
+
+        def show(progress: "Progress") -> None:
+            if progress.found_runs and progress.done_runs == progress.total_runs:
+                console.notice(f"{progress.found_runs} of {progress.total_runs} runs were done already.")
+            console.status(_progress_text(progress))
+
+        if not scheduler and not any(cache_directory().glob("kernel-*")):
+            console.notice("The workers first compile kernels for this machine. Later runs find them in the cache.")
+        try:
+            return run_sweep(plan, Execution(workers, scheduler, console.notice, show), write_sweep_report)
+        except KeyboardInterrupt:
+            console.notice("Interrupted. Finished runs are kept, and the same command goes on from them.")
+            raise
+
+
+def print_sweep(results: "Results") -> None:
+    from ..report.columns import PSNR, RATE, SSIM, VMAF
+    from ..report.sweep_report import sweep_warnings
+    from ..report.sweep_tables import figures_grid, varying_axes
+    from ..report.terminal import grid_text
+    from ..sweep.layout import Layout
+
+    points = list(results)
+    if 0 < len(points) <= _MAX_PRINTED_POINTS:
+        print(grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, SSIM, VMAF))))
+    for warning in sweep_warnings(results, Layout(results)):
+        print(warning)
+
+
+def fail_if_incomplete(results: "Results") -> None:
+    from ..sweep.grid import point_name
+
+    if failed := results.failed:
+        first = f"{point_name(failed[0].at)}: {failed[0].error}"
+        raise FadecastError(f"{len(failed)} of {len(results.tried)} points failed, the first at {first}")
+
+
+def _abort() -> None:
+    raise KeyboardInterrupt
+
+
+def _progress_text(progress: "Progress") -> str:
+    parts = [f"run {progress.done_runs}/{progress.total_runs}"]
+    parts.append(f"workers {progress.workers}" if progress.workers else "waiting for a worker to join the cluster")
+    if progress.failed_points:
+        parts.append(f"failed points {progress.failed_points}")
+    if progress.left_s is not None:
+        minutes = progress.left_s / 60
+        amount = (
+            f"{minutes / 60:.1f} h"
+            if minutes > 120
+            else f"{minutes:.0f} min"
+            if minutes > 2
+            else f"{60 * minutes:.0f} s"
+        )
+        parts.append(f"about {amount} left")
+    return "  ".join(parts)

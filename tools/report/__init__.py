@@ -1,0 +1,1 @@
+"""Private. Plots, and the one-file HTML report of a sweep or a run."""

@@ -1,0 +1,79 @@
+"""The report as one HTML file that needs no other, and runs no script."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from .charts import Chart, render
+
+REPORT = "report.html"
+PLOTS = "plots"
+
+
+class Cell(NamedTuple):
+    text: str
+    detail: str = ""  # in smaller print: an interval, or a remark
+    is_number: bool = False
+    is_flagged: bool = False
+
+
+class Grid(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+
+
+class Sample(NamedTuple):
+    caption: str
+    jpeg: bytes
+
+
+@dataclass
+class Block:
+    """A heading, and whichever of the rest it has."""
+
+    heading: str
+    text: str = ""
+    charts: Sequence[Chart] = ()
+    grid: Grid | None = None
+    sample_rows: Sequence[Sequence[Sample]] = ()
+    folded: bool = False
+
+
+@dataclass
+class Page:
+    title: str
+    summary: str
+    warnings: list[str] = field(default_factory=list)
+    sections: dict[str, list[Block]] = field(default_factory=dict)
+
+
+def write_page(page: Page, folder: Path) -> None:
+    """Its charts also go into the folder's `plots`."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["svg"] = lambda chart: _data_address("svg+xml", render(chart, folder / PLOTS))
+    environment.filters["jpeg"] = lambda data: _data_address("jpeg", data)
+    text = environment.get_template("page.html").render(page=page)
+    (folder / REPORT).write_text(text, "utf-8", errors="backslashreplace")
+
+
+def listing(values: Mapping[str, object], heading: str) -> Grid:
+    def written(value: object) -> str:
+        if isinstance(value, bool):
+            return str(value).lower()
+        return " + ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    return Grid([heading, "value"], [[Cell(key), Cell(written(v))] for key, v in values.items() if v is not None])
+
+
+def _data_address(kind: str, data: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"

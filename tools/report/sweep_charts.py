@@ -1,0 +1,88 @@
+"""The charts of one panel of a sweep."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..sweep.grid import Label
+from ..sweep.layout import Layout, Pair, Scale, scale_of
+from ..sweep.results import Estimate, PointResult, Results
+from .charts import Chart, Curve
+from .columns import DELAY, FROZEN, PSNR, PSNR_OF_MEAN, RATE, SSIM, VMAF, Column, measured
+
+MAX_CURVES = 24
+_MAX_TIME_STEPS = 600
+
+
+class PanelCharts:
+    def __init__(self, layout: Layout, points: Sequence[PointResult], title: str, file_prefix: str) -> None:
+        self._layout, self._points, self._title, self._prefix = layout, points, title, file_prefix
+        self._styles = {name: style for style, name in enumerate(dict.fromkeys(map(layout.curve_name, layout.points)))}
+        self._labels: list[Label] = layout.axes[layout.x] if layout.x else [""]
+        self._scale = scale_of(layout.x, self._labels) if layout.x else Scale("", None)
+
+    def headline(self) -> list[Chart]:
+        return [self._figure(PSNR), self._figure(RATE)]
+
+    def others(self) -> list[Chart]:
+        """Freezes and delay get a chart only where there is something to see."""
+        telling = [c for c in (FROZEN, DELAY) if len({point.mean.get(c.figure) for point in self._points}) > 1]
+        columns = measured((PSNR_OF_MEAN, SSIM, VMAF, *telling), (point.mean for point in self._points))
+        return list(map(self._figure, columns))
+
+    def differences(self, pairs: Iterable[Pair]) -> list[Chart]:
+        values = [(pair.point, Results.difference(*pair)) for pair in pairs if pair.at_equal_rate]
+        return [self._chart("gain", f"PSNR over {self._layout.baseline} (dB)", values, True)] if values else []
+
+    def hardest(self) -> tuple[str, list[PointResult]]:
+        """The place on the x axis where quality is lowest, in words, and its points."""
+        x = self._layout.x
+        by_label = defaultdict(list)
+        for point in self._points:
+            if x in point.at:
+                by_label[point.at[x]].append(point.mean["psnr_y"])
+        if x is None or not by_label:
+            return "", list(self._points[:MAX_CURVES])
+        label = min(by_label, key=lambda label: fmean(by_label[label]))
+        return f"{x} = {label}", [point for point in self._points if point.at.get(x, label) == label][:MAX_CURVES]
+
+    def over_time(self) -> Chart:
+        place, points = self.hardest()
+        curves = []
+        for point in points:
+            name = self._layout.curve_name(point)
+            curves.append(Curve(name, self._styles[name], *in_steps(point.psnr_by_frame, point.mean["fps"])))
+        title = ", ".join(filter(None, (self._title, place)))
+        return Chart(f"{self._prefix}over-time", title, "time (s)", PSNR.title, curves, wide=True)
+
+    def _figure(self, column: Column) -> Chart:
+        name = column.figure
+        values = [(p, Estimate(p.mean[name], p.ci95[name])) for p in self._points if name in p.mean]
+        return self._chart(name, column.title, values, column in (RATE, FROZEN, DELAY))
+
+    def _chart(self, name: str, y_title: str, values: list[tuple[PointResult, Estimate]], from_zero: bool) -> Chart:
+        positions = self._scale.positions or {label: place for place, label in enumerate(self._labels)}
+        marks = defaultdict(list)
+        for point, (mean, ci95) in values:
+            # A point that does not depend on x holds at all of it.
+            labels = [point.at[self._layout.x]] if self._layout.x in point.at else self._labels
+            marks[self._layout.curve_name(point)] += [(positions[label], mean, ci95) for label in labels]
+        curves = [
+            Curve(curve, self._styles[curve], *zip(*sorted(own, key=lambda mark: mark[0]), strict=True))
+            for curve, own in list(marks.items())[:MAX_CURVES]
+        ]
+        categories = () if self._scale.positions else list(map(str, self._labels))
+        return Chart(self._prefix + name, self._title, self._scale.title, y_title, curves, categories, from_zero)
+
+
+def in_steps(by_frame: NDArray[np.float64], fps: float) -> tuple[list[float], list[float]]:
+    """Times and values. A long stream's frames are averaged in equal steps."""
+    step = -(-len(by_frame) // _MAX_TIME_STEPS) or 1
+    starts = np.arange(0, len(by_frame), step)
+    known = ~np.isnan(by_frame)
+    with np.errstate(invalid="ignore"):
+        means = np.add.reduceat(np.where(known, by_frame, 0), starts) / np.add.reduceat(known * 1.0, starts)
+    return (starts / fps).tolist(), means.tolist()

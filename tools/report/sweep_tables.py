@@ -1,0 +1,82 @@
+"""A sweep's tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..sweep.grid import Label
+from ..sweep.layout import Layout, Pair
+from ..sweep.results import RATE_TOLERANCE, PointResult, Results
+from .columns import PSNR, RATE, SSIM, VMAF, Column, measured
+from .page import Cell, Grid
+
+_SHOWN_CODE_SHARE = 0.05
+
+
+def varying_axes(points: Sequence[PointResult], first: Iterable[str | None] = ()) -> list[str]:
+    axes = dict.fromkeys([*filter(None, first), *(axis for point in points for axis in point.at)])
+    return [axis for axis in axes if len({point.at.get(axis) for point in points}) > 1]
+
+
+def figures_grid(points: Sequence[PointResult], axes: Sequence[str], columns: Sequence[Column]) -> Grid:
+    columns = measured(columns, (point.mean for point in points))
+    rows = [[*_place(point, axes), *(_figure(point, column) for column in columns)] for point in points]
+    return Grid([*axes, *(column.title for column in columns)], rows)
+
+
+def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
+    points = [pair.point for pair in pairs]
+    axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
+    axes.append(str(layout.compared))
+    columns = measured((PSNR, SSIM, VMAF), (point.mean for point in points))
+
+    def row(pair: Pair) -> list[Cell]:
+        remark = "" if pair.at_equal_rate else "unequal"
+        rate = Cell(f"{pair.rate_excess:+.1%}", remark, is_number=True, is_flagged=bool(remark))
+        known = [all(column.figure in side.by_run for side in pair) for column in columns]
+        cells = [
+            column.cell(*Results.difference(*pair, column.figure), signed=True) if is_known else column.cell(None)
+            for column, is_known in zip(columns, known, strict=True)
+        ]
+        return [*_place(pair.point, axes), rate, *cells]
+
+    return Grid([*axes, "rate", *(column.title for column in columns)], list(map(row, pairs)))
+
+
+def search_grid(points: Sequence[PointResult]) -> Grid:
+    axes = varying_axes(points)
+    grid = figures_grid(points, axes, (RATE, PSNR))
+    rows = [
+        [*row, Cell(str(point.runs), is_number=True), Cell("best" * point.chosen)]
+        for row, point in zip(grid.rows, points, strict=True)
+    ]
+    return Grid([*grid.headings, "runs", ""], rows)
+
+
+def code_rates_grid(points: Sequence[PointResult], axes: Sequence[str]) -> Grid:
+    rows = [[*_place(point, axes), Cell(code_shares(point.code_rates))] for point in points if point.code_rates]
+    return Grid([*axes, "radio packets"], rows)
+
+
+def code_shares(counts: Mapping[str, int]) -> str:
+    total = sum(counts.values())
+    ranked = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{rate} {count / total:.0%}" for rate, count in ranked if count >= _SHOWN_CODE_SHARE * total)
+
+
+def rate_error(point: PointResult) -> float:
+    """By what share the rate spent misses the rate asked for."""
+    return point.mean["kbps"] / float(point.settings["bitrate"].removesuffix("k")) - 1
+
+
+def _figure(point: PointResult, column: Column) -> Cell:
+    cell = column.cell(point.mean.get(column.figure), point.ci95.get(column.figure))
+    if column is RATE and abs(error := rate_error(point)) > RATE_TOLERANCE:
+        return cell._replace(detail=f"({error:+.0%})", is_flagged=True)
+    return cell
+
+
+def _place(point: PointResult, axes: Sequence[str]) -> list[Cell]:
+    return [Cell(_text(point.at.get(axis, ""))) for axis in axes]
+
+
+def _text(label: Label) -> str:
+    return str(label).lower() if isinstance(label, bool) else str(label)

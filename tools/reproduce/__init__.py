@@ -1,0 +1,1 @@
+"""Private. The papers' experiments, with their figures beside ours."""

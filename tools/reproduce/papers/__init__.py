@@ -1,0 +1,1 @@
+"""One file for each paper, beside the sweep files that it runs."""

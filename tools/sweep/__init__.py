@@ -1,0 +1,1 @@
+"""Private. A grid of simulations: its file, its workers, and its results."""

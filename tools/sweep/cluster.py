@@ -1,0 +1,111 @@
+"""Running batches on a Dask cluster. Its workers share no disk with us, so each is sent the inputs that it lacks."""
+
+import threading
+from collections.abc import Hashable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from ...common.errors import FadecastError, InputError
+from .identity import code_digest
+from .inputs import Input
+from .measure import Batch, Outcome, measure
+
+try:
+    import distributed
+except ImportError:
+    raise InputError("--scheduler needs Dask: install fadecast[cluster]") from None
+
+_CONNECT_TIMEOUT_S = 10
+_CHUNK_BYTES = 16 << 20
+_MAX_WORKERS = 1024
+_MAX_ATTEMPTS = 20  # a batch may meet one worker after another that lacks its inputs
+_COMPLETE = "complete"
+
+
+class _Lack(NamedTuple):
+    worker: str
+    digests: list[str]
+
+
+class ClusterPool:
+    """One batch at a time goes to each worker process. Dask moves it to another if that one dies."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(f"no Dask scheduler answers at {address}") from None
+        self._waiters = ThreadPoolExecutor(_MAX_WORKERS)
+        self._uploading: dict[str, threading.Lock] = {}
+
+    def workers(self) -> Sequence[Hashable]:
+        try:
+            return sorted(self._client.nthreads())  # pyright: ignore[reportArgumentType]
+        except (OSError, AttributeError):  # a client that has given up has no scheduler to ask
+            raise FadecastError(f"lost the Dask scheduler at {self._address}; finished runs are kept") from None
+
+    def submit(self, worker: Hashable, batch: Batch) -> Future[Outcome]:
+        return self._waiters.submit(self._see_through, worker, batch)
+
+    def close(self) -> None:
+        self._client.close()
+        self._waiters.shutdown(cancel_futures=True)
+
+    def _see_through(self, worker: Hashable, batch: Batch) -> Outcome:
+        for _ in range(_MAX_ATTEMPTS):
+            try:
+                answer = self._client.submit(
+                    _measure_there, batch, code_digest(), workers=[worker], allow_other_workers=True, pure=False
+                ).result()
+            except (distributed.KilledWorker, CancelledError, OSError) as error:
+                raise BrokenExecutor from error
+            if isinstance(answer, Outcome):
+                return answer
+            worker = answer.worker
+            for given in batch.inputs:
+                if given.digest in answer.digests:
+                    self._upload(answer.worker, given)
+        raise FadecastError("the workers could not be sent their input files")
+
+    def _upload(self, worker: str, given: Input) -> None:
+        """A worker that dies meanwhile is no fault: the batch then goes to another, which asks in its turn."""
+        with self._uploading.setdefault(worker, threading.Lock()):
+            try:
+                for file in map(Path, given.files):
+                    with file.open("rb") as content:
+                        for offset in range(0, file.stat().st_size or 1, _CHUNK_BYTES):
+                            chunk = content.read(_CHUNK_BYTES)
+                            self._client.run(_keep, f"{given.digest}/{file.name}", offset, chunk, workers=[worker])
+                self._client.run(_keep, f"{given.digest}.{_COMPLETE}", 0, b"", workers=[worker])
+            except OSError as error:
+                if error.errno and not isinstance(error, ConnectionError):
+                    raise FadecastError(f"cannot send {given.path} to the worker {worker}: {error.strerror}") from None
+
+
+def _inputs_folder(worker: distributed.Worker) -> Path:
+    """Dask clears this away when the worker ends."""
+    return Path(worker.local_directory) / "fadecast"
+
+
+def _keep(name: str, offset: int, data: bytes, dask_worker: distributed.Worker) -> None:
+    path = _inputs_folder(dask_worker) / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    with path.open("r+b") as file:  # never truncated, since another sweep may be sending or reading the same bytes
+        file.seek(offset)
+        file.write(data)
+
+
+def _measure_there(batch: Batch, code: str) -> Outcome | _Lack:
+    worker = distributed.get_worker()
+    if code != code_digest():
+        raise FadecastError(
+            f"the worker {worker.address} has another version of Fadecast, av or NumPy than this machine"
+        )
+    folder = _inputs_folder(worker)
+    lacking = [given.digest for given in batch.inputs if not (folder / f"{given.digest}.{_COMPLETE}").exists()]
+    if lacking:
+        return _Lack(worker.address, lacking)
+    return measure(batch, {given.path: str(folder / given.digest / given.name) for given in batch.inputs})

@@ -1,0 +1,60 @@
+"""The files that a scenario reads, known by their content so that they can be recognised and sent elsewhere."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...channel.specs import ModelOrSpec, spec_file
+from ...common.errors import InputError
+from ...common.video.names import is_path
+from ..scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Input:
+    """A clip, a sequence of images or a trace."""
+
+    path: str  # as the scenario has it
+    name: str  # what to open among its files: a file's name, a pattern, or nothing for the folder itself
+    files: tuple[str, ...]
+    digest: str  # covers names too, which can state a size or a format
+
+
+def input_paths(scenario: Scenario) -> list[str]:
+    stages = (*scenario.channel, *scenario.return_channel)
+    traces = (spec_file(stage) for stage in stages if isinstance(stage, str))
+    return [str(path) for path in (scenario.input, *traces) if path]
+
+
+def read_input(name: str) -> Input:
+    from ...common.video.footage import image_sequence
+
+    path = Path(name)
+    try:
+        if not is_path(name) or (path.exists() and not (path.is_file() or path.is_dir())):
+            raise InputError("a sweep reads its input many times, so it must be a file")
+        files = [path] if path.is_file() else image_sequence(path)
+        opened = "" if path.is_dir() else path.name
+        digest = hashlib.sha256(ascii(opened).encode())
+        for file in files:
+            with file.open("rb") as content:
+                digest.update(ascii(file.name).encode() + hashlib.file_digest(content, "sha256").digest())
+    except (InputError, OSError) as error:
+        raise InputError(f"{name}: {error.strerror if isinstance(error, OSError) else error}") from None
+    return Input(name, opened, tuple(map(str, files)), digest.hexdigest())
+
+
+def relocated(scenario: Scenario, paths: dict[str, str]) -> Scenario:
+    """The same scenario, with each of its inputs at the path that `paths` gives for it."""
+
+    def moved(stage: ModelOrSpec) -> ModelOrSpec:
+        file = spec_file(stage) if isinstance(stage, str) else None
+        return str(stage).replace(str(file), paths[str(file)], 1) if file else stage
+
+    return scenario.model_copy(
+        update={
+            "input": scenario.input and paths[scenario.input],
+            "channel": tuple(map(moved, scenario.channel)),
+            "return_channel": tuple(map(moved, scenario.return_channel)),
+        }
+    )

@@ -1,0 +1,78 @@
+"""A point on its way through a sweep."""
+
+import contextlib
+import functools
+import math
+import pickle
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import cloudpickle
+
+from ...common.errors import InputError
+from ..scenario.model import Scenario
+from .grid import Point
+from .identity import point_key
+from .inputs import Input, input_paths, read_input
+from .measure import Batch
+from .plan import Plan, is_users
+
+_BATCH_S = 1.0  # a kill loses no more work than this, or than one run
+
+
+@dataclass(eq=False)
+class Job:
+    point: Point
+    metrics: tuple[str, ...]
+    key: str = ""
+    inputs: tuple[Input, ...] = ()
+    wanted_runs: int = 0
+    waiting: deque[int] = field(default_factory=deque)  # the runs that nobody has taken yet
+    run_s: float = math.inf  # until one has been timed
+    deaths: int = 0  # of its workers, since it last got on
+    chosen: bool = True
+    error: str | None = None
+    is_bad_input: bool = False
+
+    def take_batch(self, workers: int) -> Batch:
+        """Near the end batches shrink, so that the workers finish together."""
+        count = max(1, min(int(_BATCH_S / self.run_s), len(self.waiting) // workers))
+        runs = tuple(self.waiting.popleft() for _ in range(count))
+        return Batch(self.key, self._pickled_scenario, self.inputs, self.metrics, runs)
+
+    @functools.cached_property
+    def _pickled_scenario(self) -> bytes:
+        try:
+            with _users_modules_by_value(self.point.scenario):
+                return cloudpickle.dumps(self.point.scenario)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"a scheme or channel of yours cannot be sent to the workers: {error}") from None
+
+
+def make_jobs(plan: Plan) -> list[Job]:
+    read = functools.cache(read_input)
+    return [_job(point, plan.options.metrics, read) for point in plan.points]
+
+
+def _job(point: Point, metrics: tuple[str, ...], read: Callable[[str], Input]) -> Job:
+    try:
+        inputs = tuple(map(read, input_paths(point.scenario)))
+    except InputError as error:
+        return Job(point, metrics, error=str(error), is_bad_input=True)
+    return Job(point, metrics, point_key(point.scenario, inputs, metrics), inputs)
+
+
+@contextlib.contextmanager
+def _users_modules_by_value(scenario: Scenario) -> Iterator[None]:
+    """A worker on another machine has the installed packages, but not the files beside the user's script."""
+    parts = filter(is_users, (scenario.scheme, *scenario.channel, *scenario.return_channel))
+    names = {type(part).__module__ for part in parts} - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
+    with contextlib.ExitStack() as stack:
+        for module in modules:
+            if "site-packages" not in str(getattr(module, "__file__", "")):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield

@@ -1,0 +1,109 @@
+"""A worker's part: simulating some runs of one point."""
+
+import math
+import pickle
+import threading
+import time
+import traceback
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ...common.errors import FadecastError, InputError
+from .inputs import Input, relocated
+
+if TYPE_CHECKING:
+    from ..virtual.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Batch:
+    key: str
+    scenario: bytes  # pickled, since it may hold a user's objects
+    inputs: tuple[Input, ...]
+    metrics: tuple[str, ...]
+    runs: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    run: int
+    figures: dict[str, float | None]
+    code_rates: dict[str, int]
+    psnr_by_frame: list[float]
+    samples: dict[str, bytes]  # pictures, of the first run only
+
+
+@dataclass
+class Outcome:
+    """The runs that were finished, and the fault that kept the next from finishing."""
+
+    records: list[RunRecord] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    last_run_s: float = math.inf
+    error: str | None = None
+    is_bad_input: bool = False
+
+
+class _Workbench:
+    """Keeps the last point's simulation, so that its next batch finds the source decoded and the stream encoded."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._key: str | None = None
+        self._simulation: Simulation | None = None
+
+    def measure(self, batch: Batch, paths: dict[str, str] | None) -> Outcome:
+        outcome = Outcome()
+        with self._lock:
+            try:
+                simulation = self._prepared(batch, paths, outcome.notices)
+                for run in batch.runs:
+                    started_s = time.perf_counter()
+                    outcome.records.append(_record(simulation, run, batch.metrics, outcome.notices))
+                    outcome.last_run_s = time.perf_counter() - started_s
+            except Exception as error:
+                self._key = None
+                outcome.error, outcome.is_bad_input = _one_line(error), isinstance(error, InputError)
+        return outcome
+
+    def _prepared(self, batch: Batch, paths: dict[str, str] | None, notices: list[str]) -> "Simulation":
+        from ..virtual.simulation import Simulation
+
+        if self._simulation is None or self._key != batch.key:
+            if self._simulation:
+                self._simulation.close()
+            scenario = pickle.loads(batch.scenario)
+            self._simulation = Simulation(relocated(scenario, paths) if paths else scenario, notices.append)
+            self._key = batch.key
+        return self._simulation
+
+
+_WORKBENCH = _Workbench()
+
+
+def measure(batch: Batch, paths: dict[str, str] | None = None) -> Outcome:
+    """`paths` says where the inputs are on this machine, if they are not where the scenario has them."""
+    return _WORKBENCH.measure(batch, paths)
+
+
+def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notices: list[str]) -> RunRecord:
+    from ..results.figures import figures_of
+    from ..results.glimpses import Glimpses
+    from ..results.perceptual import PerceptualMetrics
+    from ..results.summary import Summariser
+
+    glimpses = Glimpses(simulation.source.frame_count, keeps_pictures=run == 0)
+    summariser = Summariser()
+    with PerceptualMetrics(metrics) as perceptual:
+        summariser.add(simulation.run(run, [glimpses, perceptual]))
+        summary = summariser.summary() | perceptual.finish()
+    notices += [notice for notice in glimpses.notices if notice not in notices]
+    return RunRecord(run, figures_of(summary), summary["code_rates"], glimpses.psnr_by_frame, glimpses.samples())
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if isinstance(error, FadecastError):
+        return text
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {text} ({place.filename}, line {place.lineno})"

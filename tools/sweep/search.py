@@ -1,0 +1,33 @@
+"""`best_of`: picking the best value of a hidden axis, such as the best fixed code rate."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+
+from .grid import point_name
+from .job import Job
+from .store import Store
+
+DB_PER_DOUBLING = 6.0  # what twice the rate is worth to a quantiser, and more than it is to a video coder
+
+
+def rivals(jobs: Sequence[Job], hidden: Sequence[str]) -> list[list[Job]]:
+    """Groups of the points that differ only on the hidden axes."""
+    groups = defaultdict(list)
+    for job in jobs:
+        groups[point_name({axis: label for axis, label in job.point.at.items() if axis not in hidden})].append(job)
+    return list(groups.values())
+
+
+def best_of(group: Sequence[Job], store: Store) -> Job | None:
+    """The highest PSNR, after taking off whatever was gained by spending more than the bit rate."""
+
+    def merit(job: Job) -> float:
+        def mean(figure: str) -> float:
+            return fmean(record.figures[figure] or 0.0 for record in store.records(job.key, job.wanted_runs))
+
+        overspent = max(1000 * mean("kbps") / job.point.scenario.bitrate_bps, 1.0)
+        return mean("psnr_y") - DB_PER_DOUBLING * math.log2(overspent)
+
+    return max((job for job in group if not job.error), key=merit, default=None)
