@@ -1,0 +1,15 @@
+"""One line of `fadecast bench`."""
+
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    peer: str | None = None  # measured in the same run, in the same unit
+    peer_value: float | None = None
+
+    @property
+    def ratio(self) -> float | None:
+        return self.value / self.peer_value if self.peer_value else None
