@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..common.errors import unknown_name
 from ..common.spec import Parameters, parse_arguments, split_spec
-from ..common.video.frame import Frame
+from ..common.video.frame import Frame, VideoFormat
 from . import decoders
 
 
@@ -38,6 +38,9 @@ class Picture(NamedTuple):
 
 class VideoDecoder(ABC):
     needs_key_frame: bool = False
+
+    def start(self, video: VideoFormat) -> None:  # noqa: B027
+        """Called before the first frame of a described stream, for a codec whose packets do not state their size."""
 
     @abstractmethod
     def decode(self, received: ReceivedFrame) -> Picture | None:

@@ -185,7 +185,9 @@ class DescribedStream(Stream):
         self._decoder_of = wanted
         passed = range(max(since_frame, self._next_frame - self._pictures.history_frames), self._next_frame)
         try:
-            self._pictures.restart(parse_decoding(spec).decoder(), passed)
+            decoder = parse_decoding(spec).decoder()
+            decoder.start(self._description.video)
+            self._pictures.restart(decoder, passed)
         except InputError as error:
             self._pictures.restart(None)
             output.events.append(Notice(f"cannot decode this stream: {error}"))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..common.events import FrameDetail
 from ..common.fec.codes import RadioCode
 from ..common.video.frame import Frame
+from ..common.wire.trailer import Trailer
 
 MAX_PAYLOAD_BYTES = 1200
 
@@ -27,6 +28,7 @@ class Payload:
     data: bytes
     code: RadioCode | None = None  # None on a packet link
     repair: Repair | None = None  # sent right after this payload, under the same code
+    trailer: Trailer | None = None  # needs a code; neither parity nor a retransmission can bring it
 
 
 @dataclass
@@ -58,6 +60,7 @@ class LinkEstimate:
     round_trip_s: float = 0.2
     playout_buffer_s: float = 0.0
     snr_readings: tuple[SnrReading, ...] = ()  # the last few seconds, oldest first
+    can_mend: bool = True  # false for a stock player, which has no use for parity or retransmissions
     hard_decisions: bool = False  # the radio link delivers bits; SNRs are those that give its bit error rate
 
 
@@ -70,6 +73,7 @@ class FrameRequest:
     link: LinkEstimate
     max_bits: float | None = None  # more than this would build too long a queue
     picture_lost: bool = False  # the receiver asked for a key frame
+    link_limited: bool = False  # the rate is what a bottleneck has room for now: no debt or credit carries over
 
 
 class Arrival(Enum):

@@ -48,6 +48,13 @@ def equivalent_esn0_db(variance: float, gain_spread: float = 0.0) -> float:
     return max(10 * math.log10(esn0), MIN_ESN0_DB)
 
 
+def esn0_db_of_bit_errors(rate: float) -> float:
+    """That of the AWGN channel whose hard decisions are wrong as often."""
+    if rate <= 0:
+        return MAX_ESN0_DB
+    return 10 * math.log10(NormalDist().inv_cdf(min(rate, uncoded_bit_error_rate(MIN_ESN0_DB))) ** 2 / 2)
+
+
 class BitErrorMeter:
     """The bit error rate of a link that delivers hard bits, over just enough recent packets to be meaningful."""
 
@@ -63,9 +70,7 @@ class BitErrorMeter:
 
     @property
     def esn0_db(self) -> float:
-        """That of the AWGN channel whose hard decisions are wrong as often."""
-        rate = min(max(self._errors, 0.5) / max(self._bits, 1), uncoded_bit_error_rate(MIN_ESN0_DB))
-        return 10 * math.log10(NormalDist().inv_cdf(rate) ** 2 / 2)
+        return esn0_db_of_bit_errors(max(self._errors, 0.5) / max(self._bits, 1))
 
     def count(self, errors: int, bits: int) -> None:
         self._failures_in_a_row = 0

@@ -9,34 +9,41 @@ from numpy.typing import NDArray
 
 from ..wire.radio import (
     RADIO_PAYLOAD_TYPE,
+    TRAILED_PAYLOAD_TYPE,
     Increment,
     RadioFrame,
     can_extend,
     rtp_header_bytes,
     with_payload_type,
 )
+from ..wire.trailer import Demodulated
 from . import codec
 from .codes import CodeFamily, RadioCode, code_rates
 from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, equivalent_esn0_db, noise_variance
 from .framing import coded_bits, framing
-from .soft import Soft, quantize
+from .soft import Bits, Soft, quantize
 from .tables import loss_probability
 
 MAX_REMEMBERED_FAILURES = 512
 _MIN_COMBINING_VARIANCE = 0.05
 
 
-def protect(packet: bytes, code: RadioCode) -> bytes:
+def protect(packet: bytes, code: RadioCode, trailer: Bits | None = None) -> bytes:
     """An RTP packet as a radio frame under the same header. Its payload type is one of INNER_PAYLOAD_TYPES."""
-    return _frame(packet, code).serialize()
+    frame = _frame(packet, code)
+    if trailer is not None:
+        values = np.packbits(np.concatenate([frame.bits(), trailer])).tobytes()
+        frame = frame._replace(payload_type=TRAILED_PAYLOAD_TYPE, values=values, trailer_bits=len(trailer))
+    return frame.serialize()
 
 
-def further_parity(packet: bytes, sent: RadioCode, code: RadioCode, rtp_header: bytes | None = None) -> bytes:
+def further_parity(packet: bytes, sent: RadioCode | None, code: RadioCode, rtp_header: bytes | None = None) -> bytes:
     """The radio frame that brings `packet`, which went out under `sent`, up to the stronger `code`.
 
-    It travels under `rtp_header`, by default the packet's own. Where `can_extend` is false, use `protect` again.
+    It travels under `rtp_header`, by default the packet's own. With no `sent` it is a repeat from the first bit,
+    under any code of the same kind, which the receiver adds to what it has.
     """
-    if not can_extend(sent, code):
+    if sent and not can_extend(sent, code):
         raise ValueError(f"no parity bits lead from rate {sent} to {code}")
     return _frame(packet, code, Increment(sent, int.from_bytes(packet[2:4])), rtp_header).serialize()
 
@@ -107,7 +114,21 @@ class RadioDecoder:
         self._bit_errors = BitErrorMeter()
 
     def decode(self, frames: Iterable[RadioFrame]) -> list[Reception]:
-        return [self._receive(frame) for frame in frames]
+        return [self._receive_trailed(frame) if frame.has_trailer else self._receive(frame) for frame in frames]
+
+    def _receive_trailed(self, frame: RadioFrame) -> Reception:
+        values = frame.soft_values()
+        codeword = values[: len(values) - frame.trailer_bits]
+        payload = codec.decode(frame.code, frame.payload_bytes, codeword)
+        esn0_db, packet = self._esn0_db(frame, codeword, payload), None
+        front_end = frame.demodulation
+        hard_decisions = front_end is not None and not front_end.soft
+        if payload is not None:
+            # The meter's reading of hard bits spans earlier packets, which may have met another state.
+            is_pooled = front_end is not None and hard_decisions and front_end.known_esn0_db is None
+            demodulated = Demodulated(payload, values, hard_decisions, None if is_pooled else esn0_db)
+            packet = with_payload_type(frame.rtp_header, frame.payload_type) + demodulated.serialize()
+        return Reception(frame, packet, esn0_db, hard_decisions)
 
     def _receive(self, frame: RadioFrame) -> Reception:
         soft = frame.soft_values()
@@ -117,7 +138,9 @@ class RadioDecoder:
         if evidence and not evidence.concerns(frame):
             evidence = None
         header = evidence.first.rtp_header if evidence else frame.rtp_header
-        payload = None if frame.increment else codec.decode(frame.code, frame.payload_bytes, soft)
+        # A repeat may decode alone, but only the earlier frame has the packet's header.
+        stands_alone = not frame.increment or (evidence is not None and frame.increment.after is None)
+        payload = codec.decode(frame.code, frame.payload_bytes, soft) if stands_alone else None
         if payload is None and evidence:
             evidence.add(frame)
             payload = evidence.decode()

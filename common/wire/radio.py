@@ -2,7 +2,8 @@
 
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
-    if I, 3 bytes      increment: the code sent so far (8 bits), the earlier packet's sequence number (16)
+    if I, 3 bytes      increment: the code sent so far, or 255 for a repeat (8 bits), the earlier packet's sequence number (16)
+    if type 120, 2     the number of bits in the trailer, which follows the codeword (see trailer.py)
     if D, 9 bytes      demodulator: soft (8 bits), gain spread (float32), true Es/N0 in dB or NaN (float32)
     values             bits, packed from the top of each byte; or one int8 each, if soft
 
@@ -23,13 +24,16 @@ from ..fec.soft import SOFT_SCALE, Bits, Soft, antipodal, quantize
 
 RADIO_PAYLOAD_TYPE = 127
 INNER_PAYLOAD_TYPES = range(96, RADIO_PAYLOAD_TYPE)
+TRAILED_PAYLOAD_TYPE = 120
 CONTROL_BYTES = 3
 
 _RTP_HEADER_BYTES = 12
 _INCREMENT = struct.Struct("!BH")
+_TRAILER = struct.Struct("!H")
 _DEMODULATOR = struct.Struct("!?ff")
 _CODES = tuple(code for family in CodeFamily for code in code_rates(family))
-_CODE_NUMBERS = {code: number for number, code in enumerate(_CODES)}
+_REPEAT = 255
+_CODE_NUMBERS = {None: _REPEAT} | {code: number for number, code in enumerate(_CODES)}
 _SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
 
 INCREMENT_BYTES = _INCREMENT.size
@@ -38,7 +42,7 @@ INCREMENT_BYTES = _INCREMENT.size
 class Increment(NamedTuple):
     """The frame holds only the bits that its code adds to `after`, for the earlier packet with this number."""
 
-    after: RadioCode
+    after: RadioCode | None  # None: all of them, again
     sequence: int
 
 
@@ -58,11 +62,17 @@ class RadioFrame(NamedTuple):
     values: bytes
     increment: Increment | None = None
     demodulation: Demodulation | None = None  # None while no noisy channel has touched the frame
+    trailer_bits: int = 0
+
+    @property
+    def has_trailer(self) -> bool:
+        return self.payload_type == TRAILED_PAYLOAD_TYPE
 
     @property
     def bit_count(self) -> int:
-        sent_before = coded_bits(self.increment.after, self.payload_bytes) if self.increment else 0
-        return coded_bits(self.code, self.payload_bytes) - sent_before
+        after = self.increment.after if self.increment else None
+        sent_before = coded_bits(after, self.payload_bytes) if after else 0
+        return coded_bits(self.code, self.payload_bytes) - sent_before + self.trailer_bits
 
     @property
     def is_soft(self) -> bool:
@@ -71,7 +81,7 @@ class RadioFrame(NamedTuple):
     @property
     def sent_bytes(self) -> int:
         """The datagram's size as the sender emitted it. Soft values take no more air time than their bits."""
-        control_bytes = CONTROL_BYTES + (INCREMENT_BYTES if self.increment else 0)
+        control_bytes = CONTROL_BYTES + (INCREMENT_BYTES if self.increment else 0) + _TRAILER.size * self.has_trailer
         return len(self.rtp_header) + control_bytes + -(-self.bit_count // 8)
 
     def bits(self) -> Bits:
@@ -110,6 +120,8 @@ class RadioFrame(NamedTuple):
         if self.increment:
             control |= 2
             extensions += _INCREMENT.pack(_CODE_NUMBERS[self.increment.after], self.increment.sequence)
+        if self.has_trailer:
+            extensions += _TRAILER.pack(self.trailer_bits)
         if self.demodulation:
             control |= 1
             soft, gain_spread, known_esn0_db = self.demodulation
@@ -154,26 +166,31 @@ def _unpack(datagram: bytes) -> RadioFrame:
     header_bytes = rtp_header_bytes(datagram)
     at = header_bytes + CONTROL_BYTES
     control = int.from_bytes(datagram[header_bytes:at])
+    payload_type = INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
     increment = demodulation = None
+    trailer_bits = 0
     if control & 2:
         after, sequence = _INCREMENT.unpack_from(datagram, at)
-        increment = Increment(_CODES[after], sequence)
+        increment = Increment(None if after == _REPEAT else _CODES[after], sequence)
         at += _INCREMENT.size
+    if payload_type == TRAILED_PAYLOAD_TYPE:
+        (trailer_bits,) = _TRAILER.unpack_from(datagram, at)
+        at += _TRAILER.size
     if control & 1:
         soft, gain_spread, known_esn0_db = _DEMODULATOR.unpack_from(datagram, at)
         demodulation = Demodulation(soft, gain_spread, known_esn0_db if math.isfinite(known_esn0_db) else None)
         at += _DEMODULATOR.size
     code, payload_bytes = _CODES[control >> 18], control >> 7 & 0x7FF
-    payload_type = INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
     return RadioFrame(
-        datagram[:header_bytes], code, payload_bytes, payload_type, datagram[at:], increment, demodulation
+        datagram[:header_bytes], code, payload_bytes, payload_type, datagram[at:], increment, demodulation, trailer_bits
     )
 
 
 def _is_consistent(frame: RadioFrame) -> bool:
-    if frame.payload_bytes > MAX_CODED_PAYLOAD_BYTES:
+    if max(frame.payload_bytes, frame.trailer_bits / 8) > MAX_CODED_PAYLOAD_BYTES:
         return False
-    if frame.increment and not can_extend(frame.increment.after, frame.code):
+    after = frame.increment.after if frame.increment else None
+    if (frame.increment and frame.has_trailer) or (after and not can_extend(after, frame.code)):
         return False
     if frame.demodulation and not 0 <= frame.demodulation.gain_spread < math.inf:
         return False

@@ -8,15 +8,16 @@ from ...common.endpoint import Datagram, Direction, Output
 from ...common.events import PacketSent, Purpose
 from ...common.fec.codes import RadioCode
 from ...common.fec.framing import coded_bits
-from ...common.fec.link import protect
+from ...common.fec.link import further_parity, protect
 from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
 from ...common.wire import rtp
 from ...common.wire.application import StreamDescription
 from ...common.wire.repair import MAX_BLOCK_FRAMES, RepairPayload, to_symbol
 from ...common.wire.serial import wrap16, wrap32
 from ...common.wire.sources import Role
+from ...common.wire.trailer import Trailer
 from ..coder import Payload, Repair
-from .packets import MediaPacket, RepairPacket, SentPacket
+from .packets import Codeword, MediaPacket, Piece, RepairPacket, SentPacket
 
 MAX_SPAN_PACKETS = 4096
 
@@ -34,17 +35,24 @@ class _Queued(NamedTuple):
 class Outbox:
     def __init__(self, stream: StreamDescription, count_headers: bool) -> None:
         self.spent_bits = 0
+        self.waiting_bits = 0  # on the wire, of what has not been released
         self.media_packets = 0
         self.media_bytes = 0
         self._stream = stream
         self._count_headers = count_headers
         self._next_sequence = [stream.first_sequence] * len(Role)
         self._recent_media: deque[MediaPacket] = deque(maxlen=MAX_SPAN_PACKETS)
-        self._queue: list[_Queued] = []
+        self._queue: deque[_Queued] = deque()
+        self._wire_bits = 0
 
     @property
     def is_empty(self) -> bool:
         return not self._queue
+
+    @property
+    def counted_share(self) -> float:
+        """How much of what goes on the wire counts against the bit rate."""
+        return self.spent_bits / self._wire_bits if self.spent_bits else 1.0
 
     def add_frame(self, frame_index: int, payloads: list[Payload]) -> tuple[list[MediaPacket], list[RepairPacket]]:
         media, repairs = [], []
@@ -52,8 +60,10 @@ class Outbox:
             self._recent_media.popleft()
         for number, payload in enumerate(payloads, 1):
             marker = number == len(payloads)
-            sent = self._add(Role.MEDIA, frame_index, payload.data, len(payload.data), payload.code, marker)
-            media.append(MediaPacket(sent.sequence, frame_index, marker, payload.data, sent))
+            sent, word = self._add(
+                Role.MEDIA, frame_index, payload.data, len(payload.data), payload.code, marker, payload.trailer
+            )
+            media.append(MediaPacket(sent.sequence, frame_index, marker, payload.data, sent, word))
             self._recent_media.append(media[-1])
             self.media_bytes += len(payload.data)
             if payload.repair:
@@ -63,17 +73,31 @@ class Outbox:
 
     def add_retransmission(self, media: MediaPacket) -> None:
         payload = rtp.retransmission_payload(wrap16(media.sequence), media.payload)
-        media.attempt = self._add(
-            Role.RETRANSMISSION, media.frame_index, payload, len(media.payload), media.attempt.code, media.marker
+        code = media.codeword.pieces[0].code if media.codeword else media.attempt.code
+        media.attempt, media.codeword = self._add(
+            Role.RETRANSMISSION, media.frame_index, payload, len(media.payload), code, media.marker
         )
+
+    def add_extension(self, media: MediaPacket, word: Codeword, after: RadioCode | None, code: RadioCode) -> None:
+        """More of a codeword's bits. They travel on the retransmission stream, so that they are reported apart."""
+        role, size_bytes = Role.RETRANSMISSION, len(word.packet.payload)
+        header = self._number(role, media.frame_index, b"", media.marker).serialize()
+        data = further_parity(word.packet.serialize(), after, code, header)
+        media.attempt = SentPacket(role, self._next_sequence[role] - 1, media.frame_index, len(data), code)
+        word.pieces.append(Piece(media.attempt, after, code))
+        bits = coded_bits(code, size_bytes) - (coded_bits(after, size_bytes) if after else 0)
+        self._enqueue(_Queued(data, media.attempt, bits))
 
     def add_control(self, data: bytes) -> None:
         self._enqueue(_Queued(data, None))
 
-    def release(self, now_s: float, output: Output) -> list[SentPacket]:
-        """Send all that is queued, and return the RTP packets among it."""
+    def release(self, now_s: float, output: Output, burst_bits: float) -> list[SentPacket]:
+        """Send from the queue until `burst_bits` is passed, and return the RTP packets among what was sent."""
         released = []
-        for data, packet, content_bits, coding_bits in self._queue:
+        while self._queue and burst_bits >= 0:
+            data, packet, content_bits, coding_bits = self._queue.popleft()
+            burst_bits -= 8 * len(data)
+            self.waiting_bits -= 8 * len(data)
             bits = (8 * len(data) - content_bits - coding_bits, content_bits, coding_bits)
             output.datagrams.append(Datagram(data, Direction.FORWARD))
             if packet is None:
@@ -85,7 +109,6 @@ class Outbox:
             output.events.append(
                 PacketSent(now_s, purpose, ssrc, wrap16(packet.sequence), packet.frame_index, *bits, packet.code)
             )
-        self._queue.clear()
         return released
 
     def _add_repair(self, repair: Repair, frame_index: int, code: RadioCode | None) -> list[RepairPacket]:
@@ -98,7 +121,8 @@ class Outbox:
             covers = range(block[0].sequence, block[-1].sequence + 1)
             for row, parity in zip(rows, parity_symbols(symbols, rows), strict=True):
                 payload = RepairPayload(covers[-1], len(block), row, parity).serialize()
-                repairs.append(RepairPacket(covers, self._add(Role.REPAIR, frame_index, payload, len(parity), code)))
+                sent, _ = self._add(Role.REPAIR, frame_index, payload, len(parity), code)
+                repairs.append(RepairPacket(covers, sent))
         return repairs
 
     def _add(
@@ -109,21 +133,32 @@ class Outbox:
         content_bytes: int,
         code: RadioCode | None,
         marker: bool = False,
-    ) -> SentPacket:
+        trailer: Trailer | None = None,
+    ) -> tuple[SentPacket, Codeword | None]:
+        packet = self._number(role, frame_index, payload, marker)
+        data, content_bits, coding_bits = packet.serialize(), 8 * content_bytes, 0
+        if code is not None:
+            data = protect(data, code, trailer.bits if trailer else None)
+            coding_bits = coded_bits(code, len(payload)) - 8 * len(payload)
+        if trailer:
+            content_bits += trailer.content_bits
+            coding_bits += len(trailer.bits) - trailer.content_bits
+        sent = SentPacket(role, self._next_sequence[role] - 1, frame_index, len(data), code)
+        self._enqueue(_Queued(data, sent, content_bits, coding_bits))
+        return sent, Codeword(packet, [Piece(sent, None, code)]) if code and not trailer else None
+
+    def _number(self, role: Role, frame_index: int, payload: bytes, marker: bool) -> rtp.RtpPacket:
         stream, sequence = self._stream, self._next_sequence[role]
         self._next_sequence[role] += 1
         timestamp = wrap32(stream.first_timestamp + stream.ticks_of(frame_index))
-        packet = rtp.RtpPacket(_PAYLOAD_TYPES[role], wrap16(sequence), timestamp, stream.ssrc + role, payload, marker)
-        data, coding_bits = packet.serialize(), 0
-        if code is not None:
-            data, coding_bits = protect(data, code), coded_bits(code, len(payload)) - 8 * len(payload)
-        sent = SentPacket(role, sequence, frame_index, len(data), code)
-        self._enqueue(_Queued(data, sent, 8 * content_bytes, coding_bits))
-        return sent
+        return rtp.RtpPacket(_PAYLOAD_TYPES[role], wrap16(sequence), timestamp, stream.ssrc + role, payload, marker)
 
     def _enqueue(self, queued: _Queued) -> None:
         self._queue.append(queued)
-        self.spent_bits += 8 * len(queued.data) if self._count_headers else queued.content_bits + queued.coding_bits
+        bits = 8 * len(queued.data)
+        self.waiting_bits += bits
+        self._wire_bits += bits
+        self.spent_bits += bits if self._count_headers else queued.content_bits + queued.coding_bits
 
 
 def _blocks(covered: list[MediaPacket], count: int) -> list[tuple[list[MediaPacket], int]]:
