@@ -10,6 +10,13 @@ from ..errors import InputError
 from ..files import RecordFile
 from .frame import Frame, VideoFormat
 
+Y4M_FRAME_HEADER = b"FRAME\n"
+
+
+def y4m_header(video: VideoFormat) -> bytes:
+    rate = f"{video.fps.numerator}:{video.fps.denominator}"
+    return f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2\n".encode()
+
 
 class VideoWriter:
     """Writes YUV4MPEG2 or raw I420, as the path's suffix says. After a full disk, the file ends on a whole frame."""
@@ -19,11 +26,10 @@ class VideoWriter:
         if suffix not in (".y4m", ".yuv"):
             raise InputError(f"{path}: uncompressed video is written as .y4m or .yuv")
         self._shape = (video.height, video.width)
-        self._frame_header = b"FRAME\n" if suffix == ".y4m" else b""
+        self._frame_header = Y4M_FRAME_HEADER if suffix == ".y4m" else b""
         self._file = RecordFile(path)
         if suffix == ".y4m":
-            rate = f"{video.fps.numerator}:{video.fps.denominator}"
-            self._file.write(f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2\n".encode())
+            self._file.write(y4m_header(video))
 
     def write(self, frame: Frame) -> None:
         if self._frame_header and frame.y.shape != self._shape:

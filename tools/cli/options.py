@@ -23,8 +23,10 @@ STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "seed")
 TimeLimit = Annotated[str | None, typer.Option("--duration", metavar="TIME", help="Stop after this long.")]
 
 
-def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Command]:
+def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable[[_Command], _Command]:
     """Replace a command's parameter `scenario` by these options and, with `file`, an optional scenario file.
+
+    `defaults` replace the usual ones where no file is given.
 
     @scenario_options(*SOURCE, "bitrate")
     def command(scenario: Scenario, verbose: bool = False) -> None: ...
@@ -34,7 +36,7 @@ def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Com
         @functools.wraps(command)
         def with_scenario(scenario_file: Path | None = None, **arguments: Any) -> None:
             flags = {key: value for key in keys if (value := arguments.pop(key)) not in (None, [])}
-            base = load_scenario(scenario_file) if scenario_file else Scenario.from_user({})
+            base = load_scenario(scenario_file) if scenario_file else Scenario.from_user(defaults)
             command(scenario=base.changed(**flags), **arguments)
 
         own = inspect.signature(command, eval_str=True).parameters
@@ -44,7 +46,8 @@ def scenario_options(*keys: str, file: bool = True) -> Callable[[_Command], _Com
         if file:
             argument = typer.Argument(metavar="SCENARIO.toml", help="A file of options. Flags win over it.")
             parameters.append(_parameter("scenario_file", Annotated[Path | None, argument]))
-        parameters += map(_flag, keys)
+        shown = Scenario.from_user(defaults).model_dump(mode="json", by_alias=True)
+        parameters += [_flag(key, shown[key]) for key in keys]
         with_scenario.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportAttributeAccessIssue]
         with_scenario.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return with_scenario
@@ -56,14 +59,9 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-@functools.cache
-def _defaults() -> dict[str, Any]:
-    return Scenario.from_user({}).model_dump(mode="json", by_alias=True)
-
-
-def _flag(key: str) -> inspect.Parameter:
+def _flag(key: str, default: Any) -> inspect.Parameter:
     """Values stay text, for the Scenario to read. None means that the flag was not given."""
-    field, default, name = Scenario.model_fields[KEYS[key]], _defaults()[key], key.replace("_", "-")
+    field, name = Scenario.model_fields[KEYS[key]], key.replace("_", "-")
     if isinstance(default, bool):
         return _parameter(key, Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", help=field.description)])
     repeats = isinstance(default, list)

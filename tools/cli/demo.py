@@ -1,0 +1,52 @@
+"""`fadecast demo`."""
+
+from typing import Annotated
+
+import typer
+
+from ..live.sockets import parse_address
+from ..scenario.build import scheme_of
+from ..scenario.model import Scenario
+from .options import RESULTS, STREAM, scenario_options
+
+# On a radio link every control has something to act on, and at this level the code has work to do.
+DEFAULT_CHANNEL = "awgn:esn0=2dB"
+
+
+@scenario_options(*(key for key in STREAM if key != "loop"), *RESULTS, channel=DEFAULT_CHANNEL)
+def command(
+    scenario: Scenario,
+    compare: Annotated[bool, typer.Option("--compare", help="Show two schemes side by side.")] = False,
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The scheme to compare with. Default: x264.")
+    ] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="The page's address. Beyond loopback, it has a token. Default: 8642."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page, where there is a desktop.")] = True,
+) -> None:
+    """Stream as `run` does, and watch and steer the link in a browser.
+
+    The clip loops until Ctrl-C or --duration. Results are written only if --out is given.
+    """
+    from ..demo.panel import Panel
+    from ..demo.show import present
+    from ..results.folder import check_folder
+    from .console import Console, interruptible
+    from .results import print_results
+
+    address = None if listen is None else parse_address(listen)
+    check_folder(scenario)
+    if scenario.channel == (DEFAULT_CHANNEL,) and _wants_packets(scenario, against):
+        scenario = scenario.changed(channel="clean")
+    with Console() as console:
+        results = present(Panel.of(scenario, compare, against), address, browser, console, interruptible)
+    for lane, summary in results:
+        print(f"\n{'scheme':<11} {lane.scheme}")
+        print_results(lane, summary)
+
+
+def _wants_packets(scenario: Scenario, against: str | None) -> bool:
+    lanes = [scenario, scenario.changed(scheme=against or scenario.scheme)]
+    return scenario.link == "packet" or any("radio" not in scheme_of(lane).links for lane in lanes)

@@ -1,0 +1,1 @@
+"""Private. The live page: a viewer of the three processes, with controls."""

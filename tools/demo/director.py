@@ -1,0 +1,160 @@
+"""The director keeps the lanes in line with the panel, and the audience informed of both."""
+
+import asyncio
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from ...common.errors import InputError
+from ...common.video.frame import VideoFormat
+from ..results.summary import Summary
+from ..scenario.model import Scenario
+from .audience import Audience
+from .lanes import Lanes
+from .meter import SAMPLE_INTERVAL_S
+from .mosaic import Mosaic
+from .panel import DISTURBANCES_S, Panel
+from .relay import Feed, Relay, needs_relay
+
+
+class Terminal(Protocol):
+    def notice(self, text: str) -> None: ...
+    def compiling(self, kernel: str) -> None: ...
+
+
+class Director:
+    """Lives on the event loop. New lanes replace the old ones when the panel's footing changes, and only then."""
+
+    def __init__(self, panel: Panel, audience: Audience, terminal: Terminal) -> None:
+        self.panel = self._launched = panel
+        self.results: list[tuple[Scenario, Summary]] = []  # of the last lanes that streamed
+        self.has_streamed = asyncio.Event()
+        self._audience, self._terminal = audience, terminal
+        self._relay = Relay(panel.base, terminal.notice) if needs_relay(panel.base) else None
+        self._lanes: Lanes | None = None
+        self._feed: Feed | None = None
+        self._last_good: Panel | None = None
+        self._video: VideoFormat | None = None
+        self._phase = "starting"
+        self._stopping = False
+        self._streams = self._played_frames = 0
+        self._calm: asyncio.TimerHandle | None = None
+
+    async def run(self) -> None:
+        """Until the input or the duration ends, or `stop` is called."""
+        sampling = asyncio.create_task(self._sample())
+        try:
+            while not self._stopping and self._frames_left() != 0:
+                await self._stream()
+        finally:
+            sampling.cancel()
+
+    def stop(self) -> None:
+        self._stopping = True
+        if self._lanes:
+            self._lanes.stop()
+
+    def control(self, control: str, value: object) -> None:
+        """Raises InputError, and then changes nothing."""
+        self._set(self.panel.changed(control, value))
+        if control == "disturb":
+            if self._calm:
+                self._calm.cancel()
+            self._calm = asyncio.get_running_loop().call_later(
+                DISTURBANCES_S[str(value)], lambda: self._set(replace(self.panel, disturbance=None))
+            )
+
+    def started(self, video: VideoFormat) -> None:
+        self._video = video
+        self.has_streamed.set()
+        if self._feed:
+            self._feed.start()
+        if self._phase != "switching":
+            self._phase = "live"
+        self._set(self.panel)
+
+    def mosaic(self, mosaic: Mosaic) -> None:
+        self._audience.show(mosaic)
+
+    def notice(self, text: str) -> None:
+        self._terminal.notice(text)
+        self._audience.tell("notice", text=text)
+
+    def compiling(self, kernel: str) -> None:
+        self._terminal.compiling(kernel)
+        self._audience.tell("notice", text="Compiling kernels for this machine. That happens only once.")
+
+    def _set(self, panel: Panel) -> None:
+        if self._lanes and panel.footing != self._launched.footing:
+            self._phase = "switching"
+            self._lanes.stop()
+        elif self._lanes and self._phase == "live":
+            self._lanes.reconfigure(panel.lanes())
+            self._last_good = panel
+        self.panel = panel
+        self._publish()
+
+    def _publish(self) -> None:
+        name, video = self.panel.base.input, self._video
+        self._audience.set_state(
+            phase=self._phase,
+            input="the built-in clip" if name is None else Path(name).name or name,
+            video=video and {"width": video.width, "height": video.height, "fps": float(video.fps)},
+            panel=self.panel.describe(),
+        )
+
+    async def _stream(self) -> None:
+        self._launched, self._phase = self.panel, "starting"
+        self._publish()
+        lanes = self.panel.lanes()
+        self._feed = self._relay and Feed(self._relay, len(lanes))
+        scenarios = [self._prepared(scenario, lane) for lane, scenario in enumerate(lanes)]
+        self._lanes = Lanes(scenarios, self)
+        try:
+            summaries = await self._lanes.run()
+        except InputError as error:
+            self._fall_back(error)
+            return
+        finally:
+            self._lanes = None
+            if self._feed:
+                self._feed.close()
+        self._stopping |= self._phase != "switching"
+        if len(summaries) == len(scenarios):
+            shown = self.panel if self._phase == "live" else self._launched
+            named = (each.changed(scheme=scheme) for each, scheme in zip(scenarios, shown.schemes, strict=False))
+            self.results = list(zip(named, summaries, strict=True))
+            self._played_frames += summaries[0]["frames"]
+        self._streams += len(scenarios) if summaries else 0
+
+    def _fall_back(self, error: InputError) -> None:
+        """What the page asked for cannot start, so the stream goes on as it was. Any other fault ends the demo."""
+        if self._phase == "live" or not self._last_good or self._last_good.footing == self._launched.footing:
+            raise error
+        self.notice(f"the change is refused: {error}")
+        self.panel = replace(self._last_good, disturbance=None)
+
+    def _prepared(self, scenario: Scenario, lane: int) -> Scenario:
+        scenario = scenario.changed(loop=True, runs=1)
+        if self._feed:
+            scenario = scenario.changed(input=self._feed.inputs[lane], loop=False, size=None, fps=None)
+        if self._played_frames:
+            scenario = scenario.changed(frames=self._frames_left(), duration=None)
+        if scenario.out and self._streams + lane:
+            scenario = scenario.changed(out=Path(scenario.out) / f"stream-{self._streams + lane + 1}")
+        return scenario
+
+    def _frames_left(self) -> int | None:
+        """Of --frames and --duration, which count over all streams."""
+        base = self.panel.base
+        timed = self._video and base.duration_s and max(1, round(base.duration_s * self._video.fps))
+        limits = [limit for limit in (base.frames, timed) if limit]
+        return max(0, int(min(limits)) - self._played_frames) if limits else None
+
+    async def _sample(self) -> None:
+        origin_s = time.monotonic()
+        while True:
+            await asyncio.sleep(SAMPLE_INTERVAL_S)
+            if self._lanes and self._phase == "live":
+                self._audience.add_sample(time_s=round(time.monotonic() - origin_s, 3), lanes=self._lanes.sample())

@@ -1,0 +1,97 @@
+"""What the overlays draw on a received picture: its slices with their fates and code rates, and two maps."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.events import Fate, PacketReceived, PacketSent, Purpose, SliceSent
+from ...common.video.frame import Frame, VideoFormat
+from ...common.video.metrics import MAX_PSNR_DB, PEAK
+from ..results.observer import Watcher
+from ..results.records import FrameRecord
+
+Marks = dict[str, Any]
+_Label = tuple[int, int | None]  # SSRC and sequence number
+
+
+class Shot(NamedTuple):
+    """One frame of one lane, as it was shown."""
+
+    index: int
+    sent_s: float
+    source: Frame
+    picture: Frame
+    marks: Marks
+
+
+@dataclass
+class _Packets:
+    """What has been sent for a frame that is not shown yet."""
+
+    media: list[_Label] = field(default_factory=list)
+    media_bits: int = 0
+    parity_bits: int = 0
+
+
+class Marker(Watcher):
+    """Fates are those at the frame's deadline: what is mended later is lost to this picture."""
+
+    def __init__(self, on_shot: Callable[[Shot], None]) -> None:
+        self._on_shot = on_shot
+        self._frames: dict[int, _Packets] = {}
+        self._fates: dict[_Label, Fate] = {}
+        self._next_frame = 0
+
+    def event(self, event: object) -> None:
+        if isinstance(event, PacketReceived):
+            if (event.ssrc, event.sequence) in self._fates:
+                self._fates[event.ssrc, event.sequence] = event.fate
+        elif isinstance(event, PacketSent) and event.frame_index is not None and event.frame_index >= self._next_frame:
+            packets = self._frames.setdefault(event.frame_index, _Packets())
+            if event.purpose is Purpose.MEDIA:
+                packets.media.append((event.ssrc, event.sequence))
+                packets.media_bits += event.content_bits
+                self._fates[event.ssrc, event.sequence] = Fate.LOST
+            elif event.purpose is Purpose.REPAIR:
+                packets.parity_bits += event.content_bits
+
+    def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
+        self._next_frame = frame.index + 1
+        packets = self._frames.pop(frame.index, _Packets())
+        fates = [self._fates.pop(label, Fate.LOST) for label in packets.media]
+        marks: Marks = {"frozen": frame.frozen or frame.dropped}
+        if frame.sent and not frame.dropped:
+            detail = frame.sent.detail
+            parity_rate = packets.media_bits / (packets.media_bits + packets.parity_bits) if packets.media_bits else 1
+            marks |= {
+                "slices": [_slice(sent, fates, parity_rate) for sent in detail.slices] or None,
+                "intra": None if detail.intra_map is None else _packed(detail.intra_map),
+                "expected_db": None if detail.expected_mse_map is None else _packed(_decibels(detail.expected_mse_map)),
+            }
+        if frame.source:
+            self._on_shot(Shot(frame.index, frame.noted_s, frame.source, picture, marks))
+
+
+def _slice(sent: SliceSent, fates: list[Fate], parity_rate: float) -> tuple[int, int, str, float | None]:
+    """First macroblock, count, fate, and the rate of its radio code times that of its frame's parity."""
+    if not sent.payloads:
+        return sent.first_mb, sent.mb_count, "discarded", None
+    carried = set(fates[sent.payloads.start : sent.payloads.stop])
+    if not carried or carried & {Fate.LOST, Fate.LATE}:
+        fate = Fate.LOST
+    else:
+        fate = Fate.REPAIRED if Fate.REPAIRED in carried else Fate.DELIVERED
+    return sent.first_mb, sent.mb_count, fate, round(parity_rate * (sent.code.rate if sent.code else 1), 3)
+
+
+def _decibels(mse_map: NDArray[np.float32]) -> NDArray[Any]:
+    return np.clip(10 * np.log10(PEAK**2 / np.maximum(mse_map, 1e-9)), 0, MAX_PSNR_DB).round()
+
+
+def _packed(macroblocks: NDArray[Any]) -> str:
+    """One byte for each, in rows."""
+    return base64.b64encode(macroblocks.astype(np.uint8).tobytes()).decode()
