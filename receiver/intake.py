@@ -8,7 +8,7 @@ from ..common.fec.link import RadioDecoder, Reception
 from ..common.wire.application import parse_control
 from ..common.wire.radio import RadioFrame
 from ..common.wire.rtcp import Message
-from ..common.wire.rtp import MalformedPacket, RtpPacket, is_rtcp
+from ..common.wire.rtp import RETRANSMISSION_PAYLOAD_TYPE, MalformedPacket, RtpPacket, is_rtcp, retransmission_payload
 
 
 class RadioReading(NamedTuple):
@@ -61,4 +61,14 @@ def _from_radio(reception: Reception, arrived_s: float) -> Heard:
     frame = reception.frame
     reading = RadioReading(frame.code, reception.esn0_db, reception.hard_decisions, frame.demodulation is not None)
     packet = RtpPacket.parse(reception.packet or frame.rtp_header)
+    if frame.increment and reception.packet:
+        packet = _as_retransmission(packet, RtpPacket.parse(frame.rtp_header))
     return Heard(packet, arrived_s, reception.packet is not None, reading)
+
+
+def _as_retransmission(completed: RtpPacket, carrier: RtpPacket) -> RtpPacket:
+    """An increment that completes an earlier packet is as good as that packet sent again."""
+    payload = completed.payload
+    if completed.payload_type != RETRANSMISSION_PAYLOAD_TYPE:
+        payload = retransmission_payload(completed.sequence, payload)
+    return carrier._replace(payload_type=RETRANSMISSION_PAYLOAD_TYPE, payload=payload)

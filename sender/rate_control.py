@@ -7,11 +7,13 @@ complexity / lambda^gamma, and lambda is set to pay the surplus back over a hori
 import math
 
 from ..common.video.frame import VideoFormat
+from .coder import FrameRequest
 
 _MIN_PRICE, _MAX_PRICE = 0.05, 1e7
 _MAX_CREDIT_S = 1.0  # unused rate older than this is gone, so easy scenes do not license a burst
 _MAX_FRAME_SHARES = 6.0  # no inter frame may exceed this many frames' worth of bits
 _OTHER_BITS_MEMORY = 0.05
+_MAX_OTHER_SHARE = 0.2
 _COMPLEXITY_MEMORY = 0.15
 _MAX_STEP = 1.6  # by which the price may fall from one frame to the next
 _GAMMA = 0.7
@@ -31,25 +33,17 @@ class RateControl:
         self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
         self._last_index = 0
-        self._price = 0.0
+        self._price = self._share_bits = 0.0
         self.target_bits = self.limit_bits = 0.0
 
-    def begin_frame(
-        self, index: int, bitrate_bps: float, spent_bits: float, is_key: bool, max_bits: float | None
-    ) -> float:
+    def begin_frame(self, request: FrameRequest, is_key: bool) -> float:
         """The price to try first. Sets the frame's target, and the limit above which it should be coded again."""
-        share_bits = bitrate_bps / self._fps
-        if self._allowed_bits is None:
-            self._allowed_bits, self._last_index = spent_bits, index
-        self._allowed_bits += share_bits * (index - self._last_index)
-        self._allowed_bits = min(self._allowed_bits, spent_bits + _MAX_CREDIT_S * bitrate_bps)
-        self._last_index = index
-        if self._price:
-            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
-        self._expected_spent_bits = spent_bits
+        index, max_bits, share_bits = request.index, request.max_bits, request.bitrate_bps / self._fps
+        surplus_bits = self._settle_account(request, share_bits)
+        max_step = _MAX_STEP * max(share_bits / self._share_bits, 1.0) if max_bits and self._share_bits else _MAX_STEP
+        self._share_bits = share_bits
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
         horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
-        surplus_bits = spent_bits - self._allowed_bits
         if is_key:
             self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
             self.target_bits = max(self.target_bits, share_bits)
@@ -65,7 +59,22 @@ class RateControl:
         if self._complexity is None:
             return _clamp(self._price * _KEY_FRAME_ADVANTAGE)
         wanted = (self._complexity / self.target_bits) ** (1 / _GAMMA)
-        return _clamp(max(wanted, self._price / _MAX_STEP))
+        return _clamp(max(wanted, self._price / max_step))
+
+    def _settle_account(self, request: FrameRequest, share_bits: float) -> float:
+        """How much more has been spent than was allowed."""
+        spent_bits = request.spent_bits
+        if self._allowed_bits is None or request.link_limited:
+            self._allowed_bits, self._last_index = spent_bits, request.index
+        self._allowed_bits += share_bits * (request.index - self._last_index)
+        self._allowed_bits = min(self._allowed_bits, spent_bits + _MAX_CREDIT_S * request.bitrate_bps)
+        self._last_index = request.index
+        if self._price:
+            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
+        if request.link_limited:  # a flurry of retransmissions shows in the queue, and so in the rate, already
+            self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * share_bits)
+        self._expected_spent_bits = spent_bits
+        return spent_bits - self._allowed_bits
 
     def correction(self, price: float, bits: float, is_key: bool) -> float | None:
         """The price at which to code the frame again, if it came out too far from its target."""

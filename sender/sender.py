@@ -47,11 +47,15 @@ class Sender:
     sending, and so the round-trip time, do not include the encoder's work.
     """
 
-    def __init__(self, settings: StreamSettings, scheme: Scheme, frames: Iterator[Frame]) -> None:
+    def __init__(
+        self, settings: StreamSettings, scheme: Scheme, frames: Iterator[Frame], for_players: bool = False
+    ) -> None:
+        """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player."""
         _check_link(scheme, settings)
         self._settings = settings
         self._scheme = scheme
         self._frames = frames
+        self._for_players = for_players
         self._coder = scheme.coder(settings)
         self._coder_first_frame = 0
         self._bits_before_coder = 0
@@ -68,7 +72,8 @@ class Sender:
 
     @cached_property
     def _session(self) -> Session:
-        return Session(self._settings, describe_stream(self._settings, self._scheme, self._start_s), self._start_s)
+        description = describe_stream(self._settings, self._scheme, self._start_s)
+        return Session(self._settings, description, self._start_s, self._for_players)
 
     def warm_up(self, scheme: Scheme | None = None) -> None:
         """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
@@ -92,8 +97,6 @@ class Sender:
         if scheme is not None and scheme != self._scheme:
             self._switch_scheme(scheme, settings)
         self._settings = settings
-        if self._phase is _Phase.STREAMING:
-            self._session.allowance.bitrate_bps = settings.bitrate_bps
 
     def stop(self) -> None:
         """End the stream in good order, as if the frames had run out."""
@@ -129,19 +132,21 @@ class Sender:
     def next_deadline_s(self) -> float | None:
         if self._phase is _Phase.WAITING:
             return None
-        if not self._session.outbox.is_empty:
-            return self._now_s
-        if self._phase is _Phase.STREAMING:
-            return max(self._now_s, self._clock.due_s(self._next_frame))
-        if self._phase is _Phase.DRAINING:
-            return max(self._now_s, self._drain_s())
-        if self._phase is _Phase.LINGERING:
-            return self._now_s if self._session.recovery.is_settled else max(self._now_s, self._linger_end_s())
-        return self._session.announcer.next_goodbye_s
+        deadline_s = min(self._session.next_release_s, self._phase_deadline_s())
+        return None if deadline_s == math.inf else max(self._now_s, deadline_s)
 
     @property
     def finished(self) -> bool:
         return self._phase is _Phase.LEAVING and self.next_deadline_s() is None
+
+    def _phase_deadline_s(self) -> float:
+        if self._phase is _Phase.STREAMING:
+            return self._clock.due_s(self._next_frame)
+        if self._phase is _Phase.DRAINING:
+            return self._drain_s()
+        if self._phase is _Phase.LINGERING:
+            return self._now_s if self._session.recovery.is_settled else self._linger_end_s()
+        return self._session.announcer.next_goodbye_s
 
     def _switch_scheme(self, scheme: Scheme, settings: StreamSettings) -> None:
         _check_link(scheme, settings)
@@ -175,12 +180,18 @@ class Sender:
 
     def _send_frame(self, frame: Frame, now_s: float, output: Output) -> None:
         session, captured_s = self._session, self._clock.due_s(self._next_frame)
+        budget = session.budget(self._settings.bitrate_bps, now_s)
+        if budget is None:
+            self._pass_over_frame(output)
+            return
         request = FrameRequest(
             index=self._next_frame - self._coder_first_frame,
             now_s=now_s,
-            bitrate_bps=self._settings.bitrate_bps,
+            bitrate_bps=budget.bitrate_bps,
             spent_bits=session.outbox.spent_bits - self._bits_before_coder,
-            link=session.link.estimate(now_s) if session.listens else LinkEstimate(),
+            link=session.link_estimate(now_s),
+            max_bits=budget.max_bits,
+            link_limited=budget.is_limited,
             picture_lost=session.take_picture_loss(now_s),
         )
         self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))
@@ -201,10 +212,13 @@ class Sender:
         for _ in range(count):
             if self._read_frame() is None:
                 break
-            output.events.append(FrameSent(self._next_frame, self._clock.due_s(self._next_frame), b"", FrameDetail()))
-            self._next_frame += 1
+            self._pass_over_frame(output)
             self._dropped_frames += 1
         self._notify(f"too slow for real time: {self._dropped_frames} frames dropped so far", now_s, output)
+
+    def _pass_over_frame(self, output: Output) -> None:
+        output.events.append(FrameSent(self._next_frame, self._clock.due_s(self._next_frame), b"", FrameDetail()))
+        self._next_frame += 1
 
     def _notify(self, text: str, now_s: float, output: Output) -> None:
         if now_s >= self._noticed_s + NOTICE_INTERVAL_S:

@@ -198,7 +198,7 @@ class JointPolicy(ProtectionPolicy):
     def _best_parity(self, traffic: _Traffic, code: RadioCode | None) -> _Protection:
         losses, retry_loss = self._view.losses(code, traffic.longest_bytes, traffic.packets)
         best = self._weigh(traffic, code, 0.0, losses, retry_loss)
-        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity else ():
+        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity and self._view.can_mend else ():
             if self._bit_price * self._bits(traffic, code, parity) > best.cost:
                 break
             best = min(best, self._weigh(traffic, code, parity, losses, retry_loss), key=lambda choice: choice.cost)

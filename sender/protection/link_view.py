@@ -29,6 +29,7 @@ class LinkView:
     hard_decisions: bool
     timing: Timing
     window_s: float  # how far back parity should reach
+    can_mend: bool = True
     _failures: dict[tuple[RadioCode, int], tuple[float, float, float]] = field(default_factory=dict)
 
     @property
@@ -83,7 +84,7 @@ class LinkViewer:
         link, fps = request.link, float(self._settings.video.fps)
         round_trip_s = link.round_trip_s + _DETECTION_S
         expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
-        can_resend = self.resends and expects_reports and round_trip_s < MAX_MENDING_S
+        can_resend = self.resends and link.can_mend and expects_reports and round_trip_s < MAX_MENDING_S
         timing = Timing(
             round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
         )
@@ -103,4 +104,5 @@ class LinkViewer:
             link.hard_decisions and link.informed,
             timing,
             min(round_trip_s, MAX_MENDING_S / 2),
+            link.can_mend,
         )

@@ -20,23 +20,29 @@ RADIO_PAYLOAD_BYTES = 630  # one turbo block
 CODE_INTERVAL_S = 0.1
 LAST_KEY_FRAME_S = 0.7  # nearer the end than this, a key frame costs more than it can give back
 REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
+BUFFER_S = 0.5
+
+# Behind a bottleneck the buffer is short, so that frames follow the rate. libx264 takes a new size only with a key frame.
+BOTTLENECK_BUFFER_S = 0.15
+MAX_BUFFER_MISFIT = 4.0
+USUAL_RATE_MEMORY = 0.03
 
 
 class X264Coder(Coder):
     def __init__(self, settings: StreamSettings) -> None:
         self._settings = settings
         self._rate = RateSteering(settings)
-        self._encoder = self._open_encoder(settings.bitrate_bps)
+        self._encoder = self._open_encoder(settings.bitrate_bps, settings.bitrate_bps, BUFFER_S)
+        self._usual_bps: float | None = None  # behind a bottleneck
         self._code: RadioCode | None = None
         self._code_chosen_s = -math.inf
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
         settings = self._settings
-        if not REOPEN_BEYOND[1] <= request.bitrate_bps / self._encoder.opened_for_bps <= REOPEN_BEYOND[0]:
-            self._encoder = self._open_encoder(request.bitrate_bps)
         if settings.link == "radio" and request.now_s >= self._code_chosen_s + CODE_INTERVAL_S:
             self._choose_code(request)
         is_key_frame = request.index == 0 or self._is_key_frame_due(request)
+        is_key_frame |= self._fit_encoder(request, is_key_frame)
         bitrate_bps = self._rate.video_bitrate_bps(request, first_share=self._code.rate if self._code else 0.8)
         nal_units = self._encoder.encode(frame, bitrate_bps, is_key_frame)
         size_bytes = sum(map(len, nal_units))
@@ -51,9 +57,26 @@ class X264Coder(Coder):
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return in_time
 
-    def _open_encoder(self, bitrate_bps: float) -> Libx264:
-        slices = self._settings.slices
-        return Libx264(self._settings, bitrate_bps, slices if isinstance(slices, int) else SLICE_BYTES)
+    def _fit_encoder(self, request: FrameRequest, is_key_frame: bool) -> bool:
+        """Open another encoder if this one cannot follow the rate. Returns whether it did."""
+        encoder, bitrate_bps = self._encoder, request.bitrate_bps
+        change = bitrate_bps / encoder.opened_for_bps
+        if request.max_bits is None:
+            self._usual_bps = None
+            if not REOPEN_BEYOND[1] <= change <= REOPEN_BEYOND[0]:
+                self._encoder = self._open_encoder(bitrate_bps, bitrate_bps, BUFFER_S)
+            return self._encoder is not encoder
+        usual_bps = self._usual_bps or bitrate_bps
+        usual_bps = self._usual_bps = usual_bps + USUAL_RATE_MEMORY * (bitrate_bps - usual_bps)
+        misfit = encoder.buffer_bits / (BOTTLENECK_BUFFER_S * usual_bps)
+        if is_key_frame or change > REOPEN_BEYOND[0] or max(misfit, 1 / misfit) > MAX_BUFFER_MISFIT:
+            highest_bps = max(bitrate_bps, encoder.opened_for_bps)
+            self._encoder = self._open_encoder(highest_bps, usual_bps, BOTTLENECK_BUFFER_S)
+        return self._encoder is not encoder
+
+    def _open_encoder(self, highest_bps: float, usual_bps: float, buffer_s: float) -> Libx264:
+        slices, buffer_bits = self._settings.slices, max(buffer_s, 2 / self._settings.video.fps) * usual_bps
+        return Libx264(self._settings, highest_bps, buffer_bits, slices if isinstance(slices, int) else SLICE_BYTES)
 
     def _protection(self, size_bytes: int, request: FrameRequest) -> tuple[RadioCode | None, FramePlan]:
         if self._settings.intact_first_frame and request.index == 0:

@@ -9,7 +9,6 @@ from ...common.video.frame import Frame
 from ..scheme import StreamSettings
 
 PRESETS = {"fast": "veryfast", "default": "medium", "best": "slow"}
-BUFFER_S = 0.5
 MIN_BITRATE_BPS = 4000
 
 # libx264 changes its rate in mid-stream only in constant-rate mode, and never beyond the rate it was opened with.
@@ -17,9 +16,9 @@ HEADROOM = 3.0
 
 
 class Libx264:
-    def __init__(self, settings: StreamSettings, bitrate_bps: float, slice_bytes: int) -> None:
+    def __init__(self, settings: StreamSettings, bitrate_bps: float, buffer_bits: float, slice_bytes: int) -> None:
         video = settings.video
-        self.opened_for_bps = bitrate_bps
+        self.opened_for_bps, self.buffer_bits = bitrate_bps, buffer_bits
         self._ceiling_bps = _whole_kbps(HEADROOM * bitrate_bps)
         self._frames = 0
         slicing = (
@@ -37,7 +36,7 @@ class Libx264:
             "profile": "baseline",
             "forced-idr": "1",
             "maxrate": str(self._ceiling_bps),
-            "bufsize": str(_whole_kbps(max(BUFFER_S, 2 / video.fps) * bitrate_bps)),
+            "bufsize": str(_whole_kbps(buffer_bits)),
             "x264-params": ":".join(f"{name}={value}" for name, value in parameters.items()),
         }
         context.open()

@@ -27,6 +27,8 @@ class RateSteering:
         """The rate to ask of libx264 for this frame. `first_share` guesses how much of all bits will be video."""
         frame_bits = request.bitrate_bps / self._fps
         self._earned_bits = min(self._earned_bits, request.spent_bits + PAYBACK_S * request.bitrate_bps)
+        if request.link_limited:
+            self._earned_bits = request.spent_bits
         debt_bits = request.spent_bits - self._earned_bits
         self._earned_bits += frame_bits
         payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * self.frames_left(request)))

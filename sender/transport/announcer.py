@@ -32,8 +32,8 @@ class Announcer:
         self._goodbyes_s: deque[float] = deque()
 
     @property
-    def next_goodbye_s(self) -> float | None:
-        return self._goodbyes_s[0] if self._goodbyes_s else None
+    def next_goodbye_s(self) -> float:
+        return self._goodbyes_s[0] if self._goodbyes_s else math.inf
 
     def revise(self, **changes: Any) -> None:
         revised = replace(self.description, **changes)

@@ -6,12 +6,12 @@ explain it. With no later packet to tell, it is missing when a report is silent 
 
 import math
 from collections import deque
-from collections.abc import Iterable
 
 from ...common.wire.rtcp import SHORT_NTP_HZ, ArrivalBlock, ArrivalReport
 from ...common.wire.serial import unwrap16, unwrap32
 from ...common.wire.sources import Role
 from ..coder import LinkEstimate
+from .congestion.controller import CongestionController
 from .loss_estimate import LossEstimator
 from .packets import SentPacket
 
@@ -22,6 +22,7 @@ MAX_REORDERING_S = 0.25
 REORDERING_MARGIN = 1.25
 REORDERING_DECAY_S = 20.0
 STALE_REPORT_S = 2.0
+ROUND_TRIP_SAMPLES = 100
 
 # A run of losses this long in both senses is an outage, which says nothing of the link that comes back.
 OUTAGE_S = 0.4
@@ -35,6 +36,7 @@ class RoundTrip:
         self.measured = False
         self.smoothed_s = self.latest_s = LinkEstimate.round_trip_s
         self.variation_s = 0.0
+        self._samples_s: deque[float] = deque(maxlen=ROUND_TRIP_SAMPLES)
 
     def add(self, sample_s: float) -> None:
         if not self.measured:
@@ -42,6 +44,12 @@ class RoundTrip:
         self.variation_s += (abs(sample_s - self.smoothed_s) - self.variation_s) / 4
         self.smoothed_s += (sample_s - self.smoothed_s) / 8
         self.latest_s = sample_s
+        self._samples_s.append(sample_s)
+
+    @property
+    def unloaded_s(self) -> float:
+        """Without queues."""
+        return min(self._samples_s, default=self.smoothed_s)
 
     @property
     def timeout_s(self) -> float:
@@ -49,13 +57,14 @@ class RoundTrip:
 
 
 class ArrivalTracker:
-    def __init__(self, media_ssrc: int, first_measured_frame: int) -> None:
+    def __init__(self, media_ssrc: int, first_measured_frame: int, congestion: CongestionController) -> None:
         self.round_trip = RoundTrip()
         self.losses = LossEstimator()
         self.erasures = LossEstimator()
-        self.recent: deque[SentPacket] = deque()  # in the order of sending, with times of sending and arrival
         self.progress_s = -math.inf  # when a report last brought news of a packet that got through
         self.outage_ended_s = -math.inf
+        self._congestion = congestion
+        self._recent: deque[SentPacket] = deque()
         self._media_ssrc = media_ssrc
         self._first_measured_frame = first_measured_frame
         self._by_sequence: list[dict[int, SentPacket]] = [{} for _ in Role]
@@ -68,15 +77,17 @@ class ArrivalTracker:
         self._reporter: int | None = None
         self._report_time = 0
 
-    def add_sent(self, packets: Iterable[SentPacket], now_s: float) -> None:
+    def add_sent(self, packets: list[SentPacket], now_s: float) -> None:
         for packet in packets:
             packet.order = self._sent_count
             self._sent_count += 1
             self._by_sequence[packet.role][packet.sequence] = packet
-            self.recent.append(packet)
+            self._recent.append(packet)
             self._unsettled.append(packet)
-        while self.recent and (self.recent[0].sent_s < now_s - MEMORY_S or len(self.recent) > MAX_REMEMBERED_PACKETS):
-            old = self.recent.popleft()
+        self._congestion.add_sent(packets)
+        recent = self._recent
+        while recent and (recent[0].sent_s < now_s - MEMORY_S or len(recent) > MAX_REMEMBERED_PACKETS):
+            old = recent.popleft()
             del self._by_sequence[old.role][old.sequence]
             self._counted_lost.discard(old.order)
             if self._unsettled and self._unsettled[0] is old:
@@ -121,8 +132,20 @@ class ArrivalTracker:
                 arrivals += self._news_in(block, role, first_reported[role])
         if arrivals:
             self._add_arrivals(arrivals, now_s)
+        had_bottleneck = self._congestion.has_bottleneck
+        self._congestion.read(self._newest_heard, self._report_time / SHORT_NTP_HZ, now_s)
+        if self._congestion.has_bottleneck and not had_bottleneck:
+            self._discount_losses()
         self._settle(first_reported, now_s)
-        self._mark_overdue(first_reported, now_s)
+        if not self._congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
+            self._mark_overdue(first_reported, now_s)
+
+    def _discount_losses(self) -> None:
+        """Until the bottleneck was found, its overflow passed for random loss."""
+        self.losses, self.erasures = LossEstimator(), LossEstimator()
+        self._counted_lost.clear()
+        for packet in self._unsettled:
+            packet.crowded = True
 
     def _news_in(self, block: ArrivalBlock, role: int, first: int) -> list[tuple[SentPacket, float]]:
         packets, news = self._by_sequence[role], []
@@ -182,7 +205,7 @@ class ArrivalTracker:
         run.clear()
 
     def _count(self, packet: SentPacket, lost: bool) -> None:
-        if self.is_measured(packet):
+        if self.is_measured(packet) and not packet.crowded:
             self.losses.add(packet.sent_s, lost)
             self.erasures.add(packet.sent_s, lost and packet.esn0_db is None)
             if lost:

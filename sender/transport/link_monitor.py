@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from statistics import fmean
 
 from ...common.wire.application import ReceiverStatus
 from ...common.wire.rtcp import ReceptionReport
@@ -13,10 +14,12 @@ MAX_LOSS_REPORTS = 40
 OUTAGE_SHADOW_S = 0.5  # receiver reports this soon after an outage describe the outage
 READINGS_SPAN_S = 3.0
 MAX_READINGS = 2048
+UNREPORTED_PLAYER_LOSS = 0.002
 
 
 class LinkMonitor:
     def __init__(self, arrivals: ArrivalTracker, frame_interval_s: float) -> None:
+        self.has_own_receiver = False  # one that mends, as no stock player does
         self.playout_buffer_s = 0.0
         self._arrivals = arrivals
         self._patience_s = UNINFORMED_AFTER_S + frame_interval_s
@@ -26,6 +29,7 @@ class LinkMonitor:
         self._readings: deque[SnrReading] = deque(maxlen=MAX_READINGS)
 
     def read_status(self, status: ReceiverStatus, now_s: float) -> None:
+        self.has_own_receiver = True
         self.playout_buffer_s, self._hard_decisions = status.playout_buffer_s, status.hard_decisions
         for role, sequence, esn0_db in status.readings:
             packet = self._arrivals.find(role, sequence)
@@ -35,11 +39,14 @@ class LinkMonitor:
                 if self._arrivals.is_measured(packet):
                     self._add_reading(SnrReading(packet.sent_s, esn0_db, packet.code))
 
-    def read_reception(self, report: ReceptionReport, now_s: float) -> None:
+    def read_reception(self, report: ReceptionReport, has_bottleneck: bool, now_s: float) -> None:
+        """Its fraction counts a queue's overflow too, so behind a bottleneck the random loss stands in for it."""
         is_news = report.highest_sequence != self._highest_reported
         self._highest_reported = report.highest_sequence
         if is_news and now_s > self._arrivals.outage_ended_s + OUTAGE_SHADOW_S:
-            self._reported_losses.append((now_s, report.fraction_lost))
+            self._reported_losses.append(
+                (now_s, self._arrivals.losses.loss_rate if has_bottleneck else report.fraction_lost)
+            )
 
     def estimate(self, now_s: float) -> LinkEstimate:
         losses, erasures = self._arrivals.losses, self._arrivals.erasures
@@ -57,6 +64,11 @@ class LinkMonitor:
             snr_readings=tuple(self._readings),
             hard_decisions=self._hard_decisions,
         )
+
+    def stock_player_estimate(self) -> LinkEstimate:
+        """All that is known of a player is the loss in its receiver reports, if it sends any."""
+        loss_rate = fmean([fraction for _, fraction in self._reported_losses] or [UNREPORTED_PLAYER_LOSS])
+        return LinkEstimate(loss_rate=loss_rate, erasure_rate=loss_rate, can_mend=False)
 
     def _add_reading(self, reading: SnrReading) -> None:
         readings = self._readings

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...common.fec.codes import RadioCode
 from ...common.fec.framing import coded_bits
 from ...common.wire.radio import CONTROL_BYTES
-from ...common.wire.rtp import RTP_HEADER_BYTES
+from ...common.wire.rtp import RTP_HEADER_BYTES, RtpPacket
 from ...common.wire.sources import Role
 
 
@@ -32,7 +33,23 @@ class SentPacket:
     arrived_s: float | None = None  # on the receiver's clock
     reported_absent: bool = False  # a report has named it as not there yet
     missing: bool = False  # it is overdue, or known to be damaged
+    crowded: bool = False  # it met a nearly full queue, so its fate says nothing of random loss
     esn0_db: float | None = None
+
+
+class Piece(NamedTuple):
+    """The bits of a radio codeword that `code` adds to `after`, or all of them."""
+
+    attempt: SentPacket
+    after: RadioCode | None
+    code: RadioCode
+
+
+class Codeword(NamedTuple):
+    """A packet on a radio link, and all that was sent towards decoding it."""
+
+    packet: RtpPacket
+    pieces: list[Piece]
 
 
 @dataclass(slots=True)
@@ -42,6 +59,7 @@ class MediaPacket:
     marker: bool
     payload: bytes
     attempt: SentPacket  # the latest: the packet itself, or a retransmission
+    codeword: Codeword | None  # of the latest that was sent whole
 
 
 @dataclass(slots=True)

@@ -2,17 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from ..coder import Arrival, Coder
-from .allowance import Allowance
 from .arrivals import ArrivalTracker
 from .coverage import rebuildable
-from .outbox import Outbox
 from .packets import MediaPacket, RepairPacket
 
 GIVE_UP_S = 1.0  # not quite as far back as the receiver mends its references
+MENDING_S = 1.25  # that far: a packet that waits in a queue may be of use until then
 FORGET_S = 2.0  # after giving up
 NACK_PATIENCE_S = 0.05
 
@@ -44,11 +43,12 @@ class _Followed:
 
 
 class Recovery:
-    def __init__(self, outbox: Outbox, arrivals: ArrivalTracker, allowance: Allowance) -> None:
+    def __init__(
+        self, arrivals: ArrivalTracker, may_resend: Callable[[], bool], resend: Callable[[MediaPacket], None]
+    ) -> None:
         self.last_capture_s = math.inf  # once the stream has ended, nothing is resent that its last frame cannot use
-        self._outbox = outbox
         self._arrivals = arrivals
-        self._allowance = allowance
+        self._may_resend, self._send_again = may_resend, resend
         self._open: dict[int, _Followed] = {}  # not known to be received, by sequence number
         self._repairs: deque[RepairPacket] = deque()
 
@@ -72,8 +72,12 @@ class Recovery:
                 del self._open[sequence]
                 followed.learn(Arrival.RECEIVED)
 
-    def review(self, playout_buffer_s: float, now_s: float) -> None:
-        self.give_up(captured_before_s=now_s - GIVE_UP_S - self._arrivals.round_trip.smoothed_s)
+    def review(self, playout_buffer_s: float, has_bottleneck: bool, now_s: float) -> None:
+        round_trip = self._arrivals.round_trip
+        if has_bottleneck:
+            self.give_up(captured_before_s=now_s - MENDING_S - playout_buffer_s - round_trip.unloaded_s)
+        else:
+            self.give_up(captured_before_s=now_s - GIVE_UP_S - round_trip.smoothed_s)
         nack_timeout_s = self._arrivals.timeout_s(now_s) + NACK_PATIENCE_S
         missing = [
             followed
@@ -109,13 +113,12 @@ class Recovery:
         for followed in missing:
             if followed.media.sequence in expected:
                 continue
-            if not self._allowance.is_open:
+            if not self._may_resend():
                 return
             if not followed.is_wanted(lateness_s=now_s - followed.captured_s - playout_buffer_s):
                 declined.append(followed)
                 continue
-            self._outbox.add_retransmission(followed.media)
-            self._allowance.charge(self._outbox.spent_bits)
+            self._send_again(followed.media)
             unknown.remove(followed.media.sequence)
             expected = rebuildable(unknown, parities) - unsolvable
         for followed in declined:

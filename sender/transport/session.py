@@ -8,17 +8,21 @@ from ...common.wire.application import ReceiverStatus, StreamDescription
 from ...common.wire.rtcp import ArrivalReport, Message, Nack, PictureLoss, ReceiverReport
 from ...common.wire.serial import unwrap16
 from ...common.wire.sources import Role, draw_media_ssrc
-from ..coder import Coder, Payload
+from ..coder import Coder, LinkEstimate, Payload
 from ..scheme import Scheme, StreamSettings
 from .allowance import Allowance
 from .announcer import Announcer
 from .arrivals import ArrivalTracker
+from .congestion.controller import Budget, CongestionController
+from .increments import choose_extension
 from .link_monitor import LinkMonitor
 from .outbox import Outbox
+from .packets import MediaPacket
 from .recovery import Recovery
 
 LINGER_MARGIN_S = 0.1
 MAX_LINGER_S = 3.0
+PLAYER_KEY_FRAME_INTERVAL_S = 2.0  # a stock player cannot ask for one when it joins
 
 
 def describe_stream(settings: StreamSettings, scheme: Scheme, start_s: float) -> StreamDescription:
@@ -36,15 +40,22 @@ def describe_stream(settings: StreamSettings, scheme: Scheme, start_s: float) ->
 
 
 class Session:
-    def __init__(self, settings: StreamSettings, description: StreamDescription, start_s: float) -> None:
+    def __init__(
+        self, settings: StreamSettings, description: StreamDescription, start_s: float, for_players: bool
+    ) -> None:
+        frame_interval_s = float(1 / settings.video.fps)
+        self._for_players = for_players
+        self._constant_bit_energy = settings.constant_bit_energy
+        self._now_s = self._key_frame_s = start_s
         self._ssrc = description.ssrc
         self.outbox = Outbox(description, settings.count_headers)
         self.announcer = Announcer(description, self.outbox, start_s)
-        self.allowance = Allowance(settings.bitrate_bps, start_s)
+        self._allowance = Allowance(settings.bitrate_bps, start_s)
+        self._congestion = CongestionController(settings.bitrate_bps, frame_interval_s)
         # A first frame that the channel spares says nothing about the channel.
-        self.arrivals = ArrivalTracker(self._ssrc, first_measured_frame=int(settings.intact_first_frame))
-        self.link = LinkMonitor(self.arrivals, float(1 / settings.video.fps))
-        self.recovery = Recovery(self.outbox, self.arrivals, self.allowance)
+        self.arrivals = ArrivalTracker(self._ssrc, int(settings.intact_first_frame), self._congestion)
+        self.link = LinkMonitor(self.arrivals, frame_interval_s)
+        self.recovery = Recovery(self.arrivals, self._may_resend, self._resend)
         self._description_wanted = False
         self._picture_lost = False
         self._ignore_picture_loss_until_s = -math.inf
@@ -58,6 +69,26 @@ class Session:
         """For how long after a frame's capture its reports and retransmissions matter."""
         return min(self.arrivals.round_trip.timeout_s + self.link.playout_buffer_s + LINGER_MARGIN_S, MAX_LINGER_S)
 
+    @property
+    def next_release_s(self) -> float:
+        return math.inf if self.outbox.is_empty else self._congestion.next_release_s()
+
+    def budget(self, ceiling_bps: float, now_s: float) -> Budget | None:
+        """What the next frame may use, as `--accounting` counts it. None: the link has no room for a frame."""
+        counted_share = self.outbox.counted_share
+        self._congestion.ceiling_bps = ceiling_bps / counted_share
+        budget = self._congestion.budget(self.outbox.waiting_bits, now_s)
+        if budget is None:
+            return None
+        bitrate_bps = budget.bitrate_bps * counted_share if budget.is_limited else ceiling_bps
+        self._allowance.bitrate_bps = min(ceiling_bps, self._congestion.usable_bps * counted_share)
+        return Budget(bitrate_bps, budget.max_bits and budget.max_bits * counted_share, budget.is_limited)
+
+    def link_estimate(self, now_s: float) -> LinkEstimate:
+        if self._serves_player:
+            return self.link.stock_player_estimate()
+        return self.link.estimate(now_s) if self.listens else LinkEstimate()
+
     def send_frame(
         self, frame_index: int, payloads: list[Payload], coder: Coder, captured_s: float, now_s: float
     ) -> None:
@@ -69,8 +100,10 @@ class Session:
             self.recovery.follow(media, repairs, coder, coder_index, captured_s)
 
     def release(self, now_s: float, output: Output) -> None:
-        self.allowance.update(self.outbox.spent_bits, now_s)
-        released = self.outbox.release(now_s, output)
+        self._allowance.update(self.outbox.spent_bits, now_s)
+        if now_s < self.next_release_s:
+            return
+        released = self.outbox.release(now_s, output, self._congestion.burst_bits(now_s))
         if self.listens:
             self.arrivals.add_sent(released, now_s)
 
@@ -94,25 +127,42 @@ class Session:
             if any(block.ssrc - self._ssrc in tuple(Role) for block in report.blocks):
                 self.arrivals.read(report, now_s)
         for reception in receptions:
-            self.link.read_reception(reception, now_s)
+            self.link.read_reception(reception, self._congestion.has_bottleneck, now_s)
         self.recovery.read(window, nacked, now_s)
 
     def answer_feedback(self, now_s: float) -> None:
-        self.allowance.update(self.outbox.spent_bits, now_s)
-        if self._description_wanted and self.allowance.is_open:
+        self._now_s = now_s
+        self._allowance.update(self.outbox.spent_bits, now_s)
+        if self._description_wanted and self._allowance.is_open:
             self.announcer.answer(now_s)
-            self.allowance.charge(self.outbox.spent_bits)
+            self._allowance.charge(self.outbox.spent_bits)
         self._description_wanted = False
-        self.recovery.review(self.link.playout_buffer_s, now_s)
+        self.recovery.review(self.link.playout_buffer_s, self._congestion.has_bottleneck, now_s)
 
     def take_picture_loss(self, now_s: float) -> bool:
         """Whether a key frame is asked for. Requests made before the answer can have been shown are not new ones."""
-        if not self._picture_lost:
+        is_routine = self._serves_player and now_s >= self._key_frame_s + PLAYER_KEY_FRAME_INTERVAL_S
+        if not (self._picture_lost or is_routine):
             return False
-        self._picture_lost = False
+        self._picture_lost, self._key_frame_s = False, now_s
         shown_and_reported_s = self.arrivals.round_trip.timeout_s + self.link.playout_buffer_s
         self._ignore_picture_loss_until_s = now_s + shown_and_reported_s
         return True
+
+    @property
+    def _serves_player(self) -> bool:
+        return self._for_players and not self.link.has_own_receiver
+
+    def _may_resend(self) -> bool:
+        return self._allowance.is_open and not self._congestion.is_backed_up(self.outbox.waiting_bits, self._now_s)
+
+    def _resend(self, media: MediaPacket) -> None:
+        word = media.codeword
+        if word and (extension := choose_extension(word, self.link.estimate(self._now_s), self._constant_bit_energy)):
+            self.outbox.add_extension(media, word, *extension)
+        else:
+            self.outbox.add_retransmission(media)
+        self._allowance.charge(self.outbox.spent_bits)
 
     def _read_status(self, status: ReceiverStatus, now_s: float) -> range:
         self.link.read_status(status, now_s)

@@ -1,0 +1,33 @@
+"""A bottleneck's rate: the bits that it served, over the time for which it was busy with them."""
+
+import math
+
+MAX_PAUSE_S = 0.3  # a longer one is an outage, which says nothing of the link that comes back
+MEMORY_S = 0.4
+MEMORY_BITS = 80_000  # the past fades no faster than bits arrive, since a slow link says little in a given time
+
+
+class CapacityMeter:
+    def __init__(self, rate_bps: float) -> None:
+        self.rate_bps = rate_bps
+        self._bits = self._busy_s = 0.0
+        self._served_s = -math.inf
+
+    def add(self, bits: int, ready_s: float, served_s: float, follows_last: bool) -> None:
+        """Times are at the bottleneck. `follows_last` is false after a loss, which may have used the link or not."""
+        last_served_s, self._served_s = self._served_s, max(served_s, self._served_s)
+        if last_served_s > ready_s:
+            if not follows_last:
+                return
+            busy_s = min(self._served_s - last_served_s, max(MAX_PAUSE_S, 2 * bits / self.rate_bps))
+        else:
+            # On an idle link, the wait for a turn is latency. It shows only that the rate is at least this high.
+            busy_s = min(served_s - ready_s, bits / self.rate_bps)
+        kept = math.exp(-min((self._served_s - last_served_s) / MEMORY_S, bits / MEMORY_BITS))
+        self._bits = kept * self._bits + bits
+        self._busy_s = kept * self._busy_s + busy_s
+
+    def settle(self, at_most_bps: float) -> None:
+        """Take up the packets added since the last call."""
+        if self._bits:
+            self.rate_bps = self._bits / max(self._busy_s, self._bits / at_most_bps)

@@ -1,0 +1,55 @@
+"""Telling a queue's overflow from random loss.
+
+A drop-tail queue loses only the packets that find it about as full as it ever gets. Those are *crowded*. Random loss
+does not care, so the other packets measure it without bias, and losses that prefer crowded packets mean overflow.
+"""
+
+import math
+from collections import deque
+
+CROWDED_SHARE = 0.8  # of the fullest queue seen lately
+FULLEST_MEMORY_S = 10.0
+RESOLUTION_S = 0.002
+SHARE_MEMORY = 0.01
+CROWDED_UNDER_OVERFLOW = 0.9  # the share of runs of losses that then start at a crowded packet
+EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
+
+
+class OverflowWatch:
+    def __init__(self) -> None:
+        self.fullest_bits = 0.0
+        self._queue: deque[tuple[float, int]] = deque()  # when each packet left the bottleneck, and its bits
+        self._queued_bits = 0
+        self._updated_s = -math.inf
+        self._crowded_share = 0.5
+        self._evidence = 0.0
+
+    @property
+    def overflows(self) -> bool:
+        return self._evidence >= EVIDENCE_NEEDED
+
+    def add(self, bits: int, sent_s: float, served_s: float | None, starts_losses: bool) -> bool:
+        """Packets come in the order of sending, the lost ones with no time. Returns whether this one was crowded."""
+        while self._queue and self._queue[0][0] <= sent_s + RESOLUTION_S:
+            self._queued_bits -= self._queue.popleft()[1]
+        self.fullest_bits *= math.exp((self._updated_s - sent_s) / FULLEST_MEMORY_S)
+        self._updated_s = sent_s
+        is_crowded = bool(self._queue) and self._queued_bits + bits > CROWDED_SHARE * self.fullest_bits
+        if served_s is not None:
+            self._queue.append((served_s, bits))
+            self._queued_bits += bits
+            self.fullest_bits = max(self.fullest_bits, self._queued_bits)
+        elif starts_losses:
+            self._weigh(is_crowded)
+        if served_s is not None or starts_losses:
+            self._crowded_share += SHARE_MEMORY * (is_crowded - self._crowded_share)
+        return is_crowded
+
+    def forget(self) -> None:
+        self._evidence = 0.0
+
+    def _weigh(self, is_crowded: bool) -> None:
+        """Page's cumulative sum, over where runs of losses start. A random burst thus counts once."""
+        by_chance = min(max(self._crowded_share, 0.2), CROWDED_UNDER_OVERFLOW)
+        odds = CROWDED_UNDER_OVERFLOW / by_chance if is_crowded else (1 - CROWDED_UNDER_OVERFLOW) / (1 - by_chance)
+        self._evidence = max(self._evidence + math.log(odds), 0.0)

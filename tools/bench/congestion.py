@@ -1,0 +1,94 @@
+"""How well a scheme follows a bottleneck, in simulation.
+
+python -m fadecast.tools.bench.congestion KEY=VALUE ...    # a scenario's keys; `channel` can be repeated
+"""
+
+import sys
+from collections import Counter
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...channel.chain import Chain
+from ...channel.events import PacketCrossed
+from ...channel.specs import parse_model
+from ...common.endpoint import Direction
+from ..results.observer import Watcher
+from ..results.records import FrameRecord
+from ..scenario.model import Scenario
+from ..virtual.simulation import simulate
+
+STEP_S = 0.25  # over which a channel states its capacity
+STEPS_PER_S = 4
+OUTAGE_STEPS = 2
+CALM_STEPS = 8  # recovery is timed only where no other outage follows this soon
+RECOVERED_STEPS = 2
+RECOVERED_SHARE = 0.5
+
+
+class Following(NamedTuple):
+    used_share: float  # what was delivered, of each second's capacity or the bit rate if that is less
+    median_queueing_ms: float
+    recovery_s: list[float]  # after each outage, until a whole frame is shown and half the capacity is in use
+    psnr_y: float
+    frozen_s: float
+
+
+class _Deliveries(Watcher):
+    def __init__(self) -> None:
+        self.bits_by_step: Counter[int] = Counter()
+        self.whole_frames_s: list[float] = []
+
+    def event(self, event: object) -> None:
+        if isinstance(event, PacketCrossed) and event.direction is Direction.FORWARD and event.dropped is None:
+            self.bits_by_step[int((event.elapsed_s + event.queued_s) / STEP_S)] += 8 * event.size_bytes
+
+    def frame(self, frame: FrameRecord) -> None:
+        if frame.complete and not frame.frozen and frame.shown_s is not None:
+            self.whole_frames_s.append(frame.shown_s)
+
+
+def measure_following(scenario: Scenario) -> Following:
+    deliveries = _Deliveries()
+    summary = simulate(scenario, [deliveries])
+    steps = range(int(summary["duration_s"]) * STEPS_PER_S)
+    chain = Chain((0,))
+    chain.replace(map(parse_model, scenario.channel))
+    capacities_bps = [chain.condition(step * STEP_S).capacity_bps for step in steps]
+    offered_bps = np.array([scenario.bitrate_bps if bps is None else bps for bps in capacities_bps])
+    delivered_bps = np.array([deliveries.bits_by_step[step] / STEP_S for step in steps])
+    usable_bps = np.minimum(offered_bps.reshape(-1, STEPS_PER_S).mean(axis=1), scenario.bitrate_bps)
+    is_used = _ahead(delivered_bps) >= RECOVERED_SHARE * np.minimum(_ahead(offered_bps), scenario.bitrate_bps)
+    return Following(
+        round(float(delivered_bps.mean() / usable_bps.mean()), 3),
+        summary["queueing_ms"]["p50"],
+        [round(_recovery_s(end, is_used, deliveries.whole_frames_s), 2) for end in _outage_ends(offered_bps)],
+        round(summary["psnr_y"], 2),
+        round(summary["frozen_s"], 2),
+    )
+
+
+def _ahead(rates_bps: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.convolve(rates_bps, np.ones(RECOVERED_STEPS) / RECOVERED_STEPS, "valid")
+
+
+def _outage_ends(offered_bps: NDArray[np.float64]) -> list[int]:
+    runs = [list(run) for is_out, run in groupby(range(len(offered_bps)), lambda at: offered_bps[at] == 0) if is_out]
+    outages = [run for run in runs if len(run) >= OUTAGE_STEPS]
+    next_starts = [*(outage[0] for outage in outages[1:]), len(offered_bps)]
+    return [run[-1] + 1 for run, start in zip(outages, next_starts, strict=False) if start > run[-1] + CALM_STEPS]
+
+
+def _recovery_s(end_step: int, is_used: NDArray[np.bool_], whole_frames_s: list[float]) -> float:
+    """The first step is left out of the rate, since the old queue leaves in it."""
+    end_s = end_step * STEP_S
+    used_s = next(((step + 1) * STEP_S for step in range(end_step + 1, len(is_used)) if is_used[step]), np.inf)
+    return max(used_s, next((shown_s for shown_s in whole_frames_s if shown_s > end_s + STEP_S), np.inf)) - end_s
+
+
+if __name__ == "__main__":
+    pairs = [argument.split("=", 1) for argument in sys.argv[1:]]
+    channel = [value for key, value in pairs if key == "channel"]
+    print(measure_following(Scenario.from_user({**dict(pairs), "channel": channel})))
