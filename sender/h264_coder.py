@@ -14,10 +14,11 @@ from ..common.h264.nal import join_annex_b
 from ..common.video.frame import Frame
 from ..common.wire.h264_payload import aggregate_units, fragment_unit
 from .coder import Arrival, CodedFrame, Coder, FrameRequest, LinkEstimate, Payload
-from .distortion.estimate import EstimateName, PictureAtRisk
+from .distortion.estimate import Estimate, EstimateName, FilteredEstimate, PictureAtRisk
 from .distortion.tracker import Carrier, Outcome, SentPicture, Tracker
 from .encoder.encoder import Encoder
 from .encoder.pixel_cost import squared_errors
+from .prediction import Prediction, RandomRefresh
 from .protection.policy import Parcel, Plan, ProtectionPolicy
 from .rate_control import RateControl
 from .scheme import StreamSettings
@@ -36,17 +37,22 @@ class Coding:
     concealment: Concealment = "copy"
     search: SearchName = "fast"
     has_reports: bool = False
+    prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
+    random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
+    whole_pixel_motion: bool = False
 
 
 class H264Coder(Coder):
     def __init__(self, settings: StreamSettings, policy: ProtectionPolicy, coding: Coding) -> None:
         self._settings, self._policy, self._coding = settings, policy, coding
-        self.encoder = Encoder(settings.video, settings.bitrate_bps, settings.effort)
+        usual_filter = coding.prediction and coding.prediction.usual_filter
+        self.encoder = Encoder(
+            settings.video, settings.bitrate_bps, settings.effort, coding.whole_pixel_motion, usual_filter
+        )
         self._rate = RateControl(settings.video, settings.frame_count)
         self._search = SliceSearch(self.encoder, coding.search)
-        self._tracker = coding.estimate and Tracker(
-            coding.estimate, coding.concealment, self.encoder.size_mbs, coding.has_reports
-        )
+        self._tracker = coding.estimate and Tracker(self._new_estimate, coding.concealment, coding.has_reports)
+        self._refresh = RandomRefresh(self.encoder.mb_count, settings.seed) if coding.random_refresh else None
         self._link = LinkEstimate()
         self._has_started = False
         self._passing_damage: deque[float] = deque()  # expected in this frame and the next ones, until it is mended
@@ -59,10 +65,11 @@ class H264Coder(Coder):
             or request.picture_lost
             or bool(tracker and tracker.is_guessing and request.link.informed)
         )
-        previous = encoder.reference if self._has_started else None
-        price = self._rate.begin_frame(request.index, request.bitrate_bps, request.spent_bits, is_key, request.max_bits)
+        previous = encoder.reconstruction if self._has_started else None
+        price = self._rate.begin_frame(request, is_key)
         plan = self._policy.plan(request, price)
         encoder.begin_frame(frame, is_key, drift)
+        self._prepare_for_loss(plan)
         slices, price = self._code_within_rate(plan, price, is_key)
         encoder.end_frame()
 
@@ -88,6 +95,16 @@ class H264Coder(Coder):
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return self._policy.should_resend(frame_index, payload_index, in_time)
+
+    def _new_estimate(self) -> Estimate:
+        name, size_mbs = self._coding.estimate or "rope", self.encoder.size_mbs
+        return FilteredEstimate(size_mbs) if self._coding.prediction else Estimate(name, size_mbs)
+
+    def _prepare_for_loss(self, plan: Plan) -> None:
+        if prediction := self._coding.prediction:
+            self.encoder.shift_alpha(prediction.filter_at(plan.typical_loss).weight - prediction.usual_filter.weight)
+        if self._refresh:
+            self.encoder.outlooks.column("must_be_intra")[:] = self._refresh.choose(plan.typical_loss)
 
     def _code_within_rate(self, plan: Plan, price: float, is_key: bool) -> tuple[list[ChosenSlice], float]:
         slicing = self._settings.slices
@@ -145,7 +162,8 @@ class H264Coder(Coder):
         carriers = [
             Carrier(p.payload.data, span, 0.0 if is_spared else p.loss) for p, span in zip(parcels, spans, strict=True)
         ]
-        errors = self._tracker.add(SentPicture(index, self.encoder.header, picture, carriers), self.encoder.source)
+        sent = SentPicture(index, self.encoder.header, picture, self.encoder.reference, carriers)
+        errors = self._tracker.add(sent, self.encoder.source)
         for parcel in () if is_spared else parcels:
             added = (parcel.stake * gap * _KEPT_PER_FRAME**age for age, gap in enumerate(parcel.gaps))
             self._passing_damage = deque(map(sum, zip_longest(self._passing_damage, added, fillvalue=0.0)))

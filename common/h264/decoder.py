@@ -3,7 +3,7 @@
 import copy
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -20,6 +20,7 @@ from .macroblock import NOT_DECODED
 from .nal import NalType, nal_type, rbsp_of
 from .parameter_sets import PictureParameters, SequenceParameters
 from .picture import Picture, extend_borders, frame_of, new_picture
+from .reference_filter import blend_pixels, next_reference
 from .references import References
 from .slice_decoder import SliceDecoder, decode_slice
 from .slice_header import SliceHeader
@@ -56,7 +57,7 @@ def _finish_picture(picture: Picture, previous: Picture, concealment_method: int
 
 
 def warm_up_decoder() -> None:
-    warm_up(decode_slice, _finish_picture)
+    warm_up(decode_slice, _finish_picture, blend_pixels)
 
 
 class Decoder:
@@ -70,16 +71,26 @@ class Decoder:
         self._previous: DecodedPicture | None = None
 
     @classmethod
-    def resumed(cls, concealment: Concealment, header: SliceHeader, picture: Picture) -> Self:
-        """The decoder as it is after an undamaged picture of a stream with one reference, without decoding it."""
+    def resumed(
+        cls, concealment: Concealment, header: SliceHeader, picture: Picture, reference: Picture | None = None
+    ) -> Self:
+        """The decoder as it is after an undamaged picture of a stream with one reference, without decoding it.
+
+        `reference` is what the stream's reference filter made of the picture, if it has one.
+        """
         decoder = cls(concealment)
         decoder._sequences, decoder._picture_sets = {header.sps.id: header.sps}, {header.pps.id: header.pps}
-        decoder._references = References().after(header, picture)
+        decoder._references = References().after(header, reference or picture)
         decoder._previous = DecodedPicture(picture, header.sps)
         return decoder
 
     def copy(self) -> Self:
         return copy.copy(self)
+
+    def reference_after(self, header: SliceHeader, shown: Picture) -> Picture:
+        """What follows `header`'s picture is predicted from this, even if that picture was lost and `shown` instead."""
+        following = replace(header, is_idr=False, frame_num=header.frame_num + 1)
+        return self._references.with_gap_filled(following, shown).newest(shown)
 
     def decode_picture(self, nal_units: Iterable[bytes]) -> DecodedPicture | None:
         """Decode what arrived of one frame, which may be nothing. None until there has been a slice to decode."""
@@ -120,7 +131,8 @@ class Decoder:
             self._decode_into(picture, slices)
         _finish_picture(picture, last_picture, method_of(self._concealment, previous is not None))
         if slices:
-            self._references = self._references.after(slices[0].header, picture)
+            reference = next_reference(slices[0].header, picture, self._references.newest(picture))
+            self._references = self._references.after(slices[0].header, reference)
         self._previous = DecodedPicture(picture, sps)
         return self._previous
 

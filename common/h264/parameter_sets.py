@@ -69,6 +69,17 @@ class OrderCounting:
             return cls(kind, 0, always_zero, non_reference, bottom, cycle)
         return cls(kind)
 
+    def write(self, writer: HeaderWriter) -> None:
+        """Of kind 1 or 2."""
+        writer.unsigned(self.kind)
+        if self.kind == 1:
+            writer.flags(self.deltas_always_zero)
+            writer.signed(self.offset_for_non_reference)
+            writer.signed(self.offset_for_bottom_field)
+            writer.unsigned(len(self.cycle_offsets))
+            for offset in self.cycle_offsets:
+                writer.signed(offset)
+
 
 @dataclass(frozen=True)
 class SequenceParameters:
@@ -124,8 +135,10 @@ class SequenceParameters:
         writer = HeaderWriter()
         for byte in (_BASELINE_PROFILE, _CONSTRAINED_BASELINE_FLAGS, self.level):
             writer.bits(byte, 8)
-        for value in (self.id, self.frame_num_bits - 4, OrderCounting().kind, self.max_references):
-            writer.unsigned(value)
+        writer.unsigned(self.id)
+        writer.unsigned(self.frame_num_bits - 4)
+        self.order.write(writer)
+        writer.unsigned(self.max_references)
         writer.flags(False)  # no gaps in frame_num
         writer.unsigned(self.width_mbs - 1)
         writer.unsigned(self.height_mbs - 1)

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from .picture import Picture
+from .reference_filter import next_reference
 from .slice_header import Mark, Marking, Reorder, SliceHeader
+
+_MAX_FILTERED_GAP = 15  # the longest gap in our own streams; it bounds the work that a damaged one can cause
 
 
 class Reference(NamedTuple):
@@ -32,6 +35,9 @@ class References:
     held: tuple[Reference, ...] = ()  # oldest first
     last_frame_num: int = 0
 
+    def newest(self, default: Picture) -> Picture:
+        return self.held[-1].picture if self.held else default
+
     def with_gap_filled(self, header: SliceHeader, stand_in: Picture) -> Self:
         """8.2.5.2, where `stand_in` takes the place of every frame that is missing before `header`'s."""
         period, limit = 1 << header.sps.frame_num_bits, header.sps.max_references
@@ -39,7 +45,10 @@ class References:
         if header.is_idr or (missing == 0 and self.held):
             return self
         ages = range(min(max(missing, 1), limit), 0, -1)
-        fillers = [Reference(stand_in, (header.frame_num - age) % period) for age in ages]
+        reference = self.newest(stand_in)
+        for _ in range(min(max(missing, 1), _MAX_FILTERED_GAP)):  # a filtered reference moves on with each of them
+            reference = next_reference(header, stand_in, reference)
+        fillers = [Reference(reference, (header.frame_num - age) % period) for age in ages]
         return type(self)(_slide([*self.held, *fillers], limit), fillers[-1].frame_num)
 
     def list_for(self, header: SliceHeader) -> list[int]:

@@ -142,6 +142,8 @@ class SliceHeader:
         writer.bits(self.frame_num, self.sps.frame_num_bits)
         if self.is_idr:
             writer.unsigned(self.idr_id)
+        if self.sps.order.kind == 1 and not self.sps.order.deltas_always_zero:
+            writer.signed(self.order_deltas[0])
         writer.bits(0, (0 if self.is_intra else 2) + (2 if self.is_idr else 1))  # flags of the list and the marking
         writer.signed(self.qp - self.pps.initial_qp)
         writer.unsigned(self.filter_mode)

@@ -1,15 +1,17 @@
 """The end-to-end distortion estimates behind one interface."""
 
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...common.h264.concealment import Concealment, conceal, method_of
 from ...common.h264.picture import Picture, new_picture
+from ...common.h264.reference_filter import FilterKind, ReferenceFilter
 from .block_estimate import propagate_blocks
 from .coded_picture import CodedPicture
 from .drift import Drift, new_drift
+from .filtered_rope import filter_moments, new_filtered_drift
 from .rope import propagate_pixels
 
 EstimateName = Literal["rope", "block"]
@@ -37,8 +39,15 @@ class PictureAtRisk:
         self._concealed = None
 
 
+class Pictures(NamedTuple):
+    """What one end holds after a frame. Without a reference filter they are one picture."""
+
+    shown: Picture
+    reference: Picture
+
+
 class Estimate:
-    """The drift after a run of pictures."""
+    """The drift of the reference after a run of pictures."""
 
     def __init__(self, name: EstimateName, size_mbs: tuple[int, int]) -> None:
         self._per_pixel = name == "rope"
@@ -46,15 +55,19 @@ class Estimate:
         self._spare = new_drift(*size_mbs, self._per_pixel)
 
     def advance(
-        self, source: Picture, picture: PictureAtRisk, loss: NDArray[np.float32], before: Drift | None = None
+        self,
+        source: Picture,
+        picture: PictureAtRisk,
+        loss: NDArray[np.float32],
+        reference_filter: ReferenceFilter | None,
+        before: Self,
     ) -> NDArray[np.float32] | None:
-        """Add a picture whose macroblocks are lost with these probabilities, to `before` or else to the drift so far.
+        """Become `before`, which may be this one, and a picture whose macroblocks are lost with these probabilities.
 
         Returns each macroblock's expected squared luma error, or None if that is just its coding error.
         """
-        before = before or self.drift
         is_at_risk = bool(loss.any())
-        if not (is_at_risk or before.is_present):
+        if not (is_at_risk or before.drift.is_present):
             self.drift.is_present = False
             return None
         errors = np.empty_like(loss)
@@ -62,17 +75,53 @@ class Estimate:
         coded = CodedPicture(
             source=source, reconstruction=picture.reconstruction, concealed=concealed, loss=loss, expected_error=errors
         )
-        (propagate_pixels if self._per_pixel else propagate_blocks)(self._spare, before, coded)
-        self._spare.is_present = True
-        self.drift, self._spare = self._spare, self.drift
+        self._follow(before, coded, reference_filter)
+        self.drift.is_present = True
         return errors
 
-    def observe(self, reconstruction: Picture, shown: Picture) -> None:
-        """The receiver is known to hold `shown`: which is as if all were lost, and `shown` were its concealment."""
-        certain = np.ones(reconstruction.width_mbs * reconstruction.height_mbs, np.float32)
+    def observe(self, ours: Pictures, theirs: Pictures) -> None:
+        """The receiver is known to hold `theirs`."""
+        self._measure(self.drift, ours.reference, theirs.reference)
+
+    def _follow(self, before: Self, coded: CodedPicture, reference_filter: ReferenceFilter | None) -> None:
+        self._propagate(self._spare, before.drift, coded)
+        self.drift, self._spare = self._spare, self.drift
+
+    def _propagate(self, after: Drift, before: Drift, coded: CodedPicture) -> None:
+        if self._per_pixel:
+            propagate_pixels(after, before, before, coded)
+        else:
+            propagate_blocks(after, before, coded)
+
+    def _measure(self, drift: Drift, ours: Picture, theirs: Picture) -> None:
+        """It is as if all were lost, and `theirs` were its concealment."""
+        certain = np.ones(ours.width_mbs * ours.height_mbs, np.float32)
         coded = CodedPicture(
-            source=shown, reconstruction=reconstruction, concealed=shown, loss=certain, expected_error=certain.copy()
+            source=theirs, reconstruction=ours, concealed=theirs, loss=certain, expected_error=certain.copy()
         )
         self._spare.is_present = False
-        (propagate_pixels if self._per_pixel else propagate_blocks)(self.drift, self._spare, coded)
-        self.drift.is_present = True
+        self._propagate(drift, self._spare, coded)
+        drift.is_present = True
+
+
+class FilteredEstimate(Estimate):
+    """The same for a stream with a reference filter, always per pixel."""
+
+    def __init__(self, size_mbs: tuple[int, int]) -> None:
+        self._per_pixel = True
+        self._moments, self._spare_moments = new_filtered_drift(*size_mbs), new_filtered_drift(*size_mbs)
+        self.drift, self._spare = self._moments.reference, self._spare_moments.reference
+
+    def observe(self, ours: Pictures, theirs: Pictures) -> None:
+        super().observe(ours, theirs)
+        self._measure(self._moments.shown, ours.shown, theirs.shown)
+        self._moments.covariance[:] = 0.0
+
+    def _follow(self, before: Estimate, coded: CodedPicture, reference_filter: ReferenceFilter | None) -> None:
+        assert isinstance(before, FilteredEstimate) and reference_filter is not None
+        old, new, alpha = before._moments, self._spare_moments, reference_filter.alpha
+        old.shown.is_present = old.reference.is_present
+        propagate_pixels(new.shown, old.reference, old.shown, coded)
+        filter_moments(new, old, coded, alpha, 1 - alpha if reference_filter.kind is FilterKind.GSCP else 0.0)
+        self._moments, self._spare_moments = new, self._moments
+        self.drift, self._spare = self._spare, self.drift

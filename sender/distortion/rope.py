@@ -28,8 +28,8 @@ from .drift import (
     sum_blocks,
 )
 
-_POWER = 256  # where a macroblock's second moments start, after its first moments
-_FLOOR = 1e-6  # keeps decaying moments out of the slow denormal range
+POWER = 256  # where a macroblock's second moments start, after its first moments
+FLOOR = 1e-6  # keeps decaying moments out of the slow denormal range
 
 
 @inlined
@@ -50,16 +50,16 @@ def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: i
 def _move(moments: Floats, drift: Drift, x: int, y: int, size: int, motion: int) -> None:
     at, stride = pixel_index(drift, x + (motion_x(motion) >> 2), y + (motion_y(motion) >> 2)), pixel_stride(drift)
     _move_plane(moments, drift.mean + at, stride, size, motion, 1.0)
-    _move_plane(moments + _POWER, drift.power + at, stride, size, motion, share_kept(motion))
+    _move_plane(moments + POWER, drift.power + at, stride, size, motion, share_kept(motion))
 
 
 @kernel
-def _inherit(moments: Floats, drift: Drift, picture: Picture, address: int, x: int, y: int) -> None:
+def inherit(moments: Floats, drift: Drift, picture: Picture, address: int, x: int, y: int) -> None:
     """The moments that a macroblock of `picture` takes over from the picture before."""
     macroblock = picture.macroblocks[address]
     motion = macroblock.motion
     if is_intra(macroblock) or not drift.is_present:
-        fill(moments, 0.0, 2 * _POWER)
+        fill(moments, 0.0, 2 * POWER)
     elif motion[0] == motion[3] == motion[12] == motion[15]:
         _move(moments, drift, x, y, 16, motion[0])
     else:
@@ -74,21 +74,23 @@ def _row(picture: Picture, x: int, y: int) -> F32x16:
 
 
 @inlined
-def _propagate_macroblock(after: Drift, before: Drift, coded: CodedPicture, address: int, x: int, top: int) -> None:
+def _propagate_macroblock(
+    after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture, address: int, x: int, top: int
+) -> None:
     received, copied, loss = scratch(np.float32, 512), scratch(np.float32, 512), coded.loss[address]
-    _inherit(received, before, coded.reconstruction, address, x, top)
-    _inherit(copied, before, coded.concealed, address, x, top)
+    inherit(received, referenced, coded.reconstruction, address, x, top)
+    inherit(copied, shown, coded.concealed, address, x, top)
     if_received = if_lost = block_power = splat(np.float32, 0.0, 16)
     for row in range(16):
         y, at = top + row, 16 * row
         reconstructed = _row(coded.reconstruction, x, y)
         source_error, gap = _row(coded.source, x, y) - reconstructed, reconstructed - _row(coded.concealed, x, y)
-        mean, power, copied_mean = load(received, at, 16), load(received, _POWER + at, 16), load(copied, at, 16)
-        lost_mean, lost_power = gap + copied_mean, gap * (gap + 2 * copied_mean) + load(copied, _POWER + at, 16)
+        mean, power, copied_mean = load(received, at, 16), load(received, POWER + at, 16), load(copied, at, 16)
+        lost_mean, lost_power = gap + copied_mean, gap * (gap + 2 * copied_mean) + load(copied, POWER + at, 16)
         if_received += source_error * (source_error + 2 * mean) + power
         if_lost += source_error * (source_error + 2 * lost_mean) + lost_power
-        power = blend(power, lost_power, loss) + _FLOOR
-        store(after.mean, pixel_index(after, x, y), blend(mean, lost_mean, loss) + _FLOOR)
+        power = blend(power, lost_power, loss) + FLOOR
+        store(after.mean, pixel_index(after, x, y), blend(mean, lost_mean, loss) + FLOOR)
         store(after.power, pixel_index(after, x, y), power)
         block_power = block_power + power if row & 3 else power
         if row & 3 == 3:
@@ -96,11 +98,18 @@ def _propagate_macroblock(after: Drift, before: Drift, coded: CodedPicture, addr
     coded.expected_error[address] = total(blend(if_received, if_lost, loss))
 
 
+@inlined
+def extend_drift(drift: Drift) -> None:
+    extend_plane(drift.mean, drift.width, drift.height, BORDER)
+    extend_plane(drift.power, drift.width, drift.height, BORDER)
+    extend_plane(drift.blocks, drift.width >> 2, drift.height >> 2, BLOCK_BORDER)
+
+
 @kernel
-def propagate_pixels(after: Drift, before: Drift, coded: CodedPicture) -> None:
+def propagate_pixels(after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture) -> None:
+    """From the drift of the last reference and of the last picture shown, which only a reference filter sets apart."""
     width_mbs = coded.reconstruction.width_mbs
     for address in range(width_mbs * coded.reconstruction.height_mbs):
-        _propagate_macroblock(after, before, coded, address, 16 * (address % width_mbs), 16 * (address // width_mbs))
-    extend_plane(after.mean, after.width, after.height, BORDER)
-    extend_plane(after.power, after.width, after.height, BORDER)
-    extend_plane(after.blocks, after.width >> 2, after.height >> 2, BLOCK_BORDER)
+        x, top = 16 * (address % width_mbs), 16 * (address // width_mbs)
+        _propagate_macroblock(after, referenced, shown, coded, address, x, top)
+    extend_drift(after)

@@ -5,6 +5,7 @@ exactly. The estimate then starts afresh from there, so that it holds real damag
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -14,11 +15,12 @@ from numpy.typing import NDArray
 from ...common.h264.concealment import Concealment
 from ...common.h264.decoder import Decoder
 from ...common.h264.picture import Picture
+from ...common.h264.reference_filter import ReferenceFilter
 from ...common.h264.slice_header import SliceHeader
 from ...common.wire.h264_payload import depacketize
 from ..encoder.pixel_cost import squared_errors
 from .drift import Drift
-from .estimate import Estimate, EstimateName, PictureAtRisk
+from .estimate import Estimate, PictureAtRisk, Pictures
 
 _REPLAY_INTERVAL = 3  # frames; only news of a loss is worth estimating the open frames again at once
 _UNREPORTED_LOSS = 0.01  # at least, for a payload whose planned retransmission cannot have happened
@@ -47,6 +49,7 @@ class SentPicture:
     index: int
     header: SliceHeader
     picture: PictureAtRisk
+    reference: Picture  # made from it, for the next picture
     carriers: list[Carrier]
 
     def macroblock_losses(self) -> NDArray[np.float32]:
@@ -56,18 +59,20 @@ class SentPicture:
                 survival[carrier.macroblocks] *= 1 - carrier.loss
         return (1 - survival).astype(np.float32)
 
+    def add_to(self, before: Estimate, after: Estimate, source: Picture | None = None) -> NDArray[np.float32] | None:
+        source, reference_filter = source or self.picture.reconstruction, ReferenceFilter.of_picture(self.header)
+        return after.advance(source, self.picture, self.macroblock_losses(), reference_filter, before)
+
     def has(self, outcome: Outcome) -> bool:
         return any(carrier.outcome is outcome for carrier in self.carriers)
 
 
 class Tracker:
-    def __init__(
-        self, estimate: EstimateName, concealment: Concealment, size_mbs: tuple[int, int], has_reports: bool
-    ) -> None:
+    def __init__(self, new_estimate: Callable[[], Estimate], concealment: Concealment, has_reports: bool) -> None:
         self._concealment: Concealment = concealment
         self._has_reports = has_reports
-        self._latest = Estimate(estimate, size_mbs)
-        self._settled = Estimate(estimate, size_mbs)  # up to the first frame that is still open
+        self._latest = new_estimate()
+        self._settled = new_estimate()  # up to the first frame that is still open
         self._open: deque[SentPicture] = deque()
         self._mirror: Decoder | None = Decoder(concealment)  # None once the receiver's state can only be guessed
         self._news_of_loss = self._news = False
@@ -80,11 +85,10 @@ class Tracker:
 
     def add(self, sent: SentPicture, source: Picture) -> NDArray[np.float32] | None:
         """Returns each macroblock's expected squared luma error, or None if that is just its coding error."""
-        losses = sent.macroblock_losses()
-        errors = self._latest.advance(source, sent.picture, losses, self._newest_drift())
+        errors = sent.add_to(self._newest(), self._latest, source)
         if self._has_reports:
             self._open.append(sent)
-            if not losses.any():
+            if not any(carrier.loss for carrier in sent.carriers):
                 sent.picture.forget_concealed()
         return errors
 
@@ -105,13 +109,13 @@ class Tracker:
         self._frames_since_replay += 1
         if self._news_of_loss or (self._news and self._frames_since_replay >= _REPLAY_INTERVAL):
             self._replay()
-        return self._newest_drift()
+        return self._newest().drift
 
-    def _newest_drift(self) -> Drift:
-        return self._latest.drift if self._open or not self._has_reports else self._settled.drift
+    def _newest(self) -> Estimate:
+        return self._latest if self._open or not self._has_reports else self._settled
 
     def _settle(self, sent: SentPicture) -> None:
-        reconstruction, settled = sent.picture.reconstruction, self._settled
+        settled = self._settled
         was_clean = self._mirror is not None and not settled.drift.is_present
         if all(carrier.outcome is Outcome.RECEIVED for carrier in sent.carriers) and (was_clean or sent.header.is_idr):
             self._resume(sent)
@@ -119,7 +123,7 @@ class Tracker:
         self._news = True
         if self._mirror is None or sent.has(Outcome.UNREPORTED):
             self._mirror = None
-            settled.advance(reconstruction, sent.picture, sent.macroblock_losses())
+            sent.add_to(settled, settled)
             return
         arrived = [
             (at, carrier.data) for at, carrier in enumerate(sent.carriers) if carrier.outcome is Outcome.RECEIVED
@@ -127,19 +131,22 @@ class Tracker:
         shown = self._mirror.decode_picture(depacketize(arrived))
         if shown is None:
             self._mirror = None
-        elif squared_errors(reconstruction, shown.picture).mean() < 256 * _NEGLIGIBLE_MSE:
+            return
+        ours = Pictures(sent.picture.reconstruction, sent.reference)
+        theirs = Pictures(shown.picture, self._mirror.reference_after(sent.header, shown.picture))
+        if all(squared_errors(*pair).mean() < 256 * _NEGLIGIBLE_MSE for pair in zip(ours, theirs, strict=True)):
             self._resume(sent)
         else:
-            settled.observe(reconstruction, shown.picture)
+            settled.observe(ours, theirs)
 
     def _resume(self, sent: SentPicture) -> None:
-        self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction)
+        self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction, sent.reference)
         self._settled.drift.is_present = False
 
     def _replay(self) -> None:
-        before = self._settled.drift
+        before = self._settled
         for sent in self._open:
-            self._latest.advance(sent.picture.reconstruction, sent.picture, sent.macroblock_losses(), before)
-            before = self._latest.drift
+            sent.add_to(before, self._latest)
+            before = self._latest
         self._news_of_loss = self._news = False
         self._frames_since_replay = 0

@@ -10,6 +10,7 @@ from ...common.h264.macroblock import FILTER_ALL_EDGES, FILTER_WITHIN_SLICE
 from ...common.h264.nal import NalType, make_nal
 from ...common.h264.parameter_sets import PictureParameters, SequenceParameters
 from ...common.h264.picture import Picture, extend_borders, load_frame, new_picture
+from ...common.h264.reference_filter import ReferenceFilter, next_reference
 from ...common.h264.slice_header import SliceHeader
 from ...common.h264.slice_state import begin_slice
 from ...common.jit.kernel import kernel
@@ -58,8 +59,17 @@ class Encoder:
     A slice may be coded again, as may the whole frame; the last attempt is the one that stands.
     """
 
-    def __init__(self, video: VideoFormat, bitrate_bps: float, effort: str, whole_pixel_motion: bool = False) -> None:
+    def __init__(
+        self,
+        video: VideoFormat,
+        bitrate_bps: float,
+        effort: str,
+        whole_pixel_motion: bool = False,
+        usual_filter: ReferenceFilter | None = None,
+    ) -> None:
         self.sps = SequenceParameters.for_video(video, bitrate_bps)
+        if usual_filter:
+            self.sps = replace(self.sps, order=usual_filter.announcement())
         self.pps = PictureParameters(initial_qp=_TYPICAL_QP)
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
         self.mb_count = self.sps.width_mbs * self.sps.height_mbs
@@ -112,6 +122,10 @@ class Encoder:
         prepare_reference(coder.reference)
         survey(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
 
+    def shift_alpha(self, steps: int) -> None:
+        """Have this frame filtered with another weight than the usual one. Call before its first slice."""
+        self.header.order_deltas = (0 if self.header.is_idr else steps, 0)  # a key frame's order count must be 0
+
     def code_slice(self, first_mb: int, end_mb: int, bit_price: float, max_bytes: int | None = None) -> CodedSlice:
         """A slice that ends at `end_mb`, or earlier so as to fit `max_bytes`."""
         state = self._kernel
@@ -121,7 +135,7 @@ class Encoder:
         return self._code(first_mb, end_mb, first_qp(state, first_mb), max_bytes or _UNLIMITED_BYTES)
 
     def skip_slice(self, first_mb: int, end_mb: int) -> CodedSlice:
-        """A slice that need not be sent: all skipped, it reconstructs exactly as frame-copy concealment does."""
+        """A slice that need not be sent: all skipped, it repeats the reference as frame-copy concealment does."""
         self._kernel.skips_all = True
         self._near_discard_until = end_mb + self.sps.width_mbs
         return self._code(first_mb, end_mb, self.pps.initial_qp, _UNLIMITED_BYTES)
@@ -143,7 +157,7 @@ class Encoder:
         return CodedSlice(nal, first_mb, end_mb, state.distortion, state.drift)
 
     def end_frame(self) -> None:
-        """Finish `reconstruction` and make it the reference."""
+        """Finish `reconstruction` and make the reference from it."""
         _finish_picture(self.reconstruction)
-        self.reference = self.reconstruction
+        self.reference = next_reference(self.header, self.reconstruction, self.reference)
         self.coding_errors = squared_errors(self.source, self.reconstruction)

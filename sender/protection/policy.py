@@ -8,6 +8,8 @@ from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest, Payload
 from ..scheme import StreamSettings
 from ..transport.packets import packet_bits
 
+_TYPICAL_SLICE_BYTES = 100
+
 
 @dataclass(frozen=True)
 class Option:
@@ -26,6 +28,11 @@ class Plan:
     slice_bytes: int | None = MAX_PAYLOAD_BYTES  # under `--slices auto`; None for rows
     may_discard: bool = False
     packet_bytes: int = MAX_PAYLOAD_BYTES  # a longer slice is cut into equal fragments
+
+    @property
+    def typical_loss(self) -> float:
+        """Of an ordinary slice under the strongest protection."""
+        return self.options[-1].loss(_TYPICAL_SLICE_BYTES)
 
 
 @dataclass

@@ -1,11 +1,15 @@
 """Scheme `jsc`: our best for the link at hand, adapting from feedback alone."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from ...common.h264.concealment import Concealment
+from ...common.h264.reference_filter import FilterKind
 from ..coder import Coder
 from ..distortion.estimate import EstimateName
 from ..h264_coder import Coding, H264Coder
+from ..prediction import Prediction
 from ..protection.joint import JointPolicy
 from ..scheme import Scheme, StreamSettings
 
@@ -19,9 +23,17 @@ class Jsc(Scheme):
     conceal: Concealment = Field("motion", description="How the receiver conceals what is missing.")
     resend: bool = Field(True, description="Whether lost packets may be sent again.")
     parity: bool = Field(True, description="Whether Reed-Solomon parity may be added.")
+    alpha: float = Field(1.0, ge=0, le=1, description="Below 1, it predicts as `gscp` does and needs our decoder.")
+
+    @model_validator(mode="after")
+    def _filter_needs_rope(self) -> Self:
+        if self.alpha < 1 and self.estimate != "rope":
+            raise ValueError("an alpha below 1 needs estimate=rope")
+        return self
 
     def coder(self, settings: StreamSettings) -> Coder:
-        coding = Coding(self.estimate, self.conceal, has_reports=True)
+        prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
+        coding = Coding(self.estimate, self.conceal, has_reports=True, prediction=prediction)
         return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
 
     def decoding(self) -> str:

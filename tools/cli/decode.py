@@ -20,9 +20,10 @@ def command(
     target: Annotated[Path, typer.Argument(metavar="OUT.yuv", help="Raw I420, or with the suffix .y4m, YUV4MPEG2.")],
     conceal: Annotated[Literal["copy", "motion"], typer.Option(help="How missing slices are concealed.")] = "motion",
 ) -> None:
-    """Decode an H.264 Constrained Baseline stream with our decoder."""
+    """Decode an H.264 Constrained Baseline stream with our decoder, those of schemes gscp and leaky included."""
     from ...common.files import refuse_overwriting_input
     from ...common.h264.nal import read_annex_b
+    from ...common.h264.reference_filter import ReferenceFilter
     from ...common.h264.stream import decode_pictures
     from ...common.video.frame import VideoFormat
     from ...common.video.writer import VideoWriter
@@ -44,7 +45,11 @@ def command(
                 damaged += bool(picture.concealed_map.any())
                 console.status(f"frame {count}")
     concealed = f", {damaged} of them with missing or damaged slices concealed" if damaged else ""
-    print(f"{target}: {count} frames of {video.width}x{video.height}{concealed}")
+    usual_filter = ReferenceFilter.announced_by(first.sps.order)
+    filtered = (
+        f"; it uses {usual_filter.kind.name.lower()} prediction, which other decoders lack" if usual_filter else ""
+    )
+    print(f"{target}: {count} frames of {video.width}x{video.height}{concealed}{filtered}")
 
 
 def _chunks(path: Path) -> Iterator[bytes]:

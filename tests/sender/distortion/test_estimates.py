@@ -8,7 +8,9 @@ import pytest
 from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.nal import split_annex_b
 from fadecast.common.video.metrics import mse
-from support.h264 import carphone, encode
+from fadecast.sender.scheme import parse_scheme
+from fadecast.sender.standalone import encode_frames
+from support.h264 import carphone, encode, settings_for
 
 LOSS = 0.1
 
@@ -36,6 +38,20 @@ def test_the_forecast_is_within_half_a_decibel(estimate):
     assert predicted[0] == pytest.approx(measured[0])
     assert predicted[1] == pytest.approx(measured[1], rel=0.15)
     assert abs(10 * np.log10(predicted.mean() / measured.mean())) < 0.5
+
+
+@pytest.mark.parametrize("scheme", ["gscp:motion=full", "gscp:alpha=0.4", "leaky:alpha=0.8"])
+def test_the_forecast_accounts_for_a_filtered_reference(scheme, monkeypatch):
+    """The encoder is made blind to drift, so that drift is most of the error."""
+    monkeypatch.setattr("fadecast.sender.encoder.encoder.DRIFT_WEIGHT", 0.0)
+    frames = carphone(60)[::3]
+    settings = settings_for(frames, 1e6, intact_first_frame=True)
+    coded_frames = list(encode_frames(parse_scheme(f"{scheme},loss={LOSS}").coder(settings), frames, settings))
+    predicted, measured = (
+        [coded.detail.predicted_mse_y for coded in coded_frames],
+        measured_mse(frames, coded_frames, 150),
+    )
+    assert np.mean(predicted[10:]) == pytest.approx(measured[10:].mean(), rel=0.15)
 
 
 def test_knowing_of_loss_pays_under_loss():

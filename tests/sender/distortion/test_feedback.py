@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from fadecast.common.h264.decoder import Decoder
+from fadecast.common.h264.reference_filter import FilterKind
 from fadecast.common.video.metrics import mse
 from fadecast.common.wire.h264_payload import depacketize
 from fadecast.sender.coder import Arrival, FrameRequest, LinkEstimate
 from fadecast.sender.h264_coder import Coding, H264Coder
+from fadecast.sender.prediction import Prediction
 from fadecast.sender.protection.policy import Plan, ProtectionPolicy
 from support.h264 import carphone, settings_for
 
@@ -23,12 +25,14 @@ class AssumedLoss(ProtectionPolicy):
         return Plan([self.plain_option(self.loss)], slice_bytes=None)
 
 
-def stream(lost, assumed_loss, concealment="motion", has_reports=True):
+def stream(lost, assumed_loss, concealment="motion", has_reports=True, prediction=None):
     """For each frame: the measured and predicted MSE, and the number of intra macroblocks."""
     frames = carphone(40)
     settings = settings_for(frames, 200e3, intact_first_frame=True, count_headers=False)
     coder = H264Coder(
-        settings, AssumedLoss(settings, assumed_loss), Coding("rope", concealment, has_reports=has_reports)
+        settings,
+        AssumedLoss(settings, assumed_loss),
+        Coding("rope", concealment, has_reports=has_reports, prediction=prediction),
     )
     decoder, counts, spent_bits, rows = Decoder(concealment), [], 0, []
     for index, frame in enumerate(frames):
@@ -55,6 +59,14 @@ def test_reported_damage_is_known_exactly_and_repaired(concealment):
     assert intra[13:15].sum() > usual_intra[13:15].sum() + 5
     assert predicted[15:] == pytest.approx(measured[15:], rel=0.1)
     assert (measured - clean)[20:].mean() < (unrepaired - clean)[20:].mean() / 3
+
+
+@pytest.mark.parametrize("rows", [range(2, 7), range(9)])
+def test_reported_damage_is_known_under_a_filtered_reference(rows):
+    lost = {(frame, row) for frame in (10, 11) for row in rows}
+    measured, predicted, _ = stream(lost, 0.0, prediction=Prediction(FilterKind.GSCP, 0.6))
+    assert predicted[:10] == pytest.approx(measured[:10])
+    assert predicted[14:] == pytest.approx(measured[14:], rel=0.1)
 
 
 def test_risks_that_did_not_happen_stop_costing():
