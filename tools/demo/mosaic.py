@@ -20,9 +20,15 @@ TICKS_PER_S = 90_000  # RTP's clock
 MAX_PANE_PIXELS = 1280 * 720  # larger pictures are scaled down for the page
 
 _MAX_WAITING_BYTES = 128 << 20  # for a lane that is behind, as one is that holds back a GOP
-_KEY_INTERVAL_FRAMES = 60
-# These copies serve the eye alone. They are far finer than the stream that they show, and cheap.
-_H264_OPTIONS = {"preset": "ultrafast", "tune": "zerolatency", "profile": "baseline", "qp": "20", "forced-idr": "1"}
+# These copies serve the eye alone. They are finer than the stream that they show, and cheap.
+_H264_OPTIONS = {
+    "preset": "ultrafast",
+    "tune": "zerolatency",
+    "profile": "baseline",
+    "qp": "22",
+    "forced-idr": "1",
+    "x264-params": "subme=1:deblock=1:keyint=60",
+}
 _JPEG_QUANTISER = 3
 
 
@@ -72,7 +78,7 @@ class MosaicCoder:
 
     def h264(self, stacked: av.VideoFrame, key_frame: bool) -> av.Packet:
         stacked.pict_type = PictureType.I if key_frame else PictureType.NONE
-        (packet,) = self._context("libx264", stacked, _H264_OPTIONS | {"g": f"{_KEY_INTERVAL_FRAMES}"}).encode(stacked)
+        (packet,) = self._context("libx264", stacked, _H264_OPTIONS).encode(stacked)
         return packet
 
     def jpeg(self, stacked: av.VideoFrame) -> bytes:

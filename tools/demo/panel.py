@@ -3,6 +3,7 @@
 A control's value is a number, a switch, or one of the names that the panel itself offered. So none can name a file.
 """
 
+import functools
 import sys
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -66,7 +67,7 @@ class Panel:
         """The settings as they stand, for the first scheme, and without a passing disturbance."""
         return self.base.changed(channel=_chain(self.stages), scheme=self.schemes[0])
 
-    @property
+    @functools.cached_property
     def footing(self) -> Footing:
         scenario = self.scenario
         return Footing(1 + self.compare, link_of(scenario), nominal_condition(scenario.channel).constant_bit_energy)
@@ -203,6 +204,7 @@ def _stage_choice(stage: Stage, prefix: str = "") -> dict[str, Any]:
     return {"value": stage.id, "label": prefix + stage.title, "hint": stage.hint}
 
 
+@functools.cache
 def _scheme_choice(spec: str) -> dict[str, Any]:
     scheme = type(parse_scheme(spec))
     only = f" ({scheme.links[0]} link)" if len(scheme.links) == 1 else ""

@@ -1,6 +1,7 @@
 """The models of the channel as the page sees them: stages with sliders, found in the registry."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -64,6 +65,7 @@ class _Setting(NamedTuple):
         return suffix if suffix in _UNITS else "share" if self.span[1] <= 1 else ""
 
 
+@functools.cache
 def _settings(name: str) -> dict[str, _Setting]:
     """Those of a model's settings that have a slider, by their keys."""
     found = {}
@@ -102,7 +104,7 @@ class Stage:
     def is_idle(self) -> bool:
         return self.name in PERMANENT and not any(key.startswith("rate") for key in self.arguments)
 
-    @property
+    @functools.cached_property
     def is_radio(self) -> bool:
         return self._model().nominal().link == "radio"
 
@@ -115,7 +117,7 @@ class Stage:
         file = self.file_spec and spec_file(self.file_spec)
         return f"{self.name}: {file.name}" if file else self.name
 
-    @property
+    @functools.cached_property
     def hint(self) -> str:
         return summary_of(known_models()[self.name])
 

@@ -3,10 +3,14 @@
 import { SHARES, byId, colour, element, fontFamily, key, rebuild, remPixels } from "./elements.js";
 
 const WINDOW_S = 30;
+const TICK_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
+const OUTLYING_SAMPLES = 4;
+const LINE_WIDTHS_REM = { box: 0, band: 0.4, line: 0.19, dashed: 0.14 };
 
 const figure = (lane, name, scale = 1) => (lanes) => (lanes[lane]?.[name] ?? NaN) * scale;
-const solid = (label, paint, read) => ({ label, paint, read, shape: "line" });
-const dotted = (label, paint, read) => ({ label, paint, read, shape: "dashed" });
+const drawnAs = (shape) => (label, paint, read) => ({ label, paint, read, shape });
+const [area, band, solid, dotted] = ["box", "band", "line", "dashed"].map(drawnAs);
+const laneColour = (lane) => colour(`lane-${lane}`);
 
 /** Whole multiples of `step` that hold the data, and are at least `span` apart. */
 function around(step, span) {
@@ -17,31 +21,49 @@ function around(step, span) {
 }
 const fromZero = (atLeast) => (_, __, most) => [0, Math.max(atLeast, 1.08 * most)];
 
-/** Stacked by drawing the running totals, the highest first. */
-function rateChart(lane, title) {
-  const areas = SHARES.map(({ name, short }, index) => ({
-    label: short,
-    paint: colour(name),
-    shape: "box",
-    read: (lanes) => SHARES.slice(0, index + 1).reduce((sum, share) => sum + figure(lane, `${share.name}_kbps`)(lanes), 0),
-  }));
-  return { title, unit: "kb/s", range: fromZero(50), series: areas.toReversed(), keys: areas };
+/** Room for all but the highest totals, since a key frame would flatten the rest. */
+function usualRates({ data }) {
+  const totals = data[1].filter((total) => total !== null).sort((first, second) => second - first);
+  return [0, 1.25 * (totals[Math.min(OUTLYING_SAMPLES, totals.length >> 1)] ?? 400)];
 }
 
-function chartsFor({ schemes, compare, link, snr_name }) {
-  const lanes = compare ? [0, 1] : [0];
-  const ink = colour("ink");
-  const ofLanes = (line, label, name, scale) =>
-    lanes.map((lane) => line(label, colour(`lane-${lane}`), figure(lane, name, scale)));
-  const belief = (name, scale) => [solid("true", ink, figure(0, name, scale)), ...ofLanes(dotted, "receiver's estimate", `estimated_${name}`, scale)];
-  const psnr = [...ofLanes(solid, "measured", "psnr_db"), ...ofLanes(dotted, "predicted", "predicted_psnr_db")];
-  const delay = [solid("channel", ink, figure(0, "transit_ms")), ...ofLanes(solid, "to the screen", "delay_ms")];
+/** Stacked by drawing the running totals, the highest first. Two lanes' charts share one legend between them. */
+function rateChart(lane, { compare, schemes }) {
+  const rates = SHARES.map(({ name }) => figure(lane, `${name}_kbps`));
+  const upTo = (index) => (lanes) => rates.slice(0, index + 1).reduce((sum, rate) => sum + rate(lanes), 0);
+  const areas = SHARES.map(({ name, short }, index) => area(short, colour(name), upTo(index)));
+  return {
+    title: compare ? `Bits of ${schemes[lane]}` : "Where the bits go",
+    unit: "kb/s",
+    range: usualRates,
+    series: areas.toReversed(),
+    keys: compare ? areas.slice(2 * lane, 2 * lane + 2) : areas,
+  };
+}
+
+function chartsFor(panel) {
+  const lanes = panel.compare ? [0, 1] : [0];
+  const estimate = panel.compare ? "estimated" : "receiver's estimate";
+  const guessColour = (lane) => (panel.compare ? laneColour(lane) : colour("ink"));
+  const truthAndEstimates = (name, scale) => [
+    band("true", colour("truth"), figure(0, name, scale)),
+    ...lanes.map((lane) => dotted(estimate, guessColour(lane), figure(lane, `estimated_${name}`, scale))),
+  ];
+  const psnr = [
+    ...lanes.map((lane) => solid("measured", laneColour(lane), figure(lane, "psnr_db"))),
+    ...lanes.map((lane) => dotted("predicted", guessColour(lane), figure(lane, "predicted_psnr_db"))),
+  ];
+  const delay = [
+    band("channel", colour("truth"), figure(0, "transit_ms")),
+    ...lanes.map((lane) => solid("to screen", laneColour(lane), figure(lane, "delay_ms"))),
+  ];
+  const snr = { title: "SNR", unit: `${panel.snr_name}, dB`, range: around(2, 6), series: truthAndEstimates("snr_db") };
   return [
-    ...(link === "radio" ? [{ title: "SNR", unit: `${snr_name}, dB`, range: around(2, 6), series: belief("snr_db") }] : []),
-    { title: "Packet loss", unit: "%", range: fromZero(10), series: belief("loss", 100) },
-    ...lanes.map((lane) => rateChart(lane, compare ? `Bits of ${schemes[lane]}` : "Where the bits go")),
+    ...(panel.link === "radio" ? [snr] : []),
+    { title: "Packet loss", unit: "%", range: fromZero(10), series: truthAndEstimates("loss", 100) },
+    ...lanes.map((lane) => rateChart(lane, panel)),
     { title: "Quality", unit: "PSNR, dB", range: around(2, 6), series: psnr },
-    { title: "Delay", unit: "ms", range: fromZero(250), series: delay },
+    { title: "Delay", unit: "ms", range: fromZero(300), series: delay },
   ];
 }
 
@@ -52,14 +74,14 @@ class Chart {
 
   constructor({ title, unit, range, series, keys = series }) {
     this.#series = series;
-    const area = element("div", { className: "plot", role: "img", ariaLabel: `${title} in the last ${WINDOW_S} s` });
+    const frame = element("div", { className: "plot", role: "img", ariaLabel: `${title} in the last ${WINDOW_S} s` });
     const named = keys.filter(({ label }, index) => keys.findIndex((other) => other.label === label) === index);
     const legend = element("div", { className: "legend" }, ...named.map((s) => key(s.label, s.paint, s.shape)));
     const heading = element("h2", {}, `${title} `, element("small", {}, unit));
-    this.figure = element("figure", { className: "chart" }, heading, legend, area);
-    this.#plot = new uPlot(plotOptions(range, series), [[], ...series.map(() => [])], area);
+    this.figure = element("figure", { className: "chart" }, heading, legend, frame);
+    this.#plot = new uPlot(plotOptions(range, series), [[], ...series.map(() => [])], frame);
     this.#observer = new ResizeObserver(([{ contentRect }]) => this.#plot.setSize(contentRect));
-    this.#observer.observe(area);
+    this.#observer.observe(frame);
   }
 
   draw(samples) {
@@ -88,7 +110,7 @@ function plotOptions(range, series) {
     points: { show: false },
     stroke: paint,
     fill: shape === "box" ? paint : undefined,
-    width: shape === "box" ? 0 : rem / 6,
+    width: rem * LINE_WIDTHS_REM[shape],
     dash: shape === "dashed" ? [rem / 5, rem / 7].map((length) => length * devicePixelRatio) : undefined,
   });
   return {
@@ -100,7 +122,7 @@ function plotOptions(range, series) {
     scales: { x: { time: false, range: [-WINDOW_S, 0] }, y: { range } },
     axes: [
       { ...axis, size: 1.2 * rem, splits: [-20, -10, 0], values: seconds, grid: { show: false } },
-      { ...axis, size: 2.3 * rem, space: 1.3 * rem, values: (_, ticks) => ticks.map((tick) => `${tick}`.replace("-", "−")) },
+      { ...axis, size: 2.3 * rem, space: 1.3 * rem, incrs: TICK_STEPS, values: (_, ticks) => ticks.map((tick) => `${tick}`.replace("-", "−")) },
     ],
     series: [{}, ...series.map(style)],
   };

@@ -72,6 +72,7 @@ export class Controls {
     fillSelect("noise", panel.noise_choices, panel.noise);
     fillSelect("scheme", panel.scheme_choices, panel.schemes[0]);
     fillSelect("against", panel.scheme_choices, panel.schemes[1]);
+    byId("about").textContent = byId("scheme").title;
     byId("compare").checked = panel.compare;
     for (const id of ["fade", "outage"]) byId(id).classList.toggle("active", panel.disturbance === id);
     this.#fillSliders(byId("budget"), [panel.bitrate]);

@@ -13,7 +13,7 @@ export const colour = (name) => rootStyle.getPropertyValue(`--${name}`);
 export const remPixels = () => parseFloat(rootStyle.fontSize);
 export const fontFamily = () => rootStyle.fontFamily;
 
-/** An entry of a legend. `shape` is "box", "line", "dashed" or "ramp". */
+/** An entry of a legend. `shape` is "box", "line", "band", "dashed" or "ramp". */
 export function key(text, paint, shape = "box") {
   const swatch = element("i", { className: shape });
   swatch.style.setProperty("--colour", paint);
@@ -42,8 +42,8 @@ export const quantity = (value, unit) => UNITS[unit]?.(value) ?? rounded(value, 
 
 /** What the bits are spent on. Each name is also a colour, and with `_kbps` a figure of a sample. */
 export const SHARES = [
-  { name: "video", short: "video", long: "picture" },
-  { name: "fec", short: "FEC", long: "protection" },
+  { name: "video", short: "video", long: "video" },
+  { name: "fec", short: "FEC", long: "protection (FEC)" },
   { name: "resent", short: "resent", long: "resent" },
   { name: "headers", short: "headers", long: "headers" },
 ];

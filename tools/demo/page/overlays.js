@@ -3,6 +3,7 @@
 import { element, key } from "./elements.js";
 
 const FATES = { lost: [230, 30, 30], repaired: [0, 200, 120], discarded: [150, 90, 255] };
+const TINTED_FROM_SLICES = 4;
 const INTRA = [255, 0, 200];
 const STRONG_TO_WEAK = [[200, 60, 0], [240, 170, 0], [255, 245, 190], [60, 160, 230]];
 const STRONGEST_RATE = 1 / 3;
@@ -33,7 +34,9 @@ export const OVERLAYS = {
     legend: () => Object.entries(FATES).map(([fate, tint]) => key(fate, paint(tint))),
     draw(sheet, slices) {
       for (const [first, count, fate] of slices) {
-        if (fate in FATES) sheet.slice(first, count, paint(FATES[fate], 0.2), paint(FATES[fate]));
+        // A slice may be the whole picture, and a tint on that would flash at the room.
+        const tint = slices.length < TINTED_FROM_SLICES ? 0 : 0.22;
+        if (fate in FATES) sheet.slice(first, count, paint(FATES[fate], tint), paint(FATES[fate]), 4);
       }
     },
   },
@@ -55,7 +58,7 @@ export const OVERLAYS = {
       for (const [first, count, , rate] of slices) {
         if (rate === null) continue;
         const tint = along(STRONG_TO_WEAK, (rate - STRONGEST_RATE) / (1 - STRONGEST_RATE));
-        sheet.slice(first, count, paint(tint, 0.5), "white");
+        sheet.slice(first, count, paint(tint, 0.45), "white", 1.5);
       }
       for (const [first, , , rate] of slices) if (rate !== null) sheet.label(first, rate.toFixed(2));
     },
@@ -102,7 +105,7 @@ export class Sheet {
   }
 
   /** A run of macroblocks in raster order: the end of a row, whole rows, and the start of another. */
-  slice(first, count, fill, stroke) {
+  slice(first, count, fill, stroke, strokePixels) {
     const last = first + count - 1;
     const [left, top] = this.#corner(first);
     const [right, bottom] = this.#corner(last, 1, 1);
@@ -115,7 +118,7 @@ export class Sheet {
           ? `M${left},${top} H${edge} V${belowFirst} H${left} Z M0,${aboveLast} H${right} V${bottom} H0 Z`
           : `M${left},${top} H${edge} V${aboveLast} H${right} V${bottom} H0 V${belowFirst} H${left} Z`,
     );
-    Object.assign(this.#context, { fillStyle: fill, strokeStyle: stroke, lineWidth: 2 * devicePixelRatio });
+    Object.assign(this.#context, { fillStyle: fill, strokeStyle: stroke, lineWidth: strokePixels * devicePixelRatio });
     this.#context.fill(outline);
     this.#context.stroke(outline);
     this.#blank = false;

@@ -6,7 +6,7 @@ import { OVERLAYS, Sheet } from "./overlays.js";
 const MAX_LANES = 2;
 const RECENT_FRAMES = 60;
 const RECENT_SAMPLES = 3;
-const LETTER_WIDTH_EM = 0.6;
+const LETTER_WIDTH_EM = 0.68;
 
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const bold = (text) => element("b", {}, text);
@@ -63,7 +63,8 @@ class SourcePane extends Pane {
       sample.capacity_bps && quantity(sample.capacity_bps, "bps"),
     ].filter(Boolean);
     const lead = { fade: "Fade", outage: "Outage" }[panel.disturbance] ?? "Channel";
-    if (sample.loss !== null) this.#state.textContent = `${lead}: ${parts.join(", ") || "no loss"}`;
+    if (sample.loss === null) return;
+    this.#state.replaceChildren(element("span", { className: "lead" }, `${lead}: `), parts.join(", ") || "no loss");
   }
 }
 

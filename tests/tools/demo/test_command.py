@@ -1,0 +1,101 @@
+import asyncio
+import json
+import socket
+from fractions import Fraction
+
+import aiohttp
+import numpy as np
+import pytest
+
+from fadecast.common.video.frame import Frame, VideoFormat
+from fadecast.common.video.writer import VideoWriter
+from fadecast.tools.cli.main import main
+from fadecast.tools.demo.benchmark import watching
+
+PATIENCE_S = 300
+
+
+def write_steps(path, count):
+    """Flat pictures, each a clear step brighter or darker than the last."""
+    with VideoWriter(path, VideoFormat(176, 96, Fraction(15))) as writer:
+        for index in range(count):
+            writer.write(Frame.grey(176, 96)._replace(y=np.full((96, 176), 30 + 23 * (index % 9), np.uint8)))
+    return path
+
+
+def test_a_short_clip_loops_until_the_duration(start_demo, tmp_path):
+    demo = start_demo("--input", write_steps(tmp_path / "steps.y4m", 4), "--duration", "1s", "--out", "results")
+    printed, status = demo.finish()
+    assert (status, json.loads((tmp_path / "results/summary.json").read_text())["frames"]) == (0, 15)
+    assert "15 frames of 176x96" in printed
+
+
+def test_two_schemes_share_a_pipe_and_arrive_in_step(start_demo, tmp_path):
+    async def find_frames_in_step(url):
+        # A busy machine freezes some pictures. But panes that were out of step would never agree on a new level.
+        levels = []
+        async with asyncio.timeout(PATIENCE_S), watching(url) as track:
+            while len(levels) < 5:
+                panes = (await track.recv()).to_ndarray()[48 : 3 * 96 : 96, 88].astype(int)
+                if np.ptp(panes) < 8 and (not levels or abs(panes[0] - levels[-1]) > 8):
+                    levels.append(panes[0])
+
+    with write_steps(tmp_path / "steps.y4m", 900).open("rb") as piped:
+        demo = start_demo("--input", "-", "--compare", "--channel", "clean", stdin=piped)
+    asyncio.run(find_frames_in_step(demo.url))
+    printed, status = demo.interrupt()
+    assert status == 0
+    assert [line.split()[1] for line in printed.splitlines() if line.startswith("scheme")] == ["jsc", "x264"]
+
+
+def test_a_change_that_cannot_start_is_undone_and_an_outage_passes(start_demo):
+    async def until(line, kind, condition):
+        while not ((message := await line.receive_json())["type"] == kind and condition(message)):
+            pass
+
+    async def steer(url):
+        async with (
+            asyncio.timeout(PATIENCE_S),
+            aiohttp.ClientSession() as client,
+            client.ws_connect(f"{url}live") as line,
+        ):
+
+            async def choose(control, value):
+                await line.send_json({"type": "control", "control": control, "value": value})
+
+            async def until_link(link):
+                await until(line, "state", lambda state: (state["phase"], state["panel"]["link"]) == ("live", link))
+
+            await until_link("packet")
+            await choose("noise", "awgn")
+            await until(line, "notice", lambda notice: "no radio code of rate 5/7" in notice["text"])
+            await until_link("packet")
+            await choose("disturb", "outage")
+            await until(line, "sample", lambda sample: sample["lanes"][0]["loss"] == 1)
+            await until(line, "sample", lambda sample: sample["lanes"][0]["loss"] == 0)
+
+    demo = start_demo("--scheme", "thresholds", "--fec-rate", "5/7")
+    asyncio.run(steer(demo.url))
+    assert demo.interrupt()[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--input", "missing.mp4"], "missing.mp4: no such file"),
+        (["--input", "camera:99"], "camera:99"),
+        (["--against", "x246"], "did you mean 'x264'"),
+        (["--channel", "awgn"], "give either esn0"),
+        (["--listen", "somewhere"], "not an address"),
+    ],
+)
+def test_bad_input_gets_one_line(options, cause, capsys):
+    assert main(["demo", "--no-browser", "--listen", "0", *options]) == 2
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if "ompiling" not in line)
+    assert cause in line
+
+
+def test_a_busy_port_is_named(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["demo", "--listen", str(taken.getsockname()[1])]) == 1
+    assert "the port is in use" in capsys.readouterr().err
