@@ -38,7 +38,7 @@ def x264_pictures(frames: Sequence[av.VideoFrame], settings: StreamSettings, pre
     return [bytes(packet) for frame in (*frames, None) for packet in codec.encode(frame)]
 
 
-def _decode_with_ffmpeg(pictures: Sequence[bytes]) -> None:
+def decode_with_ffmpeg(pictures: Sequence[bytes]) -> None:
     codec: Any = av.CodecContext.create("h264", "r")
     codec.thread_count = 1
     for picture in pictures:
@@ -92,7 +92,7 @@ def measure_codec(frames: Sequence[Frame], settings: StreamSettings) -> list[Fig
     decoder = {"decode": lambda: _drain(decode_stream(stream))}
     return [
         *_race(len(frames), "x264 medium", x264, encoders),
-        *_race(len(frames), "FFmpeg", lambda: _decode_with_ffmpeg(pictures), decoder),
+        *_race(len(frames), "FFmpeg", lambda: decode_with_ffmpeg(pictures), decoder),
     ]
 
 

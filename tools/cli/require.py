@@ -1,8 +1,8 @@
 """The option `--require`."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +15,15 @@ Require = Annotated[
     list[str] | None,
     typer.Option(metavar="TEST", help="Such as 'psnr_y>=32'. The exit status is 1 unless it holds. Can be repeated."),
 ]
+
+
+def summary_check(texts: Sequence[str] | None) -> Callable[[Mapping[str, Any]], None]:
+    """The check of a run's summary. A requirement that makes no sense is refused now, before the run."""
+    from ..results.figures import figures_of
+    from ..results.requirements import parse_requirements
+
+    requirements = parse_requirements(texts or ())
+    return lambda summary: enforce(requirements, {"": figures_of(summary)})
 
 
 def enforce(requirements: "Sequence[Requirement]", figures: Mapping[str, Mapping[str, float | None]]) -> None:

@@ -6,10 +6,11 @@ from ..live.launcher import Launcher
 from ..live.messages import Compiling
 from ..scenario.model import Scenario
 from .options import RESULTS, STREAM, scenario_options
+from .require import Require, summary_check
 
 
 @scenario_options(*STREAM, *RESULTS)
-def command(scenario: Scenario) -> None:
+def command(scenario: Scenario, require: Require = None) -> None:
     """Stream in real time, through three processes on loopback.
 
     Results go to --out, or else to a new folder under ./runs. Ctrl-C ends the stream and keeps them.
@@ -23,7 +24,7 @@ def command(scenario: Scenario) -> None:
         from .results import print_results, with_folder
         from .status import StatusLine
 
-        scenario = with_folder(scenario.changed(runs=1))
+        check, scenario = summary_check(require), with_folder(scenario.changed(runs=1))
         with Console() as console:
             status = StatusLine(console, count_headers=scenario.accounting == "wire")
             warm_up(squared_error)
@@ -38,3 +39,4 @@ def command(scenario: Scenario) -> None:
     print_results(scenario, summary)
     if summary["interrupted"]:
         raise KeyboardInterrupt
+    check(summary)

@@ -2,10 +2,11 @@
 
 from ..scenario.model import Scenario
 from .options import RESULTS, STREAM, scenario_options
+from .require import Require, summary_check
 
 
 @scenario_options(*STREAM, "runs", *RESULTS)
-def command(scenario: Scenario) -> None:
+def command(scenario: Scenario, require: Require = None) -> None:
     """Stream on a virtual clock, as fast as possible and repeatably.
 
     Results go to --out, or else to a new folder under ./runs.
@@ -15,10 +16,11 @@ def command(scenario: Scenario) -> None:
     from .results import print_results, with_folder
     from .status import StatusLine
 
-    scenario = with_folder(scenario)
+    check, scenario = summary_check(require), with_folder(scenario)
     with Console() as console, interruptible() as interrupted:
         status = StatusLine(console, scenario.runs, scenario.accounting == "wire")
         summary = simulate(scenario, [status], console.notice, interrupted)
     print_results(scenario, summary)
     if summary["interrupted"]:
         raise KeyboardInterrupt
+    check(summary)

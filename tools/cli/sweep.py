@@ -30,7 +30,7 @@ def command(
     from ..sweep.grid import point_name
     from ..sweep.plan import read_plan
 
-    flags = {"out": out and str(out.absolute()), "runs": runs, "overwrite": overwrite}
+    flags = {"out": out, "runs": runs, "overwrite": overwrite}
     plan = read_plan(file, quick, {key: value for key, value in flags.items() if value})
     folder = plan.options.out or str(DEFAULT_PARENT / file.stem)
     plan = dataclasses.replace(plan, options=plan.options.model_copy(update={"out": folder}))

@@ -100,6 +100,8 @@ def _figure(chart: Chart) -> "Figure":
     axes.set(xlabel=_printable(chart.x_title, _LEGEND_CHARACTERS), ylabel=_printable(chart.y_title, 44))
     if chart.y_includes_zero:
         axes.axhline(0, color="#666666", linewidth=0.8)
+        if not any(y < 0 for curve in chart.curves for y in curve.y):
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], -0.03 * axes.get_ylim()[1]))
     _scale_x(axes, chart)
     return figure
 
@@ -137,5 +139,5 @@ def _scale_x(axes: "Axes", chart: Chart) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
-    elif steps and min(steps) >= (xs[-1] - xs[0]) / _MAX_TICKS:
+    elif steps and all(float(f"{x:.4g}") == x for x in xs) and min(steps) >= (xs[-1] - xs[0]) / _MAX_TICKS:
         axes.set_xticks(xs, [f"{x:g}" for x in xs])

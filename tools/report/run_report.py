@@ -68,7 +68,9 @@ def _summary(folder: Path) -> Summary:
         summary = json.loads(path.read_bytes())
         version = summary["format_version"]
         if version == FORMAT_VERSION:
-            figures_of(summary), summary_lines(summary)
+            # Between them, these two read every key that the report needs.
+            figures_of(summary)
+            summary_lines(summary)
             return summary
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: not the summary of a run") from None

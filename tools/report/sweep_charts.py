@@ -44,7 +44,7 @@ class PanelCharts:
         for point in self._points:
             if x in point.at:
                 by_label[point.at[x]].append(point.mean["psnr_y"])
-        if x is None or not by_label:
+        if not by_label:
             return "", list(self._points[:MAX_CURVES])
         label = min(by_label, key=lambda label: fmean(by_label[label]))
         return f"{x} = {label}", [point for point in self._points if point.at.get(x, label) == label][:MAX_CURVES]
@@ -65,17 +65,20 @@ class PanelCharts:
 
     def _chart(self, name: str, y_title: str, values: list[tuple[PointResult, Estimate]], from_zero: bool) -> Chart:
         positions = self._scale.positions or {label: place for place, label in enumerate(self._labels)}
+        against_rate = self._layout.x == "bitrate" and name != RATE.figure and self._scale.positions is not None
         marks = defaultdict(list)
         for point, (mean, ci95) in values:
             # A point that does not depend on x holds at all of it.
             labels = [point.at[self._layout.x]] if self._layout.x in point.at else self._labels
-            marks[self._layout.curve_name(point)] += [(positions[label], mean, ci95) for label in labels]
+            xs = [point.mean["kbps"]] if against_rate else [positions[label] for label in labels]
+            marks[self._layout.curve_name(point)] += [(x, mean, ci95) for x in xs]
         curves = [
             Curve(curve, self._styles[curve], *zip(*sorted(own, key=lambda mark: mark[0]), strict=True))
             for curve, own in list(marks.items())[:MAX_CURVES]
         ]
         categories = () if self._scale.positions else list(map(str, self._labels))
-        return Chart(self._prefix + name, self._title, self._scale.title, y_title, curves, categories, from_zero)
+        x_title = RATE.title if against_rate else self._scale.title
+        return Chart(self._prefix + name, self._title, x_title, y_title, curves, categories, from_zero)
 
 
 def in_steps(by_frame: NDArray[np.float64], fps: float) -> tuple[list[float], list[float]]:

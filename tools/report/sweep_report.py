@@ -63,7 +63,7 @@ def _summary(results: Results, layout: Layout) -> str:
 def _panel(layout: Layout, points: list[PointResult], charts: PanelCharts) -> list[Block]:
     if layout.x:
         order = {label: place for place, label in enumerate(layout.axes[layout.x])}
-        points = sorted(points, key=lambda point: order.get(point.at.get(str(layout.x), ""), -1))
+        points = sorted(points, key=lambda point: order.get(point.at.get(layout.x, ""), -1))
     axes = varying_axes(points, (layout.x, layout.compared))
     blocks = [Block("Quality and rate", _INTERVALS, charts.headline(), figures_grid(points, axes, COLUMNS))]
     if pairs := list(layout.pairs(points)):

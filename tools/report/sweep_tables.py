@@ -11,7 +11,7 @@ from .page import Cell, Grid
 _SHOWN_CODE_SHARE = 0.05
 
 
-def varying_axes(points: Sequence[PointResult], first: Iterable[str | None] = ()) -> list[str]:
+def varying_axes(points: Sequence[PointResult], first: Iterable[str] = ()) -> list[str]:
     axes = dict.fromkeys([*filter(None, first), *(axis for point in points for axis in point.at)])
     return [axis for axis in axes if len({point.at.get(axis) for point in points}) > 1]
 
@@ -25,7 +25,7 @@ def figures_grid(points: Sequence[PointResult], axes: Sequence[str], columns: Se
 def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
     points = [pair.point for pair in pairs]
     axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
-    axes.append(str(layout.compared))
+    axes.append(layout.compared)
     columns = measured((PSNR, SSIM, VMAF), (point.mean for point in points))
 
     def row(pair: Pair) -> list[Cell]:

@@ -35,7 +35,7 @@ class Clips:
         name, _, size = sequence.rpartition("_")
         name = name.replace("_", "")
         spellings = "|".join("[-_ .]?".join(spelling) for spelling in (name, *_OTHER_NAMES.get(name, ())))
-        pattern = rf"(?:{spellings})(?:[-_ .]?({_SIZES[size]})|[-_ .](?:{_DETAILS}))*"
+        pattern = rf"(?:{spellings})(?:[-_ .]?({_SIZES[size]})|[-_ .](?:{_DETAILS})(?![a-z0-9]))*"
         ranked = []
         for file in self._files:
             stem = file.name.lower() if file.suffix.lower()[1:] in _SIZES else file.stem.lower()

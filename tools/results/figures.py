@@ -8,16 +8,27 @@ from ...common.video.metrics import psnr_db
 
 QUALITY_FIGURES = ("psnr_y", "psnr_of_mean_mse_y", "ssim_y", "vmaf")
 
-_NOT_FIGURES = ("format_version", "fadecast_version", "interrupted", "runs", "size", "psnr_y_ci95")
+_NOT_FIGURES = (
+    "format_version",
+    "fadecast_version",
+    "interrupted",
+    "runs",
+    "size",
+    "psnr_y_ci95",
+    "delay_ms",
+    "queueing_ms",
+    "bits",
+    "packets",
+)
 _PERCENTILES = ("p50", "p95", "p99", "max")
 
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
     """Every number at the top of a summary, its percentiles of delay, and its bits as rates on the wire."""
-    figures = {
+    figures: dict[str, float | None] = {
         name: value
         for name, value in summary.items()
-        if isinstance(value, int | float | None) and name not in (*_NOT_FIGURES, "delay_ms", "queueing_ms")
+        if isinstance(value, int | float | None) and name not in _NOT_FIGURES
     }
     figures["psnr_of_mean_mse_y"] = None if summary["mse_y"] is None else psnr_db(summary["mse_y"])
     for kind in ("delay", "queueing"):

@@ -172,3 +172,19 @@ def _point(choice: _Choice, folder: Path) -> tuple[Point, set[str]]:
     if len(at) < len(labels):
         raise InputError("a variable has the name of another list: call it something else")
     return Point(at, Scenario.from_user(file_settings(settings, folder))), used
+
+
+def anchored(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The same table with absolute paths."""
+
+    def absolute(key: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return value if key == "variables" else anchored(value)
+        if isinstance(value, list | tuple):
+            return [absolute(key, item) for item in value]
+        if key not in (*_CHAINS, "input", "out"):
+            return value
+        resolved = file_settings({key: str(value) if isinstance(value, Path) else value}, Path())[key]
+        return resolved[0] if key in _CHAINS else resolved
+
+    return {key: absolute(key, value) for key, value in plain_keys(table).items()}

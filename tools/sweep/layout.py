@@ -44,6 +44,8 @@ class Pair(NamedTuple):
 
 
 class Layout:
+    """`x` and `compared` are names of axes, or empty where no axis has that part."""
+
     def __init__(self, results: Results) -> None:
         options = results._options
         self.points = list(results)
@@ -51,12 +53,12 @@ class Layout:
         self.axes = {axis: labels for axis, labels in axes_of(p.at for p in results).items() if axis not in self.hidden}
         varied = [axis for axis, labels in self.axes.items() if len(labels) > 1]
         self.compared = self._compared_axis([axis for axis in varied if axis != options.x], options.baseline)
-        self.x = options.x if options.x in self.axes else self._x_axis([a for a in varied if a != self.compared])
+        self.x = self._x_axis([axis for axis in varied if axis != self.compared], options.x)
         others = [axis for axis in varied if axis not in (self.x, self.compared)]
         # An axis that only some points lie on, such as one scheme's own option, makes more curves.
         self._panel_axes = [axis for axis in others if all(axis in point.at for point in self.points)]
         self._curve_axes = [axis for axis in others if axis not in self._panel_axes]
-        labels = self.axes.get(self.compared or "", [None])
+        labels = self.axes.get(self.compared, [None])
         self.baseline = next((label for label in labels if str(label) == options.baseline), labels[0])
 
     def panels(self) -> dict[str, list[PointResult]]:
@@ -67,7 +69,7 @@ class Layout:
         return panels
 
     def curve_name(self, point: PointResult) -> str:
-        name = str(point.at.get(self.compared or "", point.settings["scheme"]))
+        name = str(point.at.get(self.compared, point.settings["scheme"]))
         for axis in (axis for axis in self._curve_axes if axis in point.at):
             placeholder, label = f"{{{axis}}}", str(point.at[axis])
             name = name.replace(placeholder, label) if placeholder in name else f"{name}, {axis} = {label}"
@@ -75,7 +77,7 @@ class Layout:
 
     def pairs(self, points: Sequence[PointResult]) -> Iterator[Pair]:
         """Each of these points with the baseline that met the same conditions and seeds, if there is one."""
-        if self.compared is None:
+        if not self.compared:
             return
         baselines = [point for point in points if point.at.get(self.compared) == self.baseline]
         ignored = (self.compared, *self.hidden)
@@ -90,25 +92,25 @@ class Layout:
     def all_pairs(self) -> list[Pair]:
         return [pair for points in self.panels().values() for pair in self.pairs(points)]
 
-    def _compared_axis(self, varied: list[str], baseline: str | None) -> str | None:
+    def _compared_axis(self, varied: list[str], baseline: str | None) -> str:
         """The one that holds the baseline, or else the one that decides the scheme."""
 
         def decides_scheme(axis: str) -> bool:
             found = {(point.at.get(axis), point.settings["scheme"].partition(":")[0]) for point in self.points}
             return len(found) == len(self.axes[axis]) and len({scheme for _, scheme in found}) > 1
 
-        holds_baseline = [axis for axis in varied if baseline in map(str, self.axes[axis])]
+        holds_baseline = [axis for axis in varied if any(str(label) == baseline for label in self.axes[axis])]
         named = [axis for axis in varied if axis == "scheme"]
-        return next(iter(holds_baseline or named or filter(decides_scheme, varied)), None)
+        return next(iter(holds_baseline or named or filter(decides_scheme, varied)), "")
 
-    def _x_axis(self, varied: list[str]) -> str | None:
+    def _x_axis(self, varied: list[str], wanted: str | None) -> str:
         """One of numbers if there is one; among several, the one that most points lie on, and then the longest."""
 
         def merit(axis: str) -> tuple[bool, int, int]:
             is_numeric = scale_of(axis, self.axes[axis]).positions is not None
             return is_numeric, sum(axis in point.at for point in self.points), len(self.axes[axis])
 
-        return max(varied, key=merit, default=None)
+        return wanted if wanted and wanted in self.axes else max(varied, key=merit, default="")
 
 
 def scale_of(axis: str, labels: Sequence[Label]) -> Scale:

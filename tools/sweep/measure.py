@@ -1,5 +1,6 @@
 """A worker's part: simulating some runs of one point."""
 
+import atexit
 import math
 import pickle
 import threading
@@ -66,12 +67,16 @@ class _Workbench:
                 outcome.error, outcome.is_bad_input = _one_line(error), isinstance(error, InputError)
         return outcome
 
+    def clear(self) -> None:
+        if self._simulation:
+            self._simulation.close()
+        self._simulation = None
+
     def _prepared(self, batch: Batch, paths: dict[str, str] | None, notices: list[str]) -> "Simulation":
         from ..virtual.simulation import Simulation
 
         if self._simulation is None or self._key != batch.key:
-            if self._simulation:
-                self._simulation.close()
+            self.clear()
             scenario = pickle.loads(batch.scenario)
             self._simulation = Simulation(relocated(scenario, paths) if paths else scenario, notices.append)
             self._key = batch.key
@@ -79,6 +84,7 @@ class _Workbench:
 
 
 _WORKBENCH = _Workbench()
+atexit.register(_WORKBENCH.clear)
 
 
 def measure(batch: Batch, paths: dict[str, str] | None = None) -> Outcome:
@@ -96,9 +102,10 @@ def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notice
     summariser = Summariser()
     with PerceptualMetrics(metrics) as perceptual:
         summariser.add(simulation.run(run, [glimpses, perceptual]))
-        summary = summariser.summary() | perceptual.finish()
+        summary = summariser.summary()
+        figures = figures_of(summary) | perceptual.finish()
     notices += [notice for notice in glimpses.notices if notice not in notices]
-    return RunRecord(run, figures_of(summary), summary["code_rates"], glimpses.psnr_by_frame, glimpses.samples())
+    return RunRecord(run, figures, summary["code_rates"], glimpses.psnr_by_frame, glimpses.samples())
 
 
 def _one_line(error: Exception) -> str:
@@ -106,4 +113,4 @@ def _one_line(error: Exception) -> str:
     if isinstance(error, FadecastError):
         return text
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {text} ({place.filename}, line {place.lineno})"
+    return f"{type(error).__name__}: {text} (in {place.name}, line {place.lineno} of {place.filename})"

@@ -16,7 +16,7 @@ from ...sender.scheme import Scheme, parse_scheme
 from ..scenario.fields import AnyCase, Count, FileName
 from ..scenario.file import file_settings, read_toml
 from ..scenario.model import plain_keys
-from .grid import Label, Point, expand
+from .grid import Label, Point, anchored, expand
 
 MAX_RUNS = 1_000_000
 
@@ -46,10 +46,10 @@ class Plan:
 
 
 def read_plan(path: Path, quick: bool = False, changes: Mapping[str, Any] | None = None) -> Plan:
-    """`changes` replace the file's top-level keys. Their paths must be absolute."""
-    table = read_toml(path)
+    """`changes` replace the file's top-level keys. Their paths are relative to the working directory, not the file."""
+    table, changes = read_toml(path), anchored(changes or {})
     try:
-        table = overlaid(chosen_form({"title": path.stem} | plain_keys(table), quick), changes or {})
+        table = overlaid(chosen_form({"title": path.stem} | plain_keys(table), quick), changes)
         return make_plan(table, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -59,9 +59,11 @@ def chosen_form(table: Mapping[str, Any], quick: bool) -> dict[str, Any]:
     """The table without its [quick] part, or with that laid over it."""
     table = plain_keys(table)
     smaller = table.pop("quick", None)
-    if not isinstance(smaller, Mapping) and (quick or smaller is not None):
+    if isinstance(smaller, Mapping):
+        return overlaid(table, smaller) if quick else table
+    if quick or smaller is not None:
         raise InputError("the quick form needs a table [quick] of the keys that it replaces")
-    return overlaid(table, smaller) if quick else table
+    return table
 
 
 def overlaid(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Simulating a scenario, for one channel seed or many."""
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Self
 
@@ -18,6 +19,18 @@ from .clock import run_virtually
 from .replay import Player, Recorder, Recording, Source
 
 _LINGER_MARGIN_S = 1.0
+_OBJECTS_PER_COLLECTION = 100_000
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Records of packets form no cycles, so the collector's search is time lost until the endpoints themselves go."""
+    first, *older = gc.get_threshold()
+    gc.set_threshold(first and max(first, _OBJECTS_PER_COLLECTION), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *older)
 
 
 class Simulation:
@@ -30,6 +43,7 @@ class Simulation:
         self.source = Source(scenario, scenario.runs > 1, notify)
         self._build_sender(iter(()))
 
+    @_rare_collections()
     def run(self, run: int = 0, watchers: Iterable[Watcher] = (), stopped: Callable[[], bool] = lambda: False) -> Tally:
         """Stream once, over the channel of seed `seed + run`. When `stopped` says so, the source ends early."""
         scenario = self._scenario

@@ -1,0 +1,43 @@
+"""Tiny sweeps, and a pool that runs them without starting processes."""
+
+from concurrent.futures import Future
+from pathlib import Path
+
+from fadecast.tools.sweep.execution import Execution, run_sweep
+from fadecast.tools.sweep.measure import measure
+from fadecast.tools.sweep.plan import make_plan
+from support.clips import ramp, write_clip
+
+TINY = {"bitrate": "64k", "scheme": "jsc-eep", "channel": "loss:rate=0.2", "slices": "row", "runs": 3}
+
+
+def tiny_clip(path, level=0):
+    return write_clip(path, [ramp(64, 48, level + 5 * index) for index in range(6)])
+
+
+class InlinePool:
+    def __init__(self):
+        self.runs = []
+
+    def workers(self):
+        return [0]
+
+    def submit(self, worker, batch):
+        self.runs += batch.runs
+        future = Future()
+        future.set_result(measure(batch))
+        return future
+
+    def close(self):
+        pass
+
+
+def use_inline_pool(monkeypatch):
+    pool = InlinePool()
+    monkeypatch.setattr(Execution, "pool", lambda self: pool)
+    return pool
+
+
+def sweep(**table):
+    """Without a report."""
+    return run_sweep(make_plan(table, Path()), Execution())

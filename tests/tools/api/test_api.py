@@ -1,0 +1,120 @@
+"""The public names, the manual's examples, and a user's own policy."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from typing import ClassVar
+
+import pytest
+
+import fadecast
+from fadecast import Policy, Protection
+from fadecast.tools.sweep.plan import make_plan
+from support.material import PROJECT
+from support.sweeps import TINY, sweep, tiny_clip, use_inline_pool
+
+
+def examples(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", (PROJECT / "docs" / page).read_text("utf-8"), re.M | re.S)
+    assert found
+    return found
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    return TINY | {"input": tiny_clip(tmp_path / "clip.mkv"), "runs": 1}
+
+
+def test_importing_the_package_imports_nothing_else():
+    program = "import sys, fadecast; print(*(name for name in sys.modules if name.startswith(('fadecast.', 'numpy'))))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_every_public_name_is_there_and_in_the_manual():
+    manual = (PROJECT / "docs/scripting.md").read_text("utf-8")
+    for name in fadecast.__all__:
+        assert getattr(fadecast, name).__name__ == name and f"`{name}" in manual
+    assert not hasattr(fadecast, "Scheme")
+
+
+def test_the_manuals_examples_run_as_a_script(tmp_path):
+    checks = """
+assert gain.mean > 0 and not mine.failed
+assert [point.at["scheme"] for point in mine] == ["jsc", "Greedy", "Greedy:frames_of_drift=30.0"]
+assert len(mine.one(scheme="Greedy").code_rates) > 1
+assert fadecast.simulate(**clip, scheme=Greedy(), channel=DropLarge(limit_bytes=300))["loss_before_fec"] > 0
+"""
+    script = "\n".join([*examples("scripting.md", "python"), *examples("channels.md", "python"), checks])
+    (tmp_path / "script.py").write_text(script, "utf-8")
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["script.py"]
+
+
+def test_the_manuals_sweep_files_are_valid():
+    plans = [make_plan(tomllib.loads(text), Path()) for text in examples("scripting.md", "toml")]
+    assert [len(plan.points) for plan in plans] == [8, 24]
+
+
+class Fixed(Policy):
+    name = "test-fixed"
+    seen: ClassVar[list] = []
+    code_rate: str | None = None
+    parity: int = 0
+
+    def protect(self, frame):
+        frame.memory["frames"] = frame.memory.get("frames", 0) + 1
+        self.seen.append((frame, frame.memory["frames"]))
+        return Protection(code_rate=self.code_rate, parity=self.parity)
+
+
+class Told(Fixed):
+    uses_feedback = False
+
+
+def test_parity_is_sent_within_the_rate_and_repairs():
+    clip = {"size": "qcif", "frames": 45, "bitrate": "200k", "slices": 400, "channel": "loss:rate=0.1"}
+    clip["intact_first_frame"] = True  # whose many packets need more parity
+    bare, protected = (fadecast.simulate(**clip, scheme=Fixed(parity=parity)) for parity in (0, 2))
+    assert protected["packets"]["repair"]["sent"] == 2 * 45
+    assert protected["loss_after_fec"] < bare["loss_after_fec"] / 3
+    assert protected["kbps"] == pytest.approx(200, rel=0.05)
+
+
+def test_a_policy_learns_the_link_from_reports_or_is_told_it(tiny):
+    radio = tiny | {"channel": "awgn:ebn0=4", "runs": 2, "loop": True, "frames": 12}
+    for policy, streams, tolerance_db in ((Fixed, 2, 1.0), (Told, 1, 0.0)):
+        Fixed.seen.clear()
+        assert list(fadecast.simulate(**radio | {"scheme": policy(code_rate="8/16")})["code_rates"]) == ["8/16"]
+        assert [count for _, count in Fixed.seen] == [*range(1, 13)] * streams
+        assert (Fixed.seen[0][0].snr_db == 4) == (policy is Told)
+        last = Fixed.seen[-1][0]
+        assert last.snr_db == pytest.approx(4, abs=tolerance_db)
+        assert last.loss_probability(100, "8/16") < 0.2 < 0.9 < last.loss_probability(100, "8/8")
+
+
+def test_a_named_policy_is_a_spec_whose_settings_can_be_swept(tiny, monkeypatch):
+    use_inline_pool(monkeypatch)
+    results = sweep(**tiny | {"scheme": "test-fixed:parity={n}"}, variables={"n": range(2)})
+    assert [point.mean["repair_kbps"] > 0 for point in results] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("answer", "channel", "cause"),
+    [
+        (None, "clean", "must return a Protection"),
+        (Protection(parity=1.5), "clean", "whole number"),
+        (Protection(code_rate="8/16"), "clean", "needs a radio link"),
+        (Protection(code_rate="8/17"), "awgn:ebn0=3", "choose from 8/8"),
+        (Protection(code_rate=[]), "awgn:ebn0=3", "0 code rates for"),
+    ],
+)
+def test_a_policys_mistakes_are_named(tiny, answer, channel, cause):
+    class Mistaken(Policy):
+        def protect(self, frame):
+            return answer
+
+    with pytest.raises(fadecast.InputError, match=cause):
+        fadecast.simulate(**tiny | {"scheme": Mistaken(), "channel": channel})

@@ -1,0 +1,151 @@
+"""What a sweep finds, keeps and writes."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fadecast
+from fadecast.tools.cli.main import main
+from fadecast.tools.sweep.files import read_results
+from fadecast.tools.sweep.folder import STORE, claimed
+from support.sweeps import sweep, tiny_clip
+
+pytestmark = pytest.mark.usefixtures("pool")
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "sweep_v1"
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_each_run_is_what_simulate_gives_for_its_seed(tiny):
+    results = sweep(**tiny | {"scheme": ["jsc", "jsc-eep"], "seed": 5})
+    for point in results:
+        summary = fadecast.simulate(**tiny | {"scheme": point.at["scheme"], "seed": 5})
+        assert point.by_run["psnr_y"].tolist() == summary["psnr_y_by_run"]
+        for ours, theirs in [(point.mean["kbps"], "kbps"), (point.ci95["psnr_y"], "psnr_y_ci95")]:
+            assert ours == pytest.approx(summary[theirs], rel=1e-5)
+        assert point.mean["psnr_of_mean_mse_y"] == pytest.approx(10 * np.log10(255**2 / summary["mse_y"]))
+        assert point.psnr_by_frame.mean() == pytest.approx(summary["psnr_y"], abs=1e-3)
+
+
+def test_differences_are_paired_as_in_a_t_test(tiny):
+    ours, theirs = sweep(**tiny | {"scheme": ["jsc-eep", "ef-eep"], "runs": 5})
+    low, high = stats.ttest_rel(ours.by_run["psnr_y"], theirs.by_run["psnr_y"]).confidence_interval()
+    assert fadecast.Results.difference(ours, theirs) == pytest.approx(((low + high) / 2, (high - low) / 2))
+
+
+def test_the_best_of_a_hidden_axis_gets_all_the_runs(tiny):
+    radio = {"channel": "awgn:ebn0=2", "fec_rate": ["8/9", "8/20"], "best_of": "fec_rate", "search_runs": 2, "runs": 4}
+    results = sweep(**tiny | radio)
+    assert [(p.at["fec_rate"], p.chosen, p.runs) for p in results.tried] == [("8/9", False, 2), ("8/20", True, 4)]
+    assert results.one() is results.tried[1]
+
+
+def test_only_what_is_new_is_run_again(tiny, tmp_path, pool):
+    trace = tmp_path / "losses.txt"
+    trace.write_text("0\n0\n0\n1\n0\n" * 20)
+    table = tiny | {"out": str(tmp_path / "out"), "channel": f"trace:{trace}"}
+
+    def new_runs(**changes):
+        pool.runs.clear()
+        sweep(**table | changes)
+        return pool.runs
+
+    assert new_runs() == [0, 1, 2]
+    assert new_runs() == new_runs(bitrate="0.064M") == []
+    assert new_runs(runs=4) == [3]
+    assert new_runs(buffer="100ms") == new_runs(seed=1) == new_runs(metrics=[]) == [0, 1, 2]
+    (tmp_path / "moved").mkdir()
+    assert new_runs(input=shutil.copy(tiny["input"], tmp_path / "moved")) == []
+    trace.write_text("0\n0\n1\n0\n0\n" * 20)
+    assert new_runs() == [0, 1, 2]
+    tiny_clip(tiny["input"], level=1)
+    assert new_runs() == [0, 1, 2]
+
+
+def test_earlier_results_are_never_lost_unasked(tiny, tmp_path):
+    out = tmp_path / "out"
+    sweep(**tiny, out=str(out))
+    first = (out / "results.csv").read_bytes()
+    sweep(**tiny, out=str(out))
+    assert not (out / "earlier-1").exists()
+    sweep(**tiny | {"runs": 2}, out=str(out))
+    assert (out / "earlier-1" / "results.csv").read_bytes() == first != (out / "results.csv").read_bytes()
+    sweep(**tiny, out=str(out), overwrite=True)
+    assert not (out / "earlier-2").exists()
+
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(fadecast.InputError, match=r"already holds results\.csv"):
+        sweep(**tiny, out=str(tmp_path))
+    with claimed(out, False), pytest.raises(fadecast.InputError, match="another sweep"):
+        sweep(**tiny, out=str(out))
+    (out / STORE).write_bytes(b"not a database" * 100)
+    with pytest.raises(fadecast.FadecastError, match="delete it"):
+        sweep(**tiny, out=str(out))
+
+
+def test_a_failing_point_is_reported_and_the_rest_are_kept(tiny, tmp_path, capsys):
+    (tmp_path / "s.toml").write_text('input = ["clip.mkv", "absent.mkv"]\nscheme = "jsc-eep"\nfec_rate = "8/16"\n'
+                                     'channel = ["awgn:ebn0=3", "clean"]\nout = "out"')  # fmt: skip
+    assert main(["sweep", str(tmp_path / "s.toml")]) == 1
+    assert "3 of 4 points failed" in capsys.readouterr().err
+    good, packet_link, *absent = rows(tmp_path / "out" / "results.csv")
+    assert float(good["psnr_y"]) > 20 and not good["error"]
+    assert "radio code" in packet_link["error"] and all("no such file" in row["error"] for row in absent)
+    assert "no such file" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["absent.mkv", "-", "camera"])
+def test_a_sweep_of_which_nothing_can_run_is_bad_input(tmp_path, name):
+    with pytest.raises(fadecast.InputError, match="file"):
+        sweep(input=name, out=str(tmp_path / "out"))
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_tables_hold_the_results(tiny, tmp_path):
+    results = sweep(**tiny | {"scheme": ["ef-eep", "jsc-eep"], "frames": [6], "seed": 7}, out=str(tmp_path / "out"))
+    baseline, point = results
+    runs = rows(tmp_path / "out" / "runs.csv")[3:]
+    assert [(row["scheme"], row["at_frames"], row["seed"]) for row in runs] == [("jsc-eep", "6", s) for s in "789"]
+    assert [float(row["ssim_y"]) for row in runs] == pytest.approx(point.by_run["ssim_y"])
+    (difference,) = rows(tmp_path / "out" / "differences.csv")
+    assert float(difference["psnr_y_difference"]) == pytest.approx(point.mean["psnr_y"] - baseline.mean["psnr_y"])
+    again = read_results(tmp_path / "out").one(scheme="jsc-eep")
+    assert (again.mean, again.ci95, again._samples) == (point.mean, point.ci95, point._samples)
+
+
+def test_version_1_is_still_read_and_written(tiny, tmp_path):
+    stored = read_results(SAMPLE)
+    assert [(point.at, point.runs) for point in stored] == [({"scheme": "ef-eep"}, 2), ({"scheme": "jsc-eep"}, 2)]
+    sweep(**tiny | {"scheme": ["ef-eep", "jsc-eep"]}, out=str(tmp_path / "out"))
+    for name in ("results.csv", "runs.csv", "differences.csv"):
+        assert rows(SAMPLE / name)[0].keys() <= rows(tmp_path / "out" / name)[0].keys()
+
+
+@pytest.mark.parametrize(
+    ("test", "status", "message"),
+    [
+        ("psnr_y>=10", 0, ""),
+        ("PSNR_Y >= 99", 1, "psnr_y>=99 is required, but it is"),
+        ("loss_after_fec<1%", 1, "loss_after_fec<0.01"),
+        ("predicted_mse_y>0", 1, "not measured"),
+        ("psnry>1", 2, "did you mean 'psnr_y'"),
+        ("psnr_y", 2, "needs the quotes"),
+        ("vmaf>1", 2, "not measured here"),
+    ],
+)
+def test_requirements_set_the_exit_status(tiny, tmp_path, capsys, monkeypatch, test, status, message):
+    monkeypatch.setattr("fadecast.tools.report.sweep_report.write_sweep_report", None)
+    (tmp_path / "s.toml").write_text('input = "clip.mkv"\nscheme = "ef-eep"\nchannel = "loss:rate=0.3"\nslices = "row"')
+    for command in ("simulate", "sweep"):
+        out = tmp_path / command
+        assert main([command, str(tmp_path / "s.toml"), "--out", str(out), "--require", test]) == status
+        assert message in capsys.readouterr().err
+        assert out.exists() == (status != 2)

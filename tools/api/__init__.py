@@ -1,0 +1,1 @@
+"""The Python interface. Import it from `fadecast`: these modules themselves are private."""
