@@ -73,7 +73,9 @@ class FrameRequest:
     link: LinkEstimate
     max_bits: float | None = None  # more than this would build too long a queue
     picture_lost: bool = False  # the receiver asked for a key frame
-    link_limited: bool = False  # the rate is what a bottleneck has room for now: no debt or credit carries over
+    ceiling_bps: float | None = (
+        None  # set while a bottleneck holds `bitrate_bps` below it. Debts are paid at this rate.
+    )
 
 
 class Arrival(Enum):

@@ -39,7 +39,7 @@ class RateControl:
     def begin_frame(self, request: FrameRequest, is_key: bool) -> float:
         """The price to try first. Sets the frame's target, and the limit above which it should be coded again."""
         index, max_bits, share_bits = request.index, request.max_bits, request.bitrate_bps / self._fps
-        surplus_bits = self._settle_account(request, share_bits)
+        surplus_bits = self._settle_account(request)
         max_step = _MAX_STEP * max(share_bits / self._share_bits, 1.0) if max_bits and self._share_bits else _MAX_STEP
         self._share_bits = share_bits
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
@@ -49,7 +49,11 @@ class RateControl:
             self.target_bits = max(self.target_bits, share_bits)
             self.limit_bits = 1.2 * self.target_bits
         else:
-            self.target_bits = max(share_bits - self._other_bits - surplus_bits / horizon, share_bits / 5)
+            unused_bits = request.ceiling_bps / self._fps - share_bits if request.ceiling_bps else None
+            payback_bits = (
+                surplus_bits / horizon if unused_bits is None else max(surplus_bits / horizon - unused_bits, 0)
+            )
+            self.target_bits = max(share_bits - self._other_bits - payback_bits, share_bits / 5)
             self.limit_bits = self.target_bits * min(_MAX_FRAME_SHARES, 1 + frames_left / 4)
         if max_bits is not None:
             self.limit_bits = min(self.limit_bits, max(max_bits, 1.0))
@@ -61,18 +65,20 @@ class RateControl:
         wanted = (self._complexity / self.target_bits) ** (1 / _GAMMA)
         return _clamp(max(wanted, self._price / max_step))
 
-    def _settle_account(self, request: FrameRequest, share_bits: float) -> float:
+    def _settle_account(self, request: FrameRequest) -> float:
         """How much more has been spent than was allowed."""
-        spent_bits = request.spent_bits
-        if self._allowed_bits is None or request.link_limited:
+        spent_bits, ceiling_bps = request.spent_bits, request.ceiling_bps
+        if self._allowed_bits is None:
             self._allowed_bits, self._last_index = spent_bits, request.index
-        self._allowed_bits += share_bits * (request.index - self._last_index)
-        self._allowed_bits = min(self._allowed_bits, spent_bits + _MAX_CREDIT_S * request.bitrate_bps)
+        self._allowed_bits += (ceiling_bps or request.bitrate_bps) / self._fps * (request.index - self._last_index)
+        self._allowed_bits = min(
+            self._allowed_bits, spent_bits + (0 if ceiling_bps else _MAX_CREDIT_S * request.bitrate_bps)
+        )
         self._last_index = request.index
         if self._price:
             self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
-        if request.link_limited:  # a flurry of retransmissions shows in the queue, and so in the rate, already
-            self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * share_bits)
+        if ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
+            self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * request.bitrate_bps / self._fps)
         self._expected_spent_bits = spent_bits
         return spent_bits - self._allowed_bits
 

@@ -191,7 +191,7 @@ class Sender:
             spent_bits=session.outbox.spent_bits - self._bits_before_coder,
             link=session.link_estimate(now_s),
             max_bits=budget.max_bits,
-            link_limited=budget.is_limited,
+            ceiling_bps=self._settings.bitrate_bps if budget.is_limited else None,
             picture_lost=session.take_picture_loss(now_s),
         )
         self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))

@@ -31,6 +31,10 @@ class _Queued(NamedTuple):
     content_bits: int = 0
     coding_bits: int = 0
 
+    @property
+    def is_urgent(self) -> bool:
+        return self.packet is not None and self.packet.role is Role.RETRANSMISSION
+
 
 class Outbox:
     def __init__(self, stream: StreamDescription, count_headers: bool) -> None:
@@ -154,11 +158,15 @@ class Outbox:
         return rtp.RtpPacket(_PAYLOAD_TYPES[role], wrap16(sequence), timestamp, stream.ssrc + role, payload, marker)
 
     def _enqueue(self, queued: _Queued) -> None:
-        self._queue.append(queued)
+        # A retransmission has the least time left, so it goes before the frames that wait for the pacer.
+        self._queue.insert(self._urgent_count() if queued.is_urgent else len(self._queue), queued)
         bits = 8 * len(queued.data)
         self.waiting_bits += bits
         self._wire_bits += bits
         self.spent_bits += bits if self._count_headers else queued.content_bits + queued.coding_bits
+
+    def _urgent_count(self) -> int:
+        return next((place for place, queued in enumerate(self._queue) if not queued.is_urgent), len(self._queue))
 
 
 def _blocks(covered: list[MediaPacket], count: int) -> list[tuple[list[MediaPacket], int]]:

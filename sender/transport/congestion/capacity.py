@@ -5,13 +5,21 @@ import math
 MAX_PAUSE_S = 0.3  # a longer one is an outage, which says nothing of the link that comes back
 MEMORY_S = 0.4
 MEMORY_BITS = 80_000  # the past fades no faster than bits arrive, since a slow link says little in a given time
+RESOLUTION_S = 0.001
+UNSTEADINESS_MEMORY = 0.02
 
 
 class CapacityMeter:
     def __init__(self, rate_bps: float) -> None:
         self.rate_bps = rate_bps
         self._bits = self._busy_s = 0.0
+        self._error_s = self._expected_s = 0.0
         self._served_s = -math.inf
+
+    @property
+    def unsteadiness(self) -> float:
+        """From 0, for a link that takes the same time for every bit, to 1, for one that serves at random moments."""
+        return min(2 * self._error_s / self._expected_s, 1.0) if self._expected_s else 0.0
 
     def add(self, bits: int, ready_s: float, served_s: float, follows_last: bool) -> None:
         """Times are at the bottleneck. `follows_last` is false after a loss, which may have used the link or not."""
@@ -20,6 +28,7 @@ class CapacityMeter:
             if not follows_last:
                 return
             busy_s = min(self._served_s - last_served_s, max(MAX_PAUSE_S, 2 * bits / self.rate_bps))
+            self._compare(busy_s, bits / self.rate_bps)
         else:
             # On an idle link, the wait for a turn is latency. It shows only that the rate is at least this high.
             busy_s = min(served_s - ready_s, bits / self.rate_bps)
@@ -31,3 +40,7 @@ class CapacityMeter:
         """Take up the packets added since the last call."""
         if self._bits:
             self.rate_bps = self._bits / max(self._busy_s, self._bits / at_most_bps)
+
+    def _compare(self, busy_s: float, expected_s: float) -> None:
+        self._error_s += UNSTEADINESS_MEMORY * (max(abs(busy_s - expected_s) - RESOLUTION_S, 0.0) - self._error_s)
+        self._expected_s += UNSTEADINESS_MEMORY * (expected_s - self._expected_s)

@@ -12,7 +12,8 @@ from .path import Path
 from .spacing import SpacingWatch
 
 STANDING_QUEUE_S = 0.04  # this much, beyond what jitter explains, shows a bottleneck
-STANDING_JITTERS = 8.0
+PASSING_QUEUE_S = 0.25
+JITTERS = 8.0
 FORGET_BOTTLENECK_S = 20.0  # after it last held the stream back
 MAX_CAPACITY_CEILINGS = 4.0
 MAX_FLIGHT_PACKETS = 30_000
@@ -23,10 +24,10 @@ MIN_RATE_SHARE = 0.1  # of the capacity; a frame that would get less is held bac
 MIN_RATE_BPS = 24_000.0
 MAX_FRAME_SHARES = 2.0
 FRAME_ROOM_S = 0.03
-RESERVE_JITTERS = 3.0  # an unsteady link is left some queue, for the moments at which it speeds up
-MAX_RESERVE_S = 0.03
+RESERVE_S = 0.01
+UNSTEADY_RESERVE_S = 0.02  # an unsteady link is left more queue, for the moments at which it speeds up
 STALL_S = 0.07  # frames are held back once a packet has waited this long
-PROBE_INTERVAL_S = 0.25  # meanwhile a small one is sent this often, in case the waiting packets are lost
+PROBE_INTERVALS_S = 0.25, 0.75  # meanwhile a small one is sent now and then, in case the waiting packets are lost
 UNHEARD_S = 0.3  # for which reports may be silent
 UNHEARD_RATE_SHARE = 0.5
 
@@ -54,6 +55,7 @@ class CongestionController:
         self._capacity = CapacityMeter(ceiling_bps)
         self._flight: deque[SentPacket] = deque(maxlen=MAX_FLIGHT_PACKETS)  # nothing after these has been heard of
         self._previous: SentPacket | None = None  # the one before those
+        self._served_s = -math.inf  # when the last packet that arrived left the bottleneck, on our clock
         self._known_until_s = -math.inf  # the last report tells what had left the bottleneck by then
         self._free_s = -math.inf  # when it should have served all that was sent since
         self._heard_s = self._restrained_s = self._framed_s = -math.inf
@@ -86,7 +88,10 @@ class CongestionController:
             self._follow(packet, now_s)
             self._previous = packet
         self._capacity.settle(MAX_CAPACITY_CEILINGS * self.ceiling_bps)
-        self._known_until_s, self._heard_s = min(report_s - self._path.empty_transit_s, now_s), now_s
+        # Where packets get lost, a short silence need not mean that they are waiting.
+        reported_s = min(report_s - self._path.empty_transit_s, now_s)
+        self._known_until_s = max(reported_s - self._overflow.random_silence_s, min(self._served_s, now_s))
+        self._heard_s = now_s
         self._free_s = self._known_until_s
         self._enqueue(self._flight)
 
@@ -104,7 +109,7 @@ class CongestionController:
             return Budget(self.ceiling_bps)
         if not self.is_backed_up(waiting_bits, now_s):
             rate_bps = self._share(waiting_bits, now_s) * self._capacity.rate_bps
-        elif now_s >= self._framed_s + PROBE_INTERVAL_S and not waiting_bits:
+        elif now_s >= self._framed_s + self._probe_interval_s(now_s) and not waiting_bits:
             rate_bps = 0.0
         else:
             return None
@@ -124,11 +129,10 @@ class CongestionController:
         else:
             if path.add(packet.frame_index, packet.sent_s, packet.arrived_s - packet.sent_s):
                 self._judge_delay(now_s)
-            served_s = packet.arrived_s - path.empty_transit_s
+            served_s = self._served_s = packet.arrived_s - path.empty_transit_s
             is_crowded = self._overflow.add(bits, packet.sent_s, served_s, starts_losses=False)
             self._capacity.add(bits, packet.sent_s, served_s, follows_last=previous_arrived_s is not None)
-            if previous and previous_arrived_s is not None and previous.sent_s == packet.sent_s:
-                self._spacing.add(packet.arrived_s - previous_arrived_s, bits / self.ceiling_bps)
+            self._spacing.add(packet.size_bytes, packet.sent_s, packet.arrived_s, self.ceiling_bps)
         if self._overflow.overflows:
             self._overflow.forget()
             self._safe_queue_bits = SAFE_QUEUE_SHARE * min(self._overflow.fullest_bits, self._safe_queue_bits)
@@ -140,10 +144,13 @@ class CongestionController:
 
     def _judge_delay(self, now_s: float) -> None:
         self._path.follow_longer_route(sending_less=self.has_bottleneck)
-        if self._path.standing_delay_s() > STANDING_QUEUE_S + STANDING_JITTERS * self._path.jitter_s:
+        excess_s = max(self._path.standing_delay_s() - STANDING_QUEUE_S, self._path.passed_delay_s() - PASSING_QUEUE_S)
+        if excess_s > JITTERS * self._path.jitter_s:
             self._note_bottleneck(now_s)
 
     def _note_bottleneck(self, now_s: float) -> None:
+        if not self.has_bottleneck:
+            self._overflow.random_silence_s = 0.0
         self.has_bottleneck, self._restrained_s = True, now_s
 
     def _forget_bottleneck(self) -> None:
@@ -153,14 +160,16 @@ class CongestionController:
         """For how long the link had served nothing, though there was something to serve, at the last report."""
         if not self._flight:
             return 0.0
-        last_arrived_s = self._previous and self._previous.arrived_s
-        last_served_s = -math.inf if last_arrived_s is None else last_arrived_s - self._path.empty_transit_s
         oldest = self._flight[0]
-        return self._known_until_s - max(oldest.sent_s, last_served_s) - 8 * oldest.size_bytes / self._capacity.rate_bps
+        due_s = max(oldest.sent_s, self._served_s) + 8 * oldest.size_bytes / self._capacity.rate_bps
+        return self._known_until_s - due_s
+
+    def _probe_interval_s(self, now_s: float) -> float:
+        return min(max((now_s - self._served_s) / 3, PROBE_INTERVALS_S[0]), PROBE_INTERVALS_S[1])
 
     def _share(self, waiting_bits: int, now_s: float) -> float:
         """The share of the capacity that is left once the queue is being drained."""
-        reserve_s = min(RESERVE_JITTERS * self._path.jitter_s, MAX_RESERVE_S)
+        reserve_s = RESERVE_S + UNSTEADY_RESERVE_S * self._capacity.unsteadiness
         share = USED_SHARE + (reserve_s - self._queue_s(now_s) - waiting_bits / self._capacity.rate_bps) / DRAIN_S
         return share * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else share
 

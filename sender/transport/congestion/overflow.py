@@ -8,8 +8,9 @@ import math
 from collections import deque
 
 CROWDED_SHARE = 0.8  # of the fullest queue seen lately
-FULLEST_MEMORY_S = 10.0
+MEMORY_S = 10.0
 RESOLUTION_S = 0.002
+MAX_SILENCE_S = 0.3
 SHARE_MEMORY = 0.01
 CROWDED_UNDER_OVERFLOW = 0.9  # the share of runs of losses that then start at a crowded packet
 EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
@@ -18,6 +19,8 @@ EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
 class OverflowWatch:
     def __init__(self) -> None:
         self.fullest_bits = 0.0
+        self.random_silence_s = 0.0  # the longest that a run of random losses has lately lasted
+        self._random_since_s = math.inf  # the start of the present one
         self._queue: deque[tuple[float, int]] = deque()  # when each packet left the bottleneck, and its bits
         self._queued_bits = 0
         self._updated_s = -math.inf
@@ -32,14 +35,17 @@ class OverflowWatch:
         """Packets come in the order of sending, the lost ones with no time. Returns whether this one was crowded."""
         while self._queue and self._queue[0][0] <= sent_s + RESOLUTION_S:
             self._queued_bits -= self._queue.popleft()[1]
-        self.fullest_bits *= math.exp((self._updated_s - sent_s) / FULLEST_MEMORY_S)
-        self._updated_s = sent_s
+        kept, self._updated_s = math.exp((self._updated_s - sent_s) / MEMORY_S), sent_s
+        self.fullest_bits *= kept
+        self.random_silence_s = max(kept * self.random_silence_s, min(sent_s - self._random_since_s, MAX_SILENCE_S))
         is_crowded = bool(self._queue) and self._queued_bits + bits > CROWDED_SHARE * self.fullest_bits
         if served_s is not None:
+            self._random_since_s = math.inf
             self._queue.append((served_s, bits))
             self._queued_bits += bits
             self.fullest_bits = max(self.fullest_bits, self._queued_bits)
         elif starts_losses:
+            self._random_since_s = math.inf if is_crowded else sent_s
             self._weigh(is_crowded)
         if served_s is not None or starts_losses:
             self._crowded_share += SHARE_MEMORY * (is_crowded - self._crowded_share)

@@ -53,6 +53,11 @@ class Path:
             return 0.0
         return min(bucket.fastest_s for bucket in recent) - self.empty_transit_s
 
+    def passed_delay_s(self) -> float:
+        """How much transit times have just fallen, as they do when a link that had paused serves its queue."""
+        recent = self._closed(STANDING_BUCKETS)
+        return recent[0].slowest_s - recent[-1].fastest_s if recent else 0.0
+
     def follow_longer_route(self, sending_less: bool) -> None:
         """A level delay is no queue if it is the same all through a burst, or if it stays while less is sent."""
         recent = self._closed(STANDING_BUCKETS + sending_less)
