@@ -37,7 +37,7 @@ class BlockPolicy(ProtectionPolicy):
         fitting_bytes = int(bytes_per_span_frame * self._span_frames) - header_bytes
         self.slice_bytes = min(max(fitting_bytes, MIN_SLICE_BYTES), MAX_PAYLOAD_BYTES)
         expansion = 1.0 if self._is_spared(request) else self.n / self.k
-        return Plan([self.plain_option(expansion=expansion)], self.slice_bytes)
+        return Plan([self.plain_option(expansion=expansion)], self.slice_bytes, packet_bytes=self.slice_bytes)
 
     def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
         if self._is_spared(request):

@@ -24,7 +24,7 @@ class _Unprotected(ProtectionPolicy):
     slice_bytes = 0
 
     def plan(self, request: FrameRequest, bit_price: float) -> Plan:
-        return Plan([self.plain_option()], self.slice_bytes)
+        return Plan([self.plain_option()], self.slice_bytes, packet_bytes=self.slice_bytes)
 
 
 class _Coded:

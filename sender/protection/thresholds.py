@@ -12,7 +12,7 @@ from .threshold_trial import Trial
 
 DEFAULT_SPAN_S = 0.15  # the default playout buffer, for as long as no receiver has reported its own
 _TRIAL_EVERY_GOPS = 5
-_UNTRIED_DAMAGE = 100.0  # until the first trial ends, b is taken as this many times the coding error at the full rate
+_UNTRIED_DAMAGE = 10.0  # until the first trial ends, b is taken as this many times the coding error at the full rate
 
 
 class BlockCoder(Coder):

@@ -17,10 +17,14 @@ class Thresholds(Scheme):
     name = "thresholds"
     links = ("packet",)
     uses_feedback = True
-    n: int = Field(20, ge=2, le=MAX_BLOCK_SYMBOLS, description="Packets in a block, parity included.")
-    gop: int = Field(30, ge=1, description="Frames from one key frame to the next.")
+    n: int = Field(default=20, ge=2, le=MAX_BLOCK_SYMBOLS, description="Packets in a block, parity included.")
+    gop: int = Field(default=30, ge=1, description="Frames from one key frame to the next.")
     span_s: Duration | None = Field(
-        None, alias="span", ge=0, le=60, description="How long a block may take to fill. Default: the playout buffer."
+        default=None,
+        alias="span",
+        ge=0,
+        le=60,
+        description="How long a block may take to fill. Default: the playout buffer.",
     )
 
     def coder(self, settings: StreamSettings) -> Coder:

@@ -29,9 +29,11 @@ def equal_code(settings: StreamSettings) -> RadioCode:
 
 class _FixedStream(Scheme):
     links = ("radio",)
-    gop: int = Field(30, ge=1, le=300, description="Frames from one key frame to the next.")
-    conceal: Concealment = Field("copy", description="How the receiver conceals what is missing.")
-    stream: str | None = Field(None, min_length=1, description="A Baseline stream of the input, to send as it is.")
+    gop: int = Field(default=30, ge=1, le=300, description="Frames from one key frame to the next.")
+    conceal: Concealment = Field(default="copy", description="How the receiver conceals what is missing.")
+    stream: str | None = Field(
+        default=None, min_length=1, description="A Baseline stream of the input, to send as it is."
+    )
 
     def decoding(self) -> str:
         return f"h264:conceal={self.conceal}"
@@ -62,10 +64,14 @@ class Visibility(_FixedStream):
 
     name = "visibility"
     told_channel = True
-    solver: Literal["gop", "groups"] = Field("gop", description="The whole GOP's optimum, or the paper's groups of 15.")
-    losses: Literal["table", "paper"] = Field("table", description="Measured packet loss, or equations 2 and 3.")
+    solver: Literal["gop", "groups"] = Field(
+        default="gop", description="The whole GOP's optimum, or the paper's groups of 15."
+    )
+    losses: Literal["table", "paper"] = Field(
+        default="table", description="Measured packet loss, or equations 2 and 3."
+    )
     weights: Literal["lasting", "paper"] = Field(
-        "lasting", description="Visibility in all the frames that a loss reaches, or as in the paper."
+        default="lasting", description="Visibility in all the frames that a loss reaches, or as in the paper."
     )
 
     def coder(self, settings: StreamSettings) -> "VisibilityCoder":

@@ -11,6 +11,7 @@ from .knapsack import Choice, Problem
 _LEAST_VISIBLE, _MOST_VISIBLE = 13, 2  # in each group
 _TOLERANCE = 1e-9  # a branch that promises to lower the risk by less than this share is not grown
 _NONE = -1
+_FREE_BITS = 1e-200  # a tiny packet's codes can round to the same size, and such an upgrade comes first
 
 
 class _Tree(Struct):
@@ -21,6 +22,7 @@ class _Tree(Struct):
     budget_bits: int
     bits: Longs
     risks: Doubles
+    kinds: Longs  # the same for packets whose tables are the same
     nodes: Longs  # a stack of those still to be grown
     best: Longs
     upper: float  # its risk
@@ -35,7 +37,7 @@ def _take(tree: _Tree, node: Longs, packet: int, code: int) -> None:
     bits, risks = tree.bits + packet * tree.codes, tree.risks + packet * tree.codes
     tree.rounded[packet], tree.upgrades[packet], tree.gains_per_bit[packet] = code, _NONE, 0.0
     for stronger in range(code + 1, tree.codes):
-        gain_per_bit = (risks[code] - risks[stronger]) / (bits[stronger] - bits[code])
+        gain_per_bit = (risks[code] - risks[stronger]) / max(float(bits[stronger] - bits[code]), _FREE_BITS)
         if node[packet] >> stronger & 1 and gain_per_bit > tree.gains_per_bit[packet]:
             tree.upgrades[packet], tree.gains_per_bit[packet] = stronger, gain_per_bit
 
@@ -75,6 +77,16 @@ def _rounded_risk(tree: _Tree) -> float:
     return risk
 
 
+@inlined
+def _branch(tree: _Tree, node: Longs, fractional: int) -> None:
+    """The fractional entry becomes one in this node, and zero in the next, there also for packets alike."""
+    entry, without = 1 << tree.upgrades[fractional], node + tree.packets
+    for packet in range(tree.packets):
+        is_alike = tree.kinds[packet] == tree.kinds[fractional] and node[packet] == node[fractional]
+        without[packet] = node[packet] - entry if is_alike else node[packet]
+    node[fractional] = entry
+
+
 @kernel
 def _grow(tree: _Tree) -> None:
     depth = 1
@@ -89,22 +101,21 @@ def _grow(tree: _Tree) -> None:
             tree.upper = risk
             copy(tree.best, tree.rounded, tree.packets)
         if fractional != _NONE and risk - spare_bits * tree.gains_per_bit[fractional] < tree.upper * (1 - _TOLERANCE):
-            # The fractional entry is fixed to one in this node, and to zero in the one above it.
-            entry, above = 1 << tree.upgrades[fractional], node + tree.packets
-            copy(above, node, tree.packets)
-            above[fractional], node[fractional] = node[fractional] - entry, entry
+            _branch(tree, node, fractional)
             depth += 2
 
 
 def branch_and_bound(problem: Problem) -> Choice:
     packets, codes = problem.bits.shape
     best = problem.baseline.astype(np.int64)
+    tables = np.hstack([problem.bits, problem.risks]).tolist()
     tree = _Tree(
         packets=packets,
         codes=codes,
         budget_bits=problem.budget_bits,
         bits=np.ascontiguousarray(problem.bits, np.int64),
         risks=np.ascontiguousarray(problem.risks),
+        kinds=np.array([tables.index(table) for table in tables], np.int64),
         nodes=np.full((packets * codes + 1) * packets, (1 << codes) - 1, np.int64),  # each level rules out a code
         best=best,
         upper=problem.risk_of(problem.baseline),

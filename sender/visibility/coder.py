@@ -47,7 +47,7 @@ class EqualCoder(Coder):
 
 
 @dataclass
-class Protected:
+class _Waiting:
     """A picture, and what has been found and decided for each of its slices."""
 
     picture: CodedPicture
@@ -73,7 +73,7 @@ class VisibilityCoder(Coder):
         gop_frames: int,
     ) -> None:
         self.delay_frames = gop_frames
-        self.waiting: deque[Protected] = deque()
+        self._waiting: deque[_Waiting] = deque()
         self._settings, self._source, self._analyser = settings, source, analyser
         self._weights, self._allocator = weights, allocator
         self._allocated_gop: int | None = None
@@ -90,30 +90,30 @@ class VisibilityCoder(Coder):
             slices=[each.nal for each in reading.slices], detail=replace(picture.detail, slices=slices)
         )
         equal = self._allocator.codes.index(self._allocator.equal)
-        self.waiting.append(Protected(picture, reading, np.full(len(slices), equal)))
+        self._waiting.append(_Waiting(picture, reading, np.full(len(slices), equal)))
         if reading.starts_scene:
             self._allocated_gop = None
-        return self._packed(self.waiting[-1])
+        return self._packed(self._waiting[-1])
 
     def finish(self, coded: CodedFrame) -> CodedFrame:
-        gop = self._gop_of(self.waiting[0])
+        gop = self._gop_of(self._waiting[0])
         if gop != self._allocated_gop:
             self._allocated_gop = gop
-            self._allocate([each for each in self.waiting if self._gop_of(each) == gop])
-        leaving = self.waiting.popleft()
+            self._allocate([each for each in self._waiting if self._gop_of(each) == gop])
+        leaving = self._waiting.popleft()
         if leaving.losses:
             self._weights.add_sent(leaving.reading, leaving.factors, leaving.losses)
         return self._packed(leaving)
 
-    def _gop_of(self, protected: Protected) -> int:
-        return protected.reading.index // self.delay_frames
+    def _gop_of(self, waiting: _Waiting) -> int:
+        return waiting.reading.index // self.delay_frames
 
-    def _packed(self, protected: Protected) -> CodedFrame:
-        codes = [self._allocator.codes[code] for code in protected.choice]
-        return _pack(protected.picture, codes, self._allocator.equal)
+    def _packed(self, waiting: _Waiting) -> CodedFrame:
+        codes = [self._allocator.codes[code] for code in waiting.choice]
+        return _pack(waiting.picture, codes, self._allocator.equal)
 
-    def _allocate(self, gop: list[Protected]) -> None:
-        readings = [each.reading for each in self.waiting]
+    def _allocate(self, gop: list[_Waiting]) -> None:
+        readings = [each.reading for each in self._waiting]
         unseen_frames = self.delay_frames if len(readings) > len(gop) else 0  # of a stream with longer GOPs
         at_risk, weights = [], []
         for position, factors in enumerate(with_context(readings, len(gop), float(self._settings.video.fps))):

@@ -35,7 +35,7 @@ def _price_of_a_bit(problem: Problem) -> float:
     """The lowest price at which the packets' own best codes fit the budget. They change only where two codes tie."""
     weaker, stronger = np.triu_indices(problem.bits.shape[1], 1)
     gains = problem.risks[:, weaker] - problem.risks[:, stronger]
-    ties = np.unique(np.maximum(gains, 0) / (problem.bits[:, stronger] - problem.bits[:, weaker]))
+    ties = np.unique(np.maximum(gains, 0) / np.maximum(problem.bits[:, stronger] - problem.bits[:, weaker], 1))
     prices = [0.0, *(ties * _PAST_A_TIE).tolist(), float(problem.risks.max())]
 
     def fits(price: float) -> bool:

@@ -13,7 +13,7 @@ Choice = NDArray[np.intp]  # a code for each packet
 class Problem:
     """Choose the codes with the least risk that take no more bits than `baseline` does.
 
-    The tables are by packet and code, and each code takes more bits than the one before.
+    The tables are by packet and code, and no code takes fewer bits than the one before.
     """
 
     bits: NDArray[np.int64]
