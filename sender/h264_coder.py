@@ -40,6 +40,7 @@ class Coding:
     prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
     random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
     whole_pixel_motion: bool = False
+    several_references: bool = False  # while the receiver is believed to hold them undamaged
 
 
 class H264Coder(Coder):
@@ -47,7 +48,12 @@ class H264Coder(Coder):
         self._settings, self._policy, self._coding = settings, policy, coding
         usual_filter = coding.prediction and coding.prediction.usual_filter
         self.encoder = Encoder(
-            settings.video, settings.bitrate_bps, settings.effort, coding.whole_pixel_motion, usual_filter
+            settings.video,
+            settings.bitrate_bps,
+            settings.effort,
+            coding.whole_pixel_motion,
+            usual_filter,
+            coding.several_references,
         )
         self._rate = RateControl(settings.video, settings.frame_count)
         self._search = SliceSearch(self.encoder, coding.search)

@@ -23,7 +23,7 @@ _TABLE_SIZES_BYTES = (8, 16, 32, 64, 128, 256, 512, 1024)  # the entries that th
 _TYPICAL_SIZE_BYTES = 100
 _HEADER_BYTES = 6  # the part of a slice that no price shrinks
 _SIZE_EXPONENT = 0.65  # a slice's bits fall as this power of their price
-_SAME_PRICE = 1.15  # coding again for a smaller change of price gains nothing measurable
+_SAME_PRICE = 1.04  # coding again for a smaller change of price gains nothing measurable
 _MAX_LOSS = 0.9
 
 

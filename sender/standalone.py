@@ -30,7 +30,9 @@ class _SliceLoss(ProtectionPolicy):
 def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "rope") -> H264Coder:
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", count_headers=False, intact_first_frame=True)
-    return H264Coder(settings, _SliceLoss(settings, loss), Coding(estimate if loss else None))
+    return H264Coder(
+        settings, _SliceLoss(settings, loss), Coding(estimate if loss else None, several_references=not loss)
+    )
 
 
 def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSettings) -> Iterator[CodedFrame]:

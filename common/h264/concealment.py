@@ -11,7 +11,7 @@ from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, Ints, fill, scratch
 from ..jit.vector import convert, load, maximum, minimum, store, total
 from .inter import predict_partition
-from .macroblock import NOT_DECODED, P_SKIP, is_intra, motion_x, motion_y, pack_motion
+from .macroblock import NOT_DECODED, P_SKIP, Macroblock, is_intra, motion_x, motion_y, pack_motion, scale_motion
 from .picture import Picture, chroma_at, luma_at
 
 Concealment = Literal["copy", "motion"]
@@ -37,6 +37,12 @@ def _survives(picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
         return False
     number = picture.macroblocks[mb_y * picture.width_mbs + mb_x].slice_number
     return number != NOT_DECODED and number != lost_slice
+
+
+@inlined
+def _motion_per_frame(macroblock: Macroblock, block: int) -> int:
+    reference = macroblock.reference_index[block]
+    return scale_motion(macroblock.motion[block], 1, reference + 1) if reference > 0 else macroblock.motion[block]
 
 
 @kernel
@@ -68,7 +74,7 @@ def _gather_candidates(candidates: Ints, picture: Picture, mb_x: int, mb_y: int,
             step_x, step_y, first, second = _SIDES[side]
             neighbour = picture.macroblocks[(mb_y + step_y) * picture.width_mbs + mb_x + step_x]
             for block in (first, second):
-                candidates[count] = neighbour.motion[block]
+                candidates[count] = _motion_per_frame(neighbour, block)
                 count += candidates[count] != candidates[count - 1] and candidates[count] != 0
     return count
 
@@ -81,7 +87,7 @@ def _continued_motion(previous: Picture, mb_x: int, mb_y: int) -> int:
         for x in range(max(mb_x - 1, 0), min(mb_x + 2, previous.width_mbs)):
             macroblock = previous.macroblocks[y * previous.width_mbs + x]
             if not is_intra(macroblock):
-                vectors[count] = macroblock.motion[10 if x + y <= mb_x + mb_y else 5]
+                vectors[count] = _motion_per_frame(macroblock, 10 if x + y <= mb_x + mb_y else 5)
                 count += 1
     best, best_spread = 0, 1 << 40
     for index in range(count):
@@ -167,3 +173,4 @@ def conceal(target: Picture, picture: Picture, previous: Picture, method: int, e
                 predict_partition(target, previous, 16 * mb_x, 16 * mb_y, 16, 16, motion)
             target.macroblocks[address].kind = P_SKIP
             fill(target.macroblocks[address].motion, motion, 16)
+            fill(target.macroblocks[address].reference_index, 0, 16)

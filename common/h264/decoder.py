@@ -72,15 +72,12 @@ class Decoder:
 
     @classmethod
     def resumed(
-        cls, concealment: Concealment, header: SliceHeader, picture: Picture, reference: Picture | None = None
+        cls, concealment: Concealment, header: SliceHeader, picture: Picture, references: References | None = None
     ) -> Self:
-        """The decoder as it is after an undamaged picture of a stream with one reference, without decoding it.
-
-        `reference` is what the stream's reference filter made of the picture, if it has one.
-        """
+        """The decoder as it is after an undamaged picture, without decoding it. By default that is its one reference."""
         decoder = cls(concealment)
         decoder._sequences, decoder._picture_sets = {header.sps.id: header.sps}, {header.pps.id: header.pps}
-        decoder._references = References().after(header, reference or picture)
+        decoder._references = references or References().after(header, picture)
         decoder._previous = DecodedPicture(picture, header.sps)
         return decoder
 

@@ -12,6 +12,7 @@ from ..jit.struct import Struct, inline
 # Kinds. The first four equal their mb_type in a P slice.
 P_16X16, P_16X8, P_8X16, P_8X8, P_SKIP, I_4X4, I_16X16, I_PCM = range(8)
 
+P_8X8_NEWEST_TYPE = 4  # the mb_type P_8x8ref0, whose reference indices are all zero
 FIRST_INTRA_TYPE = 5  # of mb_type in a P slice
 PCM_TYPE = 25  # counted from the first intra type
 
@@ -79,6 +80,11 @@ def motion_x(motion: int) -> int:
 @inlined
 def motion_y(motion: int) -> int:
     return motion >> 16
+
+
+@inlined
+def scale_motion(motion: int, numerator: int, denominator: int) -> int:
+    return pack_motion(motion_x(motion) * numerator // denominator, motion_y(motion) * numerator // denominator)
 
 
 @inlined

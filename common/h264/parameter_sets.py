@@ -36,6 +36,7 @@ _LEVELS = (
     (52, 2073600, 36864, 240000),
 )
 _HIGHEST_LEVEL = 62
+_STORED_FRAMES = 2.25  # every level stores at least this many of its largest frames
 
 
 class Crop(NamedTuple):
@@ -94,17 +95,22 @@ class SequenceParameters:
     order: OrderCounting = OrderCounting()
 
     @classmethod
-    def for_video(cls, video: VideoFormat, bitrate_bps: float) -> Self:
+    def for_video(cls, video: VideoFormat, bitrate_bps: float, max_references: int = 1) -> Self:
         width_mbs, height_mbs = math.ceil(video.width / 16), math.ceil(video.height / 16)
         count = width_mbs * height_mbs
         area = max(count, max(width_mbs, height_mbs) ** 2 / 8)
         levels = (
             level
             for level, per_second, per_frame, kbps in _LEVELS
-            if count * video.fps <= per_second and area <= per_frame and bitrate_bps <= 1000 * kbps
+            if count * video.fps <= per_second
+            and area <= per_frame
+            and count * max_references <= _STORED_FRAMES * per_frame
+            and bitrate_bps <= 1000 * kbps
         )
         crop = Crop(right=16 * width_mbs - video.width, bottom=16 * height_mbs - video.height)
-        return cls(width_mbs, height_mbs, crop, video.fps, level=next(levels, _HIGHEST_LEVEL))
+        return cls(
+            width_mbs, height_mbs, crop, video.fps, level=next(levels, _HIGHEST_LEVEL), max_references=max_references
+        )
 
     @classmethod
     def parse(cls, nal: bytes) -> Self:

@@ -22,6 +22,7 @@ from .macroblock import (
     LUMA_DC,
     NOT_DECODED,
     P_8X8,
+    P_8X8_NEWEST_TYPE,
     P_SKIP,
     PARTITION_BLOCK,
     PARTITION_COUNT,
@@ -49,7 +50,6 @@ from .picture import Picture
 from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4
 from .slice_state import SliceState, enter_macroblock
 
-_P_8X8_FIRST_REFERENCE = 4  # the mb_type P_8x8ref0
 _MAX_MOTION_DIFFERENCE = 1 << 15
 
 
@@ -112,7 +112,7 @@ def _decode_inter_prediction(decoder: SliceDecoder, mb_type: int) -> None:
             sub_kinds[index] = read_unsigned(decoder.reader, 3)
     for index in range(count):
         references[index] = _read_reference(
-            decoder.reader, 1 if mb_type == _P_8X8_FIRST_REFERENCE else decoder.reference_count
+            decoder.reader, 1 if mb_type == P_8X8_NEWEST_TYPE else decoder.reference_count
         )
     for index in range(count):
         block = PARTITION_BLOCK[kind][index]

@@ -144,7 +144,12 @@ class SliceHeader:
             writer.unsigned(self.idr_id)
         if self.sps.order.kind == 1 and not self.sps.order.deltas_always_zero:
             writer.signed(self.order_deltas[0])
-        writer.bits(0, (0 if self.is_intra else 2) + (2 if self.is_idr else 1))  # flags of the list and the marking
+        if not self.is_intra:
+            writer.flags(self.reference_count != self.pps.reference_count)
+            if self.reference_count != self.pps.reference_count:
+                writer.unsigned(self.reference_count - 1)
+            writer.flags(False)  # no reordering
+        writer.bits(0, 2 if self.is_idr else 1)  # the flags of the marking
         writer.signed(self.qp - self.pps.initial_qp)
         writer.unsigned(self.filter_mode)
         if self.filter_mode != FILTER_NO_EDGES:

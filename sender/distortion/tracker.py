@@ -16,6 +16,7 @@ from ...common.h264.concealment import Concealment
 from ...common.h264.decoder import Decoder
 from ...common.h264.picture import Picture
 from ...common.h264.reference_filter import ReferenceFilter
+from ...common.h264.references import References
 from ...common.h264.slice_header import SliceHeader
 from ...common.wire.h264_payload import depacketize
 from ..encoder.pixel_cost import squared_errors
@@ -75,6 +76,8 @@ class Tracker:
         self._settled = new_estimate()  # up to the first frame that is still open
         self._open: deque[SentPicture] = deque()
         self._mirror: Decoder | None = Decoder(concealment)  # None once the receiver's state can only be guessed
+        self._intact = References()  # what the receiver would hold had nothing been lost
+        self._frames_in_doubt = 0  # so many more must match before none of its references can be damaged
         self._news_of_loss = self._news = False
         self._frames_since_replay = 0
 
@@ -116,7 +119,8 @@ class Tracker:
 
     def _settle(self, sent: SentPicture) -> None:
         settled = self._settled
-        was_clean = self._mirror is not None and not settled.drift.is_present
+        self._intact = self._intact.after(sent.header, sent.reference)
+        was_clean = self._mirror is not None and not self._frames_in_doubt
         if all(carrier.outcome is Outcome.RECEIVED for carrier in sent.carriers) and (was_clean or sent.header.is_idr):
             self._resume(sent)
             return
@@ -135,13 +139,15 @@ class Tracker:
         ours = Pictures(sent.picture.reconstruction, sent.reference)
         theirs = Pictures(shown.picture, self._mirror.reference_after(sent.header, shown.picture))
         if all(squared_errors(*pair).mean() < 256 * _NEGLIGIBLE_MSE for pair in zip(ours, theirs, strict=True)):
-            self._resume(sent)
+            settled.drift.is_present = False
+            self._frames_in_doubt = max(self._frames_in_doubt - 1, 0)
         else:
             settled.observe(ours, theirs)
+            self._frames_in_doubt = sent.header.sps.max_references
 
     def _resume(self, sent: SentPicture) -> None:
-        self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction, sent.reference)
-        self._settled.drift.is_present = False
+        self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction, self._intact)
+        self._settled.drift.is_present, self._frames_in_doubt = False, 0
 
     def _replay(self) -> None:
         before = self._settled

@@ -12,7 +12,7 @@ from ...common.jit.memory import Bytes, Chars, Floats, Ints
 from ...common.jit.struct import Array, Struct, inline
 from ..distortion.drift import Drift
 from .effort import SearchEffort
-from .reference import Reference
+from .reference import MAX_REFERENCES, Reference
 
 # A macroblock's pixels outside a picture: 16 rows of luma, then 8 rows with Cb beside Cr.
 STRIDE = 16
@@ -21,14 +21,20 @@ PIXEL_COUNT = 384
 IMPOSSIBLE = 1e30
 
 
+class Motion(Struct):
+    """Where each partition of a macroblock is predicted from."""
+
+    vectors: Ints = inline(4)
+    references: Ints = inline(4)
+
+
 class Candidate(Struct):
     kind: int
     qp: int
     cost: float
     distortion: float
     drift: float  # the squared error that it inherits from damage to the reference
-    luma_energy: float  # of the residual before quantisation
-    motion: Ints = inline(4)  # by partition
+    motion: Motion = inline()
     motion_difference: Ints = inline(4)
     intra_modes: Chars = inline(16)
     predicted_modes: Chars = inline(16)
@@ -56,7 +62,8 @@ class MacroblockCoder(Struct):
     effort: SearchEffort
     whole_pixel_motion: bool
     source: Picture
-    reference: Reference
+    references: Array[Reference] = inline(MAX_REFERENCES)  # newest first
+    reference_count: int
     drift: Drift
     outlooks: Array[Outlook]
     # The macroblock at hand.

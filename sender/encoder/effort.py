@@ -6,10 +6,12 @@ from ...common.jit.struct import Struct
 class SearchEffort(Struct):
     """Thresholds in bits are multiplied by the macroblock's price of a bit."""
 
+    references: int  # where several are allowed
     whole_pixel_steps: int
     quarter_pixel_steps: int
     hasty_skip: bool  # skip without a motion search when the skip vector leaves no residual
     inter_above_bits: float  # other modes are tried when skipping costs more than this
+    older_above_bits: float  # older references are searched when the newest costs more than this
     split_above_bits: float  # partitions are searched when the whole macroblock costs more than this
     intra_above_bits: float  # and likewise intra modes
     halves_margin_bits: int  # halves are searched unless the quarters lose to the whole by more than this
@@ -24,17 +26,19 @@ class SearchEffort(Struct):
 
 _NAMES = ("fast", "default", "best")
 _SETTINGS = {
+    "references": (1, 3, 3),
     "whole_pixel_steps": (4, 12, 24),
     "quarter_pixel_steps": (2, 4, 8),
     "hasty_skip": (True, True, False),
     "inter_above_bits": (24.0, 20.0, 8.0),
+    "older_above_bits": (80.0, 80.0, 10.0),
     "split_above_bits": (200.0, 80.0, 30.0),
     "intra_above_bits": (60.0, 40.0, 16.0),
     "halves_margin_bits": (0, 10, 24),
     "trial_margin": (1.0, 1.0, 1.25),
     "intra_margin": (1.0, 1.2, 1.6),
     "intra_4x4_margin": (1.1, 1.3, 2.5),
-    "intra_mode_trials": (1, 1, 3),
+    "intra_mode_trials": (1, 2, 3),
     "qp_radius": (0, 1, 2),
     "trim_all": (False, False, True),
     "refine_motion": (False, False, True),

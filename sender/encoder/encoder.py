@@ -21,7 +21,7 @@ from .candidate import Candidate, Outlook
 from .effort import search_effort
 from .outlook import survey
 from .pixel_cost import squared_errors
-from .reference import new_reference, prepare_reference
+from .reference import ReferenceList
 from .slice_encoder import SliceEncoder, encode_slice, first_qp
 
 # Drift outlives the coding error of the same block, which the next residual corrects, so it weighs more.
@@ -66,11 +66,14 @@ class Encoder:
         effort: str,
         whole_pixel_motion: bool = False,
         usual_filter: ReferenceFilter | None = None,
+        several_references: bool = False,
     ) -> None:
-        self.sps = SequenceParameters.for_video(video, bitrate_bps)
+        search = search_effort(effort)
+        reference_count = search.references if several_references else 1
+        self.sps = SequenceParameters.for_video(video, bitrate_bps, reference_count)
         if usual_filter:
             self.sps = replace(self.sps, order=usual_filter.announcement())
-        self.pps = PictureParameters(initial_qp=_TYPICAL_QP)
+        self.pps = PictureParameters(reference_count=reference_count, initial_qp=_TYPICAL_QP)
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
         self.mb_count = self.sps.width_mbs * self.sps.height_mbs
         self.outlooks = Array(Outlook, self.mb_count)
@@ -78,13 +81,14 @@ class Encoder:
         self.coding_errors = np.zeros(self.mb_count, np.float32)
         self.header = SliceHeader(self.sps, self.pps, 0, is_intra=True, is_idr=True, frame_num=0, idr_id=-1)
         self._no_drift = new_drift(*self.size_mbs, per_pixel=False)
-        self._slice_count = 0
+        self._slice_count = self._sound_references = 0
         self._near_discard_until = 0
         self._kernel = SliceEncoder()
         coder = self._kernel.coder
-        coder.effort, coder.whole_pixel_motion = search_effort(effort), whole_pixel_motion
+        coder.effort, coder.whole_pixel_motion = search, whole_pixel_motion
         coder.drift_weight = DRIFT_WEIGHT
-        coder.reference, coder.outlooks = new_reference(self.reference), self.outlooks
+        coder.outlooks = self.outlooks
+        self._references = ReferenceList(coder.references, reference_count)
         coder.best, coder.trial = Candidate(), Candidate()
         coder.writer.data = np.zeros(
             self.mb_count * _MAX_MACROBLOCK_BYTES + _MAX_ATTEMPT_BYTES + PADDING_BYTES, np.uint8
@@ -114,12 +118,15 @@ class Encoder:
             frame_num=0 if is_key else (self.header.frame_num + 1) % (1 << self.sps.frame_num_bits),
         )
         if is_key:
+            self._references.clear()
             self.outlooks.column("importance")[:] = 1.0
             self.outlooks.column("copy_error")[:] = squared_errors(self.source, self.reference)
             self.outlooks.column("copy_drift")[:] = 0.0
             return
-        coder.reference.picture = self.reference
-        prepare_reference(coder.reference)
+        self._references.add(self.reference)
+        # Drift is followed in the newest reference only, so older ones are used only if they had none.
+        self._sound_references = 0 if coder.drift.is_present else min(self._sound_references + 1, len(self._references))
+        self.header.reference_count = coder.reference_count = max(self._sound_references, 1)
         survey(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
 
     def shift_alpha(self, steps: int) -> None:

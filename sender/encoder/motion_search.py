@@ -7,12 +7,13 @@ from ...common.h264.macroblock import motion_x, motion_y, pack_motion
 from ...common.h264.neighbours import predicted_motion
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import Bytes, Ints, scratch, table
-from ...common.jit.struct import Struct, inline
+from ...common.jit.struct import Array, Struct, inline
 from ...common.jit.vector import average, load, store
 from ..distortion.drift import nearest_drift
-from .candidate import STRIDE, MacroblockCoder
+from .candidate import STRIDE, MacroblockCoder, Motion
 from .pixel_cost import absolute_error, load_chunk, transformed_error
-from .reference import nearest_samples
+from .reference import MAX_REFERENCES, Reference, nearest_samples
+from .syntax import put_reference
 
 _REACH_OUTSIDE = 20
 _MAX_VERTICAL, _MAX_HORIZONTAL = 127, 511  # pixels; within table A-1's limits at every level that we signal
@@ -28,6 +29,7 @@ class Search(Struct):
 
     x: int
     y: int
+    reference: Reference
     predicted: int
     bit_price: int  # in sixteenths
     drift_scale: float
@@ -38,6 +40,9 @@ class Search(Struct):
     motion: int
     cost: int
     guess_count: int
+    reference_count: int  # that this macroblock tries
+    wholes: Ints = inline(MAX_REFERENCES)  # the whole macroblock's vector in each of them
+    found: Array[Motion] = inline(4)  # for each kind of macroblock
     guesses: Ints = inline(_MAX_GUESSES)
     chunks: Bytes = inline(256)
 
@@ -77,15 +82,15 @@ def _try(search: Search, coder: MacroblockCoder, x: int, y: int, width: int, hei
         cost += int(search.drift_scale * nearest_drift(coder.drift, search.x, search.y, width, height, motion))
     if cost >= search.cost or not within_bounds(search, x, y):
         return False
-    picture = coder.reference.picture
+    picture = search.reference.picture
     stride = picture.stride
     if subpixel:
-        first, second = nearest_samples(coder.reference, search.x, search.y, motion)
+        first, second = nearest_samples(search.reference, search.x, search.y, motion)
         for index in range(width * height >> 6):
             chunk = average(load_chunk(first, stride, width, index), load_chunk(second, stride, width, index))
             cost += transformed_error(load(search.chunks, 64 * index, 64), chunk)
     else:
-        pixels = coder.reference.grids + (picture.luma_start + (search.y + (y >> 2)) * stride + search.x + (x >> 2))
+        pixels = search.reference.grids + (picture.luma_start + (search.y + (y >> 2)) * stride + search.x + (x >> 2))
         for index in range(width * height >> 6):
             cost += absolute_error(load(search.chunks, 64 * index, 64), load_chunk(pixels, stride, width, index))
     if cost >= search.cost:
@@ -137,8 +142,6 @@ def _search(search: Search, coder: MacroblockCoder, block: int, width: int, heig
         store(
             search.chunks, 64 * index, load_chunk(coder.pixels + (offset_y * STRIDE + offset_x), STRIDE, width, index)
         )
-    search.predicted = predicted_motion(coder.state.near, block, width >> 2, height >> 2, 0)
-    add_guess(search, search.predicted)
     search.cost = _UNREACHABLE
     _try_guesses(search, coder, width, height, False)
     _walk(search, coder, 4, coder.effort.whole_pixel_steps, width, height, False)
@@ -154,8 +157,13 @@ def _search(search: Search, coder: MacroblockCoder, block: int, width: int, heig
 
 
 @kernel
-def search_partition(search: Search, coder: MacroblockCoder, block: int, width: int, height: int) -> None:
+def search_partition(
+    search: Search, coder: MacroblockCoder, block: int, width: int, height: int, reference: int
+) -> None:
     """Find the motion of the partition at `block`, starting from the guesses, which it uses up."""
+    search.reference = coder.references[reference]
+    search.predicted = predicted_motion(coder.state.near, block, width >> 2, height >> 2, reference)
+    add_guess(search, search.predicted)
     if width == 16 and height == 16:
         _search(search, coder, block, 16, 16)
     elif width == 16:
@@ -164,3 +172,4 @@ def search_partition(search: Search, coder: MacroblockCoder, block: int, width: 
         _search(search, coder, block, 8, 16)
     else:
         _search(search, coder, block, 8, 8)
+    search.cost += search.bit_price * put_reference(coder, False, reference) >> 4

@@ -116,5 +116,5 @@ def survey(coder: MacroblockCoder, previous_source: Picture, coding_mse: float, 
         outlook.innovation += change if afresh else change * (_RISE if change > 0 else _FALL)
         # An error is copied on until enough that is new has piled up for the block to be coded again.
         outlook.importance = 1 + 1 / (1 / _LONGEST_PERSISTENCE + outlook.innovation / coding_mse)
-        outlook.copy_error = _copy_error(source, coder.reference.picture, x, y)
+        outlook.copy_error = _copy_error(source, coder.references[0].picture, x, y)
         outlook.copy_drift = inherited_drift(coder.drift, x, y, 16, 16, 0) if coder.drift.is_present else 0.0

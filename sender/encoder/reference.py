@@ -1,4 +1,6 @@
-"""The reference picture with its half samples worked out in advance, so that the search only averages."""
+"""Reference pictures with their half samples worked out in advance, so that the search only averages."""
+
+from collections import deque
 
 import numpy as np
 
@@ -7,8 +9,9 @@ from ...common.h264.macroblock import motion_x, motion_y
 from ...common.h264.picture import Picture, luma_at
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import Bytes, copy
-from ...common.jit.struct import Struct
+from ...common.jit.struct import Array, Struct
 
+MAX_REFERENCES = 3
 MARGIN = 24  # how far outside the picture the half samples reach
 
 
@@ -18,13 +21,31 @@ class Reference(Struct):
     grid_size: int
 
 
-def new_reference(picture: Picture) -> Reference:
-    grid_size = picture.chroma_start
-    return Reference(picture=picture, grids=np.zeros(4 * grid_size, np.uint8), grid_size=grid_size)
+class ReferenceList:
+    """Keeps the kernels' list of references, newest first."""
+
+    def __init__(self, entries: Array[Reference], length: int) -> None:
+        self._entries = entries
+        self._held: deque[tuple[Picture, Bytes]] = deque(maxlen=length)
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def clear(self) -> None:
+        self._held.clear()
+
+    def add(self, picture: Picture) -> None:
+        grid_size = picture.chroma_start
+        is_full = len(self._held) == self._held.maxlen
+        self._held.appendleft((picture, self._held[-1][1] if is_full else np.zeros(4 * grid_size, np.uint8)))
+        for index, (held, grids) in enumerate(self._held):
+            entry = self._entries[index]
+            entry.picture, entry.grids, entry.grid_size = held, grids, grid_size
+        _interpolate_grids(self._entries[0])
 
 
 @kernel
-def prepare_reference(reference: Reference) -> None:
+def _interpolate_grids(reference: Reference) -> None:
     picture, stride = reference.picture, reference.picture.stride
     copy(reference.grids, picture.pixels, reference.grid_size)
     for y in range(-MARGIN, 16 * picture.height_mbs + MARGIN, 16):

@@ -9,7 +9,7 @@ from ...common.h264.neighbours import CELL, token_context
 from ...common.h264.transform import TO_SCAN, chroma_qp, hadamard, hadamard_2x2
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import fill, scratch, table
-from ...common.jit.vector import convert, load, shuffle, total
+from ...common.jit.vector import convert, load, shuffle
 from .candidate import CHROMA_START, STRIDE, Candidate, MacroblockCoder
 from .quantiser import orthonormal_transform, quantise_block, set_coefficients
 from .syntax import header_bits
@@ -40,7 +40,6 @@ def transform_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
     else:
         for block in range(16):
             _transform_block(coder, candidate, block, luma_block_offset(block, STRIDE), False)
-    candidate.luma_energy = total(load(candidate.energies, 0, 16))
 
 
 @kernel

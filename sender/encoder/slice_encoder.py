@@ -81,8 +81,10 @@ def _reconstruct(coder: MacroblockCoder) -> None:
     else:
         width, height = PARTITION_WIDTH[best.kind], PARTITION_HEIGHT[best.kind]
         for index in range(PARTITION_COUNT[best.kind]):
-            set_motion(state.near, PARTITION_BLOCK[best.kind][index], width, height, 0, best.motion[index])
+            block, motion = PARTITION_BLOCK[best.kind][index], best.motion
+            set_motion(state.near, block, width, height, motion.references[index], motion.vectors[index])
         save_motion(state.near, macroblock)
+        copy(macroblock.reference_picture, macroblock.reference_index, 16)
     pixels = coder.pixels if macroblock.kind == I_PCM else best.prediction
     copy_luma(state.luma, stride, pixels, STRIDE)
     copy_chroma(state.chroma, stride, pixels + CHROMA_START, STRIDE)

@@ -13,6 +13,7 @@ from ...common.h264.macroblock import (
     I_16X16,
     LUMA_DC,
     P_8X8,
+    P_8X8_NEWEST_TYPE,
     PARTITION_COUNT,
     PCM_TYPE,
     motion_x,
@@ -20,6 +21,7 @@ from ...common.h264.macroblock import (
 )
 from ...common.h264.neighbours import set_count, token_context
 from ...common.jit.kernel import inlined, kernel
+from ...common.jit.vector import largest, load
 from .candidate import CHROMA_START, STRIDE, Candidate, MacroblockCoder
 
 PCM_BITS = 8 * 384
@@ -42,6 +44,29 @@ def _put_intra_modes(writer: BitWriter, emit: bool, candidate: Candidate) -> int
 
 
 @inlined
+def put_reference(coder: MacroblockCoder, emit: bool, reference: int) -> int:
+    """te(v)."""
+    if coder.reference_count == 2:
+        return put_bits(coder.writer, emit, 1 - reference, 1)
+    return put_unsigned(coder.writer, emit, reference) if coder.reference_count > 2 else 0
+
+
+@inlined
+def _put_motion(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> int:
+    writer, kind, references = coder.writer, candidate.kind, candidate.motion.references
+    all_newest = kind == P_8X8 and coder.reference_count > 1 and largest(load(references, 0, 4)) == 0
+    bits = put_unsigned(writer, emit, P_8X8_NEWEST_TYPE if all_newest else kind)
+    if kind == P_8X8:
+        bits += put_bits(writer, emit, 0b1111, 4)  # none of the four is split further
+    for index in range(0 if all_newest else PARTITION_COUNT[kind]):
+        bits += put_reference(coder, emit, references[index])
+    for index in range(PARTITION_COUNT[kind]):
+        bits += put_signed(writer, emit, motion_x(candidate.motion_difference[index]))
+        bits += put_signed(writer, emit, motion_y(candidate.motion_difference[index]))
+    return bits
+
+
+@inlined
 def _put_header(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> int:
     writer, residual, kind = coder.writer, candidate.residual, candidate.kind
     first_intra_type = 0 if coder.state.is_intra else FIRST_INTRA_TYPE
@@ -52,12 +77,7 @@ def _put_header(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> int
         bits = put_unsigned(writer, emit, first_intra_type)
         bits += _put_intra_modes(writer, emit, candidate)
     else:
-        bits = put_unsigned(writer, emit, kind)
-        if kind == P_8X8:
-            bits += put_bits(writer, emit, 0b1111, 4)  # none of the four is split further
-        for index in range(PARTITION_COUNT[kind]):
-            bits += put_signed(writer, emit, motion_x(candidate.motion_difference[index]))
-            bits += put_signed(writer, emit, motion_y(candidate.motion_difference[index]))
+        bits = _put_motion(coder, emit, candidate)
     if kind >= I_4X4:
         bits += put_unsigned(writer, emit, residual.chroma_mode)
     if kind != I_16X16:

@@ -33,7 +33,9 @@ class Jsc(Scheme):
 
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
-        coding = Coding(self.estimate, self.conceal, has_reports=True, prediction=prediction)
+        coding = Coding(
+            self.estimate, self.conceal, has_reports=True, prediction=prediction, several_references=not prediction
+        )
         return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
 
     def decoding(self) -> str:

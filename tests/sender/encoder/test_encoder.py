@@ -63,7 +63,8 @@ def code(frames, qps, slicing="row", effort="default", discards=(), **options):
 )
 @example(kind="extremes", size=(24, 24), qps=[0, 51], slicing=None, effort="best", discards=set())
 def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(kind, size, qps, slicing, effort, discards):
-    nals, reconstructions, _ = code(synthetic(kind, 2 * size[0], 2 * size[1], 4), qps, slicing, effort, discards)
+    frames = synthetic(kind, 2 * size[0], 2 * size[1], 3)
+    nals, reconstructions, _ = code(frames + frames[:2], qps, slicing, effort, discards, several_references=True)
     stream = join_annex_b(nals)
     assert raw(ffmpeg_decode(stream)) == raw(reconstructions)
     assert raw(decode_stream(stream)) == raw(reconstructions)
@@ -71,11 +72,12 @@ def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(kind, size, q
 
 @pytest.mark.parametrize("effort", ["fast", "default", "best"])
 def test_real_footage_uses_every_mode_and_changes_qp_within_slices(effort):
-    nals, reconstructions, macroblocks = code(carphone(20), [26], None, effort)
+    nals, reconstructions, macroblocks = code(carphone(20), [26], None, effort, several_references=True)
     assert raw(ffmpeg_decode(join_annex_b(nals))) == raw(reconstructions)
     assert set(np.concatenate([picture.column("kind") for picture in macroblocks])) == set(range(I_PCM))
     assert any((picture.column("motion") & 1).any() for picture in macroblocks)
     assert len(set(macroblocks[-1].column("qp"))) > 1
+    assert macroblocks[-1].column("reference_index").max() == (0 if effort == "fast" else 2)
 
 
 def test_noise_at_the_finest_step_is_sent_as_it_is():
