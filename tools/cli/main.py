@@ -5,6 +5,7 @@ imported only when it is needed.
 """
 
 import importlib
+import io
 import os
 import pkgutil
 import re
@@ -63,6 +64,8 @@ def _fail(reason: object, status: int) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     os.environ.update(SINGLE_THREADED | os.environ)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the terminal's encoding
     try:
         return _dispatch(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
     except InputError as error:

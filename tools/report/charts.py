@@ -114,6 +114,7 @@ def _offset(chart: Chart, number: int) -> float | None:
 
 def _draw(axes: "Axes", curve: Curve, offset: float | None) -> Any:
     look: dict[str, Any] = {"color": _COLOURS[curve.style % len(_COLOURS)], "linewidth": 1.3}
+    look["zorder"] = 2 + 1 / (2 + curve.style)  # earlier curves lie on top
     look["linestyle"] = _DASHES[curve.style // len(_COLOURS) % len(_DASHES)] if offset is None else "none"
     if curve.ci95 is None:
         return axes.plot(curve.x, curve.y, **look, marker="." if len(curve.x) == 1 else "")[0]

@@ -61,6 +61,9 @@ class ClusterPool:
                 ).result()
             except (distributed.KilledWorker, CancelledError, OSError) as error:
                 raise BrokenExecutor from error
+            except (ImportError, RuntimeError) as error:  # Dask's word for a task that it cannot unpack
+                cause = " ".join(str(error).split())
+                raise FadecastError(f"the cluster cannot run Fadecast; is it installed there? {cause}") from None
             if isinstance(answer, Outcome):
                 return answer
             worker = answer.worker
@@ -78,6 +81,7 @@ class ClusterPool:
                         for offset in range(0, file.stat().st_size or 1, _CHUNK_BYTES):
                             chunk = content.read(_CHUNK_BYTES)
                             self._client.run(_keep, f"{given.digest}/{file.name}", offset, chunk, workers=[worker])
+                given.check_unchanged()
                 self._client.run(_keep, f"{given.digest}.{_COMPLETE}", 0, b"", workers=[worker])
             except OSError as error:
                 if error.errno and not isinstance(error, ConnectionError):

@@ -1,11 +1,12 @@
 """The files that a scenario reads, known by their content so that they can be recognised and sent elsewhere."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...channel.specs import ModelOrSpec, spec_file
-from ...common.errors import InputError
+from ...common.errors import FadecastError, InputError
 from ...common.video.names import is_path
 from ..scenario.model import Scenario
 
@@ -18,6 +19,12 @@ class Input:
     name: str  # what to open among its files: a file's name, a pattern, or nothing for the folder itself
     files: tuple[str, ...]
     digest: str  # covers names too, which can state a size or a format
+    stamps: tuple[tuple[int, int], ...]
+
+    def check_unchanged(self) -> None:
+        """Runs on a file that was replaced in mid-sweep must not be kept under the old one's digest."""
+        if _stamps(self.files) != self.stamps:
+            raise FadecastError(f"{self.path} changed while the sweep was running")
 
 
 def input_paths(scenario: Scenario) -> list[str]:
@@ -35,13 +42,17 @@ def read_input(name: str) -> Input:
             raise InputError("a sweep reads its input many times, so it must be a file")
         files = [path] if path.is_file() else image_sequence(path)
         opened = "" if path.is_dir() else path.name
-        digest = hashlib.sha256(ascii(opened).encode())
+        stamps, digest = _stamps(files), hashlib.sha256(ascii(opened).encode())
         for file in files:
             with file.open("rb") as content:
                 digest.update(ascii(file.name).encode() + hashlib.file_digest(content, "sha256").digest())
     except (InputError, OSError) as error:
         raise InputError(f"{name}: {error.strerror if isinstance(error, OSError) else error}") from None
-    return Input(name, opened, tuple(map(str, files)), digest.hexdigest())
+    return Input(name, opened, tuple(map(str, files)), digest.hexdigest(), stamps)
+
+
+def _stamps(files: Iterable[str | Path]) -> tuple[tuple[int, int], ...]:
+    return tuple((status.st_size, status.st_mtime_ns) for status in (Path(file).stat() for file in files))
 
 
 def relocated(scenario: Scenario, paths: dict[str, str]) -> Scenario:

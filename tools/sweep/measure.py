@@ -60,7 +60,10 @@ class _Workbench:
                 simulation = self._prepared(batch, paths, outcome.notices)
                 for run in batch.runs:
                     started_s = time.perf_counter()
-                    outcome.records.append(_record(simulation, run, batch.metrics, outcome.notices))
+                    record = _record(simulation, run, batch.metrics, outcome.notices)
+                    for given in () if paths else batch.inputs:
+                        given.check_unchanged()
+                    outcome.records.append(record)
                     outcome.last_run_s = time.perf_counter() - started_s
             except Exception as error:
                 self._key = None

@@ -49,6 +49,8 @@ def read_plan(path: Path, quick: bool = False, changes: Mapping[str, Any] | None
     """`changes` replace the file's top-level keys. Their paths are relative to the working directory, not the file."""
     table, changes = read_toml(path), anchored(changes or {})
     try:
+        if not table:
+            raise InputError("it holds no settings")
         table = overlaid(chosen_form({"title": path.stem} | plain_keys(table), quick), changes)
         return make_plan(table, path.parent)
     except InputError as error:

@@ -24,12 +24,7 @@ class Progress(NamedTuple):
     found_runs: int
     failed_points: int
     workers: int
-    elapsed_s: float
-
-    @property
-    def left_s(self) -> float | None:
-        new_runs = self.done_runs - self.found_runs
-        return self.elapsed_s * (self.total_runs - self.done_runs) / new_runs if new_runs > self.workers else None
+    left_s: float | None
 
 
 class Runner:
@@ -41,17 +36,18 @@ class Runner:
         self._last_job: dict[Hashable, Job] = {}
         self._running: dict[Future[Outcome], tuple[Hashable, Job, Batch]] = {}
         self._done_runs = self._found_runs = 0
-        self._undecided = rivals(jobs, options.best_of)
+        self._timed_from: tuple[float, int] | None = None  # the time and the runs done once the workers had started up
+        groups = rivals(jobs, options.best_of)
+        self._undecided = [group for group in groups if len(group) > 1]
         for job in jobs:
             if job.error:
                 self._fail(job, job.error)
-        for group in self._undecided:
+        for group in groups:
             for job in group:
                 runs = job.point.scenario.runs
                 self._want(job, min(runs, options.search_runs or runs) if len(group) > 1 else runs)
 
     def run(self, pool: Pool, show: Callable[[Progress], None]) -> None:
-        started_s = time.monotonic()
         while self._decide() or self._running or any(job.waiting for job in self._jobs):
             workers = pool.workers()
             busy = {worker for worker, _, _ in self._running.values()}
@@ -63,7 +59,7 @@ class Runner:
                 time.sleep(_WAKE_S)
             for future in wait(self._running, _WAKE_S, FIRST_COMPLETED).done:
                 self._collect(future)
-            show(self._progress(len(workers), time.monotonic() - started_s))
+            show(self._progress(len(workers)))
 
     def _want(self, job: Job, runs: int) -> None:
         if job.error or runs <= job.wanted_runs:
@@ -82,7 +78,7 @@ class Runner:
         for group in self._undecided:
             if any(job.waiting or job in running for job in group):
                 still_open.append(group)
-            elif len(group) > 1 and (winner := best_of(group, self._store)):
+            elif winner := best_of(group, self._store):
                 for job in group:
                     job.chosen = job is winner
                 self._want(winner, winner.point.scenario.runs)
@@ -122,10 +118,18 @@ class Runner:
         job.waiting.clear()
         self._notify(f"failed at {point_name(job.point.at)}: {error}")
 
-    def _progress(self, workers: int, elapsed_s: float) -> Progress:
+    def _progress(self, workers: int) -> Progress:
         done = self._done_runs + self._found_runs
         left = sum(len(job.waiting) for job in self._jobs) + sum(len(b.runs) for _, _, b in self._running.values())
         for group in self._undecided:
             left += max((job.point.scenario.runs - job.wanted_runs for job in group if not job.error), default=0)
         failed = sum(job.error is not None for job in self._jobs)
-        return Progress(done, done + left, self._found_runs, failed, workers, elapsed_s)
+        return Progress(done, done + left, self._found_runs, failed, workers, self._time_for(left, workers))
+
+    def _time_for(self, runs: int, workers: int) -> float | None:
+        if self._timed_from is None:
+            self._timed_from = (time.monotonic(), self._done_runs) if self._done_runs >= max(workers, 1) else None
+            return None
+        since_s, runs_before = self._timed_from
+        timed_runs = self._done_runs - runs_before
+        return runs * (time.monotonic() - since_s) / timed_runs if timed_runs > workers else None

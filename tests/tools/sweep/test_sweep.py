@@ -10,8 +10,10 @@ from scipy import stats
 
 import fadecast
 from fadecast.tools.cli.main import main
+from fadecast.tools.sweep.execution import Execution, run_sweep
 from fadecast.tools.sweep.files import read_results
 from fadecast.tools.sweep.folder import STORE, claimed
+from fadecast.tools.sweep.plan import make_plan
 from support.sweeps import sweep, tiny_clip
 
 pytestmark = pytest.mark.usefixtures("pool")
@@ -68,6 +70,15 @@ def test_only_what_is_new_is_run_again(tiny, tmp_path, pool):
     assert new_runs() == [0, 1, 2]
     tiny_clip(tiny["input"], level=1)
     assert new_runs() == [0, 1, 2]
+
+
+def test_a_clip_that_changes_in_mid_sweep_is_not_taken_for_the_old_one(tiny):
+    def replace_clip(progress):
+        tiny_clip(tiny["input"], level=1)
+
+    plan = make_plan(tiny | {"bitrate": ["48k", "64k"], "runs": 1}, Path())
+    before, after = run_sweep(plan, Execution(show=replace_clip)).tried
+    assert before.runs == 1 and "changed while the sweep was running" in after.error
 
 
 def test_earlier_results_are_never_lost_unasked(tiny, tmp_path):
