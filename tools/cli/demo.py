@@ -1,5 +1,6 @@
 """`fadecast demo`."""
 
+import asyncio
 from typing import Annotated
 
 import typer
@@ -10,7 +11,7 @@ from ..scenario.model import Scenario
 from .options import RESULTS, STREAM, scenario_options
 
 # On a radio link every control has something to act on, and at this level the code has work to do.
-DEFAULT_CHANNEL = "awgn:esn0=2dB"
+DEFAULT_CHANNEL = "awgn:esn0=3dB"
 # A round trip just beyond the buffer, so that loss calls for parity. Less delay lets retransmission take over.
 DEFAULT_DELAY = "80ms"
 
@@ -32,6 +33,8 @@ def command(
 
     The clip loops until Ctrl-C or --duration. Results are written only if --out is given.
     """
+    from ..demo.audience import Audience
+    from ..demo.director import Director
     from ..demo.panel import Panel
     from ..demo.show import present
     from ..results.folder import check_folder
@@ -43,8 +46,11 @@ def command(
     if scenario.channel == (DEFAULT_CHANNEL,) and _wants_packets(scenario, against):
         scenario = scenario.changed(channel="clean")
     with Console() as console:
-        results = present(Panel.of(scenario, compare, against), address, browser, console, interruptible)
-    for lane, summary in results:
+        audience = Audience()
+        director = Director(Panel.of(scenario, compare, against), audience, console)
+        with interruptible(director.stop):
+            asyncio.run(present(director, audience, address, browser))
+    for lane, summary in director.results:
         print(f"\n{'scheme':<11} {lane.scheme}")
         print_results(lane, summary)
 

@@ -104,8 +104,9 @@ class Audience:
         if not calls and not askers:
             return
         packet, jpeg = await asyncio.to_thread(self._code, mosaic, calls, bool(askers))
-        for call in calls if packet else ():
-            call.offer_packet(packet)
+        if packet is not None:
+            for call in calls:
+                call.offer_packet(packet)
         for viewer in askers:
             viewer.wanted_pictures -= 1
             viewer.post("picture", stamp.to_bytes(_STAMP_BYTES) + jpeg)

@@ -51,6 +51,7 @@ class Director:
             sampling.cancel()
 
     def stop(self) -> None:
+        """Safe in a signal handler."""
         self._stopping = True
         if self._lanes:
             self._lanes.stop()
@@ -111,6 +112,8 @@ class Director:
         self._feed = self._relay and Feed(self._relay, len(lanes))
         scenarios = [self._prepared(scenario, lane) for lane, scenario in enumerate(lanes)]
         self._lanes = Lanes(scenarios, self)
+        if self._stopping:
+            self._lanes.stop()
         try:
             summaries = await self._lanes.run()
         except InputError as error:

@@ -33,16 +33,6 @@ class Listener(Protocol):
     def compiling(self, kernel: str) -> None: ...
 
 
-class _GatedLauncher(Launcher):
-    def __init__(self, scenario: Scenario, gate: threading.Barrier) -> None:
-        super().__init__(scenario)
-        self._gate = gate
-
-    def _start(self) -> None:
-        self._gate.wait()
-        super()._start()
-
-
 class Lanes:
     """Each lane's events are read on a thread of its own, whatever the event loop and the viewers are doing."""
 
@@ -50,7 +40,7 @@ class Lanes:
         self._listener, self._loop = listener, asyncio.get_running_loop()
         self._video: VideoFormat | None = None
         self._gate = threading.Barrier(len(scenarios), lambda: self._tell(listener.started, self._video))
-        self._launchers = [_GatedLauncher(scenario, self._gate) for scenario in scenarios]
+        self._launchers = [Launcher(scenario, self._gate.wait) for scenario in scenarios]
         self._meters = [Meter() for _ in scenarios]
         self._pairing = Pairing(len(scenarios), functools.partial(self._tell, listener.mosaic))
 
@@ -74,7 +64,7 @@ class Lanes:
     def stop(self) -> None:
         for launcher in self._launchers:
             launcher.stop()
-        self._gate.abort()
+        self._loop.call_soon_threadsafe(self._gate.abort)  # it takes a lock, which a signal handler must not
 
     def _run_lane(self, lane: int, outcome: Future[Summary | None]) -> None:
         try:

@@ -21,7 +21,7 @@ _Label = tuple[int, int | None]  # SSRC and sequence number
 class Shot(NamedTuple):
     """One frame of one lane, as it was shown."""
 
-    index: int
+    frame_index: int
     sent_s: float
     source: Frame
     picture: Frame

@@ -29,7 +29,7 @@ _H264_OPTIONS = {
     "forced-idr": "1",
     "x264-params": "subme=1:deblock=1:keyint=60",
 }
-_JPEG_QUANTISER = 3
+_JPEG_OPTIONS = {"qmin": "3", "qmax": "3"}
 
 
 class Mosaic(NamedTuple):
@@ -52,8 +52,8 @@ class Pairing:
             if len(self._waiting[lane]) * 3 * shot.source.y.size > _MAX_WAITING_BYTES:
                 self._waiting[lane].popleft()
             while all(self._waiting):
-                oldest = min(shots[0].index for shots in self._waiting)
-                found = [shots.popleft() for shots in self._waiting if shots[0].index == oldest]
+                oldest = min(shots[0].frame_index for shots in self._waiting)
+                found = [shots.popleft() for shots in self._waiting if shots[0].frame_index == oldest]
                 if len(found) == len(self._waiting):
                     ticks = round(max(each.sent_s for each in found) * TICKS_PER_S)
                     panes = [found[0].source, *(each.picture for each in found)]
@@ -83,8 +83,7 @@ class MosaicCoder:
 
     def jpeg(self, stacked: av.VideoFrame) -> bytes:
         full_range = self._ranger.reformat(stacked, format="yuvj420p")
-        options = dict.fromkeys(("qmin", "qmax"), f"{_JPEG_QUANTISER}")
-        return b"".join(map(bytes, self._context("mjpeg", full_range, options).encode(full_range)))
+        return b"".join(map(bytes, self._context("mjpeg", full_range, _JPEG_OPTIONS).encode(full_range)))
 
     def _context(self, codec: str, frame: av.VideoFrame, options: dict[str, str]) -> av.VideoCodecContext:
         context = self._contexts.get(codec)

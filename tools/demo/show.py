@@ -5,42 +5,27 @@ import os
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 
 from ..live.sockets import Address
-from ..results.summary import Summary
-from ..scenario.model import Scenario
 from .access import Gate, open_listener
 from .audience import Audience
-from .director import Director, Terminal
-from .panel import Panel
+from .director import Director
 from .server import Server
 
-# Given what to call on Ctrl-C, sees to that for as long as it is entered.
-Interruptible = Callable[[Callable[[], None]], AbstractContextManager[object]]
 
-
-def present(
-    panel: Panel, listen: Address | None, open_browser: bool, terminal: Terminal, interruptible: Interruptible
-) -> list[tuple[Scenario, Summary]]:
+async def present(director: Director, audience: Audience, listen: Address | None, open_browser: bool) -> None:
     with open_listener(listen) as listener:
         gate = Gate(Address(*listener.getsockname()[:2]), listen.host if listen else "localhost")
-        audience = Audience()
-        director = Director(panel, audience, terminal)
-
-        async def run() -> None:
-            loop = asyncio.get_running_loop()
-            async with Server(director, audience, gate).serving(listener):
-                helpers = [asyncio.create_task(audience.broadcast())]
-                if open_browser and _has_desktop():
-                    helpers.append(asyncio.create_task(_open_when_streaming(director, gate.url)))
-                with interruptible(lambda: loop.call_soon_threadsafe(director.stop) and None):
-                    print(f"The page is at {gate.url}", flush=True)
-                    await director.run()
-
-        asyncio.run(run())
-    return director.results
+        async with Server(director, audience, gate).serving(listener):
+            print(f"The page is at {gate.url}", flush=True)
+            broadcast = asyncio.create_task(audience.broadcast())
+            broadcast.add_done_callback(lambda _: director.stop())
+            opening = asyncio.create_task(_open_when_streaming(director, gate.url)) if open_browser else None
+            await director.run()
+            if opening:
+                opening.cancel()
+            if broadcast.done():
+                broadcast.result()  # it ends only by failing
 
 
 def _has_desktop() -> bool:
@@ -50,4 +35,5 @@ def _has_desktop() -> bool:
 
 async def _open_when_streaming(director: Director, url: str) -> None:
     await director.has_streamed.wait()
-    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    if _has_desktop():
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

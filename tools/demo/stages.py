@@ -24,6 +24,7 @@ _LABELS = {
     "esn0": "SNR, Es/N0",
     "ebn0": "SNR, Eb/N0",
     "ber": "Bit errors",
+    "rician.k": "K factor",
     "loss.rate": "Loss",
     "loss.burst": "Burst length",
     "bottleneck.rate": "Capacity",
@@ -77,7 +78,7 @@ def _settings(name: str) -> dict[str, _Setting]:
 
 
 def summary_of(kind: type) -> str:
-    return " ".join((kind.__doc__ or "").split("\n\n")[0].split())
+    return " ".join((kind.__doc__ or "").split("\n\n")[0].replace("`", "").split())
 
 
 @dataclass(frozen=True)

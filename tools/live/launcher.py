@@ -7,7 +7,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self, get_args
 
 from ...channel.events import PacketCrossed
@@ -38,8 +38,10 @@ class Launcher:
     Observer can score it. `reconfigure` and `stop` may be called from any thread.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, before_start: Callable[[], object] = lambda: None) -> None:
+        """`before_start` is called once all three are ready, and may wait for other launchers."""
         self.scenario = scenario
+        self._before_start = before_start
         self._link: str | None = None
         self._deliveries: queue.Queue[tuple[Role, Delivery]] = queue.Queue(_QUEUED_DELIVERIES)
         self._children: dict[Role, Child] = {}
@@ -126,6 +128,7 @@ class Launcher:
                 self._sender_ended_s = time.monotonic()
 
     def _start(self) -> None:
+        self._before_start()
         self._children["receiver"].order(Start(None))
         self._children["channel"].order(Start(self._ready["receiver"].address))
         self._children["sender"].order(Start(self._ready["channel"].address))

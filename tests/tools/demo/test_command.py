@@ -1,7 +1,11 @@
 import asyncio
 import json
+import queue
 import socket
+import sys
+import webbrowser
 from fractions import Fraction
+from unittest.mock import AsyncMock, Mock
 
 import aiohttp
 import numpy as np
@@ -10,7 +14,10 @@ import pytest
 from fadecast.common.video.frame import Frame, VideoFormat
 from fadecast.common.video.writer import VideoWriter
 from fadecast.tools.cli.main import main
+from fadecast.tools.demo.audience import Audience
 from fadecast.tools.demo.benchmark import watching
+from fadecast.tools.demo.show import present
+from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT
 
 PATIENCE_S = 300
 
@@ -99,3 +106,15 @@ def test_a_busy_port_is_named(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["demo", "--listen", str(taken.getsockname()[1])]) == 1
     assert "the port is in use" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("display", [":0", ""])
+def test_the_page_is_opened_only_on_a_desktop(display, monkeypatch):
+    opened = queue.SimpleQueue()
+    monkeypatch.setattr(webbrowser, "open", opened.put)
+    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setenv("DISPLAY", display)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    director = Mock(run=lambda: asyncio.sleep(0), has_streamed=AsyncMock())
+    asyncio.run(present(director, Audience(), ANY_LOOPBACK_PORT, open_browser=True))
+    assert opened.get(timeout=PATIENCE_S).startswith("http://127.0.0.1:") if display else opened.empty()

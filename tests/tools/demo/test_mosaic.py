@@ -7,7 +7,7 @@ import pytest
 
 from fadecast.common.video.frame import Frame
 from fadecast.tools.demo.marks import Shot
-from fadecast.tools.demo.mosaic import MAX_PANE_PIXELS, Mosaic, MosaicCoder, Pairing
+from fadecast.tools.demo.mosaic import Mosaic, MosaicCoder, Pairing
 from fadecast.tools.demo.webrtc import Call
 
 
@@ -38,7 +38,7 @@ def test_both_codings_hold_each_pane_in_its_row_through_a_change_of_layout():
 
 def test_large_pictures_are_scaled_down():
     stacked = MosaicCoder().stack(Mosaic(0, [flat(0, 1920, 1080)] * 2, []))
-    assert (stacked.width, stacked.height) == (1280, 2 * 720) and MAX_PANE_PIXELS == 1280 * 720
+    assert (stacked.width, stacked.height) == (1280, 2 * 720)
 
 
 def test_a_call_that_falls_behind_waits_for_a_key_frame():

@@ -1,6 +1,7 @@
 """The page in a real browser. Every wait is for a condition, so a busy machine only makes it slower."""
 
 import pytest
+from aioice.ice import get_host_addresses
 from playwright.sync_api import sync_playwright
 
 from fadecast.common.video.reader import open_video
@@ -9,6 +10,8 @@ from fadecast.tools.scenario.file import load_scenario
 from support.material import program
 
 PATIENCE_MS = 300_000
+# On a host with no other address, Chromium uses loopback for WebRTC only with a flag and the camera permission.
+ONLY_LOOPBACK = not get_host_addresses(use_ipv4=True, use_ipv6=False)
 
 # Keeps the latest sample that the page is sent, to be waited on.
 LISTEN_IN = """
@@ -40,13 +43,17 @@ OVERLAY_IS_DRAWN = (
 def browser():
     path = program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--allow-loopback-in-peer-connection"] * ONLY_LOOPBACK
+        )
 
 
 @pytest.fixture
 def page(browser):
     """A page that must keep its console free of errors, and ask nobody but the demo for anything."""
-    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+    with browser.new_context(
+        viewport={"width": 1280, "height": 720}, permissions=["camera"] * ONLY_LOOPBACK
+    ) as context:
         page, faults = context.new_page(), []
         page.set_default_timeout(PATIENCE_MS)
         page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
@@ -89,7 +96,7 @@ def test_over_webrtc(start_demo, page):
     until(page, "window.sample?.snr_db === 6 && Math.abs(sample.estimated_snr_db - 6) < 1")
     see_both_videos_advance(page)
     with page.expect_download() as saving:
-        page.get_by_text("Save as a scenario file").press("Enter")
+        page.get_by_text("Save scenario").press("Enter")
     assert load_scenario(saving.value.path()).channel == ("loss:rate=0.5", "awgn:esn0=6")
 
 

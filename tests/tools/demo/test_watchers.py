@@ -43,7 +43,7 @@ def test_a_sample_agrees_with_the_summary():
 def test_slices_meet_the_fates_of_their_packets():
     summary, _, shots = watch(channel="loss:rate=0.25", buffer="70ms", intact_first_frame=True)
     packets, fates = summary["packets"]["media"], fates_of(shots)
-    assert [shot.index for shot in shots] == list(range(60))
+    assert [shot.frame_index for shot in shots] == list(range(60))
     assert fates["repaired"] == packets["repaired"] > 0
     assert fates["lost"] == packets["lost"] + packets["late"] > 0
     assert np.mean([mse(shot.source.y, shot.picture.y) for shot in shots]) == pytest.approx(summary["mse_y"])

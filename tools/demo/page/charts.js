@@ -4,34 +4,38 @@ import { SHARES, byId, colour, element, fontFamily, key, rebuild, remPixels } fr
 
 const WINDOW_S = 30;
 const TICK_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
-const OUTLYING_SAMPLES = 4;
+const OUTLYING_SHARE = 0.1;
 const LINE_WIDTHS_REM = { box: 0, band: 0.4, line: 0.19, dashed: 0.14 };
 
-const figure = (lane, name, scale = 1) => (lanes) => (lanes[lane]?.[name] ?? NaN) * scale;
+const figure =
+  (lane, name, scale = 1) =>
+  (lanes) =>
+    (lanes[lane]?.[name] ?? NaN) * scale;
 const drawnAs = (shape) => (label, paint, read) => ({ label, paint, read, shape });
 const [area, band, solid, dotted] = ["box", "band", "line", "dashed"].map(drawnAs);
 const laneColour = (lane) => colour(`lane-${lane}`);
 
 /** Whole multiples of `step` that hold the data, and are at least `span` apart. */
 function around(step, span) {
-  return (_, least, most) => {
+  return (least, most) => {
     const margin = Math.max(span - (most - least), 0) / 2;
     return [Math.floor((least - margin) / step) * step, Math.ceil((most + margin) / step) * step];
   };
 }
-const fromZero = (atLeast) => (_, __, most) => [0, Math.max(atLeast, 1.08 * most)];
+const fromZero = (atLeast) => (_, most) => [0, Math.max(atLeast, 1.08 * most)];
 
-/** Room for all but the highest totals, since a key frame would flatten the rest. */
-function usualRates({ data }) {
-  const totals = data[1].filter((total) => total !== null).sort((first, second) => second - first);
-  return [0, 1.25 * (totals[Math.min(OUTLYING_SAMPLES, totals.length >> 1)] ?? 400)];
+/** One scale for all lanes, with room for all but the highest totals, since a key frame would flatten the rest. */
+function usualRates(_, __, samples) {
+  const total = (lane) => SHARES.reduce((sum, { name }) => sum + lane[`${name}_kbps`], 0);
+  const totals = samples.flatMap(({ lanes }) => lanes.map(total)).sort((first, second) => second - first);
+  return [0, 1.3 * (totals[Math.floor(OUTLYING_SHARE * totals.length)] || 400)];
 }
 
 /** Stacked by drawing the running totals, the highest first. Two lanes' charts share one legend between them. */
 function rateChart(lane, { compare, schemes }) {
   const rates = SHARES.map(({ name }) => figure(lane, `${name}_kbps`));
   const upTo = (index) => (lanes) => rates.slice(0, index + 1).reduce((sum, rate) => sum + rate(lanes), 0);
-  const areas = SHARES.map(({ name, short }, index) => area(short, colour(name), upTo(index)));
+  const areas = SHARES.map(({ name, label }, index) => area(label, colour(name), upTo(index)));
   return {
     title: compare ? `Bits of ${schemes[lane]}` : "Where the bits go",
     unit: "kb/s",
@@ -43,11 +47,10 @@ function rateChart(lane, { compare, schemes }) {
 
 function chartsFor(panel) {
   const lanes = panel.compare ? [0, 1] : [0];
-  const estimate = panel.compare ? "estimated" : "receiver's estimate";
   const guessColour = (lane) => (panel.compare ? laneColour(lane) : colour("ink"));
-  const truthAndEstimates = (name, scale) => [
-    band("true", colour("truth"), figure(0, name, scale)),
-    ...lanes.map((lane) => dotted(estimate, guessColour(lane), figure(lane, `estimated_${name}`, scale))),
+  const truthAndEstimates = (truth, name, scale) => [
+    band(truth, colour("truth"), figure(0, name, scale)),
+    ...lanes.map((lane) => dotted("estimated", guessColour(lane), figure(lane, `estimated_${name}`, scale))),
   ];
   const psnr = [
     ...lanes.map((lane) => solid("measured", laneColour(lane), figure(lane, "psnr_db"))),
@@ -57,10 +60,15 @@ function chartsFor(panel) {
     band("channel", colour("truth"), figure(0, "transit_ms")),
     ...lanes.map((lane) => solid("to screen", laneColour(lane), figure(lane, "delay_ms"))),
   ];
-  const snr = { title: "SNR", unit: `${panel.snr_name}, dB`, range: around(2, 6), series: truthAndEstimates("snr_db") };
+  const snr = {
+    title: "SNR",
+    unit: `${panel.snr_name}, dB`,
+    range: around(2, 6),
+    series: truthAndEstimates("true", "snr_db"),
+  };
   return [
     ...(panel.link === "radio" ? [snr] : []),
-    { title: "Packet loss", unit: "%", range: fromZero(10), series: truthAndEstimates("loss", 100) },
+    { title: "Packet loss", unit: "%", range: fromZero(10), series: truthAndEstimates("true drops", "loss", 100) },
     ...lanes.map((lane) => rateChart(lane, panel)),
     { title: "Quality", unit: "PSNR, dB", range: around(2, 6), series: psnr },
     { title: "Delay", unit: "ms", range: fromZero(300), series: delay },
@@ -69,6 +77,7 @@ function chartsFor(panel) {
 
 class Chart {
   #series;
+  #samples = [];
   #plot;
   #observer;
 
@@ -79,12 +88,17 @@ class Chart {
     const legend = element("div", { className: "legend" }, ...named.map((s) => key(s.label, s.paint, s.shape)));
     const heading = element("h2", {}, `${title} `, element("small", {}, unit));
     this.figure = element("figure", { className: "chart" }, heading, legend, frame);
-    this.#plot = new uPlot(plotOptions(range, series), [[], ...series.map(() => [])], frame);
+    this.#plot = new uPlot(
+      plotOptions((_, least, most) => range(least, most, this.#samples), series),
+      [[], ...series.map(() => [])],
+      frame,
+    );
     this.#observer = new ResizeObserver(([{ contentRect }]) => this.#plot.setSize(contentRect));
     this.#observer.observe(frame);
   }
 
   draw(samples) {
+    this.#samples = samples;
     const now = samples.at(-1)?.time_s;
     const column = (read) => samples.map(({ lanes }) => read(lanes)).map((value) => (isNaN(value) ? null : value));
     this.#plot.setData([samples.map(({ time_s }) => time_s - now), ...this.#series.map(({ read }) => column(read))]);
@@ -122,7 +136,13 @@ function plotOptions(range, series) {
     scales: { x: { time: false, range: [-WINDOW_S, 0] }, y: { range } },
     axes: [
       { ...axis, size: 1.2 * rem, splits: [-20, -10, 0], values: seconds, grid: { show: false } },
-      { ...axis, size: 2.3 * rem, space: 1.3 * rem, incrs: TICK_STEPS, values: (_, ticks) => ticks.map((tick) => `${tick}`.replace("-", "−")) },
+      {
+        ...axis,
+        size: 2.3 * rem,
+        space: 1.3 * rem,
+        incrs: TICK_STEPS,
+        values: (_, ticks) => ticks.map((tick) => `${tick}`.replace("-", "−")),
+      },
     ],
     series: [{}, ...series.map(style)],
   };

@@ -30,7 +30,12 @@ class Slider {
     const { value, off, low } = (this.#description = description);
     if (this.#settling) return;
     const position = value ?? off?.[0] ?? low;
-    this.#input.value = this.#stops ? Math.max(this.#stops.findLastIndex((stop) => stop <= position), 0) : position;
+    this.#input.value = this.#stops
+      ? Math.max(
+          this.#stops.findLastIndex((stop) => stop <= position),
+          0,
+        )
+      : position;
     this.#show(value);
   }
 
@@ -89,12 +94,20 @@ export class Controls {
       slider.update(description);
       return slider.row;
     });
-    rebuild(parent, descriptions.map(({ control }) => control), () => rows);
+    rebuild(
+      parent,
+      descriptions.map(({ control }) => control),
+      () => rows,
+    );
   }
 
   #fillExtras(extras) {
     const parent = byId("extras");
-    rebuild(parent, extras.map(({ value }) => value), () => extras.map((extra) => this.#extra(extra)));
+    rebuild(
+      parent,
+      extras.map(({ value }) => value),
+      () => extras.map((extra) => this.#extra(extra)),
+    );
     extras.forEach(({ sliders }, index) => this.#fillSliders(parent.children[index].lastElementChild, sliders));
   }
 
@@ -118,7 +131,9 @@ export class Controls {
 
 function fillSelect(id, choices, chosen) {
   const select = byId(id);
-  rebuild(select, choices, () => choices.map(({ value, label, hint }) => element("option", { value, title: hint }, label)));
+  rebuild(select, choices, () =>
+    choices.map(({ value, label, hint }) => element("option", { value, title: hint }, label)),
+  );
   select.value = chosen;
   select.title = select.selectedOptions[0]?.title ?? "";
 }

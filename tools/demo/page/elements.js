@@ -31,6 +31,7 @@ export function rebuild(parent, shape, makeChildren) {
 export const rounded = (value, digits = 0) => `${Number(value.toFixed(digits))}`.replace("-", "−");
 export const percent = (share, digits = 0) => `${rounded(100 * share, digits)}%`;
 
+const NO_BREAK_SPACE = "\u00a0";
 const UNITS = {
   share: (value) => percent(value, 1),
   db: (value) => `${rounded(value, 2)} dB`,
@@ -38,12 +39,12 @@ const UNITS = {
   hz: (value) => `${rounded(value, 1)} Hz`,
   bps: (value) => (value < 1e6 ? `${rounded(value / 1e3)} kb/s` : `${rounded(value / 1e6, 2)} Mb/s`),
 };
-export const quantity = (value, unit) => UNITS[unit]?.(value) ?? rounded(value, 2);
+export const quantity = (value, unit) => UNITS[unit]?.(value).replace(" ", NO_BREAK_SPACE) ?? rounded(value, 2);
 
 /** What the bits are spent on. Each name is also a colour, and with `_kbps` a figure of a sample. */
 export const SHARES = [
-  { name: "video", short: "video", long: "video" },
-  { name: "fec", short: "FEC", long: "protection (FEC)" },
-  { name: "resent", short: "resent", long: "resent" },
-  { name: "headers", short: "headers", long: "headers" },
+  { name: "video", label: "video" },
+  { name: "fec", label: "FEC" },
+  { name: "resent", label: "resent" },
+  { name: "headers", label: "headers" },
 ];

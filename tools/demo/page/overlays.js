@@ -5,9 +5,19 @@ import { element, key } from "./elements.js";
 const FATES = { lost: [230, 30, 30], repaired: [0, 200, 120], discarded: [150, 90, 255] };
 const TINTED_FROM_SLICES = 4;
 const INTRA = [255, 0, 200];
-const STRONG_TO_WEAK = [[200, 60, 0], [240, 170, 0], [255, 245, 190], [60, 160, 230]];
+const STRONG_TO_WEAK = [
+  [200, 60, 0],
+  [240, 170, 0],
+  [255, 245, 190],
+  [60, 160, 230],
+];
 const STRONGEST_RATE = 1 / 3;
-const BAD_TO_GOOD = [[255, 240, 60], [240, 100, 30], [130, 20, 110], [10, 5, 40]];
+const BAD_TO_GOOD = [
+  [255, 240, 60],
+  [240, 100, 30],
+  [130, 20, 110],
+  [10, 5, 40],
+];
 const WORST_DB = 22;
 const BEST_DB = 42;
 
@@ -31,7 +41,8 @@ export const OVERLAYS = {
     label: "Losses",
     needs: "slices",
     hint: "Slices that missed their deadline, that parity or a resend brought in time, or that the sender left out.",
-    legend: () => Object.entries(FATES).map(([fate, tint]) => key(fate, paint(tint))),
+    legend: () =>
+      Object.entries(FATES).map(([fate, tint]) => key(fate === "lost" ? "lost or late" : fate, paint(tint))),
     draw(sheet, slices) {
       for (const [first, count, fate] of slices) {
         // A slice may be the whole picture, and a tint on that would flash at the room.
@@ -67,7 +78,7 @@ export const OVERLAYS = {
     label: "Distortion",
     needs: "expected_db",
     hint: "The PSNR that the sender expects for each macroblock at the receiver, from coding and from loss.",
-    legend: () => [rampKey(BAD_TO_GOOD, `sender expects ${WORST_DB}`, `${BEST_DB} dB`)],
+    legend: () => [rampKey(BAD_TO_GOOD, `expected PSNR ${WORST_DB}`, `${BEST_DB} dB`)],
     draw(sheet, decibels) {
       bytesOf(decibels).forEach((db, index) => {
         sheet.block(index, paint(along(BAD_TO_GOOD, (db - WORST_DB) / (BEST_DB - WORST_DB)), 0.75));

@@ -4,7 +4,7 @@ import { SHARES, byId, colour, element, percent, quantity, rebuild, rounded } fr
 import { OVERLAYS, Sheet } from "./overlays.js";
 
 const MAX_LANES = 2;
-const RECENT_FRAMES = 60;
+const RECENT_FRAMES = 45;
 const RECENT_SAMPLES = 3;
 const LETTER_WIDTH_EM = 0.68;
 
@@ -51,7 +51,7 @@ class SourcePane extends Pane {
 
   describe({ input, video, panel }) {
     this.name("Source", input);
-    const size = video ? `${video.width}×${video.height}, ${rounded(video.fps, 2)} frames/s, ` : "";
+    const size = video ? `${video.width}×${video.height}, ${rounded(video.fps, 2)}\u00a0fps, ` : "";
     this.line.replaceChildren(size, "sent in ", bold(quantity(panel.bitrate.value, "bps")));
     this.#state.classList.toggle("disturbed", Boolean(panel.disturbance));
   }
@@ -108,7 +108,7 @@ class LanePane extends Pane {
     const fates = this.#fates.flat();
     const share = (wanted) => bold(percent(fates.filter((fate) => fate === wanted).length / fates.length));
     const discarded = fates.includes("discarded") ? [", ", share("discarded"), " discarded"] : [];
-    const parts = ["Slices: ", share("repaired"), " repaired, ", share("lost"), " lost", ...discarded];
+    const parts = ["Slices: ", share("repaired"), " repaired, ", share("lost"), " lost or late", ...discarded];
     this.line.replaceChildren(...(fates.length ? parts : []));
   }
 
@@ -116,9 +116,9 @@ class LanePane extends Pane {
     const total = rates.reduce((sum, rate) => sum + rate, 0);
     if (!total) return;
     const letters = this.#split.clientWidth / parseFloat(getComputedStyle(this.#split).fontSize) / LETTER_WIDTH_EM;
-    SHARES.forEach(({ long, short }, index) => {
+    SHARES.forEach(({ label }, index) => {
       const [segment, share] = [this.#split.children[index], rates[index] / total];
-      const texts = [`${long} ${percent(share)}`, `${short} ${percent(share)}`, percent(share)];
+      const texts = [`${label} ${percent(share)}`, percent(share)];
       segment.textContent = texts.find((text) => text.length <= share * letters) ?? "";
       segment.title = texts[0];
       segment.style.flexGrow = share;
