@@ -30,6 +30,7 @@ class RateControl:
         self._allowed_bits: float | None = None
         self._complexity: float | None = None
         self._seen = 0
+        self._must_hit_target = False
         self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
         self._last_index = 0
@@ -44,6 +45,7 @@ class RateControl:
         self._share_bits = share_bits
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
         horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
+        self._must_hit_target = is_key or frames_left == 1
         if is_key:
             self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
             self.target_bits = max(self.target_bits, share_bits)
@@ -84,8 +86,8 @@ class RateControl:
 
     def correction(self, price: float, bits: float, is_key: bool) -> float | None:
         """The price at which to code the frame again, if it came out too far from its target."""
-        aim = self.target_bits if is_key else 0.85 * self.limit_bits
-        if bits <= self.limit_bits and not (is_key and bits < 0.75 * aim):
+        aim = self.target_bits if self._must_hit_target else 0.85 * self.limit_bits
+        if bits <= self.limit_bits and not (self._must_hit_target and bits < 0.75 * aim):
             return None
         corrected = _clamp(price * (bits / aim) ** (1 / (0.4 if is_key else 0.5)))
         return None if corrected == price else corrected

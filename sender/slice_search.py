@@ -15,7 +15,6 @@ import numpy as np
 
 from .encoder.encoder import DRIFT_WEIGHT, CodedSlice, Encoder
 from .protection.policy import Option, Plan
-from .tuning import T
 
 SearchName = Literal["fast", "exhaustive"]
 
@@ -107,7 +106,7 @@ class SliceSearch:
         """Equation 6. What a loss adds to the error is drift from then on, and weighs as much."""
         distortion = coded.distortion + added_distortion
         copy_error, copy_drift = self._copy_cost(coded)
-        if_lost = copy_error + copy_drift + T["lossw"] * (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
+        if_lost = copy_error + copy_drift + (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
         loss = option.loss(size_bytes)
         return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._bit_price * option.bits(size_bytes)
 

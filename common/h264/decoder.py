@@ -74,7 +74,7 @@ class Decoder:
     def resumed(
         cls, concealment: Concealment, header: SliceHeader, picture: Picture, references: References | None = None
     ) -> Self:
-        """The decoder as it is after an undamaged picture, without decoding it. By default that is its one reference."""
+        """The decoder after an undamaged picture, without decoding it. By default that is its one reference."""
         decoder = cls(concealment)
         decoder._sequences, decoder._picture_sets = {header.sps.id: header.sps}, {header.pps.id: header.pps}
         decoder._references = references or References().after(header, picture)

@@ -16,7 +16,6 @@ from ...common.wire.h264_payload import FU_HEADER_BYTES
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest
 from ..scheme import StreamSettings
-from ..tuning import T
 from .link_view import LinkView, LinkViewer
 from .policy import Parcel, Plan, ProtectionPolicy
 from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, Losses, gaps, still_missing
@@ -29,6 +28,8 @@ _LASTING_WEIGHT = 8.0  # frames for which drift stays
 _NEGLIGIBLE_LOSS = 0.004
 _KEPT = 0.95 ** np.arange(_LASTING_AGE)
 _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
+_TYPICAL_IMPORTANCE = 2.0  # lambda prices error that is weighted by the macroblocks' importance
+_CODING_ERROR_PER_PRICE = 0.4  # a frame's coding error, relative to the price of all its bits
 _REPLAN_FRAMES = 4
 _SMOOTHING = 0.15
 
@@ -132,7 +133,7 @@ class JointPolicy(ProtectionPolicy):
         if parcel is None or not self._viewer.resends:
             return False
         bits = self.packet_bits(len(parcel.payload.data), parcel.payload.code)
-        return _LASTING_WEIGHT * parcel.stake * T["resend"] > self._bit_price * bits
+        return _LASTING_WEIGHT * parcel.stake > self._bit_price * bits
 
     def _is_spared(self, request: FrameRequest) -> bool:
         return request.index == 0 and self.settings.intact_first_frame
@@ -222,5 +223,5 @@ class JointPolicy(ProtectionPolicy):
     def _harm(self, traffic: _Traffic, losses: Losses) -> float:
         """The stake as it counts: quality is logarithmic, so damage far above the coding error adds ever less."""
         hit_share = 1.0 if traffic.is_one_slice else min((1 + losses.burst_packets) / traffic.packets, 1.0)
-        coding_error = T["sat"] * self._bit_price * 8 * self._frame_bytes
-        return T["kappa"] * coding_error * math.log1p(hit_share * traffic.stake / coding_error) / hit_share
+        coding_error = _CODING_ERROR_PER_PRICE * self._bit_price * 8 * self._frame_bytes
+        return _TYPICAL_IMPORTANCE * coding_error * math.log1p(hit_share * traffic.stake / coding_error) / hit_share

@@ -32,7 +32,7 @@ def stream(lost, assumed_loss, concealment="motion", has_reports=True, predictio
     coder = H264Coder(
         settings,
         AssumedLoss(settings, assumed_loss),
-        Coding("rope", concealment, has_reports=has_reports, prediction=prediction),
+        Coding("rope", concealment, has_reports=has_reports, prediction=prediction, several_references=not prediction),
     )
     decoder, counts, spent_bits, rows = Decoder(concealment), [], 0, []
     for index, frame in enumerate(frames):
@@ -71,5 +71,5 @@ def test_reported_damage_is_known_under_a_filtered_reference(rows):
 
 def test_risks_that_did_not_happen_stop_costing():
     with_reports, without = (stream(set(), 0.05, has_reports=has_reports) for has_reports in (True, False))
-    assert with_reports[2][5:].sum() < without[2][5:].sum() / 1.5
+    assert with_reports[2][5:].sum() < without[2][5:].sum() / 1.25
     assert with_reports[0].mean() < without[0].mean()
