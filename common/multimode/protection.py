@@ -1,0 +1,82 @@
+"""Unequal protection (section 3.2): an RCPC codeword for each class of bit, and how far to trust what it yields."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..fec import codec, rcpc
+from ..fec.codes import RadioCode
+from ..fec.estimation import MAX_ESN0_DB, MIN_ESN0_DB, esn0_db_of_bit_errors
+from ..fec.framing import coded_bits, codeword_bits
+from ..fec.soft import SOFT_SCALE, Bits, Soft
+from ..fec.tables import bit_error_rate
+from ..wire.rtp import MalformedPacket
+from ..wire.trailer import Demodulated, Trailer
+from .design import CODES, MODE_CODE
+
+_WEAKEST_WITNESS = 10  # a code weaker than 8/10 mistakes too many of the channel's errors for the message
+_MAX_LOG_LIKELIHOOD_RATIO = 60.0
+
+
+class ReceivedBits(NamedTuple):
+    """Class after class."""
+
+    bits: Bits
+    doubts: NDArray[np.float32]  # the probability that each is wrong: the paper's reliability metric
+    esn0_db: float  # the estimate of the channel's state on which they rest
+
+
+def class_starts(sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.cumsum(sizes) - sizes
+
+
+def protect_classes(bits: Bits, sizes: NDArray[np.int64]) -> Trailer:
+    parts = zip(CODES, np.split(bits, class_starts(sizes)[1:]), strict=True)
+    return Trailer(np.concatenate([_encode(code, part) for code, part in parts]), len(bits))
+
+
+def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBits:
+    """Raises MalformedPacket unless the trailer is as long as these classes make it."""
+    lengths = [codeword_bits(code, size) if size else 0 for code, size in zip(CODES, sizes.tolist(), strict=True)]
+    *edges, end = np.cumsum([coded_bits(MODE_CODE, len(packet.payload)), *lengths])
+    if end != len(packet.values):
+        raise MalformedPacket("the trailer does not fit the modes")
+    mode_codeword, *codewords = np.split(packet.values, edges)
+    parts = [_decode(code, values, size) for code, values, size in zip(CODES, codewords, sizes.tolist(), strict=True)]
+    if packet.esn0_db is None:
+        esn0_db = esn0_db_of_bit_errors(_count_errors(packet.payload, mode_codeword, codewords, parts))
+    else:
+        esn0_db = min(max(packet.esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
+    rates = [
+        bit_error_rate(code, esn0_db, packet.hard_decisions) if size else 0.0
+        for code, size in zip(CODES, sizes, strict=True)
+    ]
+    doubts = np.repeat(np.array(rates, np.float32), sizes)
+    if not packet.hard_decisions:
+        doubts[: sizes[0]] = _doubts_of_uncoded(codewords[0], esn0_db)
+    return ReceivedBits(np.concatenate(parts), doubts, esn0_db)
+
+
+def _encode(code: RadioCode, bits: Bits) -> Bits:
+    return bits if code.uncoded or not len(bits) else rcpc.encode(code, bits[None])[0]
+
+
+def _decode(code: RadioCode, values: Soft, size: int) -> Bits:
+    return (values < 0).view(np.uint8) if code.uncoded or not size else rcpc.decode(code, values[None], size)[0]
+
+
+def _count_errors(payload: bytes, mode_codeword: Soft, codewords: list[Soft], parts: list[Bits]) -> float:
+    """The channel's bit error rate, found by encoding again what was well protected."""
+    errors, count = codec.measure_noise(MODE_CODE, payload, mode_codeword).bit_errors, len(mode_codeword)
+    for code, values, bits in zip(CODES, codewords, parts, strict=True):
+        if code.denominator >= _WEAKEST_WITNESS and len(bits):
+            errors += int(np.count_nonzero(_encode(code, bits) != (values < 0)))
+            count += len(values)
+    return errors / count
+
+
+def _doubts_of_uncoded(values: Soft, esn0_db: float) -> NDArray[np.floating]:
+    """A soft value says how sure its own bit is."""
+    ratios = np.abs(values, dtype=np.float32) * (4 * 10 ** (esn0_db / 10) / SOFT_SCALE)
+    return 1 / (1 + np.exp(np.minimum(ratios, _MAX_LOG_LIKELIHOOD_RATIO)))

@@ -1,0 +1,88 @@
+"""`multimode:design=FINGERPRINT,estimate=soft|hard`: the multimode codec, which uses damaged bits as well as it can."""
+
+import contextlib
+import copy
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ...common.fec import link as radio_link
+from ...common.fec import rcpc
+from ...common.fec.codes import CodeFamily
+from ...common.jit.kernel import warm_up
+from ...common.multimode.blocks import Grid, blocks_of
+from ...common.multimode.book import Book
+from ...common.multimode.layout import Layout
+from ...common.multimode.library import find_book, shipped_book
+from ...common.multimode.protection import class_starts, receive_classes
+from ...common.multimode.soft_estimate import add_estimates
+from ...common.multimode.tables import tables_of
+from ...common.video.frame import VideoFormat
+from ...common.wire.rtp import MalformedPacket
+from ...common.wire.trailer import Demodulated
+from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder
+
+
+class Multimode(Decoding):
+    name = "multimode"
+    design: str | None = Field(None, pattern="^[0-9a-f]{8}$")
+    estimate: Literal["soft", "hard"] = "soft"
+
+    def decoder(self) -> VideoDecoder:
+        return MultimodeDecoder(self._book(), is_soft=self.estimate == "soft")
+
+    def warm_up(self) -> None:
+        self._book()
+        radio_link.warm_up([CodeFamily.RCPC6])
+        warm_up(add_estimates, rcpc.encode_rcpc, rcpc.decode_rcpc)
+
+    def _book(self) -> Book:
+        return find_book(self.design) if self.design else shipped_book("multimode")
+
+
+class MultimodeDecoder(VideoDecoder):
+    """Macroblocks whose packet is lost or unreadable keep what they held, in an intra frame too."""
+
+    def __init__(self, book: Book, is_soft: bool) -> None:
+        self._book, self._is_soft = book, is_soft
+        self._grid: Grid | None = None
+
+    def start(self, video: VideoFormat) -> None:
+        self._grid = Grid(video.width, video.height)
+        self._components = self._grid.grey()
+        self._has_picture = False
+
+    def decode(self, received: ReceivedFrame) -> Picture | None:
+        grid = self._grid
+        assert grid, "only a described stream names this decoder"
+        concealed = np.ones(grid.mb_count, np.bool_)
+        for _, payload in received.packets:
+            with contextlib.suppress(MalformedPacket):
+                self._decode_packet(Demodulated.parse(payload), concealed)
+        if not self._has_picture or received.was_empty:
+            return None
+        return Picture(grid.picture(self._components), concealed.reshape(grid.shape))
+
+    def snapshot(self) -> Self:
+        twin = copy.copy(self)
+        twin._components = [blocks.copy() for blocks in self._components]
+        return twin
+
+    def _decode_packet(self, packet: Demodulated, concealed: NDArray[np.bool_]) -> None:
+        layout = Layout.parse(packet.payload, self._book, len(concealed))
+        own_part = concealed[layout.macroblocks.start : layout.macroblocks.stop]
+        if not own_part.all():
+            raise MalformedPacket("these macroblocks have been decoded")
+        sizes = layout.class_sizes()
+        bits, doubts, _ = receive_classes(packet, sizes)
+        doubts *= self._is_soft
+        cursors = class_starts(sizes)
+        for component, (modes, choices) in enumerate(zip(layout.modes, layout.sets, strict=True)):
+            blocks = self._components[component][blocks_of(component, layout.macroblocks)]
+            if layout.is_intra:
+                blocks.fill(0)
+            add_estimates(tables_of(choices, self._book.quantisers), modes, len(modes), bits, doubts, cursors, blocks)
+        own_part.fill(False)
+        self._has_picture = True

@@ -1,0 +1,127 @@
+"""`fadecast train`."""
+
+import contextlib
+import os
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+import typer
+
+from ...common.errors import InputError, unknown_name
+from ..scenario.model import Scenario
+from .console import Console
+from .options import scenario_options
+
+if TYPE_CHECKING:
+    from ...common.multimode.book import Recipe
+    from ...common.video.frame import Frame
+
+_MAX_CAMERA_FRAMES = 300
+
+
+@scenario_options("frames", "fps", "size", "overwrite", file=False)
+def command(
+    scenario: Scenario,
+    clips: Annotated[list[str], typer.Argument(metavar="CLIP...", help="The videos to train on.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.npz", help="Where the designs go.")],
+    scheme: Annotated[
+        str, typer.Option(metavar="NAME", help="multimode, multimode-separate or fixed-length.")
+    ] = "multimode",
+    channel: Annotated[
+        str, typer.Option(metavar="SPEC", help="The states: markov:ber=0/0.01,share=0.8/0.2 or bsc:ber=1e-3.")
+    ] = "markov",
+    group: Annotated[int, typer.Option(metavar="N", help="The frames from one intra frame to the next.")] = 20,
+) -> None:
+    """Design the multimode codec for some clips and a channel.
+
+    Use the result as --scheme multimode:design=FILE.npz.
+    """
+    from ..training.ladders import train_book
+    from ..training.training_set import training_set
+
+    recipe = _recipe(scenario, clips, scheme.lower(), channel, group)
+    _check_out(out, clips, scenario.overwrite)
+    with Console() as console:
+        console.status("reading the clips")
+        samples = training_set(_opened(clips, scenario, console), recipe.group_frames)
+        book = train_book(samples, recipe, lambda done: console.status(f"price {done + 1} of {len(recipe.prices)}"))
+    _write(out, book.serialize())
+    print(f"wrote {out}: {len(book.designs)} designs for {recipe.method}, with the fingerprint {book.fingerprint}")
+
+
+def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, group: int) -> "Recipe":
+    from ...common.multimode.book import MAX_GROUP_FRAMES, Method, Recipe
+    from ..training.ladders import ladder_prices
+
+    methods: dict[str, Method] = {method: method for method in get_args(Method)} | {"multimode-feedback": "multimode"}
+    if scheme not in methods:
+        raise unknown_name("scheme to train", scheme, methods)
+    if not 2 <= group <= MAX_GROUP_FRAMES:
+        raise InputError(f"--group lies between 2 and {MAX_GROUP_FRAMES}, unlike {group}")
+    error_rates, shares = _states(channel)
+    flags = {"frames": scenario.frames, "fps": scenario.fps, "size": scenario.size}
+    flags |= {"scheme": scheme, "channel": channel, "group": group}
+    # A design gets passed around, so it names its clips and not their folders.
+    words = [Path(clip).name for clip in clips] + [f"--{key}={value}" for key, value in flags.items() if value]
+    return Recipe(
+        method=methods[scheme],
+        command=shlex.join(["fadecast", "train", *words]).encode(errors="replace").decode(),
+        group_frames=group,
+        error_rates=error_rates,
+        shares=shares,
+        prices=ladder_prices(methods[scheme]),
+    )
+
+
+def _states(channel: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Their bit error rates, and their shares of time."""
+    from ...channel.models.bsc import Bsc
+    from ...channel.models.markov import Markov
+    from ...channel.specs import parse_model
+    from ...common.multimode.book import MAX_STATES
+
+    model = parse_model(channel)
+    if isinstance(model, Bsc):
+        return (model.ber,), (1.0,)
+    if not isinstance(model, Markov):
+        raise InputError(f"a design is for a markov or bsc channel without a schedule, not for {channel!r}")
+    if len(model.error_rates) > MAX_STATES:
+        raise InputError(f"a design is for at most {MAX_STATES} states, not {len(model.error_rates)}")
+    return model.error_rates, tuple(model.dynamics.shares.tolist())
+
+
+def _opened(clips: list[str], scenario: Scenario, console: Console) -> Iterator[Iterator["Frame"]]:
+    from ...common.video.names import is_camera
+    from ..scenario.build import open_source
+
+    for clip in clips:
+        frames = scenario.frames or (_MAX_CAMERA_FRAMES if is_camera(clip) else None)
+        with contextlib.closing(open_source(scenario.changed(input=clip, frames=frames), console.notice)) as video:
+            yield video
+
+
+def _check_out(out: Path, clips: list[str], overwrite: bool) -> None:
+    """Before a minute of training, rather than after."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder, and --out names a file")
+    if out.resolve() in {Path(clip).resolve() for clip in clips}:
+        raise InputError(f"{out} is one of the clips: choose another --out")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists: choose another --out, or add --overwrite")
+    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
+        raise InputError(f"cannot write {out}: its folder is missing or read-only")
+
+
+def _write(out: Path, data: bytes) -> None:
+    """An older file stays whole unless the new one is."""
+    from ...common.files import RecordFile
+
+    draft = out.with_name(f".{out.name}.{os.getpid()}.part")
+    try:
+        with contextlib.closing(RecordFile(draft)) as file:
+            file.write(data)
+        draft.replace(out)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The multimode codec's design algorithm."""
