@@ -29,7 +29,7 @@ class Candidate:
         self.heard_s = now_s
         self.asked_s = -math.inf
         self._first_heard_s = now_s
-        self._parameter_sets: Heard | None = None  # the oldest held packet with an SPS
+        self._parameter_sets: Heard | None = None  # the oldest held packet whose SPS is in hand
 
     @property
     def awaits_description(self) -> bool:
@@ -43,13 +43,14 @@ class Candidate:
     def is_stock_video(self) -> bool:
         return self.description is None and not self.awaits_description and self._parameter_sets is not None
 
-    def hold(self, heard: Heard) -> None:
+    def hold(self, heard: Heard, is_described: bool) -> None:
+        """`is_described`: its parameter sets are known from elsewhere."""
         self.heard_s = heard.arrived_s
         self.held.append(heard)
         while self.held[0].arrived_s < heard.arrived_s - HOLD_S:
             self.held.popleft()
         if self._parameter_sets is None or self._parameter_sets.arrived_s < self.held[0].arrived_s:
-            self._parameter_sets = heard if _carries_sps(heard) else None
+            self._parameter_sets = heard if is_described or _carries_sps(heard) else None
 
     def first_media(self) -> Heard | None:
         return next((heard for heard in self.held if heard.packet.ssrc == self.ssrc), None)

@@ -38,6 +38,7 @@ class Picture(NamedTuple):
 
 class VideoDecoder(ABC):
     needs_key_frame: bool = False
+    waits_for_late_frames: ClassVar[bool] = False  # and then catches up, rather than going on without them
 
     def start(self, video: VideoFormat) -> None:  # noqa: B027
         """Called before the first frame of a described stream, for a codec whose packets do not state their size."""

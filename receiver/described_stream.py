@@ -165,7 +165,7 @@ class DescribedStream(Stream):
             self._is_announced = True
             output.events.append(StreamStarted(now_s, video))
         self._follow_decoding(output)
-        decoded = self._pictures.decode(self._next_frame)
+        decoded = self._pictures.decode(self._next_frame, self._newest_frame)
         if decoded.picture and decoded.picture.frame.y.shape != (video.height, video.width):
             decoded = decoded._replace(picture=None)
         shown = decoded.shown(self._next_frame, now_s, self._shown)
@@ -175,7 +175,9 @@ class DescribedStream(Stream):
         self._next_frame += 1
 
     def _show_buffered(self, now_s: float, output: Output) -> None:
-        while self._next_frame <= self._newest_frame and self._frame_deadline_s() < math.inf:
+        # A sender that has said goodbye has also said how many frames there were.
+        last_frame = self._newest_frame + self.said_goodbye * GOODBYE_WAIT_S * self._fps
+        while self._next_frame <= last_frame and self._frame_deadline_s() < math.inf:
             self._show_frame(now_s, output)
 
     def _follow_decoding(self, output: Output) -> None:

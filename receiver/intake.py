@@ -39,21 +39,21 @@ class Intake:
     def add(self, data: bytes, now_s: float) -> None:
         self._waiting.append((data, now_s))
 
-    def take(self) -> list[Heard | Message]:
-        """All that waits, in the order of arrival. Whatever is malformed is dropped."""
+    def take(self) -> list[tuple[float, Heard | Message]]:
+        """All that waits, with its time and in the order of arrival. Whatever is malformed is dropped."""
         waiting, self._waiting = self._waiting, []
         frames = [RadioFrame.parse(data) for data, _ in waiting]
         batch = [frame for frame in frames if frame]
         receptions = iter(self._radio.decode(batch) if batch else ())
-        items: list[Heard | Message] = []
+        items: list[tuple[float, Heard | Message]] = []
         for (data, arrived_s), frame in zip(waiting, frames, strict=True):
             with contextlib.suppress(MalformedPacket):
                 if frame:
-                    items.append(_from_radio(next(receptions), arrived_s))
+                    items.append((arrived_s, _from_radio(next(receptions), arrived_s)))
                 elif is_rtcp(data):
-                    items += parse_control(data)
+                    items += [(arrived_s, message) for message in parse_control(data)]
                 else:
-                    items.append(Heard(RtpPacket.parse(data), arrived_s))
+                    items.append((arrived_s, Heard(RtpPacket.parse(data), arrived_s)))
         return items
 
 

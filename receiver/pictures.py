@@ -1,5 +1,6 @@
 """Decodes frame after frame, and decodes again from an earlier one when a late packet has mended it."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -41,6 +42,7 @@ class Pictures:
         self._decoder: VideoDecoder | None = None
         self._history: deque[_Step] = deque(maxlen=self.history_frames)
         self._mended: set[int] = set()
+        self._awaited: deque[int] = deque()  # frames that were shown without being decoded
 
     @property
     def needs_key_frame(self) -> bool:
@@ -51,6 +53,7 @@ class Pictures:
         self._decoder = decoder
         self._history.clear()
         self._mended.clear()
+        self._awaited.clear()
         for key in keys_passed:
             self._step(key)
 
@@ -59,13 +62,26 @@ class Pictures:
         if any(step.key == key and step.decoder_before for step in self._history):
             self._mended.add(key)
 
-    def decode(self, key: int) -> Decoded:
+    def decode(self, key: int, newest_key: float = math.inf) -> Decoded:
+        """Nothing has been heard of frames after `newest_key`, so what it and they lack may only be delayed."""
+        if self._decoder and self._decoder.waits_for_late_frames:
+            return self._catch_up(key, newest_key)
         mended_picture = self._decode_again() if self._mended else None
         received, picture = self._step(key)
         return Decoded(received, picture or mended_picture, mended_picture is not None)
 
     def flush(self) -> list[Picture]:
         return self._decoder.flush() if self._decoder else []
+
+    def _catch_up(self, key: int, newest_key: float) -> Decoded:
+        awaited, picture, has_caught_up = self._awaited, None, False
+        awaited.append(key)
+        while awaited and (
+            awaited[0] < newest_key or self._frame_of(awaited[0]).complete or len(awaited) > MAX_HISTORY_FRAMES
+        ):
+            has_caught_up |= awaited[0] != key
+            picture = self._step(awaited.popleft())[1] or picture
+        return Decoded(self._frame_of(key), picture, has_caught_up)
 
     def _decode_again(self) -> Picture | None:
         keys: list[int] = []

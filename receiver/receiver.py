@@ -2,12 +2,15 @@
 
 import math
 import random
+from itertools import groupby
+from operator import itemgetter
 
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.fec import link as radio_link
 from ..common.wire.application import ReceiverStatus, StreamDescription
 from ..common.wire.h264_payload import could_be_h264
 from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, serialize_rtcp
+from ..common.wire.sdp import SessionDescription
 from ..common.wire.sources import media_ssrc_of
 from .candidates import Candidate, Candidates
 from .decoding import parse_decoding, shipped_decodings
@@ -28,7 +31,15 @@ class Receiver:
     It may be run on after that, and then follows the next sender.
     """
 
-    def __init__(self, buffer_s: float, seed: int = 0, idle_timeout_s: float | None = None) -> None:
+    def __init__(
+        self,
+        buffer_s: float,
+        seed: int = 0,
+        idle_timeout_s: float | None = None,
+        session: SessionDescription | None = None,
+    ) -> None:
+        """`session` describes a stock sender's stream, which then need not carry its parameter sets."""
+        self._session = session
         self._buffer_s = buffer_s
         self._idle_timeout_s = math.inf if idle_timeout_s is None else idle_timeout_s
         self._ssrc = random.Random(f"receiver {seed}").getrandbits(32)
@@ -50,11 +61,15 @@ class Receiver:
 
     def advance(self, now_s: float) -> Output:
         output = Output()
-        for item in self._intake.take():
-            if isinstance(item, Heard):
-                self._take_packet(item, now_s, output)
-            else:
-                self._take_control(item, now_s, output)
+        for arrived_s, items in groupby(self._intake.take(), itemgetter(0)):
+            # Pictures depend on when packets arrived, not on how late this call is. So a capture reproduces them.
+            if stream := self._open_stream:
+                stream.show_frames(math.nextafter(arrived_s, -math.inf), now_s, output)
+            for _, item in items:
+                if isinstance(item, Heard):
+                    self._take_packet(item, arrived_s, output)
+                else:
+                    self._take_control(item, arrived_s, output)
         if stream := self._open_stream:
             stream.advance(now_s, output)
             if now_s >= stream.heard_s + self._idle_timeout_s:
@@ -93,7 +108,7 @@ class Receiver:
         if stream and media_ssrc_of(stream.ssrc) == ssrc and stream.accept(heard, output):
             return
         candidate = self._candidates.entry(ssrc, now_s)
-        candidate.hold(heard)
+        candidate.hold(heard, is_described=bool(self._parameter_sets_for(heard)))
         self._consider(candidate, now_s, output)
 
     def _take_control(self, message: Message, now_s: float, output: Output) -> None:
@@ -118,9 +133,14 @@ class Receiver:
             self._follow(stream, candidate, list(candidate.held), now_s, output)
         elif candidate.is_stock_video:
             usable = candidate.from_parameter_sets()
-            self._follow(StockStream(usable[0], self._ssrc, self._buffer_s), candidate, usable, now_s, output)
+            stream = StockStream(usable[0], self._ssrc, self._buffer_s, self._parameter_sets_for(usable[0]))
+            self._follow(stream, candidate, usable, now_s, output)
         elif candidate.description is None and now_s >= candidate.asked_s + ASK_INTERVAL_S:
             self._ask_for_start(candidate, now_s, output)
+
+    def _parameter_sets_for(self, heard: Heard) -> tuple[bytes, ...]:
+        session = self._session
+        return session.parameter_sets if session and session.payload_type == heard.packet.payload_type else ()
 
     def _may_follow(self, candidate: Candidate, now_s: float) -> bool:
         stream = self._open_stream

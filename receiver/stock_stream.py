@@ -37,15 +37,16 @@ class _WaitingFrame:
 
 
 class StockStream(Stream):
-    def __init__(self, first: Heard, receiver_ssrc: int, buffer_s: float) -> None:
+    def __init__(self, first: Heard, receiver_ssrc: int, buffer_s: float, parameter_sets: tuple[bytes, ...]) -> None:
         packet = first.packet
         store = PacketStore(packet.sequence, is_stream_start=True)
         reporter = Reporter(receiver_ssrc, packet.ssrc, buffer_s)
-        super().__init__(packet.ssrc, store, Pictures(store.frame, USUAL_FPS), reporter, first.arrived_s)
+        super().__init__(packet.ssrc, store, Pictures(self._received, USUAL_FPS), reporter, first.arrived_s)
         self._pictures.restart(parse_decoding(DECODING).decoder())
         self._buffer_s = buffer_s
         self._payload_type = packet.payload_type
         self._timestamp = packet.timestamp
+        self._parameter_sets = [(-KEPT_PACKETS, unit) for unit in parameter_sets]  # as packets from before the first
         self._waiting: dict[int, _WaitingFrame] = {}  # by timestamp
         self._decoded: deque[int] = deque(maxlen=TIMESTAMPS_KEPT)  # their timestamps
         self._decoded_through = -KEPT_PACKETS  # the last sequence number that the decoder was given
@@ -73,6 +74,10 @@ class StockStream(Stream):
             fate = self._place(sequence, timestamp, now_s)
             output.events.append(PacketReceived(now_s, self.ssrc, packet.sequence, fate, arrived=True))
         return True
+
+    def _received(self, timestamp: int) -> ReceivedFrame:
+        received = self._store.frame(timestamp)
+        return received if self._shown else received._replace(packets=self._parameter_sets + received.packets)
 
     def _place(self, sequence: int, timestamp: int, now_s: float) -> Fate:
         if frame := self._waiting.get(timestamp):

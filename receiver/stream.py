@@ -46,12 +46,15 @@ class Stream(ABC):
         elif isinstance(message, Goodbye) and self.ssrc in message.sources:
             self.said_goodbye = True
 
-    def advance(self, now_s: float, output: Output) -> None:
+    def show_frames(self, due_by_s: float, now_s: float, output: Output) -> None:
         needed_key_frame = self._pictures.needs_key_frame
-        while self._frame_deadline_s() <= now_s:
+        while self._frame_deadline_s() <= due_by_s:
             self._show_frame(now_s, output)
         if self._pictures.needs_key_frame and not needed_key_frame:
             self.reporter.hurry(now_s)
+
+    def advance(self, now_s: float, output: Output) -> None:
+        self.show_frames(now_s, now_s, output)
         if now_s >= self.reporter.due_s and not self.said_goodbye:
             self.reporter.report(self._store, self._pictures.needs_key_frame, now_s, output)
         if self._frame_deadline_s() == math.inf and now_s >= self._end_s():

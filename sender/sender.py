@@ -17,7 +17,7 @@ from ..common.video.frame import Frame
 from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp
 from .coder import CodedFrame, Coder, FrameRequest, LinkEstimate
-from .scheme import Scheme, StreamSettings
+from .scheme import KnownChannel, Scheme, StreamSettings
 from .transport.frame_clock import FrameClock
 from .transport.session import Session, describe_stream
 
@@ -75,9 +75,9 @@ class Sender:
         description = describe_stream(self._settings, self._scheme, self._start_s)
         return Session(self._settings, description, self._start_s, self._for_players)
 
-    def warm_up(self, scheme: Scheme | None = None) -> None:
+    def warm_up(self, scheme: Scheme | None = None, known_channel: KnownChannel | None = None) -> None:
         """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
-        settings = self._settings
+        settings = replace(self._settings, known_channel=known_channel or self._settings.known_channel)
         if settings.link == "radio":
             radio_link.warm_up()
         coder = (scheme or self._scheme).coder(settings)
@@ -87,14 +87,18 @@ class Sender:
                 grey, FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, 0, LinkEstimate())
             )
 
-    def reconfigure(self, bitrate_bps: float | None = None, scheme: Scheme | None = None) -> None:
-        """Change either from the next frame on. A new scheme's coder sees a stream that starts there."""
+    def reconfigure(
+        self, bitrate_bps: float | None = None, scheme: Scheme | None = None, known_channel: KnownChannel | None = None
+    ) -> None:
+        """Change these from the next frame on. A new scheme or channel gets a coder whose stream starts there."""
         if bitrate_bps is not None and not 0 < bitrate_bps < math.inf:
             raise InputError(f"the bit rate must be above zero, not {bitrate_bps:g}")
         if self._phase not in (_Phase.WAITING, _Phase.STREAMING):
             return
         settings = replace(self._settings, bitrate_bps=bitrate_bps or self._settings.bitrate_bps)
-        if scheme is not None and scheme != self._scheme:
+        settings = replace(settings, known_channel=known_channel or settings.known_channel)
+        scheme = scheme or self._scheme
+        if scheme != self._scheme or settings.known_channel != self._settings.known_channel:
             self._switch_scheme(scheme, settings)
         self._settings = settings
 

@@ -19,7 +19,9 @@ class Ffmpeg(Decoding):
 
 
 class FfmpegDecoder(VideoDecoder):
-    """Its state cannot be copied, so late packets mend nothing. Like a stock player, it asks for a key frame."""
+    """Its state cannot be copied, so it cannot go back. Like a stock player, it waits, or asks for a key frame."""
+
+    waits_for_late_frames = True
 
     def __init__(self) -> None:
         self._context = av.CodecContext.create("h264", "r")

@@ -133,10 +133,11 @@ class ArrivalTracker:
         if arrivals:
             self._add_arrivals(arrivals, now_s)
         had_bottleneck = self._congestion.has_bottleneck
-        self._congestion.read(self._newest_heard, self._report_time / SHORT_NTP_HZ, now_s)
+        absent_before_s = now_s - self.round_trip.latest_s - self._reordering_at(now_s)
+        self._congestion.read(self._newest_heard, absent_before_s, self._report_time / SHORT_NTP_HZ, now_s)
         if self._congestion.has_bottleneck and not had_bottleneck:
             self._discount_losses()
-        self._settle(first_reported, now_s)
+        self._settle(first_reported, absent_before_s, now_s)
         if not self._congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
             self._mark_overdue(first_reported, now_s)
 
@@ -179,9 +180,8 @@ class ArrivalTracker:
         decay = math.exp((self._reordering_seen_s - now_s) / REORDERING_DECAY_S)
         return min(self._reordering_s, MAX_REORDERING_S) * decay
 
-    def _settle(self, first_reported: list[int], now_s: float) -> None:
+    def _settle(self, first_reported: list[int], absent_before_s: float, now_s: float) -> None:
         """Pass on to the estimator, in order, the packets whose fate is now clear."""
-        patience_s = self.round_trip.latest_s + self._reordering_at(now_s)
         run: list[SentPacket] = []
         while self._unsettled and self._unsettled[0].order <= self._newest_heard:
             packet = self._unsettled[0]
@@ -189,7 +189,7 @@ class ArrivalTracker:
                 self._count_run(run, now_s)
                 self._count(packet, lost=False)
             elif packet.esn0_db is not None or _is_absent(packet, first_reported):
-                if packet.esn0_db is None and now_s - packet.sent_s < patience_s:
+                if packet.esn0_db is None and packet.sent_s > absent_before_s:
                     break
                 packet.missing = True
                 run.append(packet)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from ...common.endpoint import Output
 from ...common.wire.application import ReceiverStatus, StreamDescription
@@ -92,6 +93,8 @@ class Session:
     def send_frame(
         self, frame_index: int, payloads: list[Payload], coder: Coder, captured_s: float, now_s: float
     ) -> None:
+        if self._serves_player:
+            payloads = [replace(payload, repair=None) for payload in payloads]
         self.announcer.before_frame(now_s)
         media, repairs = self.outbox.add_frame(frame_index, payloads)
         self.announcer.after_frame(now_s)

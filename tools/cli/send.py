@@ -1,6 +1,8 @@
 """`fadecast send`."""
 
 import functools
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,15 +18,23 @@ def command(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="The address to send from and to hear feedback on.")
     ] = None,
+    sdp: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an SDP file, and stream so that stock players can join.")
+    ] = None,
 ) -> None:
     """Run the sender alone.
 
     It emulates no channel: --channel only tells it the kind of link, and tells the papers' schemes its state.
     """
+    from ..live.sdp_files import write_sdp
     from ..live.sockets import Downstream, parse_address
     from ..live.stations import SenderStation
     from .results import print_results
     from .station import serve
 
     downstream = Downstream(parse_address(to), parse_address(listen) if listen else None)
-    print_results(scenario, serve(scenario, functools.partial(SenderStation, post_sources=False), None, downstream))
+    if sdp:
+        write_sdp(sdp, scenario, downstream)
+        print(f"wrote {sdp}", file=sys.stderr)
+    station = functools.partial(SenderStation, post_sources=False, for_players=bool(sdp))
+    print_results(scenario, serve(scenario, station, None, downstream))

@@ -9,8 +9,17 @@ from collections.abc import Callable
 from ...channel.specs import parse_model
 from ...common.events import FrameShown, Notice, StreamStarted
 from ...common.video.names import is_camera
+from ...common.wire.sdp import SessionDescription
 from ..events import ChannelOpened, FrameOverdue, SourceOpened
-from ..scenario.build import build_channel, build_receiver, build_sender, link_of, open_source, scheme_of
+from ..scenario.build import (
+    build_channel,
+    build_receiver,
+    build_sender,
+    link_of,
+    open_source,
+    scheme_of,
+    stream_settings,
+)
 from ..scenario.model import Scenario
 from ..taps import Tap
 from .driver import UdpDriver
@@ -57,15 +66,15 @@ class Station(ABC):
 
 
 class SenderStation(Station):
-    def __init__(self, scenario: Scenario, post: Post, post_sources: bool = True) -> None:
+    def __init__(self, scenario: Scenario, post: Post, post_sources: bool = True, for_players: bool = False) -> None:
         super().__init__(scenario, post)
         video = open_source(scenario, lambda text: post([Notice(text)]))
         self._prefetcher = None if is_camera(scenario.input or "") else Prefetcher(video)
         self._tap = Tap("sender", scenario.pcap)
         frames = self._prefetcher or video
-        self._sender = build_sender(
-            scenario, video.format, video.frame_count, self._tap.frames(frames) if post_sources else frames
-        )
+        frames = self._tap.frames(frames) if post_sources else frames
+        self._sender = build_sender(scenario, video.format, video.frame_count, frames, for_players)
+        self._video = video.format
         self._sender.warm_up()
         post([SourceOpened(video.format, video.frame_count)])
 
@@ -74,9 +83,10 @@ class SenderStation(Station):
 
     def reconfigure(self, scenario: Scenario) -> None:
         scheme = scheme_of(scenario)
+        known_channel = stream_settings(scenario, self._video, None).known_channel
         if scheme != scheme_of(self._scenario):
-            self._sender.warm_up(scheme)
-        self._driver.call(lambda: self._sender.reconfigure(scenario.bitrate_bps, scheme))
+            self._sender.warm_up(scheme, known_channel)
+        self._driver.call(lambda: self._sender.reconfigure(scenario.bitrate_bps, scheme, known_channel))
         self._scenario = scenario
 
     def stop(self) -> None:
@@ -107,9 +117,11 @@ class ChannelStation(Station):
 class ReceiverStation(Station):
     """With `any_stream` it prepares for whatever may come, and otherwise only for what the scenario sends."""
 
-    def __init__(self, scenario: Scenario, post: Post, any_stream: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, post: Post, any_stream: bool = False, session: SessionDescription | None = None
+    ) -> None:
         super().__init__(scenario, post)
-        self._receiver = build_receiver(scenario)
+        self._receiver = build_receiver(scenario, session)
         self._frame_interval_s = 0.0
         if any_stream:
             self._receiver.warm_up()

@@ -17,6 +17,7 @@ from .tally import Tally
 # A record stays open this long beyond the buffer and a round trip, for what comes late.
 SETTLING_S = 3.0
 _MAX_TRANSIT_S = 60.0
+_MAX_EARLY_PICTURES = 64
 
 
 class Watcher:
@@ -54,6 +55,7 @@ class Observer:
         self._frames: dict[int, FrameRecord] = {}
         self._first_open_frame = self._next_picture = self._index_offset = 0
         self._on_screen: Frame | None = None
+        self._early: deque[FrameShown] = deque(maxlen=_MAX_EARLY_PICTURES)  # shown before a lagging sender sent them
         self._packets: deque[PacketRecord] = deque()
         self._packet_by_label: dict[tuple[int | None, int | None], PacketRecord] = {}
         self._handlers: dict[type, Callable[[Any], None]] = {
@@ -89,6 +91,8 @@ class Observer:
     def _frame_sent(self, event: FrameSent) -> None:
         frame = self._open_frame(event.frame_index)
         frame.sent, frame.noted_s = event, event.captured_s
+        if self._early and self._early[0].frame_index == event.frame_index:
+            self._frame_shown(self._early.popleft())
         self._advance(event.captured_s)
 
     def _packet_sent(self, event: PacketSent) -> None:
@@ -127,6 +131,8 @@ class Observer:
             index = self._next_picture
             self._index_offset = index - event.frame_index
             self._open_frame(index)
+        elif index >= self._next_picture and index not in self._frames:
+            self._early.append(event)
         if frame := self._next_to_show(index):
             frame.shown_s, frame.complete, frame.frozen = event.shown_s, event.complete, event.frozen
             if event.concealed_map is not None:

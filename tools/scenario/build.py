@@ -7,6 +7,7 @@ from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
 from ...common.fec.codes import CodeFamily
 from ...common.video.frame import Frame, VideoFormat
+from ...common.wire.sdp import SessionDescription
 from ...sender.scheme import KnownChannel, Link, Scheme, StreamSettings, parse_scheme
 from .model import Scenario
 
@@ -68,10 +69,12 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
     )
 
 
-def build_sender(scenario: Scenario, video: VideoFormat, frame_count: int | None, frames: Iterator[Frame]) -> "Sender":
+def build_sender(
+    scenario: Scenario, video: VideoFormat, frame_count: int | None, frames: Iterator[Frame], for_players: bool = False
+) -> "Sender":
     from ...sender.sender import Sender
 
-    return Sender(stream_settings(scenario, video, frame_count), scheme_of(scenario), frames)
+    return Sender(stream_settings(scenario, video, frame_count), scheme_of(scenario), frames, for_players)
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:
@@ -84,7 +87,7 @@ def build_channel(scenario: Scenario, run: int = 0) -> Channel:
     )
 
 
-def build_receiver(scenario: Scenario) -> "Receiver":
+def build_receiver(scenario: Scenario, session: SessionDescription | None = None) -> "Receiver":
     from ...receiver.receiver import Receiver
 
-    return Receiver(scenario.buffer_s, seed=scenario.seed)
+    return Receiver(scenario.buffer_s, seed=scenario.seed, session=session)

@@ -26,14 +26,15 @@ MAX_FRAME_SHARES = 2.0
 FRAME_ROOM_S = 0.03
 RESERVE_S = 0.01
 UNSTEADY_RESERVE_S = 0.02  # an unsteady link is left more queue, for the moments at which it speeds up
+RESERVE_MARGIN_BITS = 15_000  # less the packet in service
 STALL_S = 0.07  # frames are held back once a packet has waited this long
 PROBE_INTERVALS_S = 0.25, 0.75  # meanwhile a small one is sent now and then, in case the waiting packets are lost
 UNHEARD_S = 0.3  # for which reports may be silent
 UNHEARD_RATE_SHARE = 0.5
 
 PACED_QUEUE_S = 0.065
-PACED_MARGIN_BITS = 30_000  # less, since on a slow link each packet that is misjudged is a long wait
-MIN_PACED_QUEUE_S = 0.025
+PACED_MARGIN_BITS = 35_000  # less, since on a slow link each packet that is misjudged is a long wait
+MIN_PACED_QUEUE_S = 0.02
 MAX_PACING_GAP_S = 0.1
 SAFE_QUEUE_SHARE = 0.5  # of a queue that has overflowed
 
@@ -81,9 +82,14 @@ class CongestionController:
             return math.inf
         return max(self._paced_queue_s() - self._queue_s(now_s), 0.0) * self._capacity.rate_bps
 
-    def read(self, newest_heard: int, report_s: float, now_s: float) -> None:
-        """Follow a report made at `report_s` on the receiver's clock, which has been entered in the packets."""
+    def read(self, newest_heard: int, absent_before_s: float, report_s: float, now_s: float) -> None:
+        """Follow a report made at `report_s` on the receiver's clock, which has been entered in the packets.
+
+        A packet that others have overtaken may still come, unless it was sent by `absent_before_s`.
+        """
         while self._flight and self._flight[0].order <= newest_heard:
+            if self._flight[0].arrived_s is None and self._flight[0].sent_s > absent_before_s:
+                break
             packet = self._flight.popleft()
             self._follow(packet, now_s)
             self._previous = packet
@@ -93,7 +99,7 @@ class CongestionController:
         self._known_until_s = max(reported_s - self._overflow.random_silence_s, min(self._served_s, now_s))
         self._heard_s = now_s
         self._free_s = self._known_until_s
-        self._enqueue(self._flight)
+        self._enqueue(packet for packet in self._flight if packet.order > newest_heard)
 
     def is_backed_up(self, waiting_bits: int, now_s: float) -> bool:
         """Whether whatever is sent now would be stale by the time it got through."""
@@ -170,6 +176,7 @@ class CongestionController:
     def _share(self, waiting_bits: int, now_s: float) -> float:
         """The share of the capacity that is left once the queue is being drained."""
         reserve_s = RESERVE_S + UNSTEADY_RESERVE_S * self._capacity.unsteadiness
+        reserve_s = max(reserve_s - RESERVE_MARGIN_BITS / self._capacity.rate_bps, 0.0)
         share = USED_SHARE + (reserve_s - self._queue_s(now_s) - waiting_bits / self._capacity.rate_bps) / DRAIN_S
         return share * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else share
 

@@ -12,6 +12,7 @@ RESOLUTION_S = 0.001
 EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
 OVERTAKING = -3.0
 SLOW_ON_BOTTLENECK = 0.7
+CRAWLING, CRAWLING_GAP_S, CRAWLING_SPEED = 2.5, 0.04, 1 / 3  # a gap that is this long and this slow weighs this much
 
 
 class _Rule(NamedTuple):
@@ -54,8 +55,13 @@ class SpacingWatch:
 
     def _end_chunk(self, bitrate_bps: float) -> None:
         speed, by_chance = _EARLY if self._chunks < EARLY_CHUNKS else _LATE
-        is_slow = self._arrived_s - self._chunk_start_s > 8 * self._chunk_bytes / (speed * bitrate_bps) + RESOLUTION_S
-        self._weigh(math.log(SLOW_ON_BOTTLENECK / by_chance if is_slow else (1 - SLOW_ON_BOTTLENECK) / (1 - by_chance)))
+        gap_s, due_s = self._arrived_s - self._chunk_start_s, 8 * self._chunk_bytes / bitrate_bps
+        if gap_s > max(due_s / CRAWLING_SPEED, CRAWLING_GAP_S):
+            self._weigh(CRAWLING)
+        elif gap_s > due_s / speed + RESOLUTION_S:
+            self._weigh(math.log(SLOW_ON_BOTTLENECK / by_chance))
+        else:
+            self._weigh(math.log((1 - SLOW_ON_BOTTLENECK) / (1 - by_chance)))
         self._chunk_start_s, self._chunk_bytes = self._arrived_s, 0
         self._chunks += 1
 

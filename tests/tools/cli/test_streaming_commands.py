@@ -2,8 +2,6 @@ import csv
 import json
 import re
 import signal
-import subprocess
-import sys
 
 import pytest
 
@@ -13,6 +11,7 @@ from fadecast.tools.scenario.file import load_scenario
 from fadecast.tools.scenario.model import KEYS
 from support.clips import flat, write_clip
 from support.material import PROJECT
+from support.processes import wait_for
 
 SMALL = ("--scheme", "x264", "--size", "64x48", "--bitrate", "80k")
 
@@ -20,30 +19,6 @@ SMALL = ("--scheme", "x264", "--size", "64x48", "--bitrate", "80k")
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def start():
-    processes = []
-
-    def start_process(*arguments, **options):
-        command = [sys.executable, "-m", "fadecast", *map(str, arguments)]
-        processes.append(
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
-        )
-        return processes[-1]
-
-    yield start_process
-    for process in processes:
-        process.kill()
-        process.wait()
-
-
-def wait_for(process, pattern):
-    for line in process.stderr:
-        if match := re.search(pattern, line):
-            return match
-    raise AssertionError(f"the process ended without saying {pattern!r}")
 
 
 def summary_in(folder):

@@ -12,7 +12,7 @@ from fadecast.tools.events import FrameCaptured, PictureSkipped
 from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
 from fadecast.tools.live.prefetch import Prefetcher
-from fadecast.tools.live.proxy_benchmark import measure_proxy
+from fadecast.tools.bench.proxy import measure_proxy
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
 
 

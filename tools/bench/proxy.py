@@ -1,6 +1,6 @@
 """How many packets `fadecast channel` forwards, and how exactly it holds its delay.
 
-python -m fadecast.tools.live.proxy_benchmark [PACKETS_PER_S [DELAY_S]]
+python -m fadecast.tools.bench.proxy [PACKETS_PER_S [DELAY_S]]
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ...common.errors import FadecastError
 from ..results.statistics import Durations
-from .sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
+from ..live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
 
 _PACKET = struct.Struct("!d1192x")
 _DRAIN_S = 1.0

@@ -1,0 +1,70 @@
+"""Session descriptions (RFC 8866) of one H.264 stream (RFC 6184, section 8), as stock players read and write them."""
+
+import base64
+import binascii
+import re
+from typing import NamedTuple, Self
+
+from ..errors import InputError
+from .rtp import VIDEO_CLOCK_HZ
+
+_CONSTRAINED_BASELINE = "42c034"  # at level 5.2, which no stream of ours exceeds
+_VIDEO = re.compile(r"m=video\s+(\d{1,5})(?:/\d+)?\s+(\S+)", re.IGNORECASE)
+_H264 = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+H264/", re.IGNORECASE | re.MULTILINE)
+_CONNECTION = re.compile(r"^c=IN\s+IP[46]\s+([^/\s]+)", re.IGNORECASE | re.MULTILINE)
+_MEDIA_START = re.compile(r"^(?=m=)", re.MULTILINE)
+_INTERLEAVED = "2"
+
+
+class SessionDescription(NamedTuple):
+    host: str | None  # where the stream goes
+    port: int
+    payload_type: int
+    parameter_sets: tuple[bytes, ...] = ()  # NAL units that the stream itself may lack
+
+    def serialize(self) -> str:
+        """Parameter sets are left to the stream."""
+        address = f"IN IP{6 if ':' in (self.host or '') else 4} {self.host}"
+        lines = (
+            *("v=0", f"o=- 0 0 {address}", "s=Fadecast", f"c={address}", "t=0 0"),
+            f"m=video {self.port} RTP/AVP {self.payload_type}",
+            f"a=rtpmap:{self.payload_type} H264/{VIDEO_CLOCK_HZ}",
+            f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_CONSTRAINED_BASELINE}",
+            "a=rtcp-mux",
+        )
+        return "".join(f"{line}\r\n" for line in lines)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """The first H.264 stream. Other lines, such as the "SDP:" that FFmpeg prints above, are passed over."""
+        session, *sections = _MEDIA_START.split("\n".join(line.strip() for line in text.splitlines()))
+        for section in sections:
+            video, h264 = _VIDEO.match(section), _H264.search(section)
+            if not video or not h264:
+                continue
+            if "SAVP" in video[2].upper():
+                raise InputError("its stream is encrypted (SRTP), which is not supported")
+            if int(video[1]) > 0xFFFF:
+                raise InputError(f"{video[1]} is not a port")
+            options = _format_options(section, h264[1])
+            if options.get("packetization-mode") == _INTERLEAVED:
+                raise InputError("its stream is interleaved (packetization-mode=2), which is not supported")
+            connection = _CONNECTION.search(section) or _CONNECTION.search(session)
+            parameter_sets = _parameter_sets(options.get("sprop-parameter-sets", ""))
+            return cls(connection[1] if connection else None, int(video[1]), int(h264[1]), parameter_sets)
+        raise InputError("it describes no H.264 video: it needs an m=video line and an a=rtpmap line with H264")
+
+
+def _format_options(section: str, payload_type: str) -> dict[str, str]:
+    line = re.search(rf"^a=fmtp:\s*{payload_type}[ \t]+(.*)", section, re.IGNORECASE | re.MULTILINE)
+    pairs = (option.partition("=") for option in (line[1] if line else "").split(";"))
+    return {name.strip().lower(): value.strip() for name, _, value in pairs}
+
+
+def _parameter_sets(listing: str) -> tuple[bytes, ...]:
+    """GStreamer's caps, from which people copy them, have quotes and backslashes."""
+    units = filter(None, (unit.strip('" =') for unit in listing.replace("\\", "").split(",")))
+    try:
+        return tuple(base64.b64decode(unit + "=" * (-len(unit) % 4), validate=True) for unit in units)
+    except (binascii.Error, ValueError):
+        raise InputError("its sprop-parameter-sets are not Base64") from None

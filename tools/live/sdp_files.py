@@ -1,0 +1,55 @@
+"""The SDP files of `send` and `receive`."""
+
+import ipaddress
+from pathlib import Path
+
+from ...channel.traces.files import decode_text, read_file
+from ...common.errors import InputError
+from ...common.wire.rtp import MEDIA_PAYLOAD_TYPE
+from ...common.wire.sdp import SessionDescription
+from ..scenario.build import link_of, scheme_of
+from ..scenario.model import Scenario
+from .sockets import LOOPBACK, Address, Downstream
+
+_H264_DECODERS = ("h264", "ffmpeg")
+
+
+def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
+    if link_of(scenario) == "radio":
+        raise InputError("a stock player cannot decode radio frames: --sdp needs a packet link")
+    if not scheme_of(scenario).decoding().startswith(_H264_DECODERS):
+        raise InputError("a stock player cannot decode this scheme: --sdp needs one that sends H.264")
+    if path.is_file() and path.stat().st_size and "m=" not in _text_of(path).partition("v=0")[2]:
+        raise InputError(f"{path} exists and is no SDP file: choose another name for --sdp")
+    host, port = downstream.socket.getpeername()[:2]
+    try:
+        path.write_text(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(), "utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def read_sdp(path: Path) -> SessionDescription:
+    text = _text_of(path)
+    try:
+        return SessionDescription.parse(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def listening_address(session: SessionDescription) -> Address:
+    if not session.port:
+        raise InputError("the SDP file names no port: give --listen")
+    if _is_multicast(session.host):
+        raise InputError(f"the SDP file names the multicast group {session.host}, and multicast is not supported")
+    return Address(session.host or LOOPBACK, session.port)
+
+
+def _text_of(path: Path) -> str:
+    return decode_text(read_file(path)) or ""
+
+
+def _is_multicast(host: str | None) -> bool:
+    try:
+        return ipaddress.ip_address(host or "").is_multicast
+    except ValueError:
+        return False
