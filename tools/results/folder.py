@@ -106,8 +106,9 @@ class ResultFolder(Watcher):
             self._file("channel.csv").end_record()
         elif isinstance(event, FrameSent):
             self._since_start(event.captured_s)
-            self._file("sent.h264").binary.write(event.stream)
-            self._file("sent.h264").end_record()
+            if event.stream:
+                self._file("sent.h264").binary.write(event.stream)
+                self._file("sent.h264").end_record()
         elif isinstance(event, DatagramSeen):
             self._capture(event)
         elif isinstance(event, StreamStarted):

@@ -1,6 +1,7 @@
 """Scenario files."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ MAX_FILE_BYTES = 1 << 20
 
 _NOT_SAVED = {"out", "overwrite"}  # a rerun must not replace the results that it came from
 _NEED_UNITS = ("delay", "buffer")
+_DESIGN_OPTION = re.compile(r"([:,]\s*design\s*=\s*)([^,]+)", re.IGNORECASE)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -56,7 +58,15 @@ def file_settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key in values.keys() & ("channel", "return_channel"):
         chain = values[key] if isinstance(values[key], list) else [values[key]]
         values[key] = [resolve_spec(spec, folder) if isinstance(spec, str) else spec for spec in chain]
+    if isinstance(values.get("scheme"), str):
+        values["scheme"] = _DESIGN_OPTION.sub(lambda option: option[1] + _located(option[2], folder), values["scheme"])
     return values
+
+
+def _located(name: str, folder: Path) -> str:
+    """A comma would end the option, so a folder that has one is left unsaid."""
+    path = str(folder.absolute() / os.path.expanduser(name))  # noqa: PTH111
+    return name if "," in path else path
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
