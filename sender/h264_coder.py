@@ -14,7 +14,7 @@ from ..common.h264.nal import join_annex_b
 from ..common.video.frame import Frame
 from ..common.wire.h264_payload import aggregate_units, fragment_unit
 from .coder import Arrival, CodedFrame, Coder, FrameRequest, LinkEstimate, Payload
-from .distortion.estimate import Estimate, EstimateName, FilteredEstimate, PictureAtRisk
+from .distortion.estimate import Estimate, EstimateName, FilteredEstimate, PictureAtRisk, resolve_estimate
 from .distortion.tracker import Carrier, Outcome, SentPicture, Tracker
 from .encoder.encoder import Encoder
 from .encoder.pixel_cost import squared_errors
@@ -33,7 +33,7 @@ _KEPT_PER_FRAME = 0.97  # of damage that waits to be mended
 class Coding:
     """How the encoder reckons with loss."""
 
-    estimate: EstimateName | None = "rope"  # None: it assumes that nothing is lost
+    estimate: EstimateName | None = "auto"  # None: it assumes that nothing is lost
     concealment: Concealment = "copy"
     search: SearchName = "fast"
     has_reports: bool = False
@@ -103,7 +103,7 @@ class H264Coder(Coder):
         return self._policy.should_resend(frame_index, payload_index, in_time)
 
     def _new_estimate(self) -> Estimate:
-        name, size_mbs = self._coding.estimate or "rope", self.encoder.size_mbs
+        name, size_mbs = resolve_estimate(self._coding.estimate or "auto", self._settings.effort), self.encoder.size_mbs
         return FilteredEstimate(size_mbs) if self._coding.prediction else Estimate(name, size_mbs)
 
     def _prepare_for_loss(self, plan: Plan) -> None:

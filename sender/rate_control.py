@@ -14,9 +14,10 @@ _MAX_CREDIT_S = 1.0  # unused rate older than this is gone, so easy scenes do no
 _MAX_FRAME_SHARES = 6.0  # no inter frame may exceed this many frames' worth of bits
 _OTHER_BITS_MEMORY = 0.05
 _MAX_OTHER_SHARE = 0.2
-_COMPLEXITY_MEMORY = 0.15
+_COMPLEXITY_MEMORY = 0.12
+_SUDDEN, _SUDDEN_MEMORY = 3.0, 0.4  # a frame this much easier than the last ones is likely a new scene
 _MAX_STEP = 1.6  # by which the price may fall from one frame to the next
-_GAMMA = 0.7
+_GAMMA = 0.8
 _HORIZON_S = 1.5
 _KEY_FRAME_S = 0.25  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _KEY_FRAME_ADVANTAGE = 6.0  # the first inter frame's price, relative to the key frame's
@@ -31,6 +32,7 @@ class RateControl:
         self._complexity: float | None = None
         self._seen = 0
         self._must_hit_target = False
+        self._attempts: list[tuple[float, float]] = []  # at this frame: the price, and the bits that it gave
         self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
         self._last_index = 0
@@ -46,6 +48,7 @@ class RateControl:
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
         horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
         self._must_hit_target = is_key or frames_left == 1
+        self._attempts = []
         if is_key:
             self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
             self.target_bits = max(self.target_bits, share_bits)
@@ -89,7 +92,15 @@ class RateControl:
         aim = self.target_bits if self._must_hit_target else 0.85 * self.limit_bits
         if bits <= self.limit_bits and not (self._must_hit_target and bits < 0.75 * aim):
             return None
-        corrected = _clamp(price * (bits / aim) ** (1 / (0.4 if is_key else 0.5)))
+        self._attempts.append((price, max(bits, 1.0)))
+        too_cheap = [attempt for attempt in self._attempts if attempt[1] > aim]
+        too_dear = [attempt for attempt in self._attempts if attempt[1] <= aim]
+        if too_cheap and too_dear:
+            (low, most_bits), (high, least_bits) = max(too_cheap), min(too_dear)
+            corrected = low * (high / low) ** (math.log(most_bits / aim) / math.log(most_bits / least_bits))
+        else:
+            # A key frame's size changes slowly with the price. An inter frame's can leap, so that is approached warily.
+            corrected = _clamp(price * (bits / aim) ** (2.5 if is_key else 2.0 if bits > aim else 0.7))
         return None if corrected == price else corrected
 
     def end_frame(self, price: float, bits: float, is_key: bool) -> None:
@@ -101,7 +112,8 @@ class RateControl:
             self._seen += 1
             complexity = max(bits, 1.0) * price**_GAMMA
             previous = self._complexity or complexity
-            self._complexity = previous + (complexity - previous) * max(_COMPLEXITY_MEMORY, 1 / self._seen)
+            weight = max(_SUDDEN_MEMORY if complexity < previous / _SUDDEN else _COMPLEXITY_MEMORY, 1 / self._seen)
+            self._complexity = previous + (complexity - previous) * weight
 
 
 def _clamp(price: float) -> float:

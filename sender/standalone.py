@@ -27,7 +27,7 @@ class _SliceLoss(ProtectionPolicy):
         return self._plan
 
 
-def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "rope") -> H264Coder:
+def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "auto") -> H264Coder:
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", count_headers=False, intact_first_frame=True)
     return H264Coder(

@@ -3,6 +3,8 @@
 Luma and chroma share one buffer and one stride. Each chroma row holds Cb in its first half and Cr in its second.
 """
 
+import functools
+
 import numpy as np
 
 from ..jit.kernel import inlined, kernel
@@ -40,6 +42,17 @@ def new_picture(width_mbs: int, height_mbs: int) -> Picture:
         pixels=np.full(stride * rows * 3 // 2 + _SLACK_BYTES, 128, np.uint8),
         macroblocks=Array(Macroblock, width_mbs * height_mbs),
     )
+
+
+def as_still(picture: Picture) -> Picture:
+    """The same pixels, as if every macroblock had been skipped without motion."""
+    geometry = {name: getattr(picture, name) for name in Picture.fields if name != "macroblocks"}
+    return Picture(**geometry, macroblocks=_still_macroblocks(len(picture.macroblocks)))
+
+
+@functools.lru_cache(maxsize=4)
+def _still_macroblocks(count: int) -> Array[Macroblock]:
+    return Array(Macroblock, count)
 
 
 def frame_of(picture: Picture, crop: Crop = Crop()) -> Frame:  # noqa: B008

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.h264.concealment import Concealment, conceal, method_of
-from ...common.h264.picture import Picture, new_picture
+from ...common.h264.picture import Picture, as_still, new_picture
 from ...common.h264.reference_filter import FilterKind, ReferenceFilter
 from .block_estimate import propagate_blocks
 from .coded_picture import CodedPicture
@@ -14,7 +14,14 @@ from .drift import Drift, new_drift
 from .filtered_rope import filter_moments, new_filtered_drift
 from .rope import propagate_pixels
 
-EstimateName = Literal["rope", "block"]
+EstimateName = Literal["auto", "rope", "block"]
+
+
+def resolve_estimate(name: EstimateName, effort: str) -> EstimateName:
+    """ROPE forecasts better, but the block estimate steers the encoder as well for less work."""
+    if name != "auto":
+        return name
+    return "block" if effort == "fast" else "rope"
 
 
 class PictureAtRisk:
@@ -28,7 +35,9 @@ class PictureAtRisk:
 
     @property
     def concealed(self) -> Picture:
-        if self._concealed is None:
+        if self._concealed is None and self._concealment == "copy" and self._previous:
+            self._concealed = as_still(self._previous)
+        elif self._concealed is None:
             size_mbs = self.reconstruction.width_mbs, self.reconstruction.height_mbs
             method = method_of(self._concealment, self._previous is not None)
             self._concealed = new_picture(*size_mbs)

@@ -54,6 +54,8 @@ class Outlook(Struct):
     must_be_intra: bool
     copy_error: float  # squared error of repeating the reference, luma and chroma
     copy_drift: float
+    settled_distortion: float  # what was left when its modes were last weighed, and at which price of a bit
+    settled_price: float
 
 
 class MacroblockCoder(Struct):

@@ -9,6 +9,7 @@ class SearchEffort(Struct):
     references: int  # where several are allowed
     whole_pixel_steps: int
     quarter_pixel_steps: int
+    unchanged_below_bits: float  # skip at once when that costs only this much more than the last choice left
     hasty_skip: bool  # skip without a motion search when the skip vector leaves no residual
     inter_above_bits: float  # other modes are tried when skipping costs more than this
     older_above_bits: float  # older references are searched when the newest costs more than this
@@ -29,6 +30,7 @@ _SETTINGS = {
     "references": (1, 3, 3),
     "whole_pixel_steps": (4, 12, 24),
     "quarter_pixel_steps": (2, 4, 8),
+    "unchanged_below_bits": (30.0, 10.0, 0.0),
     "hasty_skip": (True, True, False),
     "inter_above_bits": (24.0, 20.0, 8.0),
     "older_above_bits": (80.0, 80.0, 10.0),

@@ -10,9 +10,18 @@ from .motion_search import Search
 from .residual import quantise_candidate
 from .syntax import has_qp
 
+_CHEAPER = 0.7
 _HARMLESS_DRIFT_BITS = 16  # no intra macroblock is cheaper
 # Absolute error overstates what intra coding costs where it has no neighbours, which is where drift calls for it.
 _DRIFT_BENEFIT_OF_DOUBT = 4.0
+
+
+@inlined
+def _has_not_changed(coder: MacroblockCoder) -> bool:
+    """What was not worth coding the last time is not worth it now, unless bits have become much cheaper."""
+    outlook = coder.outlooks[coder.address]
+    added_bits = (coder.best.cost - outlook.settled_distortion) / coder.bit_price
+    return added_bits < coder.effort.unchanged_below_bits and coder.bit_price > _CHEAPER * outlook.settled_price
 
 
 @inlined
@@ -48,21 +57,28 @@ def _choose_qp(coder: MacroblockCoder) -> None:
         quantise_candidate(coder, candidate, best_qp, True)
 
 
+@inlined
+def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
+    inter_estimate = try_inter_modes(coder, search)
+    if coder.best.cost > coder.effort.intra_above_bits * coder.bit_price:
+        drift = coder.drift_weight * coder.best.drift / coder.root_bit_price
+        _try_intra_modes(coder, inter_estimate + _DRIFT_BENEFIT_OF_DOUBT * drift)
+    if coder.best.kind < P_SKIP and coder.effort.refine_motion and not coder.whole_pixel_motion:
+        refine_motion(coder, search)
+
+
 @kernel
 def choose_mode(coder: MacroblockCoder, search: Search) -> None:
     """Leave the cheapest candidate in `coder.best`."""
-    coder.best.cost = IMPOSSIBLE
-    if coder.state.is_intra or coder.outlooks[coder.address].must_be_intra:
+    outlook, coder.best.cost = coder.outlooks[coder.address], IMPOSSIBLE
+    if coder.state.is_intra or outlook.must_be_intra:
         _try_intra_modes(coder, IMPOSSIBLE)
     else:
         start_with_skip(coder)
-        if _skip_is_plainly_best(coder):
+        if _has_not_changed(coder):
             return
-        inter_estimate = try_inter_modes(coder, search)
-        if coder.best.cost > coder.effort.intra_above_bits * coder.bit_price:
-            drift = coder.drift_weight * coder.best.drift / coder.root_bit_price
-            _try_intra_modes(coder, inter_estimate + _DRIFT_BENEFIT_OF_DOUBT * drift)
-    if coder.best.kind < P_SKIP and coder.effort.refine_motion and not coder.whole_pixel_motion:
-        refine_motion(coder, search)
+        if not _skip_is_plainly_best(coder):
+            _try_all_modes(coder, search)
     if coder.best.kind != P_SKIP and coder.best.kind != I_4X4:
         _choose_qp(coder)
+    outlook.settled_distortion, outlook.settled_price = coder.best.distortion, coder.bit_price

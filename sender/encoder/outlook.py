@@ -19,6 +19,7 @@ from .pixel_cost import absolute_error, load_chunk, macroblock_squared_error
 
 _REACH_OUTSIDE = 14
 _MAX_STEPS = 16
+_STILL_ERROR = 256  # a level a pixel
 _LONGEST_PERSISTENCE = 4.0  # in frames; more than this fits still scenes no better, and moving ones worse
 _RISE, _FALL = 0.5, 0.3  # how fast the smoothed innovation follows
 
@@ -49,6 +50,8 @@ def _track(coder: MacroblockCoder, previous: Picture, address: int, x: int, y: i
     """A macroblock's motion since the previous source picture."""
     pixels, outlooks = luma_at(coder.source, x, y), coder.outlooks
     best_x, best_y, best = x, y, _difference(pixels, previous, x, y)
+    if best < _STILL_ERROR:
+        return 0
     for other in (address, max(address - 1, 0), max(address - previous.width_mbs, 0)):
         at_x, at_y = (
             x + ((motion_x(outlooks[other].motion) + 2) >> 2),

@@ -19,7 +19,7 @@ class Jsc(Scheme):
 
     name = "jsc"
     uses_feedback = True
-    estimate: EstimateName = Field("rope", description="The distortion estimate: per pixel, or per block.")
+    estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or per block.")
     conceal: Concealment = Field("motion", description="How the receiver conceals what is missing.")
     resend: bool = Field(True, description="Whether lost packets may be sent again.")
     parity: bool = Field(True, description="Whether Reed-Solomon parity may be added.")
@@ -27,7 +27,7 @@ class Jsc(Scheme):
 
     @model_validator(mode="after")
     def _filter_needs_rope(self) -> Self:
-        if self.alpha < 1 and self.estimate != "rope":
+        if self.alpha < 1 and self.estimate == "block":
             raise ValueError("an alpha below 1 needs estimate=rope")
         return self
 

@@ -17,7 +17,7 @@ class _JointRdo(Scheme):
     told_channel = True
     equal_protection: ClassVar[bool]
     may_discard: ClassVar[bool]
-    estimate: EstimateName = Field("rope", description="The distortion estimate: per pixel, or the paper's, per block.")
+    estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or the paper's, per block.")
     search: SearchName = Field("fast", description="Whether every entry of the error-rate table gets a coding pass.")
 
     def coder(self, settings: StreamSettings) -> Coder:

@@ -18,7 +18,9 @@ def command(
     source: Annotated[str, typer.Argument(metavar="IN", help="A video, as for --input.")],
     target: Annotated[Path, typer.Argument(metavar="OUT.h264", help="The H.264 byte stream to write.")],
     loss: Annotated[str, typer.Option(metavar="RATE", help="Optimise for this share of slices being lost.")] = "0",
-    estimate: Annotated[Literal["rope", "block"], typer.Option(help="The distortion estimate under --loss.")] = "rope",
+    estimate: Annotated[
+        Literal["auto", "rope", "block"], typer.Option(help="The distortion estimate under --loss.")
+    ] = "auto",
 ) -> None:
     """Encode a video as H.264 Constrained Baseline.
 
