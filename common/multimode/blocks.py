@@ -55,7 +55,8 @@ class Grid(NamedTuple):
         luma = self._padded(frame.y, MB_SIDE).reshape(rows, 2, SIDE, columns, 2, SIDE).transpose(0, 3, 1, 4, 2, 5)
         chroma = np.stack([self._padded(frame.u, SIDE), self._padded(frame.v, SIDE)])
         chroma = chroma.reshape(2, rows, SIDE, columns, SIDE).transpose(1, 3, 0, 2, 4)
-        return [(pixels.reshape(-1, COEFFICIENTS) - np.float32(_GREY)) @ _BASIS.T for pixels in (luma, chroma)]
+        centred = (np.subtract(pixels, _GREY, dtype=np.float32, order="C") for pixels in (luma, chroma))
+        return [np.matmul(pixels.reshape(-1, COEFFICIENTS), _BASIS.T) for pixels in centred]
 
     def picture(self, components: list[Blocks]) -> Frame:
         rows, columns = self.shape

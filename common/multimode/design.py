@@ -33,7 +33,7 @@ class Quantisers:
     @cached_property
     def thresholds(self) -> NDArray[np.float32]:
         """The lower edge of each cell but a quantiser's first."""
-        return (self.levels + np.roll(self.levels, 1, axis=1)) / 2
+        return np.divide(self.levels + np.roll(self.levels, 1, axis=1), 2, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)

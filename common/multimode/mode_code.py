@@ -56,30 +56,43 @@ def count_runs(modes: Modes) -> NDArray[np.int64]:
     return np.bincount(np.log2(np.minimum(runs[runs > 0], _MAX_RUN)).astype(np.intp), minlength=RUN_CLASSES)
 
 
+class _HuffmanCode:
+    def __init__(self, counts: Sequence[int]) -> None:
+        self.codewords = huffman_codewords(counts)
+        self._symbols = {codeword: symbol for symbol, codeword in enumerate(self.codewords)}
+        self._lengths = sorted({len(codeword) for codeword in self.codewords})
+
+    def read(self, reader: BitReader) -> int:
+        text, at = reader.text, reader.at
+        for length in self._lengths:
+            if (symbol := self._symbols.get(text[at : at + length])) is not None:
+                reader.at += length
+                return symbol
+        raise MalformedPacket("the mode information ends too soon")
+
+
 class ModeCode:
     """Bits are text here, which Python joins and slices faster than it shifts. A lone mode needs none."""
 
     def __init__(self, populations: NDArray[np.int64], run_counts: NDArray[np.int64]) -> None:
-        self._has_choice = len(populations) > 1
-        codewords = huffman_codewords([*run_counts.tolist(), *populations[1:].tolist()])
-        self._of_run, self._of_mode = codewords[:RUN_CLASSES], ["", *codewords[RUN_CLASSES:]]
-        self._symbols = {codeword: symbol for symbol, codeword in enumerate(codewords)}
-        self._lengths = sorted({len(codeword) for codeword in codewords})
+        self._mode_symbols = len(populations) - 1
+        self._any = _HuffmanCode([*populations[1:].tolist(), *run_counts.tolist()])
+        self._after_run = _HuffmanCode(populations[1:].tolist())
 
     def write(self, modes: Modes) -> str:
-        return "".join(self._words(modes)) if self._has_choice else ""
+        return "".join(self._words(modes)) if self._mode_symbols else ""
 
     def read(self, reader: BitReader, count: int) -> Modes:
         """Raises MalformedPacket."""
         modes = bytearray(count)
-        block = 0 if self._has_choice else count
+        block, run = 0 if self._mode_symbols else count, 0
         while block < count:
-            symbol = self._read_symbol(reader)
-            if symbol < RUN_CLASSES:
-                block += 1 << symbol | reader.read(symbol)
+            symbol = self._code_after(run).read(reader)
+            if (top_bit := symbol - self._mode_symbols) >= 0:
+                run = 1 << top_bit | reader.read(top_bit)
             else:
-                modes[block] = symbol - RUN_CLASSES + 1
-                block += 1
+                modes[block], run = symbol + 1, 0
+            block += run or 1
         if block > count:
             raise MalformedPacket("a run of empty blocks passes the packet's last")
         return np.frombuffer(modes, np.uint8)
@@ -87,17 +100,16 @@ class ModeCode:
     def _words(self, modes: Modes) -> Iterator[str]:
         coded, start = np.flatnonzero(modes), 0
         for block, mode in zip([*coded.tolist(), len(modes)], [*modes[coded].tolist(), 0], strict=True):
-            while run := min(block - start, _MAX_RUN):
+            run = 0
+            while start < block:
+                run = min(block - start, _MAX_RUN)
                 top_bit = run.bit_length() - 1
-                yield self._of_run[top_bit] + binary(run, top_bit)
+                yield self._any.codewords[self._mode_symbols + top_bit] + binary(run, top_bit)
                 start += run
-            yield self._of_mode[mode]
+            if mode:
+                yield self._code_after(run).codewords[mode - 1]
             start += 1
 
-    def _read_symbol(self, reader: BitReader) -> int:
-        text, at = reader.text, reader.at
-        for length in self._lengths:
-            if (symbol := self._symbols.get(text[at : at + length])) is not None:
-                reader.at += length
-                return symbol
-        raise MalformedPacket("the mode information ends too soon")
+    def _code_after(self, run: int) -> _HuffmanCode:
+        """Only the longest run can be followed by another."""
+        return self._after_run if 0 < run < _MAX_RUN else self._any

@@ -1,5 +1,7 @@
 """The coder of the multimode schemes. Each frame but a group's first is predicted from the last reconstruction."""
 
+import math
+
 import numpy as np
 
 from ...common.events import FrameDetail, SliceSent
@@ -20,7 +22,7 @@ _MAX_RETRIES = 3
 class MultimodeCoder(Coder):
     def __init__(self, settings: StreamSettings, book: Book, follows_feedback: bool = False) -> None:
         video = settings.video
-        self._book, self._slicing = book, settings.slices
+        self._book, self._settings = book, settings
         self._grid = grid = Grid(video.width, video.height)
         self._rate = GroupRateControl(
             book.ladders[0], book.recipe.group_frames, grid.mb_count, float(video.fps), settings.frame_count
@@ -36,16 +38,16 @@ class MultimodeCoder(Coder):
         source = self._grid.transform(frame)
         if self._rate.must_skip:
             return CodedFrame([], b"", self._detail(source, [], is_intra=False))
-        picture = self._code_within_rate(source, request.max_bits)
+        picture = self._code_within_rate(source, min(self._rate.group_bits, request.max_bits or math.inf))
         self._rate.end_frame(request, float(picture.mb_bits.sum()))
         self.reference = [coded.reconstruction for coded in picture.components]
         self._channel_errors *= not picture.is_intra
         luma_choices = picture.design.sets_for(picture.is_intra)[LUMA]
         self._channel_errors += luma_choices.channel_errors[picture.components[LUMA].modes]
-        packets = list(picture.packets(self._slicing))
+        packets = list(picture.packets(self._settings.slices))
         return CodedFrame([payload for _, payload in packets], b"", self._detail(source, packets, picture.is_intra))
 
-    def _code_within_rate(self, source: list[Blocks], max_bits: float | None) -> CodedPicture:
+    def _code_within_rate(self, source: list[Blocks], max_bits: float) -> CodedPicture:
         price = self._rate.price()
         picture = self._code(source, price)
         self._rate.observe(price, float(picture.mb_bits.sum()))
@@ -53,7 +55,7 @@ class MultimodeCoder(Coder):
             price = self._rate.price()
             picture = self._code(source, price)
         for _ in range(_MAX_RETRIES):
-            if max_bits is None or (excess := float(picture.mb_bits.sum()) / max(max_bits, 1.0)) <= 1:
+            if (excess := float(picture.mb_bits.sum()) / max(max_bits, 1.0)) <= 1:
                 break
             price *= 2 * excess**2
             picture = self._code(source, price)

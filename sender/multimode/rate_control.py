@@ -43,9 +43,13 @@ class GroupRateControl:
         return self._index >= self._next_group
 
     @property
+    def group_bits(self) -> float:
+        return self._group_frames * self._share_bits
+
+    @property
     def must_skip(self) -> bool:
         """Even the highest price cannot hold the rate."""
-        return self._credit_bits < -_MAX_DEBT_GROUPS * self._group_frames * self._share_bits
+        return self._credit_bits < -_MAX_DEBT_GROUPS * self.group_bits
 
     def begin_frame(self, request: FrameRequest) -> None:
         self._index, self._share_bits = request.index, request.bitrate_bps / self._fps
@@ -53,7 +57,7 @@ class GroupRateControl:
             previous, block_bits = self._previous
             spent_bits = request.spent_bits - previous.spent_bits
             earned_bits = previous.bitrate_bps / self._fps * (request.index - previous.index)
-            most_bits = _MAX_CREDIT_GROUPS * self._group_frames * self._share_bits
+            most_bits = _MAX_CREDIT_GROUPS * self.group_bits
             self._credit_bits = min(self._credit_bits + earned_bits - spent_bits, most_bits)
             self._other_bits += (spent_bits - block_bits - self._other_bits) * _MEMORY
         self._previous = request, 0.0

@@ -55,7 +55,8 @@ def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, gro
     from ...common.multimode.book import MAX_GROUP_FRAMES, Method, Recipe
     from ..training.ladders import ladder_prices
 
-    methods: dict[str, Method] = {method: method for method in get_args(Method)} | {"multimode-feedback": "multimode"}
+    methods: dict[str, Method] = {method: method for method in get_args(Method)}
+    methods["multimode-feedback"] = "multimode"
     if scheme not in methods:
         raise unknown_name("scheme to train", scheme, methods)
     if not 2 <= group <= MAX_GROUP_FRAMES:

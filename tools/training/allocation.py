@@ -32,7 +32,7 @@ class Allocator:
         self._bins = bin_means(self.quantisers)
         self._energies = self._bins.squared_errors[:, 0, 0, 0]
         untilted = self.quantisers.probabilities[:: len(TILTS), None] ** np.array(TILTS)[:, None]
-        self._log_tilted_sums = np.log([untilted[..., Quantisers.cells(bits)].sum(axis=-1) for bits in _LENGTHS])
+        self._log_tilted_sums = np.log([untilted[..., Quantisers.cells(n)].sum(axis=-1) for n in _LENGTHS.tolist()])
         self._protection = lru_cache(maxsize=4)(self._find_protection)
         flip_rates = [
             [bit_error_rate(code, esn0_db_of_bit_errors(rate), hard=True) for rate in error_rates] for code in CODES

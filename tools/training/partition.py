@@ -34,7 +34,7 @@ class Partition(NamedTuple):
     subsets: tuple[Subsets, Subsets]
     squared_errors: NDArray[np.float64]  # by coefficient. This and the rest are totals over the groups.
     bits: float
-    exposures: tuple[NDArray[np.float64], NDArray[np.float64]]  # by mode: for how many frames its blocks lived on
+    exposures: tuple[NDArray[np.floating], NDArray[np.floating]]  # by mode: for how many frames its blocks lived on
 
 
 def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quantisers, price: float) -> Partition:
@@ -57,7 +57,7 @@ def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quan
         bits=float(intra.rates[modes[0]].sum() + inter.rates[modes[1:]].sum()),
         exposures=(
             np.bincount(modes[0], minlength=len(intra)) * float(len(groups)),
-            np.bincount(modes[1:].ravel(), np.repeat(lifetimes[1:], modes.shape[1]), len(inter)).astype(np.float64),
+            np.bincount(modes[1:].ravel(), np.repeat(lifetimes[1:], len(modes[0])), len(inter)).astype(np.float64),
         ),
     )
 
@@ -69,7 +69,7 @@ def first_subsets(samples: Samples, mode_count: int, price: float) -> tuple[Subs
     def cluster(residuals: Blocks, persistence: float) -> Subsets:
         weight = max(persistence * len(samples.groups), 1.0)
         deserved_bits = np.log2(1 + np.square(residuals) * np.float32(weight / price)) / 2
-        modes = _cluster(deserved_bits, mode_count)
+        modes = _cluster(np.asarray(deserved_bits, np.float32), mode_count)
         return _subsets(residuals, modes, mode_count, np.full(COEFFICIENTS, weight, np.float32))
 
     return cluster(samples.intra, _FIRST_PERSISTENCE[0]), cluster(differences, _FIRST_PERSISTENCE[1])
