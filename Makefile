@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run demo test lint
 
 run: .venv/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
+
+demo: .venv/installed
+	$(BIN)/fadecast demo
 
 test: .venv/installed-test
 	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage

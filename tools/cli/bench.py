@@ -25,13 +25,19 @@ class Part(StrEnum):
     CODEC = "codec"
     HD = "hd"
     CODES = "codes"
+    CHANNEL = "channel"
+    TRACES = "traces"
+    SWEEP = "sweep"
+
+
+DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES)
 
 
 @scenario_options("input", "frames", "size", "bitrate", file=False)
 def command(
     scenario: Scenario,
     hd_input: Annotated[str | None, typer.Option(metavar="FILE", help="The clip for 720p. Default: built in.")] = None,
-    only: Annotated[list[Part] | None, typer.Option(help="Measure just this part. Can be repeated.")] = None,
+    only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first three.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Measure our speed beside that of libx264, FFmpeg and other peers, in one run."""
@@ -41,7 +47,7 @@ def command(
     hd_scenario = Scenario.from_user(HD_OPTIONS | ({"input": hd_input} if hd_input else {}))
     figures: list[Figure] = []
     with Console() as console:
-        for part in only or Part:
+        for part in only or DEFAULT_PARTS:
             console.notice(f"measuring: {part}")
             figures += _measure(part, hd_scenario if part is Part.HD else scenario, console.notice)
     if as_json:
@@ -52,7 +58,7 @@ def command(
 
 
 def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> list[Figure]:
-    from ..bench import codes, video
+    from ..bench import codes, proxy, sweeps, traces, video
 
     match part:
         case Part.CODEC:
@@ -63,6 +69,12 @@ def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> l
             return [
                 Figure(speed.name, speed.mbps, "Mb/s", speed.peer, speed.peer_mbps) for speed in codes.measure_codes()
             ]
+        case Part.CHANNEL:
+            return proxy.measure_proxy()
+        case Part.TRACES:
+            return traces.measure_traces()
+        case Part.SWEEP:
+            return sweeps.measure_sweeps(scenario)
 
 
 def _load(scenario: Scenario, notify: Callable[[str], None]) -> tuple[list["Frame"], "StreamSettings"]:
