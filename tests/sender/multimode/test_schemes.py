@@ -1,6 +1,7 @@
 """Whole streams, through the sender, the channel and the receiver."""
 
 import json
+import random
 from fractions import Fraction
 from pathlib import Path
 
@@ -72,6 +73,24 @@ def test_a_receiver_without_the_design_says_so_and_decodes_nothing(monkeypatch):
     exchange = stream(receiver_has_it=False)
     assert "is none of the receiver's: give its file with --design" in exchange.events(Notice)[0].text
     assert [shown.frozen for shown in exchange.shown] == [True] * 5
+
+
+@pytest.mark.damage
+def test_damaged_datagrams_beside_the_real_ones_harm_no_receiver():
+    generator = random.Random(0)
+
+    def with_damaged_copies(data, sent):
+        copies = [0.07 if sent.code and sent.frame_index % 2 else 0.02]  # a copy that comes first takes its place
+        for _ in range(30 if sent.code else 0):
+            damaged = bytearray(data[: generator.choice([len(data), generator.randrange(18, len(data))])])
+            damaged[generator.randrange(12, generator.choice([18, len(damaged)]))] = generator.randrange(256)
+            copies.append((generator.uniform(0.025, 0.06), bytes(damaged)))
+        return copies
+
+    settings = StreamSettings(VideoFormat(64, 48, Fraction(10)), 30e3, frame_count=30, link="radio")
+    sender = Sender(settings, parse_scheme("multimode-feedback"), waves(30))
+    shown = Exchange(sender, Receiver(0.1), with_damaged_copies).run().shown
+    assert len(shown) == 30 and not any(frame.frozen for frame in shown[::2])
 
 
 def test_a_description_cannot_name_a_file():
