@@ -12,8 +12,8 @@ from .options import RESULTS, STREAM, scenario_options
 
 # On a radio link every control has something to act on, and at this level the code has work to do.
 DEFAULT_CHANNEL = "awgn:esn0=3dB"
-# A round trip just beyond the buffer, so that loss calls for parity. Less delay lets retransmission take over.
-DEFAULT_DELAY = "80ms"
+# A round trip well beyond the buffer, so that loss calls for parity. Less delay lets retransmission take over.
+DEFAULT_DELAY = "120ms"
 
 
 @scenario_options(*(key for key in STREAM if key != "loop"), *RESULTS, channel=DEFAULT_CHANNEL, delay=DEFAULT_DELAY)
