@@ -18,6 +18,8 @@ OBSERVATION_INTERVAL_S = 0.02
 MAX_HELD_BYTES = 256 << 20
 
 _US_PER_S = 1_000_000
+_FORWARD = Direction.FORWARD
+_NO_LABEL = (None,) * 4
 _BOOKKEEPING_BYTES = 256  # what holding a datagram costs beyond its data
 
 
@@ -77,40 +79,35 @@ class Channel:
         return self._elapsed_us(now_s) / _US_PER_S
 
     def receive(self, datagram: Datagram, now_s: float) -> None:
+        """This runs 20,000 times a second, so it makes few calls and names no arguments."""
         if self._origin_s is None:
             self._origin_s = now_s
         data, direction = datagram
-        in_us = self._elapsed_us(now_s)
+        in_us = round((now_s - self._origin_s) * _US_PER_S)
         elapsed_s = in_us / _US_PER_S
-        packet = Packet(data, elapsed_s, direction, RadioFrame.parse(data))
-        size_bytes, label = packet.size_bytes, rtp_label(data)
-        self._exemptions.mark(packet, label)
+        frame = RadioFrame.parse(data)
+        packet = Packet(data, elapsed_s, direction, frame)
+        label = rtp_label(data)
+        _, sequence, _, ssrc = label or _NO_LABEL
         if self._held_bytes > MAX_HELD_BYTES:
             packet.dropped = "overflow"
-        (self._forward if direction is Direction.FORWARD else self._back).carry(packet)
+        if direction is _FORWARD:
+            self._exemptions.mark(packet, label)
+            self._forward.carry(packet)
+        else:
+            self._back.carry(packet)
 
         added_us, out_s = 0, None
         if packet.dropped is None:
-            added_us = max(round(packet.time_s * _US_PER_S) - in_us, 0)
+            if packet.time_s > elapsed_s:
+                added_us = round(packet.time_s * _US_PER_S) - in_us
             out_us = in_us + added_us + self._delay_us
             out_s = self._origin_s + out_us / _US_PER_S
-            self._hold(packet, out_us)
-        self._events.append(
-            PacketCrossed(
-                time_s=now_s,
-                elapsed_s=elapsed_s,
-                direction=direction,
-                size_bytes=size_bytes,
-                ssrc=label.ssrc if label else None,
-                sequence=label.sequence if label else None,
-                dropped=packet.dropped,
-                out_s=out_s,
-                added_delay_s=added_us / _US_PER_S,
-                queued_s=packet.queued_s,
-                copies=packet.copies,
-                damages=packet.damages,
-            )
-        )
+            self._hold(datagram if packet.data is data else Datagram(packet.data, direction), packet.copies, out_us)
+        size_bytes = frame.sent_bytes if frame else len(data)
+        entry = now_s, elapsed_s, direction, size_bytes, ssrc, sequence
+        fate = packet.dropped, out_s, added_us / _US_PER_S, packet.queued_s, packet.copies, packet.damages
+        self._events.append(PacketCrossed._make(entry + fate))
 
     def advance(self, now_s: float) -> Output:
         output = Output(events=self._events)
@@ -139,8 +136,7 @@ class Channel:
     def _elapsed_us(self, now_s: float) -> int:
         return 0 if self._origin_s is None else round((now_s - self._origin_s) * _US_PER_S)
 
-    def _hold(self, packet: Packet, out_us: int) -> None:
-        datagram = Datagram(packet.data, packet.direction)
-        for _ in range(packet.copies):
+    def _hold(self, datagram: Datagram, copies: int, out_us: int) -> None:
+        self._held_bytes += copies * (len(datagram.data) + _BOOKKEEPING_BYTES)
+        for _ in range(copies):
             heapq.heappush(self._held, (out_us, next(self._arrivals), datagram))
-            self._held_bytes += len(packet.data) + _BOOKKEEPING_BYTES

@@ -34,7 +34,7 @@ class _Phase(Enum):
 
 
 class _Held(NamedTuple):
-    index: int
+    frame_index: int
     captured_s: float
     coded: CodedFrame
     coder: Coder
@@ -200,7 +200,7 @@ class Sender:
         )
         self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))
         self._next_frame += 1
-        while self._held and self._held[0].index + self._coder.delay_frames < self._next_frame:
+        while self._held and self._held[0].frame_index + self._coder.delay_frames < self._next_frame:
             self._send_held(now_s, output)
 
     def _send_held(self, now_s: float, output: Output) -> None:
@@ -210,7 +210,7 @@ class Sender:
         output.events.append(FrameSent(index, captured_s, coded.stream, coded.detail))
 
     def _drain_s(self) -> float:
-        return self._clock.due_s(self._held[0].index + self._coder.delay_frames)
+        return self._clock.due_s(self._held[0].frame_index + self._coder.delay_frames)
 
     def _drop_frames(self, count: int, now_s: float, output: Output) -> None:
         for _ in range(count):

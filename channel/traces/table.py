@@ -104,19 +104,16 @@ class Table:
             if "." in block or self._delimiter == ",":
                 return None
             block = block.replace(",", ".")
-        if self._delimiter:
-            mark = re.escape(self._delimiter)
-            block = re.sub(rf"{mark}(?:-|N/?A|null)?(?={mark}|\n|\Z)", f"{self._delimiter}nan", block)
-        elif first_parser:
+        if first_parser and not self._delimiter:
             return None  # a date may hold spaces
         layout: dict[str, Any] = {"delimiter": self._delimiter, "usecols": columns, "quotechar": '"'}
         if first_parser:
             layout["converters"] = {columns[0]: first_parser}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return np.loadtxt(block.split("\n"), ndmin=2, **layout)
-        except ValueError:
-            return None
+        values = _load(block, layout)
+        if values is None and self._delimiter:
+            mark = re.escape(self._delimiter)
+            values = _load(re.sub(rf"{mark}(?:-|N/?A|null)?(?={mark}|\n|\Z)", f"{self._delimiter}nan", block), layout)
+        return values
 
     def _read_cells(self, first_line: int, block: str, columns: Sequence[int], parsers: list[Parser]) -> Floats:
         values = []
@@ -178,6 +175,14 @@ class Table:
         if decimal_comma:
             self._remarks.assume("the comma is the decimal mark (if not, give decimal=point)")
         return decimal_comma
+
+
+def _load(block: str, layout: dict[str, Any]) -> Floats | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.loadtxt(block.split("\n"), ndmin=2, **layout)
+    except ValueError:
+        return None
 
 
 def _is_comment(line: str) -> bool:

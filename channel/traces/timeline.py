@@ -43,11 +43,14 @@ def read_timed(
         return _read_clock_times(table, [time_column, *columns], remarks)
     values = table.read([time_column, *columns])
     unit = options.time_unit or _time_unit(table, time_column, _known(values[0]), remarks)
-    return (values[0] - _known(values[0])[0]) * _SECONDS[unit], values[1:]
+    times = values[0]  # changed in place, as a log may have ten million rows
+    times -= _known(times)[0]
+    times *= _SECONDS[unit]
+    return times, values[1:]
 
 
 def _known(times: Floats) -> Floats:
-    known = times[~np.isnan(times)]
+    known = times[~np.isnan(times)] if np.isnan(times).any() else times
     if not len(known):
         raise InputError("its column of times is empty: give time_column= or step=")
     return known
@@ -83,7 +86,7 @@ def _time_unit(table: Table, column: int, times: Floats, remarks: Remarks) -> st
 
 def _typical_step(ordered: Floats) -> float:
     steps = np.diff(ordered)
-    return float(np.median(steps[steps > 0])) if steps.any() else DEFAULT_STEP_S
+    return float(np.median(steps[steps > 0], overwrite_input=True)) if steps.any() else DEFAULT_STEP_S
 
 
 def as_steps(times_s: Floats, readings: Floats, remarks: Remarks) -> tuple[Floats, Floats]:
@@ -91,15 +94,17 @@ def as_steps(times_s: Floats, readings: Floats, remarks: Remarks) -> tuple[Float
     known = ~(np.isnan(times_s) | np.isnan(readings))
     if not known.any():
         raise InputError("it holds no readings: column= chooses another column")
+    all_times_s = _known(times_s)
     if not known.all():
         remarks.assume(f"{np.count_nonzero(~known)} rows have no reading: the one before holds on")
-    all_times_s = _known(times_s)
+        times_s, readings = times_s[known], readings[known]
     if (np.diff(all_times_s) < 0).any():
         remarks.warn(f"time goes back at {np.count_nonzero(np.diff(all_times_s) < 0)} rows: they were sorted")
         all_times_s = np.sort(all_times_s)
     step_s = _typical_step(all_times_s)
-    starts_s, means = _merge_repeats(times_s[known], readings[known], remarks)
-    edges_s = np.append(starts_s, all_times_s[-1] + step_s) - all_times_s[0]
+    starts_s, means = _merge_repeats(times_s, readings, remarks)
+    edges_s = np.append(starts_s, all_times_s[-1] + step_s)
+    edges_s -= all_times_s[0]
     edges_s[0] = 0.0
     if not 0 < edges_s[-1] < LONGEST_LOG_S:
         raise InputError(f"it would last {edges_s[-1]:.3g} s: check time_column= and time_unit=")
@@ -110,7 +115,7 @@ def as_steps(times_s: Floats, readings: Floats, remarks: Remarks) -> tuple[Float
 
 
 def _merge_repeats(times_s: Floats, readings: Floats, remarks: Remarks) -> tuple[Floats, Floats]:
-    if (np.diff(times_s) > 0).all():
+    if (times_s[1:] > times_s[:-1]).all():
         return times_s, readings
     starts_s, groups, counts = np.unique(times_s, return_inverse=True, return_counts=True)
     if len(starts_s) < len(times_s):

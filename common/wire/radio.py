@@ -2,7 +2,7 @@
 
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
-    if I, 3 bytes      increment: the code sent so far, or 255 for a repeat (8 bits), the earlier packet's sequence number (16)
+    if I, 3 bytes      increment: the code sent so far (8 bits; 255 for a repeat), the packet's sequence number (16)
     if type 120, 2     the number of bits in the trailer, which follows the codeword (see trailer.py)
     if D, 9 bytes      demodulator: soft (8 bits), gain spread (float32), true Es/N0 in dB or NaN (float32)
     values             bits, packed from the top of each byte; or one int8 each, if soft

@@ -22,7 +22,7 @@ LAST_KEY_FRAME_S = 0.7  # nearer the end than this, a key frame costs more than 
 REOPEN_BEYOND = 1.5, 0.25  # changes of the bit rate, up and down, that libx264 cannot follow
 BUFFER_S = 0.5
 
-# Behind a bottleneck the buffer is short, so that frames follow the rate. libx264 takes a new size only with a key frame.
+# Behind a bottleneck the buffer is short, so that frames follow the rate. A new size costs a key frame.
 BOTTLENECK_BUFFER_S = 0.15
 MAX_BUFFER_MISFIT = 4.0
 USUAL_RATE_MEMORY = 0.03

@@ -76,6 +76,8 @@ class Session:
 
     def budget(self, ceiling_bps: float, now_s: float) -> Budget | None:
         """What the next frame may use, as `--accounting` counts it. None: the link has no room for a frame."""
+        if not self.listens:
+            self._congestion.forget_bottleneck()
         counted_share = self.outbox.counted_share
         self._congestion.ceiling_bps = ceiling_bps / counted_share
         budget = self._congestion.budget(self.outbox.waiting_bits, now_s)

@@ -72,6 +72,17 @@ def test_it_retransmits_where_there_is_time_and_adds_parity_where_not(clip):
     assert quality_db(patient, clip) > quality_db(hurried, clip) > quality_db(patient, clip) - 4
 
 
+def test_frames_that_are_only_late_are_waited_for_and_need_no_key_frame(clip):
+    def pausing(data, sent):
+        return [0.025 + (1.4 - sent.time_s if 1 <= sent.time_s < 1.4 else 0)]
+
+    exchange = stream(clip, pausing).run()
+    decoded = list(decode_stream(b"".join(frame.stream for frame in exchange.events(FrameSent))))
+    assert any(frame.frozen for frame in exchange.shown)
+    assert exchange.shown[-1].picture.tobytes() == decoded[-1].tobytes()
+    assert key_frames(exchange) == [0]
+
+
 def test_unrepaired_loss_brings_one_key_frame(clip):
     exchange = stream(clip, dropping((Purpose.MEDIA, 60, 0)), buffer_s=0.03).run()
     first, second = key_frames(exchange)

@@ -2,17 +2,17 @@
 
 import math
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import median
 
 from fadecast.channel.channel import Channel
 from fadecast.channel.events import PacketCrossed
 from fadecast.common.endpoint import Direction
 from fadecast.receiver.receiver import Receiver
-from fadecast.sender.coder import CodedFrame, Coder, Payload
+from fadecast.sender.coder import CodedFrame, Payload
 from fadecast.sender.transport.packets import packet_bits
 from fadecast.tools.virtual.clock import run_virtually
-from support.ledger import DELTA, KEY, ledger_sender
+from support.ledger import DELTA, KEY, LedgerCoder, ledger_sender
 
 FPS = 30
 FIRST_FRAME_SHARES = 8
@@ -20,12 +20,11 @@ PAYBACK_FRAMES = 15
 
 
 @dataclass
-class Filler(Coder):
+class Filler(LedgerCoder):
     """Its first frame is large and the others vary, as a real encoder's do. Retransmissions come out of its rate."""
 
     packet_bytes: int = 1200
-    code: object = None
-    requests: list = field(default_factory=list)
+    count_headers: bool = True
     earned_bits: float = 0.0
 
     def encode(self, frame, request):
@@ -36,9 +35,11 @@ class Filler(Coder):
         bits = share_bits - (request.spent_bits - self.earned_bits) / PAYBACK_FRAMES
         self.earned_bits += share_bits
         bits *= generator.uniform(0.8, 1.2) if request.index else FIRST_FRAME_SHARES
-        packets = max(min(bits, request.max_bits or math.inf), 400) / packet_bits(self.packet_bytes, self.code)
+        bits = max(min(bits, request.max_bits or math.inf), 400)
+        packets = bits / packet_bits(self.packet_bytes, self.code, self.count_headers)
         size = math.ceil(self.packet_bytes * packets / math.ceil(packets))
         data = [(DELTA if request.index else KEY) + generator.randbytes(size) for _ in range(math.ceil(packets))]
+        self.note_digest(data)
         return CodedFrame([Payload(payload, self.code) for payload in data], b"".join(data))
 
     def should_resend(self, frame_index, payload_index, in_time):
@@ -67,6 +68,8 @@ class FilledRun:
 
 def fill(channel, seconds, bitrate_bps, coder=None, back=(), seed=0, delay_s=0.025, **settings):
     coder, events = coder or Filler(), []
-    sender = ledger_sender(coder, round(seconds * FPS), bitrate_bps=bitrate_bps, **settings)
+    sender = ledger_sender(
+        coder, round(seconds * FPS), bitrate_bps=bitrate_bps, count_headers=coder.count_headers, **settings
+    )
     run_virtually(sender, Channel(channel, back, delay_s=delay_s, seed=seed), Receiver(0.15), 1.0, events.extend)
     return FilledRun(coder, events)

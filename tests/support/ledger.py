@@ -76,12 +76,15 @@ class LedgerCoder(Coder):
             kind + generator.randbytes(generator.randrange(100, 200)) + bytes(generator.randrange(3))
             for kind in kinds[: self.packets(request.index)]
         ]
-        previous = self.digests[-1] if self.digests else None
-        self.digests.append(_chained(previous, data) if data else previous)
+        self.note_digest(data)
         payloads = [Payload(payload, self.code) for payload in data]
         if payloads:
             payloads[-1].repair = self.repair(request.index)
         return CodedFrame(payloads, b"".join(data))
+
+    def note_digest(self, data):
+        previous = self.digests[-1] if self.digests else None
+        self.digests.append(_chained(previous, data) if data else previous)
 
     def learn(self, frame_index, payload_index, arrival):
         self.learned[frame_index, payload_index].append(arrival)

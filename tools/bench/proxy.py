@@ -1,10 +1,6 @@
-"""How many packets `fadecast channel` forwards, and how exactly it holds its delay.
-
-python -m fadecast.tools.bench.proxy [PACKETS_PER_S [DELAY_S]]
-"""
+"""How many packets `fadecast channel` forwards, and how exactly it holds its delay."""
 
 import contextlib
-import os
 import select
 import struct
 import subprocess
@@ -13,47 +9,58 @@ import time
 from typing import NamedTuple
 
 from ...common.errors import FadecastError
-from ..results.statistics import Durations
 from ..live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
+from ..results.statistics import Durations
+from .figure import Figure
+
+LOADS = ((20_000, 0.025), (20_000, 1.0), (500, 0.025))  # packets a second, and the delay
 
 _PACKET = struct.Struct("!d1192x")
-_DRAIN_S = 1.0
+_DRAIN_S = 5.0
 _POLL_S = 0.0002
 
 
-class ProxyFigures(NamedTuple):
+class Forwarding(NamedTuple):
     sent: int
     forwarded: int
-    excess_delay_ms: dict[str, float] | None  # beyond the set delay; it includes this process's own wake-ups
-    cpu_s: float  # of the channel process, its start included
+    excess_delay_ms: dict[str, float]  # beyond the set delay; it includes this process's own wake-ups
+    cpu_s: float  # of the channel process, while it forwarded
 
 
-def measure_proxy(packets_per_s: float = 20_000, delay_s: float = 0.025, duration_s: float = 5.0) -> ProxyFigures:
-    sink, before = Upstream(ANY_LOOPBACK_PORT), os.times()
-    options = [
-        "--listen",
-        "0",
-        "--to",
-        str(sink.address),
-        "--delay",
-        f"{delay_s}s",
-        "--duration",
-        f"{duration_s + delay_s + 10}s",
-    ]
-    command = [sys.executable, "-m", "fadecast", "channel", *options]
+def measure_proxy(duration_s: float = 5.0) -> list[Figure]:
+    figures = []
+    for packets_per_s, delay_s in LOADS:
+        run = forward(packets_per_s, delay_s, duration_s)
+        name = f"channel at {packets_per_s} packets/s, {1000 * delay_s:.0f} ms"
+        figures += [
+            Figure(f"{name}: forwarded", run.forwarded / duration_s, "packets/s"),
+            Figure(f"{name}: further delay, p99", run.excess_delay_ms["p99"], "ms"),
+            Figure(f"{name}: CPU", 1e6 * run.cpu_s / run.sent, "us/packet"),
+        ]
+    return figures
+
+
+def forward(packets_per_s: float, delay_s: float, duration_s: float) -> Forwarding:
+    import psutil
+
+    sink, count = Upstream(ANY_LOOPBACK_PORT), round(packets_per_s * duration_s)
+    command = [sys.executable, "-m", "fadecast", "channel", "--listen=0", f"--to={sink.address}"]
+    command += [f"--delay={delay_s}s", f"--duration={duration_s + delay_s + 2 * _DRAIN_S}s"]
     with sink.socket, subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as proxy:
         try:
             assert proxy.stderr
             greeting = proxy.stderr.readline()
             if not greeting.startswith("listening on "):
                 raise FadecastError(f"the channel did not start: {greeting}")
-            count = round(packets_per_s * duration_s)
+            process = psutil.Process(proxy.pid)
+            before_s = sum(process.cpu_times()[:2])
             excess = _stream(parse_address(greeting.split()[2].rstrip(",")), sink, count, packets_per_s, delay_s)
+            cpu_s = sum(process.cpu_times()[:2]) - before_s
         finally:
             proxy.terminate()
-    after = os.times()
-    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
-    return ProxyFigures(count, excess.total(), excess.percentiles_ms(), round(cpu_s, 2))
+    if not (percentiles_ms := excess.percentiles_ms()):
+        raise FadecastError("the channel forwarded nothing")
+    return Forwarding(count, excess.total(), percentiles_ms, cpu_s)
 
 
 def _stream(to: Address, sink: Upstream, count: int, packets_per_s: float, delay_s: float) -> Durations:
@@ -74,7 +81,3 @@ def _stream(to: Address, sink: Upstream, count: int, packets_per_s: float, delay
     for duration_s in excess_s:
         excess.add(duration_s)
     return excess
-
-
-if __name__ == "__main__":
-    print(measure_proxy(*map(float, sys.argv[1:])))

@@ -17,6 +17,9 @@ MAX_INBOX_BYTES = 64 << 20
 _BOOKKEEPING_BYTES = 200  # what holding a datagram costs beyond its data
 _READS_PER_TURN = 256
 _BURST_PAUSE_S = 0.001
+_BUSY_TURN_S = (
+    0.0004  # a step costs as much as several datagrams, so a busy forwarder batches them this long
+)
 
 # Takes an endpoint's events, and how long after its deadline they were ready.
 Observe = Callable[[list[object], float], None]
@@ -48,6 +51,7 @@ class UdpDriver:
         self._calls: deque[Callable[[], None]] = deque()
         self._faults: set[str] = set()
         self._stopping = False
+        self._stepped_s = 0.0
         self._loop = asyncio.SelectorEventLoop()
         self._awake = asyncio.Event()
 
@@ -79,7 +83,8 @@ class UdpDriver:
         while not (self._stopping or self._endpoint.finished):
             self._awake.clear()
             inbox, self._inbox, self._inbox_bytes = self._inbox, [], 0
-            step = (inbox, time.monotonic(), deadline_s)
+            self._stepped_s = time.monotonic()
+            step = (inbox, self._stepped_s, deadline_s)
             datagrams = (
                 self._step(*step) if self._inline else await self._loop.run_in_executor(executor, self._step, *step)
             )
@@ -99,6 +104,9 @@ class UdpDriver:
         return output.datagrams
 
     async def _sleep_until(self, deadline_s: float | None) -> None:
+        if self._inline and deadline_s is not None and 0 < deadline_s - self._stepped_s < _BUSY_TURN_S:
+            await asyncio.sleep(self._stepped_s + _BUSY_TURN_S - time.monotonic())
+            return
         if self._awake.is_set() or (deadline_s is not None and deadline_s <= time.monotonic()):
             await asyncio.sleep(0)  # the sockets get their turn
             return

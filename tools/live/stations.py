@@ -30,6 +30,7 @@ Post = Callable[[list[object]], None]
 
 # How long a thread may keep the interpreter from one that has a datagram to time. Python's default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0005
+_YOUNG_OBJECTS = 10_000  # before a collection; the default of 700 would go through the packets under way all the time
 
 
 class Station(ABC):
@@ -46,9 +47,12 @@ class Station(ABC):
     def run(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         gc.freeze()  # a full collection of all that has been imported would stall the stream
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_YOUNG_OBJECTS)
         try:
             self._driver.run()
         finally:
+            gc.set_threshold(*thresholds)
             gc.unfreeze()
 
     def reconfigure(self, scenario: Scenario) -> None:  # noqa: B027

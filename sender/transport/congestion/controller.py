@@ -12,7 +12,7 @@ from .path import Path
 from .spacing import SpacingWatch
 
 STANDING_QUEUE_S = 0.04  # this much, beyond what jitter explains, shows a bottleneck
-PASSING_QUEUE_S = 0.25
+PASSING_QUEUE_S = 0.25  # and so does this much that comes and goes
 JITTERS = 8.0
 FORGET_BOTTLENECK_S = 20.0  # after it last held the stream back
 MAX_CAPACITY_CEILINGS = 4.0
@@ -22,8 +22,8 @@ USED_SHARE = 0.95
 DRAIN_S = 0.15  # the queue is drained at a pace that would take this long
 MIN_RATE_SHARE = 0.1  # of the capacity; a frame that would get less is held back
 MIN_RATE_BPS = 24_000.0
-MAX_FRAME_SHARES = 2.0
-FRAME_ROOM_S = 0.03
+MAX_FRAME_SHARES = 2.0  # a frame may take this many frames' time on the link,
+FRAME_ROOM_S = 0.03  # and this much more
 RESERVE_S = 0.01
 UNSTEADY_RESERVE_S = 0.02  # an unsteady link is left more queue, for the moments at which it speeds up
 RESERVE_MARGIN_BITS = 15_000  # less the packet in service
@@ -32,11 +32,11 @@ PROBE_INTERVALS_S = 0.25, 0.75  # meanwhile a small one is sent now and then, in
 UNHEARD_S = 0.3  # for which reports may be silent
 UNHEARD_RATE_SHARE = 0.5
 
-PACED_QUEUE_S = 0.065
-PACED_MARGIN_BITS = 35_000  # less, since on a slow link each packet that is misjudged is a long wait
-MIN_PACED_QUEUE_S = 0.02
+PACED_QUEUE_S = 0.065  # the pacer fills the queue up to this,
+PACED_MARGIN_BITS = 40_000  # less this, since on a slow link each packet that is misjudged is a long wait
+MIN_PACED_QUEUE_S = 0.015
 MAX_PACING_GAP_S = 0.1
-SAFE_QUEUE_SHARE = 0.5  # of a queue that has overflowed
+SAFE_QUEUE_SHARE = 0.25  # of a queue that has overflowed
 
 
 class Budget(NamedTuple):
@@ -96,7 +96,7 @@ class CongestionController:
         self._capacity.settle(MAX_CAPACITY_CEILINGS * self.ceiling_bps)
         # Where packets get lost, a short silence need not mean that they are waiting.
         reported_s = min(report_s - self._path.empty_transit_s, now_s)
-        self._known_until_s = max(reported_s - self._overflow.random_silence_s, min(self._served_s, now_s))
+        self._known_until_s = max(reported_s - self._overflow.random_silence_s, self._served_s)
         self._heard_s = now_s
         self._free_s = self._known_until_s
         self._enqueue(packet for packet in self._flight if packet.order > newest_heard)
@@ -110,7 +110,7 @@ class CongestionController:
     def budget(self, waiting_bits: int, now_s: float) -> Budget | None:
         """Called for each frame, with the bits that wait for the pacer. None: hold the frame back."""
         if self.has_bottleneck and now_s > self._restrained_s + FORGET_BOTTLENECK_S:
-            self._forget_bottleneck()
+            self.forget_bottleneck()
         if not self.has_bottleneck:
             return Budget(self.ceiling_bps)
         if not self.is_backed_up(waiting_bits, now_s):
@@ -126,6 +126,9 @@ class CongestionController:
         max_bits = rate_bps * (MAX_FRAME_SHARES * self._frame_interval_s + FRAME_ROOM_S)
         return Budget(min(rate_bps, self.ceiling_bps), max_bits, is_limited=rate_bps < self.ceiling_bps)
 
+    def forget_bottleneck(self) -> None:
+        self.has_bottleneck, self._safe_queue_bits = False, math.inf
+
     def _follow(self, packet: SentPacket, now_s: float) -> None:
         bits, previous, path = 8 * packet.size_bytes, self._previous, self._path
         previous_arrived_s = previous and previous.arrived_s
@@ -135,7 +138,7 @@ class CongestionController:
         else:
             if path.add(packet.frame_index, packet.sent_s, packet.arrived_s - packet.sent_s):
                 self._judge_delay(now_s)
-            served_s = self._served_s = packet.arrived_s - path.empty_transit_s
+            served_s = self._served_s = min(packet.arrived_s - path.empty_transit_s, now_s)
             is_crowded = self._overflow.add(bits, packet.sent_s, served_s, starts_losses=False)
             self._capacity.add(bits, packet.sent_s, served_s, follows_last=previous_arrived_s is not None)
             self._spacing.add(packet.size_bytes, packet.sent_s, packet.arrived_s, self.ceiling_bps)
@@ -159,9 +162,6 @@ class CongestionController:
             self._overflow.random_silence_s = 0.0
         self.has_bottleneck, self._restrained_s = True, now_s
 
-    def _forget_bottleneck(self) -> None:
-        self.has_bottleneck, self._safe_queue_bits = False, math.inf
-
     def _stall_s(self) -> float:
         """For how long the link had served nothing, though there was something to serve, at the last report."""
         if not self._flight:
@@ -177,7 +177,8 @@ class CongestionController:
         """The share of the capacity that is left once the queue is being drained."""
         reserve_s = RESERVE_S + UNSTEADY_RESERVE_S * self._capacity.unsteadiness
         reserve_s = max(reserve_s - RESERVE_MARGIN_BITS / self._capacity.rate_bps, 0.0)
-        share = USED_SHARE + (reserve_s - self._queue_s(now_s) - waiting_bits / self._capacity.rate_bps) / DRAIN_S
+        excess_s = self._queue_s(now_s) + waiting_bits / self._capacity.rate_bps - reserve_s
+        share = USED_SHARE - excess_s / max(DRAIN_S, 2 * self._frame_interval_s)
         return share * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else share
 
     def _queue_s(self, now_s: float) -> float:

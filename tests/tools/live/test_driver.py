@@ -12,7 +12,6 @@ from fadecast.tools.events import FrameCaptured, PictureSkipped
 from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
 from fadecast.tools.live.prefetch import Prefetcher
-from fadecast.tools.bench.proxy import measure_proxy
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
 
 
@@ -119,9 +118,3 @@ def test_prefetching_passes_on_frames_and_faults():
     assert [next(prefetcher) for _ in range(10)] == list(range(10))
     with pytest.raises(InputError, match="damaged"):
         next(prefetcher)
-
-
-def test_the_benchmark_counts_what_crosses_the_channel_process():
-    figures = measure_proxy(packets_per_s=200, delay_s=0.05, duration_s=0.1)
-    assert figures.sent == figures.forwarded == 20
-    assert figures.excess_delay_ms["p50"] >= 0

@@ -1,0 +1,53 @@
+"""What the sender does for a player that knows nothing of Fadecast."""
+
+import av
+import pytest
+
+from fadecast.common.endpoint import Direction
+from fadecast.common.events import FrameSent, Purpose
+from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
+from fadecast.common.video.reader import open_video
+from fadecast.common.wire.rtcp import ReceiverReport, ReceptionReport, serialize_rtcp
+from fadecast.receiver.receiver import Receiver
+from fadecast.sender.scheme import StreamSettings, parse_scheme
+from fadecast.sender.sender import Sender
+from support.exchange import Exchange
+
+FRAMES = 90
+
+
+def streaming(scheme, receiver=None):
+    video = open_video(None, frames=FRAMES, size=(96, 64))
+    settings = StreamSettings(video.format, 150e3, FRAMES, effort="fast")
+    return Exchange(Sender(settings, parse_scheme(scheme), video, for_players=True), receiver)
+
+
+def key_frames(exchange):
+    frames = exchange.events(FrameSent)
+    return [frame.frame_index for frame in frames if NalType.IDR_SLICE in map(nal_type, split_annex_b(frame.stream))]
+
+
+@pytest.mark.parametrize("scheme", ["jsc", "x264"])
+def test_a_silent_player_gets_no_parity_and_can_join_late(scheme):
+    exchange = streaming(scheme).run()
+    assert {sent.purpose for sent in exchange.sent()} == {Purpose.MEDIA, Purpose.CONTROL}
+    assert key_frames(exchange) == [0, 60]
+    decoder = av.CodecContext.create("h264", "r")
+    joined = [decoder.decode(av.Packet(frame.stream)) for frame in exchange.events(FrameSent)[60:]]
+    assert sum(map(len, joined)) == FRAMES - 60
+
+
+def test_a_fadecast_receiver_needs_no_routine_key_frames():
+    assert key_frames(streaming("jsc", Receiver(0.15)).run()) == [0]
+
+
+def test_loss_in_plain_receiver_reports_brings_more_intra_macroblocks():
+    def intra_share(fraction_lost):
+        exchange = streaming("jsc").run(until_s=0.1)
+        ssrc = exchange.sent(Purpose.MEDIA)[0].ssrc
+        report = ReceiverReport(1, [ReceptionReport(ssrc, fraction_lost, 0, 100, 0)])
+        exchange.inject(serialize_rtcp([report]), Direction.RETURN)
+        frames = exchange.run(until_s=1.5).events(FrameSent)[10:]
+        return sum(frame.detail.intra_map.mean() for frame in frames) / len(frames)
+
+    assert intra_share(0.15) > intra_share(0.0) + 0.05

@@ -1,0 +1,38 @@
+import pytest
+
+from fadecast.tools.bench.congestion import measure_following
+from fadecast.tools.bench.proxy import forward
+from fadecast.tools.bench.traces import measure_traces
+from fadecast.tools.scenario.model import Scenario
+
+
+def test_the_benchmark_counts_what_crosses_the_channel_process():
+    run = forward(packets_per_s=200, delay_s=0.05, duration_s=0.1)
+    assert run.sent == run.forwarded == 20
+    assert run.excess_delay_ms["p50"] >= 0
+
+
+def test_both_kinds_of_long_trace_are_loaded():
+    assert [figure.ratio > 0 for figure in measure_traces(lines=2000)] == [True, True]
+
+
+def following(channel, scheme="jsc", seconds=5):
+    stream = {"size": "qcif", "effort": "fast", "bitrate": "1M", "duration": f"{seconds}s"}
+    return measure_following(Scenario.from_user({**stream, "scheme": scheme, "channel": channel}))
+
+
+@pytest.mark.parametrize("scheme", ["jsc", "x264"])
+def test_a_real_coder_fills_a_lossy_bottleneck(scheme):
+    figures = following(["bottleneck:rate=400k", "loss:rate=0.1"], scheme)
+    assert 0.8 <= figures.used_share <= 0.95
+    assert figures.median_queueing_ms < 80
+
+
+@pytest.mark.parametrize("scheme", ["jsc", "x264"])
+def test_a_real_coder_recovers_from_a_pause_of_the_link(scheme, tmp_path):
+    trace = tmp_path / "pause.mahimahi"
+    trace.write_text("".join(f"{ms}\n" for ms in range(0, 7000, 20) if not 2000 <= ms < 4000))
+    figures = following([f"trace:{trace}"], scheme, seconds=7)
+    (recovery_s,) = figures.recovery_s
+    assert recovery_s < 2
+    assert 1.5 < figures.frozen_s < 4
