@@ -93,6 +93,8 @@ def _figure_1(by_loss: _Series, by_rate: _Series) -> Iterator[Finding]:
         f"{FIGURE_1A_GAIN_DB:+.2f} dB",
         f"{gain_db:+.2f} dB",
         abs(gain_db - FIGURE_1A_GAIN_DB) <= ABOUT_DB,
+        "The paper's figure is exactly the mean gain in its Table 1, and may have been taken from there: "
+        "that table has 1.36 dB for Carphone.",
     )
     gain_db = by_rate.psnr_db(LEAKY, "48k") - by_rate.psnr_db(CONVENTIONAL, "48k")
     yield Finding(
