@@ -124,11 +124,11 @@ class H264Coder(Coder):
         return slices, price
 
     def _parameter_copies(self, index: int, is_key: bool) -> int:
-        """Without feedback they are repeated, ever more rarely, and then once a second for those who join late."""
-        if self._coding.has_reports or self._settings.intact_first_frame:
+        """Without reports they are repeated, ever more rarely, and then once a second for those who join late."""
+        if self._link.informed or self._settings.intact_first_frame:
             return int(is_key)
         if is_key:
-            return _FIRST_PARAMETER_COPIES
+            return 1 if self._coding.has_reports else _FIRST_PARAMETER_COPIES
         second = max(round(self._settings.video.fps), 1)
         return int(index % second == 0 if index >= second else index.bit_count() == 1)
 

@@ -17,6 +17,7 @@ MAX_MENDING_S = 0.8  # safely within the time for which the receiver mends its r
 _FIRST_REPORT_WAIT_S = 1.0
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
+_SAFE_BURST_PACKETS = 3.0  # when reports have stopped
 _SIZE_STEP = 1.25
 
 
@@ -95,7 +96,8 @@ class LinkViewer:
                 codes = [strongest]
                 safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
                 snr = spread_around(safe_db + 0.5)
-        erasures = Losses(min(link.erasure_rate, 0.9), link.erasure_burst_packets)
+        burst_packets = link.erasure_burst_packets if expects_reports else _SAFE_BURST_PACKETS
+        erasures = Losses(min(link.erasure_rate, 0.9), burst_packets)
         return LinkView(
             self._settings,
             codes,
