@@ -48,18 +48,23 @@ class Experiment:
         missing = [sequence for sequence, path in self._paths.items() if path is None]
         return f"{self._clips.folder} lacks {', '.join(missing)}, to be found in {WHERE_TO_FIND}"
 
-    def _fitted(self, table: Mapping[str, Any]) -> dict[str, Any] | None:
+    def _fitted(self, table: Mapping[str, Any], is_sized: bool = False) -> dict[str, Any] | None:
         """With paths for the names of sequences, less the cases whose sequence is missing. None if none is left."""
-        fitted = dict(table)
+        fitted, is_sized = dict(table), is_sized or "size" in table
         for key, value in table.items():
             if isinstance(value, list):
                 items = [{"input": item} if key == "input" and isinstance(item, str) else item for item in value]
-                items = [self._fitted(_labelled(item)) if isinstance(item, Mapping) else item for item in items]
+                items = [
+                    self._fitted(_labelled(item), is_sized) if isinstance(item, Mapping) else item for item in items
+                ]
                 fitted[key] = [item for item in items if item is not None]
             elif key == "input":
                 path = self._paths[value] = self._clips.path(value)
-                # A raw file may not state its size, and another may have been saved at a different one.
-                fitted = {"size": size_of(value)} | fitted | {"input": str(path) if path else []}
+                fitted["input"] = str(path) if path else []
+                if (
+                    not is_sized
+                ):  # a raw file may not state its size, and another may have been saved at a different one
+                    fitted["size"] = size_of(value)
         return None if [] in (value for key, value in fitted.items() if table.get(key)) else fitted
 
 

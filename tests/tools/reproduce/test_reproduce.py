@@ -3,6 +3,7 @@
 import json
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -45,6 +46,15 @@ def test_every_shipped_sweep_file_is_valid(tmp_path, monkeypatch, name, quick):
     assert list(plans) == [Path(file).stem for file in paper.sweeps]
 
 
+@pytest.mark.parametrize(("setting", "width"), [("", 352), ('size = "qcif"', 176)])
+def test_a_sequence_keeps_its_own_size_unless_the_file_sets_one(tmp_path, setting, width):
+    (tmp_path / "foreman.yuv").touch()
+    (tmp_path / "s.toml").write_text(f'{setting}\ninput = ["foreman_cif"]')
+    paper = SimpleNamespace(sweeps=[tmp_path / "s.toml"], extra_clips=())
+    (point,) = Experiment(paper, Clips(tmp_path), False, None).plans(tmp_path, False)["s"].points
+    assert (point.at, point.scenario.size.width) == ({"input": "foreman_cif"}, width)
+
+
 def test_missing_sequences_are_named_with_their_source(tmp_path, capsys):
     assert main(["reproduce", "jsc-rdo", "--clips", str(tmp_path)]) == 2
     assert "hall_cif, foreman_cif, to be found in Xiph" in capsys.readouterr().err
@@ -61,10 +71,11 @@ def test_a_paper_runs_on_the_clips_that_there_are(tmp_path, capsys, monkeypatch)
     printed = capsys.readouterr()
     assert "lacks foreman_cif" in printed.err and '"derf"' in printed.err
 
-    # Two frames of a ramp cannot show the paper's gain, and that must be said.
-    first = json.loads((out / "findings.json").read_text())["findings"][0]
-    assert (first["paper"], first["holds"]) == ("about 6 dB", False)
-    assert f"{first['claim']}: DISAGREES" in printed.out
+    # Two frames of a ramp cannot show what the paper found, and that must be said.
+    findings = json.loads((out / "findings.json").read_text())["findings"]
+    assert findings[0]["paper"] == "about 6 dB" and not findings[0]["holds"]
+    refuted = [finding["claim"] for finding in findings if finding["holds"] is False]
+    assert refuted and all(f"{claim}: DISAGREES" in printed.out for claim in refuted)
 
     pool.runs.clear()
     assert [case["label"] for case in tomllib.loads((out / "jsc_rdo.toml").read_text())["clip"]] == ["Hall"]

@@ -1,10 +1,11 @@
 """Figures 2 and 3 of the JSC-RDO paper. Its curves are not tabulated, so the claims are those of its section 4."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from ...report.sweep_tables import code_shares
 from ...sweep.grid import Label
+from ...sweep.layout import Pair
 from ...sweep.results import Estimate, PointResult, Results
 from ..clips import Clips
 from ..paper import Finding, Paper
@@ -18,6 +19,16 @@ BEST_RATES = {1: "8/24", 2: "8/16", 3: "8/12"}
 
 ABOUT_DB = 1.0  # how far from a gain of "about 3 dB" still agrees
 SAME_DB = 0.5
+
+# Known causes, given where a claim does not hold. docs/results.md has the measurements behind them.
+WHY_OTHER_GAIN = {
+    EEP: "Discarding saves the fixed cost of a slice, and ours is small. With accounting = wire the gain grows.",
+    ERROR_FREE: f"{ERROR_FREE} depends on where its first losses fall, so this figure needs many runs.",
+}
+WHY_OTHER_RATE = (
+    "The first frame gets a fixed number of bits and arrives intact, so one weaker code for the whole stream buys "
+    f"a better first picture, which a still scene keeps. {UEP} does not have to trade the two."
+)
 
 
 class JscRdo(Paper):
@@ -47,28 +58,30 @@ class _Figure:
                 f"{self._clip} at 1 dB: {UEP} over {baseline}",
                 f"about {claimed_db} dB",
                 f"{gain:+.2f} dB, at {self._kbps(UEP, 1)} against {self._kbps(baseline, 1)} kb/s",
-                abs(gain.mean - claimed_db) <= ABOUT_DB,
+                *self._verdict(abs(gain.mean - claimed_db) <= ABOUT_DB, UEP, baseline, [1], WHY_OTHER_GAIN[baseline]),
             )
 
     def order(self) -> Iterator[Finding]:
         for other in ALMOST_THE_SAME[self._clip]:
             gains = [self._gain(UEP, other, level) for level in self._levels]
-            holds = all(abs(gain.mean) <= SAME_DB for gain in gains)
-            yield Finding(f"{self._clip}: {UEP} over {other}", "almost the same", self._listed(gains), holds)
+            verdict = self._verdict(all(abs(gain.mean) <= SAME_DB for gain in gains), UEP, other, self._levels)
+            yield Finding(f"{self._clip}: {UEP} over {other}", "almost the same", self._listed(gains), *verdict)
         for better, worse in pairwise(RANKING[self._clip]):
             gains = [self._gain(better, worse, level) for level in self._levels]
-            holds = all(gain.mean > 0 for gain in gains)
-            yield Finding(f"{self._clip}: {better} over {worse}", "better throughout", self._listed(gains), holds)
+            verdict = self._verdict(all(gain.mean > 0 for gain in gains), better, worse, self._levels)
+            yield Finding(f"{self._clip}: {better} over {worse}", "better throughout", self._listed(gains), *verdict)
 
     def code_rates(self) -> Iterator[Finding]:
         def winners(scheme: str) -> list[Label]:
             return [self._point(scheme, level).at["fec_rate"] for level in BEST_RATES]
 
+        same_rates = winners(DISCARD) == list(BEST_RATES.values())
         yield Finding(
             f"{self._clip}: the best fixed code rates at 1, 2 and 3 dB",
             f"{DISCARD}: {', '.join(BEST_RATES.values())}",
             "\n".join(f"{scheme}: {', '.join(map(str, winners(scheme)))}" for scheme in (DISCARD, EEP, ERROR_FREE)),
-            winners(DISCARD) == list(BEST_RATES.values()),
+            same_rates,
+            "" if same_rates or self._clip != "Hall" else WHY_OTHER_RATE,
         )
         used = [self._point(UEP, level).code_rates for level in BEST_RATES]
         yield Finding(
@@ -77,6 +90,13 @@ class _Figure:
             "\n".join(f"{level} dB: {code_shares(counts)}" for level, counts in zip(BEST_RATES, used, strict=True)),
             all(_share_near(counts, str(rate)) > 0.5 for counts, rate in zip(used, winners(DISCARD), strict=True)),
         )
+
+    def _verdict(
+        self, holds: bool, scheme: str, baseline: str, levels: Iterable[Label], why_not: str = ""
+    ) -> tuple[bool | None, str]:
+        if not all(Pair(self._point(scheme, level), self._point(baseline, level)).at_equal_rate for level in levels):
+            return None, "The two did not spend the same rate, so this cannot be judged."
+        return holds, "" if holds else why_not
 
     def _point(self, scheme: str, level: Label) -> PointResult:
         return self._results.one(clip=self._clip, scheme=scheme, ebn0=level)
