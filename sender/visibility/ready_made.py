@@ -11,7 +11,9 @@ from av.bitstream import BitStreamFilterContext
 from ...common.errors import InputError
 from ...common.events import FrameDetail
 from ...common.h264.decoder import Decoder
+from ...common.h264.header_bits import DamagedStream
 from ...common.h264.nal import NalType, nal_type, read_annex_b
+from ...common.h264.parameter_sets import PictureParameters, SequenceParameters
 from ...common.h264.picture_order import OrderCounter, restarts_order
 from ...common.h264.slice_header import SliceHeader
 from ...common.video.frame import Frame, VideoFormat
@@ -33,7 +35,7 @@ class ReadyMade(PictureSource):
         if count < checked:
             raise self._too_short(count)
         self._pictures = _pictures(path, settings.video)
-        self._parameter_sets: dict[bytes, None] = {}  # oldest first, so that a redefinition wins
+        self._parameter_sets: dict[tuple[int, int], bytes] = {}  # by type and id
         self._next_index = 0
         self._gop = -1
 
@@ -47,12 +49,14 @@ class ReadyMade(PictureSource):
             self._remember(parameter_sets)
             has_news |= bool(parameter_sets)
             self._next_index += 1
-        return CodedPicture([*self._parameter_sets] if has_news else [], slices, FrameDetail())
+        in_force = [nal for _, nal in sorted(self._parameter_sets.items())]
+        return CodedPicture(in_force if has_news else [], slices, FrameDetail())
 
     def _remember(self, parameter_sets: list[bytes]) -> None:
         for nal in parameter_sets:
-            self._parameter_sets.pop(nal, None)
-            self._parameter_sets[nal] = None
+            kind = SequenceParameters if nal_type(nal) == NalType.SPS else PictureParameters
+            with contextlib.suppress(DamagedStream):
+                self._parameter_sets[nal_type(nal), kind.parse(nal).id] = nal
 
     def _too_short(self, count: int) -> InputError:
         return InputError(

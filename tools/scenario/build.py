@@ -33,7 +33,9 @@ def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
 
 
 def scheme_of(scenario: Scenario) -> Scheme:
-    return parse_scheme(scenario.scheme) if isinstance(scenario.scheme, str) else scenario.scheme
+    """Under `--fec-rate`, a scheme that offers `with_fixed_rate` becomes one that may need no feedback."""
+    scheme = parse_scheme(scenario.scheme) if isinstance(scenario.scheme, str) else scenario.scheme
+    return getattr(scheme, "with_fixed_rate", lambda: scheme)() if scenario.fec_rate else scheme
 
 
 def link_of(scenario: Scenario) -> Link:
