@@ -1,5 +1,6 @@
 """The coder of the schemes that use our H.264 encoder: rate control, the distortion estimate and a policy together."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -26,6 +27,7 @@ from .slice_search import ChosenSlice, SearchName, SliceSearch
 
 _MAX_ATTEMPTS = 4
 _FIRST_PARAMETER_COPIES = 3  # without feedback, nobody can ask for them again
+_BLIND_KEY_INTERVAL_S = 3.0
 _KEPT_PER_FRAME = 0.97  # of damage that waits to be mended
 
 
@@ -61,16 +63,13 @@ class H264Coder(Coder):
         self._refresh = RandomRefresh(self.encoder.mb_count, settings.seed) if coding.random_refresh else None
         self._link = LinkEstimate()
         self._has_started = False
+        self._next_blind_key_s = -math.inf
         self._passing_damage: deque[float] = deque()  # expected in this frame and the next ones, until it is mended
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
         encoder, tracker, self._link = self.encoder, self._tracker, request.link
         drift = tracker.drift() if tracker else None
-        is_key = (
-            not self._has_started
-            or request.picture_lost
-            or bool(tracker and tracker.is_guessing and request.link.informed)
-        )
+        is_key = self._needs_key_frame(request)
         previous = encoder.reconstruction if self._has_started else None
         price = self._rate.begin_frame(request, is_key)
         plan = self._policy.plan(request, price)
@@ -101,6 +100,14 @@ class H264Coder(Coder):
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return self._policy.should_resend(frame_index, payload_index, in_time)
+
+    def _needs_key_frame(self, request: FrameRequest) -> bool:
+        """Where reports are missing, any damage is possible, and only a key frame is sure to clear it."""
+        is_guessing = bool(self._tracker and self._tracker.is_guessing)
+        if is_guessing and not request.link.informed and request.now_s >= self._next_blind_key_s:
+            self._next_blind_key_s = request.now_s + _BLIND_KEY_INTERVAL_S
+            return True
+        return not self._has_started or request.picture_lost or (is_guessing and request.link.informed)
 
     def _new_estimate(self) -> Estimate:
         name, size_mbs = resolve_estimate(self._coding.estimate or "auto", self._settings.effort), self.encoder.size_mbs
