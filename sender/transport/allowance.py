@@ -23,11 +23,12 @@ class Allowance:
         self._spent_bits, self._updated_s = spent_bits, now_s
 
     @property
+    def is_overdrawn(self) -> bool:
+        return self._debt_bits >= MAX_DEBT_S * self.bitrate_bps
+
+    @property
     def is_open(self) -> bool:
-        return (
-            self._debt_bits < MAX_DEBT_S * self.bitrate_bps
-            and self._feedback_debt_bits < FEEDBACK_SHARE * FEEDBACK_BURST_S * self.bitrate_bps
-        )
+        return not self.is_overdrawn and self._feedback_debt_bits < FEEDBACK_SHARE * FEEDBACK_BURST_S * self.bitrate_bps
 
     def charge(self, spent_bits: int) -> None:
         """What was spent since the last update answered feedback."""

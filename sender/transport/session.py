@@ -147,7 +147,7 @@ class Session:
     def take_picture_loss(self, now_s: float) -> bool:
         """Whether a key frame is asked for. Requests made before the answer can have been shown are not new ones."""
         is_routine = self._serves_player and now_s >= self._key_frame_s + PLAYER_KEY_FRAME_INTERVAL_S
-        if not (self._picture_lost or is_routine):
+        if self._allowance.is_overdrawn or not (self._picture_lost or is_routine):
             return False
         self._picture_lost, self._key_frame_s = False, now_s
         shown_and_reported_s = self.arrivals.round_trip.timeout_s + self.link.playout_buffer_s

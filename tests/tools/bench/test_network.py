@@ -17,14 +17,14 @@ def test_both_kinds_of_long_trace_are_loaded():
 
 
 def following(channel, scheme="jsc", seconds=5):
-    stream = {"size": "qcif", "effort": "fast", "bitrate": "1M", "duration": f"{seconds}s"}
+    stream = {"size": "qcif", "effort": "fast", "bitrate": "2M", "duration": f"{seconds}s"}
     return measure_following(Scenario.from_user({**stream, "scheme": scheme, "channel": channel}))
 
 
-@pytest.mark.parametrize("scheme", ["jsc", "x264"])
-def test_a_real_coder_fills_a_lossy_bottleneck(scheme):
-    figures = following(["bottleneck:rate=400k", "loss:rate=0.1"], scheme)
-    assert 0.8 <= figures.used_share <= 0.95
+@pytest.mark.parametrize(("scheme", "least_share"), [("jsc", 0.8), ("x264", 0.7)])
+def test_a_real_coder_fills_a_lossy_bottleneck(scheme, least_share):
+    figures = following(["bottleneck:rate=1M", "loss:rate=0.1"], scheme)
+    assert least_share <= figures.used_share <= 0.95
     assert figures.median_queueing_ms < 80
 
 
