@@ -96,6 +96,8 @@ def _continued_motion(previous: Picture, mb_x: int, mb_y: int) -> int:
             spread += abs(motion_x(vectors[other]) - x) + abs(motion_y(vectors[other]) - y)
         if spread < best_spread:
             best, best_spread = pack_motion(x, y), spread
+        if spread == 0:
+            break
     return best
 
 

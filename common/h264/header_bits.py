@@ -17,6 +17,8 @@ class UnsupportedStream(InputError):
 
 
 class HeaderReader:
+    __slots__ = ("_left", "_size_bits", "_unread")
+
     def __init__(self, rbsp: bytes) -> None:
         head = rbsp[:_MAX_HEADER_BYTES]
         self._size_bits = self._left = 8 * len(head)
@@ -44,10 +46,14 @@ class HeaderReader:
 
     def unsigned(self, maximum: int = 2**32 - 2) -> int:
         """ue(v), clause 9.1."""
-        value = self.bits(2 * (self._left - self._unread.bit_length()) + 1) - 1
-        if value > maximum:
+        left = self._left = 2 * self._unread.bit_length() - self._left - 1
+        if left < 0:
+            raise DamagedStream("a header ends early")
+        code = self._unread >> left
+        self._unread ^= code << left
+        if code > maximum + 1:
             raise DamagedStream(f"a header field is above its limit of {maximum}")
-        return value
+        return code - 1
 
     def signed(self, magnitude: int = 2**31 - 1) -> int:
         code = self.unsigned(2 * magnitude)

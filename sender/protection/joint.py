@@ -30,7 +30,8 @@ _KEPT = 0.95 ** np.arange(_LASTING_AGE)
 _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
 _TYPICAL_IMPORTANCE = 2.0  # lambda prices error that is weighted by the macroblocks' importance
 _CODING_ERROR_PER_PRICE = 0.4  # a frame's coding error, relative to the price of all its bits
-_REPLAN_FRAMES = 4
+_REPLAN_FRAMES = 6
+_FAILING = 0.5
 _SMOOTHING = 0.15
 
 
@@ -82,6 +83,7 @@ class JointPolicy(ProtectionPolicy):
         self._frame_bytes = self._stake = self._bit_price = 0.0  # typical of recent frames
         self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
         self._layout = self._layouts[0]
+        self._code_index = 0  # in the view's codes, of the latest choice
         self._planned_at = -_REPLAN_FRAMES
 
     def plan(self, request: FrameRequest, bit_price: float) -> Plan:
@@ -93,11 +95,13 @@ class JointPolicy(ProtectionPolicy):
         stake = self._stake or 30 * bit_price * 8 * self._frame_bytes
         if self._is_spared(request):
             return Plan([self.plain_option(code=self._view.weakest_code)])
+        traffic = self._typical(self._layout, stake)
+        best = self._choose_code(traffic)
         if request.index >= self._planned_at + _REPLAN_FRAMES:
             self._planned_at = request.index
             self._layout = self._best_layout(stake)
-        traffic = self._typical(self._layout, stake)
-        best = self._best(traffic)
+            traffic = self._typical(self._layout, stake)
+            best = self._best(traffic)
         expansion = self._bits(traffic, best.code, best.parity) / self._bits(traffic, best.code, 0.0)
         packet_bytes, is_one_slice = self._layout
         if is_one_slice:  # the slice pays for the headers of all its fragments
@@ -184,17 +188,24 @@ class JointPolicy(ProtectionPolicy):
             key=cost,
         )
 
-    def _best(self, traffic: _Traffic) -> _Protection:
-        """Codes are tried from the strongest down, until the cost has clearly turned up again."""
-        best = None
-        for code in self._view.codes:
-            protection = self._best_parity(traffic, code)
-            if best is None or protection.cost < best.cost:
-                best = protection
-            elif protection.cost > 1.3 * best.cost:
+    def _choose_code(self, traffic: _Traffic) -> _Protection:
+        """Walk downhill from the latest choice. Among codes that mostly fail there is no slope to follow."""
+        codes = self._view.codes
+        self._code_index = min(self._code_index, len(codes) - 1)
+        if self._view.losses(codes[self._code_index], traffic.longest_bytes, traffic.packets)[0].rate > _FAILING:
+            self._code_index = 0
+        best = self._best(traffic)
+        for _ in codes:
+            if best.code == codes[self._code_index]:
                 break
-        assert best is not None
+            self._code_index = next(index for index, code in enumerate(codes) if code == best.code)
+            best = self._best(traffic)
         return best
+
+    def _best(self, traffic: _Traffic) -> _Protection:
+        """Under the chosen code or one next to it."""
+        codes = self._view.codes[max(self._code_index - 1, 0) : self._code_index + 2]
+        return min((self._best_parity(traffic, code) for code in codes), key=lambda choice: choice.cost)
 
     def _best_parity(self, traffic: _Traffic, code: RadioCode | None) -> _Protection:
         losses, retry_loss = self._view.losses(code, traffic.longest_bytes, traffic.packets)
