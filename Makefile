@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test lint
+.PHONY: run demo test fuzz lint
 
 run: .venv/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
@@ -12,6 +12,9 @@ demo: .venv/installed
 test: .venv/installed-test
 	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage
 	$(BIN)/pytest -n 2 -m "not damage"
+
+fuzz: .venv/installed-test
+	FADECAST_BOUNDS_CHECK=1 FADECAST_DAMAGED_INPUTS=100000 $(BIN)/pytest -n 2 -m damage
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

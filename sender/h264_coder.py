@@ -104,7 +104,8 @@ class H264Coder(Coder):
     def _needs_key_frame(self, request: FrameRequest) -> bool:
         """Where reports are missing, any damage is possible, and only a key frame is sure to clear it."""
         is_guessing = bool(self._tracker and self._tracker.is_guessing)
-        if is_guessing and not request.link.informed and request.now_s >= self._next_blind_key_s:
+        is_blind = not request.link.informed and request.link.can_mend  # a stock player gets key frames anyway
+        if is_guessing and is_blind and request.now_s >= self._next_blind_key_s:
             self._next_blind_key_s = request.now_s + _BLIND_KEY_INTERVAL_S
             return True
         return not self._has_started or request.picture_lost or (is_guessing and request.link.informed)

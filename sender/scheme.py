@@ -56,6 +56,10 @@ class Scheme(Parameters):
         """The spec of the decoder that the receiver needs. The stream's description carries it there."""
         return "h264:conceal=copy"
 
+    def with_fixed_rate(self) -> "Scheme":
+        """What it becomes under `--fec-rate`, which may leave it nothing to learn from feedback."""
+        return self
+
 
 def known_schemes() -> dict[str, type[Scheme]]:
     return named_subclasses(Scheme, f"{__package__}.schemes")

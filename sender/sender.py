@@ -48,14 +48,22 @@ class Sender:
     """
 
     def __init__(
-        self, settings: StreamSettings, scheme: Scheme, frames: Iterator[Frame], for_players: bool = False
+        self,
+        settings: StreamSettings,
+        scheme: Scheme,
+        frames: Iterator[Frame],
+        for_players: bool = False,
+        for_latecomers: bool = False,
     ) -> None:
-        """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player."""
+        """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player.
+
+        `for_latecomers`: even under a scheme without feedback, a receiver can ask for a description and a key frame.
+        """
         _check_link(scheme, settings)
         self._settings = settings
         self._scheme = scheme
         self._frames = frames
-        self._for_players = for_players
+        self._for_players, self._for_latecomers = for_players, for_latecomers
         self._coder = scheme.coder(settings)
         self._coder_first_frame = 0
         self._bits_before_coder = 0
@@ -107,7 +115,7 @@ class Sender:
         self._frames = iter(())
 
     def receive(self, datagram: Datagram, now_s: float) -> None:
-        if self._phase not in (_Phase.STREAMING, _Phase.LINGERING) or not self._session.listens:
+        if self._phase not in (_Phase.STREAMING, _Phase.LINGERING) or not self._hears_requests:
             return
         if datagram.direction is Direction.RETURN and is_rtcp(datagram.data):
             with contextlib.suppress(MalformedPacket):
@@ -118,7 +126,7 @@ class Sender:
             self._phase, self._start_s = _Phase.STREAMING, now_s
         self._now_s = now_s
         session, output = self._session, Output()
-        if session.listens and self._phase is not _Phase.LEAVING:
+        if self._hears_requests and self._phase is not _Phase.LEAVING:
             session.answer_feedback(now_s)
         if self._phase is _Phase.LINGERING and (session.recovery.is_settled or now_s >= self._linger_end_s()):
             session.recovery.give_up()
@@ -142,6 +150,10 @@ class Sender:
     @property
     def finished(self) -> bool:
         return self._phase is _Phase.LEAVING and self.next_deadline_s() is None
+
+    @property
+    def _hears_requests(self) -> bool:
+        return self._for_latecomers or self._session.listens
 
     def _phase_deadline_s(self) -> float:
         if self._phase is _Phase.STREAMING:

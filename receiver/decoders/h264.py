@@ -26,8 +26,11 @@ class _H264Decoder(VideoDecoder):
         self._decoder = decoder
         self._parameter_sets: dict[int, bytes] = {}  # the latest of each type, for libavcodec to start from
         self._fallback: VideoDecoder | None = None
+        self._has_met_key_frame = False
 
     def decode(self, received: ReceivedFrame) -> Picture | None:
+        if received.was_empty:
+            return None  # nothing was lost, so the picture stands still instead of being concealed
         if self._fallback is None:
             try:
                 return self._decode_baseline(depacketize(received.packets))
@@ -54,5 +57,7 @@ class _H264Decoder(VideoDecoder):
             kind: nal for nal in nal_units if (kind := nal_type(nal)) in (NalType.SPS, NalType.PPS)
         }
         decoded = self._decoder.decode_picture(nal_units)
-        self.needs_key_frame = decoded is None
+        # Repeated parameter sets are enough to decode from, but only to a picture that has grey in it.
+        self._has_met_key_frame |= decoded is not None and NalType.IDR_SLICE in map(nal_type, nal_units)
+        self.needs_key_frame = not self._has_met_key_frame
         return None if decoded is None else Picture(decoded.frame, decoded.concealed_map)

@@ -2,7 +2,6 @@ import bz2
 import contextlib
 import gzip
 import json
-import os
 import random
 import struct
 
@@ -12,10 +11,10 @@ from fadecast.channel.channel import Channel
 from fadecast.channel.specs import parse_model
 from fadecast.common.errors import InputError
 from fadecast.tools.cli.main import main
+from support.damage import DAMAGED_INPUTS
 from support.material import shared_file
 from support.traffic import cross, radio, rtp
 
-ROUNDS = int(os.environ.get("FADECAST_FUZZ_ROUNDS", 1000))
 LOG = "time_s,bandwidth_kbps\n0,1000.5\n1,3000.5\n2,2000.5\n3,2000.5\n"
 STEPS = [{"duration": 1000, "capacity": 100, "loss": 0.2, "rtt": 80}, {"duration": 3000, "capacity": 500}]
 ALPHARTC = json.dumps({"uplink": {"trace_pattern": STEPS}, "downlink": {}})
@@ -207,17 +206,18 @@ def mutated(content, rng):
     return bytes(content)
 
 
+@pytest.mark.damage
 def test_damaged_traces_play_or_are_refused(saved, capture, record):
     rng = random.Random(1)
     originals = [content for content, _ in FORMATS] + [capture("pcap"), capture("pcapng"), record] * 3
     played = 0
-    for index in range(ROUNDS):
+    for index in range(DAMAGED_INPUTS):
         with contextlib.suppress(InputError):
             model = parse_model(saved(mutated(rng.choice(originals), rng), name=f"{index % 50}"))
             json.dumps(model.reading.trace.figures(), allow_nan=False)
             cross(Channel([model]), [rtp(), radio(payload_bytes=9)] * 2, 0.7)
             played += 1
-    assert 0.1 < played / ROUNDS < 0.9
+    assert 0.1 < played / DAMAGED_INPUTS < 0.9
 
 
 def test_the_command_prints_json_and_draws(saved, tmp_path, capsys):

@@ -1,6 +1,6 @@
-"""Damaged copies of real datagrams, in both directions. FADECAST_DAMAGE_ROUNDS=100 makes it over 100,000 of them."""
+"""Damaged copies of real datagrams, in both directions."""
 
-import os
+import math
 import random
 
 import pytest
@@ -11,11 +11,13 @@ from fadecast.receiver.receiver import Receiver
 from fadecast.sender.coder import Repair
 from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.sender import Sender
+from support.damage import DAMAGED_INPUTS
 from support.exchange import Exchange
 from support.ledger import LedgerCoder, ledger_exchange
+from support.streaming import CHANNELS, real_sender, through
 
 pytestmark = pytest.mark.damage
-SEEDS = range(int(os.environ.get("FADECAST_DAMAGE_ROUNDS", "1")))
+SEEDS = range(math.ceil(DAMAGED_INPUTS / 2000))  # with each seed, these tests together damage more datagrams than that
 
 
 def damaged(data, generator):
@@ -63,3 +65,18 @@ def test_h264(seed, as_stock):
     video = open_video(None, frames=30, size=(96, 64))
     sender = Sender(StreamSettings(video.format, 200e3, 30), parse_scheme("x264"), video)
     run_to_the_end(Exchange(sender, Receiver(0.1), forward, carry))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("link", CHANNELS)
+def test_jsc(seed, link):
+    carry, channel = damaging(random.Random(seed)), through(CHANNELS[link], seed=seed)
+
+    def forward(data, sent):
+        return [
+            copy if isinstance(copy, tuple) else (copy, noisy)
+            for _, noisy in channel(data, sent)
+            for copy in carry(noisy, sent)
+        ]
+
+    run_to_the_end(Exchange(real_sender(link, 30), Receiver(0.1), forward, carry))

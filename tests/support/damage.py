@@ -2,8 +2,7 @@
 
 import os
 
-# For each parser. docs/contributing.md has the long form.
-DAMAGED_INPUTS = int(os.environ.get("FADECAST_DAMAGED_INPUTS", 2000))
+DAMAGED_INPUTS = int(os.environ.get("FADECAST_DAMAGED_INPUTS", 1000))  # for each parser; `make fuzz` sets more
 
 
 def damaged(data, rng):

@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,15 @@ def shared_file(relative):
 
 def program(name):
     return shutil.which(name) or _missing(f"needs the program {name}")
+
+
+def network_namespaces():
+    """The command that runs another in namespaces of its own, where it may set up a network without being root."""
+    command = [program("unshare"), "--user", "--map-root-user", "--net"]
+    trial = subprocess.run([*command, program("ip"), "link", "add", "type", "veth"], capture_output=True, text=True)
+    if trial.returncode:
+        _missing(f"needs permission to make network namespaces ({trial.stderr.strip()})")
+    return command
 
 
 def footage(name):

@@ -36,5 +36,5 @@ def command(
     if sdp:
         write_sdp(sdp, scenario, downstream)
         print(f"wrote {sdp}", file=sys.stderr)
-    station = functools.partial(SenderStation, post_sources=False, for_players=bool(sdp))
+    station = functools.partial(SenderStation, alone=True, for_players=bool(sdp))
     print_results(scenario, serve(scenario, station, None, downstream))

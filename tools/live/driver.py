@@ -13,13 +13,12 @@ from ...common.events import Notice
 from .sockets import Downstream, Port, Upstream
 
 MAX_INBOX_BYTES = 64 << 20
+MAX_BACKLOG_S = 1.0  # what has waited longer for a busy endpoint is dropped, or it would fall ever further behind
 
 _BOOKKEEPING_BYTES = 200  # what holding a datagram costs beyond its data
 _READS_PER_TURN = 256
 _BURST_PAUSE_S = 0.001
-_BUSY_TURN_S = (
-    0.0004  # a step costs as much as several datagrams, so a busy forwarder batches them this long
-)
+_BUSY_TURN_S = 0.0004  # a step costs as much as several datagrams, so a busy forwarder batches them this long
 
 # Takes an endpoint's events, and how long after its deadline they were ready.
 Observe = Callable[[list[object], float], None]
@@ -82,9 +81,8 @@ class UdpDriver:
         deadline_s = None
         while not (self._stopping or self._endpoint.finished):
             self._awake.clear()
-            inbox, self._inbox, self._inbox_bytes = self._inbox, [], 0
             self._stepped_s = time.monotonic()
-            step = (inbox, self._stepped_s, deadline_s)
+            step = (self._take_inbox(), self._stepped_s, deadline_s)
             datagrams = (
                 self._step(*step) if self._inline else await self._loop.run_in_executor(executor, self._step, *step)
             )
@@ -92,6 +90,15 @@ class UdpDriver:
             deadline_s = self._endpoint.next_deadline_s()
             if not self._endpoint.finished:
                 await self._sleep_until(deadline_s)
+
+    def _take_inbox(self) -> list[tuple[Datagram, float]]:
+        inbox, self._inbox, self._inbox_bytes = self._inbox, [], 0
+        stale_s = self._stepped_s - MAX_BACKLOG_S
+        if not inbox or inbox[0][1] >= stale_s:
+            return inbox
+        if inbox[0][0].direction is Direction.FORWARD:  # a sender has its own way of saying so
+            self._report_once("too slow for real time: packets are dropped to keep up")
+        return [(datagram, arrived_s) for datagram, arrived_s in inbox if arrived_s >= stale_s]
 
     def _step(self, inbox: list[tuple[Datagram, float]], now_s: float, deadline_s: float | None) -> list[Datagram]:
         while self._calls:

@@ -9,12 +9,16 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from ...common.errors import FadecastError, InputError
+from ...common.wire.rtp import is_rtcp
+from ...common.wire.sources import has_signature
 
 LOOPBACK = "127.0.0.1"
 MAX_DATAGRAM_BYTES = 1 << 16
 BUFFER_BYTES = 8 << 20
 PEER_HOLD_S = 0.25
+MAX_STREAMS = 64
 
+_RTP_SSRC = slice(8, 12)
 _ADDRESS = re.compile(r"(?:udp://|rtp://)?(?:(?:\[([^\]]+)\]|([^:\[\]]*)):)?(\d{1,5})")
 
 
@@ -113,7 +117,8 @@ class Upstream(Port):
     """Faces the sender. It takes datagrams from anyone, and answers `to` or else whoever is streaming.
 
     A source keeps that place through a silence as long as it has been heard, up to PEER_HOLD_S. So a stray datagram
-    does not divert the feedback, and a restarted sender is followed.
+    does not divert the feedback, and a restarted sender is followed. A report that names a Fadecast stream goes to
+    where that stream comes from, whoever else is sending.
     """
 
     def __init__(self, listen: Address, to: Address | None = None) -> None:
@@ -122,6 +127,7 @@ class Upstream(Port):
         self.socket = _open(family, listen)
         self._peer: Any = None
         self._peer_since_s = self._held_until_s = 0.0
+        self._stream_sources: dict[bytes, Any] = {}  # by SSRC
 
     def is_reached_by(self, downstream: Downstream) -> bool:
         host, port = downstream.socket.getpeername()[:2]
@@ -135,8 +141,19 @@ class Upstream(Port):
             self._peer, self._peer_since_s = source, now_s
         if source == self._peer:
             self._held_until_s = now_s + min(now_s - self._peer_since_s, PEER_HOLD_S)
+        if self._stream_sources.get(ssrc := data[_RTP_SSRC]) != source and _is_stream_packet(data):
+            self._stream_sources[ssrc] = source
+            if len(self._stream_sources) > MAX_STREAMS:
+                del self._stream_sources[next(iter(self._stream_sources))]
         return data
 
     def send(self, data: bytes) -> None:
-        if peer := self._fixed_peer or self._peer:
+        if peer := self._fixed_peer or self._source_named_in(data) or self._peer:
             self.socket.sendto(data, peer)
+
+    def _source_named_in(self, data: bytes) -> Any:
+        return is_rtcp(data) and next((source for ssrc, source in self._stream_sources.items() if ssrc in data), None)
+
+
+def _is_stream_packet(data: bytes) -> bool:
+    return has_signature(int.from_bytes(data[_RTP_SSRC])) and not is_rtcp(data)

@@ -70,14 +70,16 @@ class Station(ABC):
 
 
 class SenderStation(Station):
-    def __init__(self, scenario: Scenario, post: Post, post_sources: bool = True, for_players: bool = False) -> None:
+    """One that runs `alone` has no observer to give its frames to, and its receiver may come at any time."""
+
+    def __init__(self, scenario: Scenario, post: Post, alone: bool = False, for_players: bool = False) -> None:
         super().__init__(scenario, post)
         video = open_source(scenario, lambda text: post([Notice(text)]))
         self._prefetcher = None if is_camera(scenario.input or "") else Prefetcher(video)
         self._tap = Tap("sender", scenario.pcap)
         frames = self._prefetcher or video
-        frames = self._tap.frames(frames) if post_sources else frames
-        self._sender = build_sender(scenario, video.format, video.frame_count, frames, for_players)
+        frames = frames if alone else self._tap.frames(frames)
+        self._sender = build_sender(scenario, video.format, video.frame_count, frames, for_players, alone)
         self._video = video.format
         self._sender.warm_up()
         post([SourceOpened(video.format, video.frame_count)])

@@ -33,9 +33,8 @@ def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
 
 
 def scheme_of(scenario: Scenario) -> Scheme:
-    """Under `--fec-rate`, a scheme that offers `with_fixed_rate` becomes one that may need no feedback."""
     scheme = parse_scheme(scenario.scheme) if isinstance(scenario.scheme, str) else scenario.scheme
-    return getattr(scheme, "with_fixed_rate", lambda: scheme)() if scenario.fec_rate else scheme
+    return scheme.with_fixed_rate() if scenario.fec_rate else scheme
 
 
 def link_of(scenario: Scenario) -> Link:
@@ -72,11 +71,17 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
 
 
 def build_sender(
-    scenario: Scenario, video: VideoFormat, frame_count: int | None, frames: Iterator[Frame], for_players: bool = False
+    scenario: Scenario,
+    video: VideoFormat,
+    frame_count: int | None,
+    frames: Iterator[Frame],
+    for_players: bool = False,
+    for_latecomers: bool = False,
 ) -> "Sender":
     from ...sender.sender import Sender
 
-    return Sender(stream_settings(scenario, video, frame_count), scheme_of(scenario), frames, for_players)
+    settings = stream_settings(scenario, video, frame_count)
+    return Sender(settings, scheme_of(scenario), frames, for_players, for_latecomers)
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:

@@ -11,6 +11,7 @@ from fadecast.common.fec.framing import coded_bits
 from fadecast.common.fec.link import RadioDecoder, further_parity, protect
 from fadecast.common.fec.tables import esn0_db_for_loss, loss_probability, uncoded_bit_error_rate
 from fadecast.common.wire.radio import RadioFrame
+from support.damage import DAMAGED_INPUTS
 
 TURBO = CodeFamily.TURBO
 HALF_RATE = RadioCode(TURBO, 16)
@@ -136,7 +137,7 @@ def test_impossible_increments_are_refused(sent):
 @pytest.mark.filterwarnings("error")
 def test_damaged_datagrams_never_crash_the_decoder(rng):
     decoder, parsed = RadioDecoder(), 0
-    for _ in range(3000):
+    for _ in range(DAMAGED_INPUTS):
         family = CodeFamily(rng.integers(3))
         packet, weak = rtp(int(rng.integers(3)), rng.bytes(rng.choice([0, 1, 30]))), RadioCode(family, 10)
         sent = protect(packet, weak) if rng.random() < 0.5 else further_parity(packet, weak, RadioCode(family, 16))
@@ -146,4 +147,4 @@ def test_damaged_datagrams_never_crash_the_decoder(rng):
         if frame := RadioFrame.parse(bytes(damaged)):
             parsed += 1
             assert MIN_ESN0_DB - 1e-6 <= decoder.decode([frame])[0].esn0_db <= MAX_ESN0_DB
-    assert parsed > 1000
+    assert parsed > DAMAGED_INPUTS / 3

@@ -5,6 +5,7 @@ import pytest
 
 from fadecast.common.errors import InputError
 from fadecast.common.wire.sdp import SessionDescription
+from support.damage import DAMAGED_INPUTS
 
 SPS, PPS = bytes.fromhex("6742c00bd902c4ec0440"), bytes.fromhex("68cb83cb20")
 STOCK = """SDP:
@@ -58,9 +59,10 @@ def test_what_cannot_be_played_is_named(old, new, cause):
         SessionDescription.parse(STOCK.replace(old, new))
 
 
+@pytest.mark.damage
 def test_damaged_text_is_read_or_refused():
     generator = random.Random(0)
-    for _ in range(1000):
+    for _ in range(DAMAGED_INPUTS):
         characters = list(STOCK)
         for _ in range(4):
             characters[generator.randrange(len(characters))] = generator.choice("\n =;,:/9\u0663\u00e9\\")

@@ -18,6 +18,7 @@ from fadecast.sender.coder import MAX_PAYLOAD_BYTES, LinkEstimate, SnrReading
 from fadecast.sender.multimode.mode_decision import code_blocks
 from fadecast.sender.multimode.packets import air_bits
 from fadecast.sender.multimode.switching import DesignSwitch
+from support.damage import DAMAGED_INPUTS
 from support.multimode import decode, decoder_for, demodulate, encode, radio_frame, waves
 
 
@@ -124,14 +125,15 @@ def test_no_payload_harms_the_decoder(method):
     book, frames, generator = shipped_book(method), list(waves(3)), random.Random(0)
     originals = [data for coded, _ in encode(book, frames, slices="row") for data in clean(coded)]
     decoder, decoded = decoder_for(book, frames[0]), 0
-    for _ in range(1500):
+    rounds = DAMAGED_INPUTS // 2  # of two inputs each
+    for _ in range(rounds):
         data = bytearray(generator.choice(originals))
         for _ in range(generator.randrange(4)):
             data[generator.randrange(generator.choice([20, len(data)]))] = generator.randrange(256)
         cut = bytes(data[: generator.choice([len(data), generator.randrange(len(data))])])
         picture = decode(decoder, [cut, fitting_noise(book, generator), cut])
         decoded += picture is not None and not picture.concealed_map.all()
-    assert 500 < decoded < 1500
+    assert rounds / 3 < decoded < rounds
 
 
 def fitting_noise(book, generator):

@@ -1,14 +1,19 @@
 import contextlib
 import socket
 import threading
+from types import SimpleNamespace
 
 import pytest
 
 from fadecast.channel.channel import Channel
+from fadecast.common.endpoint import Output
 from fadecast.common.errors import FadecastError, InputError
 from fadecast.common.events import FrameShown, Notice
 from fadecast.common.video.frame import Frame
+from fadecast.common.wire.rtcp import PictureLoss
+from fadecast.common.wire.rtp import RtpPacket
 from fadecast.tools.events import FrameCaptured, PictureSkipped
+from fadecast.tools.live import driver as driver_module
 from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
 from fadecast.tools.live.prefetch import Prefetcher
@@ -82,6 +87,47 @@ def test_feedback_ignores_strays_but_follows_a_restart():
             assert upstream.receive(now_s) == b"media"
             upstream.send(str(now_s).encode())
             assert answered.recv(99) == str(now_s).encode()
+
+
+def test_reports_go_to_their_own_stream_although_a_second_sender_has_filled_a_pause():
+    upstream = Upstream(ANY_LOOPBACK_PORT)
+    upstream.socket.settimeout(20)
+    with upstream.socket, udp() as first, udp() as second:
+        senders = {0xFCA00010: first, 0xFCA00020: second}
+        for now_s, (ssrc, sender) in enumerate(senders.items()):
+            sender.sendto(RtpPacket(96, 1, 2, ssrc, b"media").serialize(), upstream.address)
+            upstream.receive(now_s)
+        for ssrc, sender in senders.items():
+            upstream.send(report := PictureLoss(1, ssrc).serialize())
+            assert sender.recv(99) == report
+
+
+def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch):
+    clock, events, heard = SimpleNamespace(monotonic=lambda: 0.0), [], []
+    monkeypatch.setattr(driver_module, "time", clock)
+    upstream, was_read = Upstream(ANY_LOOPBACK_PORT), threading.Semaphore(0)
+
+    def receive(now_s):
+        data = Upstream.receive(upstream, now_s)
+        was_read.release()
+        return data
+
+    def advance(now_s):
+        """The first step takes five seconds, with a datagram arriving at each end of them."""
+        for data in () if heard else (b"stale", b"fresh"):
+            sender.sendto(data, upstream.address)
+            assert was_read.acquire(timeout=20)
+            clock.monotonic = lambda: 5.0
+        return Output()
+
+    upstream.receive = receive
+    endpoint = SimpleNamespace(receive=lambda datagram, _: heard.append(datagram.data), advance=advance)
+    endpoint.next_deadline_s, endpoint.finished = lambda: None, False
+    with udp() as sender:
+        driver = UdpDriver(endpoint, lambda told, _: (events.extend(told), driver.stop()), upstream)
+        driver.run()
+    assert heard == [b"fresh"]
+    assert events == [Notice("too slow for real time: packets are dropped to keep up")]
 
 
 def test_a_busy_port():
