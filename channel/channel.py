@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.events import Notice
 from ..common.wire.radio import RadioFrame
+from . import noise
 from .chain import Chain
 from .condition import Condition
 from .events import ChannelObserved, PacketCrossed
@@ -51,7 +52,8 @@ class Channel:
         self.reconfigure(forward, back, delay_s)
 
     def warm_up(self) -> None:
-        """There is nothing to compile, and traces were read on construction."""
+        if "radio" in (self._forward.nominal().link, self._back.nominal().link):
+            noise.warm_up()
 
     def reconfigure(
         self,

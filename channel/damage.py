@@ -4,7 +4,6 @@ That is what lets a channel record replay a radio link exactly without storing a
 """
 
 import math
-import threading
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,26 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.wire.radio import RadioFrame
+from .noise import noisy_soft_values, standard_normal
 
 ERROR_FREE_ESN0_DB = 30.0
 
-_SCRAMBLER = 0x9E3779B97F4A7C15F39CC0605CEDC835  # 2^128 over the golden ratio: spreads small seeds over the state
 _SEED_RANGE = 2**48
 _QUADRATURE_ANGLES = (np.arange(64) + 0.5) * (np.pi / 128)
-_this_thread = threading.local()
 
 
 def draw_seed(rng: np.random.Generator) -> int:
     return int(rng.random() * _SEED_RANGE)
-
-
-def seeded(seed: int) -> np.random.Generator:
-    """A generator that is valid until the next call. Rewinding one costs a tenth of making one for every packet."""
-    if not hasattr(_this_thread, "rng"):
-        _this_thread.rng = np.random.Generator(np.random.PCG64())
-    state = {"state": (seed + 1) ** 3 * _SCRAMBLER % 2**128, "inc": _SCRAMBLER}
-    _this_thread.rng.bit_generator.state = {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
-    return _this_thread.rng
 
 
 def bpsk_error_rate(esn0_db: float) -> float:
@@ -76,15 +65,15 @@ class Noise(NamedTuple):
         return _any_error(self.bit_error_rate, bit_count, self.seed)
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
-        rng = seeded(self.seed)
+        deviation, known_db = math.sqrt(0.5) * 10 ** (-self.esn0_db / 20), self.esn0_db if self.known else None
+        if self.k_factor is None and not frame.is_soft:
+            return frame.with_levels(noisy_soft_values(frame.values, frame.bit_count, deviation, self.seed), known_db)
         symbols, gains = frame.symbols(), None
-        received = rng.standard_normal(len(symbols), np.float32)
-        received *= math.sqrt(0.5) * 10 ** (-self.esn0_db / 20)
+        draws = standard_normal(self.seed, len(symbols) * (1 if self.k_factor is None else 3)).reshape(-1, len(symbols))
         if self.k_factor is not None:
-            gains = rician_gains(rng.standard_normal((2, len(symbols)), np.float32), self.k_factor)
+            gains = rician_gains(draws[1:], self.k_factor)
             symbols *= gains
-        received += symbols
-        return frame.with_soft_values(received, gains, self.esn0_db if self.known else None)
+        return frame.with_soft_values(symbols + deviation * draws[0], gains, known_db)
 
 
 class Flips(NamedTuple):
@@ -103,7 +92,8 @@ class Flips(NamedTuple):
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
         bits = frame.bits()
-        errors = seeded(self.seed).random(len(bits)) < self.bit_error_rate
+        threshold = NormalDist().inv_cdf(min(max(self.bit_error_rate, 1e-15), 1 - 1e-15))
+        errors = standard_normal(self.seed, len(bits)) < threshold
         return frame.with_hard_bits(bits ^ errors, self.esn0_db if self.known else None)
 
 

@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, model_validator
 
 from ..common.units import parse_duration
 from .condition import Condition
-from .damage import Noise, draw_seed, rician_gains, seeded
+from .damage import Noise, draw_seed, rician_gains
 from .model import setting
+from .noise import standard_normal
 from .packet import Packet
 from .snr import NoisyModel
 
@@ -48,7 +49,7 @@ class Scattering:
         return np.array([np.cos(phases).sum(), np.sin(phases).sum()]) * math.sqrt(2 / SCATTERERS)
 
     def in_block(self, index: int) -> NDArray[np.float64]:
-        return seeded(self._block_seed + index).standard_normal(2)
+        return standard_normal(self._block_seed + index, 2).astype(np.float64)
 
 
 class FadingModel(NoisyModel):

@@ -1,11 +1,11 @@
 """The shape that Sender, Channel and Receiver share. They own no socket, clock or thread."""
 
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 
-class Direction(Enum):
+class Direction(StrEnum):
     FORWARD = "forward"  # towards the receiver
     RETURN = "return"  # towards the sender
 

@@ -62,6 +62,7 @@ class _PerThread(threading.local):
         self.payload = np.asarray(self.buffers.payload).data
         self.packed = np.asarray(self.buffers.packed).data
         self.soft = self.buffers.soft
+        self.soft_bytes = np.asarray(self.soft).view(np.uint8).data
 
 
 _mine = _PerThread()
@@ -88,18 +89,30 @@ def decode(code: RadioCode, payload_bytes: int, soft: Soft, iterations: int = MA
     return _mine.payload[:payload_bytes].tobytes() if _decode(layout, _mine.buffers, iterations) else None
 
 
+def decode_and_measure(code: RadioCode, payload_bytes: int, soft: bytes) -> tuple[bytes, Noise] | tuple[None, None]:
+    """`decode` and then `measure_noise`, at the cost of one call."""
+    layout, buffers = _layout(code, payload_bytes), _mine.buffers
+    _mine.soft_bytes[: len(soft)] = soft
+    if not (count := _decode_and_compare(layout, buffers)):
+        return None, None
+    return _mine.payload[:payload_bytes].tobytes(), _noise(buffers, count)
+
+
 def measure_noise(code: RadioCode, payload: bytes, soft: Soft, after: RadioCode | None = None) -> Noise:
     """Compares soft values with what `encode` sends for the same arguments."""
     layout, buffers = _layout(code, len(payload)), _mine.buffers
     _mine.payload[: len(payload)] = payload
     _mine.soft[: len(soft)] = soft
-    count = _compare(layout, buffers, _bits_sent(after, layout))
+    return _noise(buffers, _compare(layout, buffers, _bits_sent(after, layout)))
+
+
+def _noise(buffers: _Buffers, count: int) -> Noise:
     return Noise(buffers.squared_error / (count * SOFT_SCALE**2), buffers.bit_errors)
 
 
 def warm_up() -> None:
     """Compiles or loads the kernels, so that the first packet does not wait for them."""
-    load_kernels(_encode_packed, _decode, _compare)
+    load_kernels(_encode_packed, _decode_and_compare, _decode, _compare)
 
 
 def _bits_sent(code: RadioCode | None, layout: _Layout) -> int:
@@ -185,3 +198,8 @@ def _decode(layout: _Layout, buffers: _Buffers, iterations: int) -> bool:
             return False
         pack(buffers.block, layout.data_bytes, buffers.payload + block * layout.data_bytes)
     return True
+
+
+@kernel
+def _decode_and_compare(layout: _Layout, buffers: _Buffers) -> int:
+    return _compare(layout, buffers, 0) if _decode(layout, buffers, MAX_ITERATIONS) else 0

@@ -23,18 +23,17 @@ _FLAT_GAIN_SPREAD = 0.01
 _INFORMATION_SCALE = math.log(2)
 
 
-def noise_variance(soft: Soft, gain_spread: float, measured: float | None = None) -> float:
-    """Relative to the mean symbol energy. `measured` is the variance around the sent values, if they are known."""
-    variance = _blind_variance(soft, refine=gain_spread < _FLAT_GAIN_SPREAD) if measured is None else measured
+def noise_variance(variance: float, gain_spread: float) -> float:
+    """The part of the variance around the sent values that is noise. Both are relative to the mean symbol energy."""
     return max(variance - gain_spread - _ROUNDING_VARIANCE, _MIN_VARIANCE)
 
 
-def _blind_variance(soft: Soft, refine: bool) -> float:
+def blind_variance(soft: Soft, gain_spread: float) -> float:
     """From the second moment, then by expectation-maximisation, which is far steadier where the noise is weak."""
     shares = np.bincount(np.abs(soft).view(np.uint8), minlength=len(_MAGNITUDES)) / len(soft)
     power, weighted = float(shares @ _MAGNITUDES**2), shares * _MAGNITUDES
     variance = power - 1
-    for _ in range(_REFINEMENTS if refine else 0):
+    for _ in range(_REFINEMENTS if gain_spread < _FLAT_GAIN_SPREAD else 0):
         variance = power + 1 - 2 * float(weighted @ np.tanh(_MAGNITUDES / max(variance, _MIN_VARIANCE)))
     return variance
 

@@ -19,9 +19,9 @@ from ..wire.radio import (
 from ..wire.trailer import Demodulated
 from . import codec
 from .codes import CodeFamily, RadioCode, code_rates
-from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, equivalent_esn0_db, noise_variance
+from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, blind_variance, equivalent_esn0_db, noise_variance
 from .framing import coded_bits, framing
-from .soft import Bits, Soft, quantize
+from .soft import Bits, quantize
 from .tables import loss_probability
 
 MAX_REMEMBERED_FAILURES = 512
@@ -101,7 +101,8 @@ def _weighted(frame: RadioFrame) -> NDArray[np.float32]:
     """A frame's values by block, divided by their noise variance so that different frames can be added."""
     soft, variance = frame.soft_values(), 0.0
     if frame.demodulation:
-        variance = noise_variance(soft, frame.demodulation.gain_spread) if frame.is_soft else 1.0
+        gain_spread = frame.demodulation.gain_spread
+        variance = noise_variance(blind_variance(soft, gain_spread), gain_spread) if frame.is_soft else 1.0
     blocks = framing(frame.code, frame.payload_bytes).blocks
     return np.divide(soft.reshape(blocks, -1), max(variance, _MIN_COMBINING_VARIANCE), dtype=np.float32)
 
@@ -119,8 +120,8 @@ class RadioDecoder:
     def _receive_trailed(self, frame: RadioFrame) -> Reception:
         values = frame.soft_values()
         codeword = values[: len(values) - frame.trailer_bits]
-        payload = codec.decode(frame.code, frame.payload_bytes, codeword)
-        esn0_db, packet = self._esn0_db(frame, codeword, payload), None
+        payload, noise = codec.decode_and_measure(frame.code, frame.payload_bytes, codeword.tobytes())
+        esn0_db, packet = self._esn0_db(frame, len(codeword), noise), None
         front_end = frame.demodulation
         hard_decisions = front_end is not None and not front_end.soft
         if payload is not None:
@@ -131,7 +132,7 @@ class RadioDecoder:
         return Reception(frame, packet, esn0_db, hard_decisions)
 
     def _receive(self, frame: RadioFrame) -> Reception:
-        soft = frame.soft_values()
+        soft = frame.values if frame.is_soft else frame.soft_values().tobytes()
         sequence = frame.increment.sequence if frame.increment else int.from_bytes(frame.rtp_header[2:4])
         key = frame.payload_type, sequence
         evidence = self._failures.pop(key, None)
@@ -140,35 +141,39 @@ class RadioDecoder:
         header = evidence.first.rtp_header if evidence else frame.rtp_header
         # A repeat may decode alone, but only the earlier frame has the packet's header.
         stands_alone = not frame.increment or (evidence is not None and frame.increment.after is None)
-        payload = codec.decode(frame.code, frame.payload_bytes, soft) if stands_alone else None
+        payload = noise = None
+        if stands_alone:
+            payload, noise = codec.decode_and_measure(frame.code, frame.payload_bytes, soft)
         if payload is None and evidence:
             evidence.add(frame)
-            payload = evidence.decode()
+            if (payload := evidence.decode()) is not None:
+                after = frame.increment.after if frame.increment else None
+                noise = codec.measure_noise(frame.code, payload, frame.soft_values(), after)
         elif payload is None and not frame.increment:
             evidence = _Evidence(frame)
         if payload is None and evidence:
             self._remember(key, evidence)
         packet = None if payload is None else with_payload_type(header, frame.payload_type) + payload
         hard_decisions = frame.demodulation is not None and not frame.demodulation.soft
-        return Reception(frame, packet, self._esn0_db(frame, soft, payload), hard_decisions)
+        return Reception(frame, packet, self._esn0_db(frame, len(soft), noise), hard_decisions)
 
     def _remember(self, key: tuple[int, int], evidence: _Evidence) -> None:
         self._failures[key] = evidence
         if len(self._failures) > MAX_REMEMBERED_FAILURES:
             del self._failures[next(iter(self._failures))]
 
-    def _esn0_db(self, frame: RadioFrame, soft: Soft, payload: bytes | None) -> float:
+    def _esn0_db(self, frame: RadioFrame, bit_count: int, noise: codec.Noise | None) -> float:
+        """From the codeword's `bit_count` values. Their `noise` is known if they could be decoded."""
         if frame.demodulation is None:
             return MAX_ESN0_DB
         is_soft, gain_spread, known_esn0_db = frame.demodulation
         if known_esn0_db is not None:
             return min(max(known_esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
-        after = frame.increment.after if frame.increment else None
-        noise = None if payload is None else codec.measure_noise(frame.code, payload, soft, after)
         if is_soft:
-            return equivalent_esn0_db(noise_variance(soft, gain_spread, noise.variance if noise else None), gain_spread)
+            variance = noise.variance if noise else blind_variance(frame.soft_values()[:bit_count], gain_spread)
+            return equivalent_esn0_db(noise_variance(variance, gain_spread), gain_spread)
         if noise:
-            self._bit_errors.count(noise.bit_errors, len(soft))
+            self._bit_errors.count(noise.bit_errors, bit_count)
         elif not frame.increment:
             self._bit_errors.count_failure(frame.code, frame.payload_bytes)
         return self._bit_errors.esn0_db

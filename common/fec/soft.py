@@ -13,7 +13,7 @@ _MIN_GAIN = 1e-6
 
 # The nearest level to each half step of the range. None is zero, because its sign is all that an uncoded bit has.
 _CENTRES = np.arange(-SOFT_LIMIT, SOFT_LIMIT, 0.5) + 0.25
-_LEVELS = np.copysign(np.maximum(np.rint(np.abs(_CENTRES)), 1), _CENTRES).astype(np.int8)
+HALF_STEP_LEVELS = np.copysign(np.maximum(np.rint(np.abs(_CENTRES)), 1), _CENTRES).astype(np.int8)
 
 
 def antipodal(bits: Bits) -> Soft:
@@ -36,4 +36,4 @@ def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float
         weights = gains * (SOFT_SCALE / mean_power)
         gain_spread = float(np.var(np.minimum(powers / mean_power, SOFT_LIMIT / SOFT_SCALE)))
     half_steps = (received * (2 * weights) + 2 * SOFT_LIMIT).astype(np.intp)
-    return _LEVELS.take(half_steps, mode="clip"), gain_spread
+    return HALF_STEP_LEVELS.take(half_steps, mode="clip"), gain_spread

@@ -24,6 +24,9 @@ class _Failure(ctypes.Structure):
     _fields_ = (("pickled", ctypes.c_void_p), ("size_bytes", ctypes.c_int32))
 
 
+_FailurePointer = ctypes.POINTER(_Failure)
+
+
 class Kernel:
     by_name: ClassVar[dict[str, "Kernel"]] = {}
 
@@ -38,12 +41,13 @@ class Kernel:
         while self.name in self.by_name:  # made by a factory
             self.name += "_"
         self.by_name[self.name] = self
+        self._result_type: Any = ctypes.c_void_p if self.result_kind is None else SCALAR_CTYPES.get(self.result_kind)
         self._entry: Any = None
 
     def load(self) -> Any:
         with _loading:
             if self._entry is None:
-                words: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]  # where the result and a failure go
+                words: list[Any] = [ctypes.POINTER(self._result_type), ctypes.POINTER(_FailurePointer)]
                 for kind in self.argument_kinds:
                     count = SPAN_WORD_COUNT if isinstance(kind, SpanOf) else 1
                     words += [SCALAR_CTYPES.get(kind, ctypes.c_void_p)] * count
@@ -63,9 +67,8 @@ class Kernel:
                 words.append(argument.memory_address)
             else:
                 raise TypeError(f"{self.name} needs a {kind.__name__}, not {argument!r:.60}")
-        result = ctypes.c_void_p() if self.result_kind is None else SCALAR_CTYPES[self.result_kind]()
-        failure = ctypes.POINTER(_Failure)()
-        if entry(ctypes.byref(result), ctypes.byref(failure), *words) > 0:
+        result, failure = self._result_type(), _FailurePointer()
+        if entry(result, failure, *words) > 0:
             exception, details, _ = pickle.loads(ctypes.string_at(failure[0].pickled, failure[0].size_bytes))
             raise exception(*details)
         return None if self.result_kind is None else result.value

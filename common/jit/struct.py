@@ -12,6 +12,7 @@ import ctypes
 import inspect
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Generic, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -70,7 +71,7 @@ def _ctype(kind: Any, inline_shape: tuple[int, ...] | None) -> Any:
 
 
 def _scalar_property(name: str) -> property:
-    return property(lambda self: getattr(self._raw, name), lambda self, value: setattr(self._raw, name, value))
+    return property(attrgetter(f"_raw.{name}"), lambda self, value: setattr(self._raw, name, value))
 
 
 def _pointer_property(name: str, kind: Any) -> property:

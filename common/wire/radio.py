@@ -13,6 +13,7 @@ and the receiver reads them with `fec.link.RadioDecoder`. BPSK sends bit 0 as +1
 
 import math
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,14 @@ _CODES = tuple(code for family in CodeFamily for code in code_rates(family))
 _REPEAT = 255
 _CODE_NUMBERS = {None: _REPEAT} | {code: number for number, code in enumerate(_CODES)}
 _SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
+# All that lies between the RTP header and the values, by the last control byte.
+_FIELD_BYTES = {
+    bytes([flags]): CONTROL_BYTES
+    + _INCREMENT.size * (flags >> 1 & 1)
+    + _TRAILER.size * (INNER_PAYLOAD_TYPES.start + (flags >> 2 & 0x1F) == TRAILED_PAYLOAD_TYPE)
+    + _DEMODULATOR.size * (flags & 1)
+    for flags in range(256)
+}
 
 INCREMENT_BYTES = _INCREMENT.size
 
@@ -111,7 +120,13 @@ class RadioFrame(NamedTuple):
     ) -> "RadioFrame":
         """The frame after coherent detection of `received = gains * symbols + noise`, with amplitude gains."""
         values, gain_spread = quantize(received, gains)
-        return self._replace(values=values.tobytes(), demodulation=Demodulation(True, gain_spread, known_esn0_db))
+        return self.with_levels(values.tobytes(), known_esn0_db, gain_spread)
+
+    def with_levels(self, values: bytes, known_esn0_db: float | None, gain_spread: float = 0.0) -> "RadioFrame":
+        """The same with soft values that are quantised already."""
+        header, code, payload_bytes, payload_type, _, increment, _, trailer_bits = self
+        demodulation = Demodulation(True, gain_spread, known_esn0_db)
+        return RadioFrame(header, code, payload_bytes, payload_type, values, increment, demodulation, trailer_bits)
 
     def serialize(self) -> bytes:
         control = _CODE_NUMBERS[self.code] << 18 | self.payload_bytes << 7
@@ -133,11 +148,13 @@ class RadioFrame(NamedTuple):
         """None for anything but a well-formed radio frame."""
         if not is_radio_frame(datagram):
             return None
-        try:
-            frame = _unpack(datagram)
-        except (IndexError, struct.error):
+        header_bytes = rtp_header_bytes(datagram)
+        flags = datagram[header_bytes + CONTROL_BYTES - 1 : header_bytes + CONTROL_BYTES]
+        values_at = header_bytes + _FIELD_BYTES.get(flags, 0)
+        empty, values_bytes = _read_fields(datagram[header_bytes:values_at])
+        if empty is None or len(datagram) != values_at + values_bytes:
             return None
-        return frame if _is_consistent(frame) else None
+        return RadioFrame._make((datagram[:header_bytes], *empty[1:4], datagram[values_at:], *empty[5:]))
 
 
 def is_radio_frame(datagram: bytes) -> bool:
@@ -162,28 +179,35 @@ def can_extend(sent: RadioCode, code: RadioCode) -> bool:
     return sent.family is code.family and not sent.uncoded and sent.denominator < code.denominator
 
 
-def _unpack(datagram: bytes) -> RadioFrame:
-    header_bytes = rtp_header_bytes(datagram)
-    at = header_bytes + CONTROL_BYTES
-    control = int.from_bytes(datagram[header_bytes:at])
+@lru_cache(maxsize=4096)
+def _read_fields(fields: bytes) -> tuple[RadioFrame | None, int]:
+    """A frame without header or values, if its fields make sense, and how many bytes of values it must have."""
+    try:
+        frame = _unpack(fields)
+    except (IndexError, struct.error):
+        return None, 0
+    if not (fields and _is_consistent(frame)):
+        return None, 0
+    return frame, frame.bit_count if frame.is_soft else -(-frame.bit_count // 8)
+
+
+def _unpack(fields: bytes) -> RadioFrame:
+    control, at = int.from_bytes(fields[:CONTROL_BYTES]), CONTROL_BYTES
     payload_type = INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
     increment = demodulation = None
     trailer_bits = 0
     if control & 2:
-        after, sequence = _INCREMENT.unpack_from(datagram, at)
+        after, sequence = _INCREMENT.unpack_from(fields, at)
         increment = Increment(None if after == _REPEAT else _CODES[after], sequence)
         at += _INCREMENT.size
     if payload_type == TRAILED_PAYLOAD_TYPE:
-        (trailer_bits,) = _TRAILER.unpack_from(datagram, at)
+        (trailer_bits,) = _TRAILER.unpack_from(fields, at)
         at += _TRAILER.size
     if control & 1:
-        soft, gain_spread, known_esn0_db = _DEMODULATOR.unpack_from(datagram, at)
+        soft, gain_spread, known_esn0_db = _DEMODULATOR.unpack_from(fields, at)
         demodulation = Demodulation(soft, gain_spread, known_esn0_db if math.isfinite(known_esn0_db) else None)
-        at += _DEMODULATOR.size
     code, payload_bytes = _CODES[control >> 18], control >> 7 & 0x7FF
-    return RadioFrame(
-        datagram[:header_bytes], code, payload_bytes, payload_type, datagram[at:], increment, demodulation, trailer_bits
-    )
+    return RadioFrame(b"", code, payload_bytes, payload_type, b"", increment, demodulation, trailer_bits)
 
 
 def _is_consistent(frame: RadioFrame) -> bool:
@@ -192,6 +216,4 @@ def _is_consistent(frame: RadioFrame) -> bool:
     after = frame.increment.after if frame.increment else None
     if (frame.increment and frame.has_trailer) or (after and not can_extend(after, frame.code)):
         return False
-    if frame.demodulation and not 0 <= frame.demodulation.gain_spread < math.inf:
-        return False
-    return len(frame.values) == (frame.bit_count if frame.is_soft else -(-frame.bit_count // 8))
+    return not frame.demodulation or 0 <= frame.demodulation.gain_spread < math.inf

@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 from fadecast.channel.channel import Channel
 from fadecast.channel.damage import Noise, equivalent_esn0_db
 from fadecast.channel.events import ChannelObserved
+from fadecast.channel.noise import noisy_soft_values, standard_normal
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.link import RadioDecoder, protect
 from fadecast.common.wire.radio import RadioFrame
@@ -144,3 +145,24 @@ def test_the_receiver_is_told_the_state_only_on_request():
     crossing = cross(Channel(["rayleigh:esn0=5,doppler=5,csi=true"]), [radio()] * 5, 0.1)
     told = [RadioFrame.parse(data).demodulation.known_esn0_db for data in crossing.data]
     assert told == pytest.approx([fate.esn0_db for fate in crossing.fates], abs=1e-4)
+
+
+def test_the_sampler_is_normal_far_into_both_tails():
+    samples = standard_normal(3, 8_000_000)
+    assert stats.kstest(samples[:500_000], "norm").pvalue > 0.01
+    for deviations in (2, 3, 4):
+        expected = stats.norm.sf(deviations) * len(samples)
+        for count in ((samples > deviations).sum(), (samples < -deviations).sum()):
+            assert abs(count - expected) < 4 * math.sqrt(expected)
+    assert abs(np.mean(samples[1:] * samples[:-1])) < 4 / math.sqrt(len(samples))
+
+
+@pytest.mark.damage
+@pytest.mark.parametrize("deviation", [0.0, 0.7, 1000.0])
+def test_noise_in_one_pass_equals_its_plain_twin(deviation):
+    payload = np.random.default_rng(0).bytes(1500)
+    sent = protect(rtp()[:12] + payload, RadioCode(CodeFamily.RCPC4, 32), trailer=np.ones(12_000, np.uint8))
+    frame = RadioFrame.parse(sent)
+    twin = frame.with_soft_values(frame.symbols() + deviation * standard_normal(5, frame.bit_count).astype(float))
+    ours = np.frombuffer(noisy_soft_values(frame.values, frame.bit_count, deviation, 5), np.int8)
+    assert np.mean(ours != twin.soft_values()) < 1e-4  # the twin rounds its samples to 32 bits

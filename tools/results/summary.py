@@ -5,6 +5,7 @@ from typing import Any
 
 from ...common.endpoint import Direction
 from ...common.events import Fate, Purpose
+from ...common.fec.codes import RadioCode
 from ..version import version
 from .statistics import Mean, confidence_95
 from .tally import Tally
@@ -56,7 +57,7 @@ class Summariser:
                 way.value: {"passed": totals.crossings[way, True], "dropped": totals.crossings[way, False]}
                 for way in Direction
             },
-            "code_rates": dict(sorted(totals.code_rates.items(), key=lambda item: (len(item[0]), item[0]))),
+            "code_rates": _by_rate(totals.code_rates),
             "psnr_y_by_run": [tidy(psnr) for psnr in self._psnr_by_run],
         }
 
@@ -92,6 +93,13 @@ class Summariser:
             sent = sum(packets[purpose, fate] for fate in (*Fate, None))
             counters[purpose.value] = {"sent": sent} | {fate.value: packets[purpose, fate] for fate in fates}
         return counters
+
+
+def _by_rate(packets: Counter[RadioCode]) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for code in sorted(packets, key=lambda code: code.denominator):
+        counts[str(code)] += packets[code]
+    return dict(counts)
 
 
 def tidy(value: float | None) -> float | None:

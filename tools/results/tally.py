@@ -4,6 +4,7 @@ from collections import Counter
 
 from ...common.endpoint import Direction
 from ...common.events import Purpose
+from ...common.fec.codes import RadioCode
 from ...common.video.frame import VideoFormat
 from ...common.video.metrics import psnr_db
 from .records import FrameRecord, PacketRecord
@@ -19,7 +20,7 @@ class Tally:
         self.bits: Counter[str] = Counter()  # by purpose
         self.packets: Counter[tuple[str, str | None]] = Counter()  # by purpose and fate
         self.crossings: Counter[tuple[Direction, bool]] = Counter()  # by whether they got through
-        self.code_rates: Counter[str] = Counter()
+        self.code_rates: Counter[RadioCode] = Counter()
         self.freezes = self.longest_freeze_frames = self._frozen_for_frames = 0
         self.delay, self.queueing = Durations(), Durations()
 
@@ -51,6 +52,6 @@ class Tally:
             bits["radio_code"] += sent.coding_bits
             bits["headers"] += sent.header_bits
         if sent.code:
-            self.code_rates[str(sent.code)] += 1
+            self.code_rates[sent.code] += 1
         if packet.crossed and packet.crossed.dropped is None:
             self.queueing.add(packet.crossed.queued_s)

@@ -43,7 +43,9 @@ def test_at_one_rate_the_schemes_rank_as_in_the_paper():
 
 @pytest.mark.parametrize("channel", ["bsc:ber=0.01", "awgn:esn0=4"])
 def test_soft_estimates_beat_hard_ones(channel):
-    assert grandma("multimode", channel)["psnr_y"] > grandma("multimode:estimate=hard", channel)["psnr_y"]
+    """Only on average: a run in which few bits happen to flip pays for the doubt and gains nothing from it."""
+    soft, hard = (grandma(f"multimode:estimate={way}", channel, bitrate="128k", runs=20) for way in ("soft", "hard"))
+    assert soft["psnr_y"] > hard["psnr_y"]
 
 
 @pytest.mark.parametrize("channel", ["bsc:ber=0", "bsc:ber=0.01"])
