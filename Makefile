@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run demo test fuzz lint
+.PHONY: run demo test fuzz lint check-wheel
 
 run: .venv/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
@@ -20,6 +20,9 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+check-wheel: .venv/installed-test
+	.ci/check-wheel $(BIN)/python
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
