@@ -16,9 +16,10 @@ from ...common.h264.intra import (
 from ...common.h264.macroblock import CODING_ORDER, I_4X4, I_16X16
 from ...common.h264.neighbours import CELL, block_availability, predicted_intra_mode, token_context
 from ...common.h264.reconstruction import add_block
+from ...common.h264.transform import hadamard
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.memory import Bytes, Ints, fill, scratch
-from ...common.jit.vector import I16x16, convert, load, smallest
+from ...common.jit.vector import I16x16, convert, load, smallest, total
 from .candidate import CHROMA_START, IMPOSSIBLE, STRIDE, Candidate, MacroblockCoder, keep_better
 from .pixel_cost import transformed_block_error, transformed_error
 from .quantiser import orthonormal_transform, quantise_block, set_coefficients
@@ -35,6 +36,17 @@ def _estimate(source: Bytes, prediction: Bytes, size: int) -> int:
     for at in range(0, size, 64):
         error += transformed_error(load(source, at, 64), load(prediction, at, 64))
     return error
+
+
+@inlined
+def _saving_of_dc_transform(source: Bytes, prediction: Bytes) -> int:
+    """Intra 16x16 transforms its blocks' means once more, which makes a smooth residual cheap."""
+    sums = scratch(np.int32, 16)
+    for block in range(16):
+        offset = luma_block_offset(block, STRIDE)
+        sums[block] = total(load_block(source + offset, STRIDE) - load_block(prediction + offset, STRIDE))
+    means = load(sums, 0, 16)
+    return (total(abs(means)) - (total(abs(hadamard(means))) >> 2)) >> 1
 
 
 @kernel
@@ -60,7 +72,7 @@ def estimate_intra_16x16(coder: MacroblockCoder) -> tuple[int, int]:
     for mode in range(4):
         if SIDES_16X16[mode] & ~sides == 0:
             predict_16x16(prediction, STRIDE, state.luma, state.picture.stride, mode, sides)
-            cost = _estimate(coder.pixels, prediction, 256)
+            cost = _estimate(coder.pixels, prediction, 256) - _saving_of_dc_transform(coder.pixels, prediction)
             if cost < best_cost:
                 best_mode, best_cost = mode, cost
     return best_mode, best_cost

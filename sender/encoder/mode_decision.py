@@ -1,6 +1,6 @@
 """Choosing a macroblock's mode and QP: equation 5 of Song et al., with the search pruned as the effort allows."""
 
-from ...common.h264.macroblock import I_4X4, P_16X16, P_SKIP
+from ...common.h264.macroblock import I_4X4, I_16X16, P_16X16, P_SKIP
 from ...common.h264.parameter_sets import MAX_QP
 from ...common.jit.kernel import inlined, kernel
 from .candidate import IMPOSSIBLE, MacroblockCoder
@@ -30,6 +30,8 @@ def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
         return True
     if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _HARMLESS_DRIFT_BITS * coder.bit_price:
         return False
+    if coder.outlooks[coder.address].motion != coder.best.motion.vectors[0]:
+        return False  # a blurred area leaves no residual even under the wrong vector
     try_inter(coder, P_16X16, coder.best.motion, False)
     return coder.best.kind == P_SKIP and not has_qp(coder.trial)
 
@@ -37,9 +39,11 @@ def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
 @inlined
 def _try_intra_modes(coder: MacroblockCoder, inter_estimate: float) -> None:
     mode, estimate = estimate_intra_16x16(coder)
+    came_close = False
     if estimate < coder.effort.intra_margin * inter_estimate:
         try_intra_16x16(coder, mode)
-    if estimate < coder.effort.intra_4x4_margin * inter_estimate:
+        came_close = coder.best.kind == I_16X16 or coder.trial.cost < coder.effort.intra_cost_margin * coder.best.cost
+    if came_close or estimate < coder.effort.intra_4x4_margin * inter_estimate:
         try_intra_4x4(coder)
 
 

@@ -31,7 +31,7 @@ from .motion_search import Search
 from .quantiser import clear_empty_blocks
 from .syntax import PCM_BITS, has_qp, write_macroblock, write_pcm
 
-_PRICE_AT_QP_12 = 0.7  # lambda doubles every three steps of QP
+_PRICE_AT_QP_12 = 0.6  # lambda doubles every three steps of QP
 _QP_TOLERANCE = 2  # a smaller change of QP is not worth its bits
 _END_BITS = 32  # the last skip run and the stop bit, at most
 
