@@ -11,6 +11,7 @@ from ...common.errors import InputError
 SECONDS_PER_DAY = 86_400
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "\\n"}
+_MISSING |= {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")}
 _GROUP_MARKS = str.maketrans("", "", " '\u2019\u202f\u2009")
 _GROUPED = {
     False: re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\u2019\u202f\u2009]\d{2,3})*[, '\u2019\u202f\u2009]\d{3}(?:\.\d*)?"),

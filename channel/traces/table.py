@@ -43,8 +43,8 @@ class Table:
             raise InputError("it holds no numbers, and is no known kind of trace")
         self._start = head[first].start()
         self._first_line = text.count("\n", 0, self._start) + 1
-        if any(is_number(cell) for row in rows[:first] for cell in row):
-            remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above belong to a title")
+        if any(_is_value(cell) for row in rows[:first] for cell in row):
+            remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above are left out")
         self.sample = rows[first:]
         self.valued_columns = valued
         self.names = self._header(valued)
@@ -164,6 +164,8 @@ class Table:
             cells = self._split(line.lstrip("#%/ "))
             if not valued[-1] < len(cells) <= width + 1 or sum(map(bool, cells)) < min(len(valued), 2):
                 continue
+            if any(_is_value(cells[column]) for column in valued):
+                continue  # a spoilt first reading, which must not hide the header above it
             names = [f"{cell} {unit}".strip(" -") for cell, unit in itertools.zip_longest(cells, names, fillvalue="")]
             if not all(map(_UNIT.fullmatch, cells)):
                 break

@@ -14,6 +14,9 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from .frame import Frame, Plane
 from .limits import Size
 
+_HD_MATRICES = {1, 7, 9}  # BT.709, SMPTE 240M and BT.2020, in ITU-T H.273
+_SMALLEST_HD_PIXELS = 1280 * 720
+
 
 def from_av(frame: av.VideoFrame) -> Frame:
     """A view of a frame that is 4:2:0 already, less its last row or column if their number is odd."""
@@ -28,33 +31,44 @@ def to_av(frame: Frame) -> av.VideoFrame:
 
 
 class Converter:
-    """Makes upright, limited-range, 8-bit 4:2:0 frames, turned as the first frame's display matrix asks."""
+    """Makes upright, limited-range, 8-bit 4:2:0 frames, turned as the first frame's display matrix asks.
 
-    def __init__(self, first: av.VideoFrame, size: Size | None) -> None:
-        matrix = first.side_data.get(SideData.DISPLAYMATRIX)
-        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist() if matrix else (1, 0, 0, 0, 1)
-        self._transposed = abs(b) > abs(a)
-        across, down = (c, b) if self._transposed else (a, d)
-        self._column_step, self._row_step = (-1 if across < 0 else 1), (-1 if down < 0 else 1)
+    With `each_turned`, for photographs, every frame's own matrix counts.
+    """
+
+    def __init__(self, first: av.VideoFrame, size: Size | None, each_turned: bool = False) -> None:
+        self._each_turned = each_turned
+        self._orient_as(first)
         self.source_size = self._turned(Size(first.width, first.height))
         self.size = size or self.source_size
         self._reformatter = VideoReformatter()
 
     def __call__(self, frame: av.VideoFrame) -> Frame:
+        if self._each_turned:
+            self._orient_as(frame)
         width, height = self._turned(self.size)
+        # The stream names no colour matrix, and below HD every player then assumes BT.601.
+        other_matrix = frame.colorspace in _HD_MATRICES and width * height < _SMALLEST_HD_PIXELS
         full_range = frame.color_range == ColorRange.JPEG
-        if full_range or (frame.format.name, frame.width, frame.height) != ("yuv420p", width, height):
+        if full_range or other_matrix or (frame.format.name, frame.width, frame.height) != ("yuv420p", width, height):
             is_rgb = frame.format.is_rgb or frame.format.has_palette
             frame = self._reformatter.reformat(
                 frame,
                 width,
                 height,
                 "yuv420p",
-                dst_colorspace=Colorspace.ITU601 if is_rgb else None,
+                dst_colorspace=Colorspace.ITU601 if is_rgb or other_matrix else None,
                 dst_color_range=ColorRange.MPEG,
                 interpolation="BICUBIC",
             )
         return Frame(*map(self._upright, from_av(frame)))
+
+    def _orient_as(self, frame: av.VideoFrame) -> None:
+        matrix = frame.side_data.get(SideData.DISPLAYMATRIX)
+        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist() if matrix else (1, 0, 0, 0, 1)
+        self._transposed = abs(b) > abs(a)
+        across, down = (c, b) if self._transposed else (a, d)
+        self._column_step, self._row_step = (-1 if across < 0 else 1), (-1 if down < 0 else 1)
 
     def _turned(self, size: Size) -> Size:
         return Size(size.height, size.width) if self._transposed else size

@@ -17,7 +17,7 @@ from av.stream import Disposition
 from ..errors import InputError
 from .limits import MAX_FPS, MIN_FPS, Size
 from .names import STANDARD_INPUT, is_camera, is_url
-from .raw import RAW_SUFFIXES, raw_layout
+from .raw import RAW_SUFFIXES, doubt_about, raw_layout
 
 Notify = Callable[[str], None]
 
@@ -39,6 +39,7 @@ class Footage(NamedTuple):
     fps: Fraction | None
     timestamps_s: Sequence[float | None] | None = None  # of all frames, where they are cheap to know beforehand
     timed: bool = True  # the frames' own timestamps count
+    stills: bool = False  # each frame is a file of its own
 
 
 def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
@@ -51,9 +52,11 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
     if is_url(name):
         return _from_container(av.open(name, timeout=_NETWORK_TIMEOUT_S), notify)
     path = Path(name)
+    if path.match("*/fd/*") and path.name.isdecimal() and not path.exists():
+        raise InputError("a shell's <(...) does not reach the sender's process: pipe it to --input - instead")
     if path.is_dir() or not path.exists():
         images = image_sequence(path)
-        return Footage(_decode_images(images, notify), None, [None] * len(images), timed=False)
+        return Footage(_decode_images(images, notify), None, [None] * len(images), timed=False, stills=True)
     if path.is_file() and not path.stat().st_size:
         raise InputError("the file is empty")
     if path.suffix.lower() in RAW_SUFFIXES and not _is_y4m(path):
@@ -82,6 +85,8 @@ def _open_raw(path: Path, size: Size | None, notify: Notify) -> Footage:
     layout = raw_layout(path, size)
     if size and size != layout.size:
         notify(f"read as {layout.size}, as its name says, and scaled to {size}")
+    if doubt := doubt_about(path, layout):
+        notify(doubt)
     container = _open(f"file:{path}", "rawvideo", video_size=str(layout.size), pixel_format=layout.pixel_format)
     return Footage(
         _decode(container, container.streams.video[0], notify), layout.fps, [None] * layout.frame_count, timed=False

@@ -21,6 +21,7 @@ from .names import STANDARD_INPUT, is_camera, is_path
 from .timing import newest, resample
 
 DEMO_DURATION_S = 10
+_PIPE_LABEL = "standard input"
 _HDR_TRANSFERS = {16, 18}  # PQ and HLG, in ITU-T H.273
 
 
@@ -58,7 +59,7 @@ def open_video(
     """
     size = size and check_size(Size(*size))
     name = None if source is None else os.fspath(source)
-    label = "the built-in clip" if name is None else "standard input" if name == STANDARD_INPUT else name
+    label = "the built-in clip" if name is None else _PIPE_LABEL if name == STANDARD_INPUT else name
     notify = _once_each(lambda text, tell=notify: tell(f"{label}: {text}"))
     if name is None:
         video = _built_in(size or NAMED_SIZES["cif"], fps or DEFAULT_FPS, notify)
@@ -89,7 +90,8 @@ def _named_errors(label: str) -> Iterator[None]:
     try:
         yield
     except (av.error.InvalidDataError, av.error.EOFError):
-        raise InputError(f"{label}: not a video that FFmpeg can read, or one that is cut short") from None
+        advice = "; pipe in y4m, as `ffmpeg -i FILE -f yuv4mpegpipe -` writes it" * (label == _PIPE_LABEL)
+        raise InputError(f"{label}: not a video that FFmpeg can read, or one that is cut short{advice}") from None
     except (av.error.FFmpegError, OSError) as error:
         raise InputError(f"{label}: {error.strerror}") from None
     except InputError as error:
@@ -133,7 +135,7 @@ def _recorded(name: str, size: Size | None, fps: Fraction | None, loop: bool, no
     first = next(footage.frames, None)
     if first is None:
         raise InputError("it holds no picture that can be decoded")
-    convert = Converter(first, size)
+    convert = Converter(first, size, each_turned=footage.stills)
     try:
         check_size(convert.size)
     except InputError as error:

@@ -46,6 +46,9 @@ FORMATS = [
     (bytes(100), {"format": "bits", "bit_error_rate": 0}),
     ("Time,RSRP,SINR\n23:59:59,-90,4\n00:00:00,0,0\n00:00:01,-90,4\n", {"duration_s": 3, "mean_snr_db": 4}),
     ("t,snr\n0,2\n1,-\n2,2\n3,-125\n", {"format": "snr", "duration_s": 4, "mean_snr_db": 2}),
+    ("t,snr\n0,inf\n1,2\n2,2\n3,2\n", {"format": "snr", "mean_snr_db": 2}),
+    ("t,snr\n10:00:00,searching\n10:00:01,2\n10:00:02,2\n", {"format": "snr", "mean_snr_db": 2}),
+    ("t,Mbps\nstart,9\n1,200\n2,200\n", {"mean_kbps": 200_000}),
 ]
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from PIL import ExifTags, Image
 
 from fadecast.common.errors import InputError
 from fadecast.common.video.frame import VideoFormat
@@ -72,6 +73,30 @@ def test_full_range_is_compressed(tmp_path, pixel_format):
     _, frames, _ = read(write_clip(tmp_path / "a.mkv", frames, pixel_format=pixel_format, prepare=tag))
     assert levels(frames) == [16, 235]
     assert (frames[0].u == 128).all()
+
+
+@pytest.mark.parametrize(("size", "red"), [((64, 48), (81, 90, 240)), ((1280, 720), (63, 102, 240))])
+def test_hd_colours_become_what_players_assume_at_the_size(tmp_path, size, red):
+    def tag(stream):
+        stream.codec_context.colorspace = 1
+
+    frame = av.VideoFrame.from_ndarray(
+        np.repeat(np.uint8([63, 102, 240]), [48 * 64, 768, 768]).reshape(-1, 64), format="yuv420p"
+    )
+    frame.colorspace = 1
+    _, (shown,), _ = read(write_clip(tmp_path / "a.mkv", [frame], prepare=tag), size=size)
+    assert [int(plane[4, 4]) for plane in shown] == pytest.approx(red, abs=2)
+
+
+def test_each_photograph_is_turned_by_its_own_tag(tmp_path):
+    for number, (orientation, turns) in enumerate([(6, 1), (1, 0), (3, 2)]):
+        exif = Image.Exif()
+        exif[ExifTags.Base.Orientation] = orientation
+        Image.fromarray(np.rot90(ramp(96, 64), turns)).save(tmp_path / f"{number}.jpg", exif=exif, quality=95)
+    _, frames, _ = read(tmp_path)
+    assert len(frames) == 3
+    for frame in frames:
+        assert_shows(frame, ramp(96, 64))
 
 
 def test_an_odd_size_is_cropped_with_a_notice(tmp_path):
@@ -233,12 +258,46 @@ def test_raw_files(tmp_path, name, size, shape, fps):
 
 
 @pytest.mark.parametrize(
-    ("tag", "pixel_format"), [("444", "yuv444p"), ("10bit", "yuv420p10le"), ("yuv422p10le",) * 2, ("nv12",) * 2]
+    ("tag", "pixel_format"),
+    [
+        ("444", "yuv444p"),
+        ("10bit", "yuv420p10le"),
+        ("yuv422p10le",) * 2,
+        ("nv12",) * 2,
+        ("uyvy", "uyvy422"),
+        ("YUY2", "yuyv422"),
+        ("rgb_400", "yuv420p"),
+    ],
 )
 def test_raw_files_in_other_formats(tmp_path, tag, pixel_format):
     path = write_clip(tmp_path / f"a_96x64_{tag}.yuv", [ramp(96, 64)], "rawvideo", pixel_format)
     _, (frame,), _ = read(path)
     assert_shows(frame, ramp(96, 64))
+
+
+def test_raw_rgb_and_grey(tmp_path):
+    (tmp_path / "a_96x64.rgb").write_bytes(ramp(96, 64).tobytes())
+    assert_shows(read(tmp_path / "a_96x64.rgb")[1][0], ramp(96, 64))
+    (tmp_path / "a_32x32_yuv400.yuv").write_bytes(np.repeat(np.uint8([0, 255, 0]), 32 * 32).tobytes())
+    assert levels(read(tmp_path / "a_32x32_yuv400.yuv")[1]) == [16, 235, 16]
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "doubt"),
+    [
+        ("a_qcif.yuv", 1, None),
+        ("a_sqcif.yuv", 1, "176 pixels long"),
+        ("a_cif.yuv", 1, "176 pixels long"),
+        ("a_qcif.yuv", 4, "_10bit"),
+    ],
+)
+def test_a_raw_file_that_fits_the_wrong_layout_is_doubted(tmp_path, name, scale, doubt):
+    samples = np.frombuffer(
+        b"".join(frame.tobytes() for frame in read(footage("carphone_pristine.mp4"), frames=16)[1]), np.uint8
+    )
+    (tmp_path / name).write_bytes((samples if scale == 1 else samples.astype("<u2") * scale).tobytes())
+    notices = read(tmp_path / name, frames=1)[2]
+    assert doubt in notices if doubt else "look" not in notices
 
 
 @pytest.mark.parametrize(
@@ -274,6 +333,11 @@ def test_length_and_looping(tmp_path):
     assert open_video(path, loop=True).frame_count is None
     with pytest.raises(InputError, match="cannot loop"):
         open_video("-", loop=True)
+
+
+def test_a_pipe_that_was_not_inherited():
+    with pytest.raises(InputError, match="pipe it to --input -"):
+        open_video("/dev/fd/963")
 
 
 def test_a_missing_camera():
