@@ -48,6 +48,7 @@ class Scheme(Parameters):
     links: ClassVar[tuple[Link, ...]] = ("packet", "radio")
     uses_feedback: ClassVar[bool] = False  # without it, the packets sent do not depend on what the channel does
     told_channel: ClassVar[bool] = False
+    file_options: ClassVar[tuple[str, ...]] = ()  # those that name a file, which a sweep must fingerprint and ship
 
     @abstractmethod
     def coder(self, settings: StreamSettings) -> Coder: ...

@@ -17,6 +17,7 @@ class Multimode(Scheme):
     """Modes, bit allocations and a code rate for every bit, designed together for the channel's states."""
 
     name = "multimode"
+    file_options = ("design",)
     method: ClassVar[Method] = "multimode"
     design: str | None = Field(None, description="A file from `fadecast train`. Default: one trained on Carphone.")
     estimate: Literal["soft", "hard"] = Field("soft", description="Whether the decoder weighs each bit's reliability.")
@@ -30,7 +31,7 @@ class Multimode(Scheme):
         return f"multimode:design={self.book().fingerprint}" + ",estimate=hard" * (self.estimate == "hard")
 
     def book(self) -> Book:
-        book = open_book(Path(self.design)) if self.design else shipped_book(self.method)
+        book = open_book(Path(self.design).expanduser()) if self.design else shipped_book(self.method)
         if book.recipe.method != self.method:
             raise InputError(f"{self.design} was trained for scheme {book.recipe.method}, not {self.name}")
         return book

@@ -29,6 +29,7 @@ def equal_code(settings: StreamSettings) -> RadioCode:
 
 class _FixedStream(Scheme):
     links = ("radio",)
+    file_options = ("stream",)
     gop: int = Field(default=30, ge=1, le=300, description="Frames from one key frame to the next.")
     conceal: Concealment = Field(default="copy", description="How the receiver conceals what is missing.")
     stream: str | None = Field(

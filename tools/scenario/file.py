@@ -1,7 +1,6 @@
 """Scenario files."""
 
 import os
-import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,13 @@ from ...common.errors import InputError
 from ...common.text import encoding_of
 from ...common.video.names import is_path
 from .model import Scenario, plain_keys
+from .scheme_files import with_files_moved
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
 
 _NOT_SAVED = {"out", "overwrite"}  # a rerun must not replace the results that it came from
 _NEED_UNITS = ("delay", "buffer")
-_DESIGN_OPTION = re.compile(r"([:,]\s*design\s*=\s*)([^,]+)", re.IGNORECASE)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -54,19 +53,17 @@ def file_settings(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         values[key] = str(values[key])  # so that a bare number is asked about
     for key in values.keys() & ("input", "out"):
         if isinstance(values[key], str) and values[key] and (key == "out" or is_path(values[key])):
-            values[key] = str(folder.absolute() / os.path.expanduser(values[key]))  # noqa: PTH111
+            values[key] = _located(values[key], folder)
     for key in values.keys() & ("channel", "return_channel"):
         chain = values[key] if isinstance(values[key], list) else [values[key]]
         values[key] = [resolve_spec(spec, folder) if isinstance(spec, str) else spec for spec in chain]
     if isinstance(values.get("scheme"), str):
-        values["scheme"] = _DESIGN_OPTION.sub(lambda option: option[1] + _located(option[2], folder), values["scheme"])
+        values["scheme"] = with_files_moved(values["scheme"], lambda name: _located(name, folder))
     return values
 
 
 def _located(name: str, folder: Path) -> str:
-    """A comma would end the option, so a folder that has one is left unsaid."""
-    path = str(folder.absolute() / os.path.expanduser(name))  # noqa: PTH111
-    return name if "," in path else path
+    return str(folder.absolute() / os.path.expanduser(name))  # noqa: PTH111
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:

@@ -8,12 +8,14 @@ from pathlib import Path
 from ...channel.specs import ModelOrSpec, spec_file
 from ...common.errors import FadecastError, InputError
 from ...common.video.names import is_path
+from ...sender.scheme import parse_scheme
 from ..scenario.model import Scenario
+from ..scenario.scheme_files import scheme_files
 
 
 @dataclass(frozen=True)
 class Input:
-    """A clip, a sequence of images or a trace."""
+    """A clip, a sequence of images, a trace or a scheme's file."""
 
     path: str  # as the scenario has it
     name: str  # what to open among its files: a file's name, a pattern, or nothing for the folder itself
@@ -30,7 +32,7 @@ class Input:
 def input_paths(scenario: Scenario) -> list[str]:
     stages = (*scenario.channel, *scenario.return_channel)
     traces = (spec_file(stage) for stage in stages if isinstance(stage, str))
-    return [str(path) for path in (scenario.input, *traces) if path]
+    return [str(path) for path in (scenario.input, *traces, *scheme_files(scenario.scheme).values()) if path]
 
 
 def read_input(name: str) -> Input:
@@ -62,8 +64,13 @@ def relocated(scenario: Scenario, paths: dict[str, str]) -> Scenario:
         file = spec_file(stage) if isinstance(stage, str) else None
         return str(stage).replace(str(file), paths[str(file)], 1) if file else stage
 
+    scheme = scenario.scheme
+    if files := scheme_files(scheme):
+        parsed = parse_scheme(scheme) if isinstance(scheme, str) else scheme
+        scheme = parsed.model_copy(update={option: paths[file] for option, file in files.items()})
     return scenario.model_copy(
         update={
+            "scheme": scheme,
             "input": scenario.input and paths[scenario.input],
             "channel": tuple(map(moved, scenario.channel)),
             "return_channel": tuple(map(moved, scenario.return_channel)),

@@ -72,6 +72,21 @@ def test_only_what_is_new_is_run_again(tiny, tmp_path, pool):
     assert new_runs() == [0, 1, 2]
 
 
+def test_a_schemes_file_is_known_by_its_content(tiny, tmp_path, pool):
+    def new_runs(folder, bitrate):
+        folder.mkdir(exist_ok=True)
+        assert main(["encode", tiny["input"], str(folder / "new.h264"), "--bitrate", bitrate]) == 0
+        (folder / "new.h264").replace(folder / "ready.h264")
+        table = {"scheme": "visibility-eep:stream=ready.h264", "channel": "awgn:esn0=6", "out": str(tmp_path / "out")}
+        pool.runs.clear()
+        assert not run_sweep(make_plan(tiny | table, folder), Execution()).failed
+        return pool.runs
+
+    assert new_runs(tmp_path / "first", "64k") == [0, 1, 2]
+    assert new_runs(tmp_path / "moved", "64k") == []
+    assert new_runs(tmp_path / "moved", "32k") == [0, 1, 2]
+
+
 def test_a_clip_that_changes_in_mid_sweep_is_not_taken_for_the_old_one(tiny):
     def replace_clip(progress):
         tiny_clip(tiny["input"], level=1)
