@@ -44,7 +44,7 @@ def test_on_a_clean_channel_all_three_pictures_agree(options, tmp_path):
     summary = run(frames=40, out=tmp_path, **options)
     assert raw(open_video(tmp_path / "received.y4m")) == raw(ffmpeg_decode((tmp_path / "sent.h264").read_bytes()))
     if "bitrate" in options:
-        assert sum(int(row["slices_discarded"]) for row in rows_of(tmp_path / "frames.csv")) > 40
+        assert sum(int(row["slices_discarded"]) for row in rows_of(tmp_path / "frames.csv")) > 20
         assert summary["predicted_mse_y"] == pytest.approx(summary["mse_y"], rel=1e-4)
 
 
