@@ -9,6 +9,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, Self
 
+import loky
+
 from ...channel.specs import nominal_condition
 from ...common.errors import InputError, unknown_name
 from ...sender.scheme import known_schemes, parse_scheme
@@ -23,6 +25,7 @@ DISTURBANCES_S = {"fade": 3.0, "outage": 1.5}
 FADE_DB = 5.0
 FADE_LOSS = 0.3  # what a fade is to a channel without an SNR
 
+_CORES_FOR_TWO_LANES = 4  # with fewer, six processes and the server miss frames at the default effort
 _DEFAULT_NOISE = "awgn"
 _OUTAGE = "outage:for=1000h"  # until it is taken out of the chain
 _SCHEME_CONTROLS = ("scheme", "against")
@@ -75,6 +78,8 @@ class Panel:
     def lanes(self) -> list[Scenario]:
         """What is streamed now, for each scheme that is shown."""
         scenario = self.scenario
+        if self.compare and scenario.effort == "default" and loky.cpu_count() < _CORES_FOR_TWO_LANES:
+            scenario = scenario.changed(effort="fast")
         if self.disturbance == "outage":
             scenario = scenario.changed(
                 channel=[*scenario.channel, _OUTAGE], return_channel=[*scenario.return_channel, _OUTAGE]

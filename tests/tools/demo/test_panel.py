@@ -19,6 +19,22 @@ def panel_of(*changes, **settings):
     return panel
 
 
+@pytest.mark.parametrize(
+    ("cores", "compare", "effort", "streamed"),
+    [
+        (2, True, "default", ["fast", "fast"]),
+        (2, True, "best", ["best", "best"]),
+        (2, False, "default", ["default"]),
+        (8, True, "default", ["default", "default"]),
+    ],
+)
+def test_two_schemes_on_few_cores_both_work_less(monkeypatch, cores, compare, effort, streamed):
+    monkeypatch.setattr("loky.cpu_count", lambda: cores)
+    panel = panel_of(("compare", compare), effort=effort)
+    assert [lane.effort for lane in panel.lanes()] == streamed
+    assert panel.scenario.effort == effort
+
+
 def sliders_of(panel):
     described = panel.describe()
     extras = [slider for extra in described["extras"] for slider in extra["sliders"]]
