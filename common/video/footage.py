@@ -97,7 +97,10 @@ def _open_camera(name: str) -> InputContainer:
     demuxer, default = _CAMERAS.get(sys.platform, ("v4l2", "0"))
     device = name.removeprefix("camera").removeprefix(":") or default
     if demuxer == "v4l2":
-        return _open(f"/dev/video{device}" if device.isdigit() else device, demuxer)
+        device = f"/dev/video{device}" if device.isdigit() else device
+        if not Path(device).exists():
+            raise InputError(f"there is no camera at {device}")
+        return _open(device, demuxer)
     return _open(f"video={device}" if demuxer == "dshow" else device, demuxer, framerate="30")
 
 

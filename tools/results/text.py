@@ -62,7 +62,8 @@ def _frames(summary: Summary) -> str | None:
         if summary[f"{kind}_frames"] is not None
     ]
     if summary["freezes"]:
-        parts.append(f"frozen for {summary['frozen_s']:.2f} s in {summary['freezes']:.4g} spells")
+        spells = "spell" if summary["freezes"] == 1 else "spells"
+        parts.append(f"frozen for {summary['frozen_s']:.2f} s in {summary['freezes']:.4g} {spells}")
     return ", ".join(parts)
 
 

@@ -341,7 +341,7 @@ def test_a_pipe_that_was_not_inherited():
 
 
 def test_a_missing_camera():
-    with pytest.raises(InputError, match="camera:97"):
+    with pytest.raises(InputError, match="camera:97: there is no camera at /dev/video97"):
         open_video("camera:97")
 
 
