@@ -1,15 +1,17 @@
 """The four schemes of Song, Vosoughi, Cosman and Milstein, "Joint error-resilient video source coding and FEC code
 rate optimization for an AWGN channel". They are told the channel's state, and take no feedback."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 from pydantic import Field
 
+from ...common.units import Probability
 from ..coder import Coder
 from ..distortion.estimate import EstimateName
 from ..h264_coder import Coding, H264Coder
 from ..protection.told import ToldPolicy
-from ..scheme import Scheme, StreamSettings
+from ..scheme import KnownChannel, Scheme, StreamSettings
 from ..slice_search import SearchName
 
 
@@ -19,8 +21,14 @@ class _JointRdo(Scheme):
     may_discard: ClassVar[bool]
     estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or the paper's, per block.")
     search: SearchName = Field("fast", description="Whether every entry of the error-rate table gets a coding pass.")
+    loss: Probability | None = Field(
+        None, description="The packet loss to reckon with besides noise at the mean SNR. Default: the channel's."
+    )
 
     def coder(self, settings: StreamSettings) -> Coder:
+        if self.loss is not None:
+            told = replace(settings.known_channel or KnownChannel(), loss_rate=self.loss)
+            settings = replace(settings, known_channel=told)
         policy = ToldPolicy(settings, self.equal_protection, self.may_discard)
         return H264Coder(settings, policy, Coding(self.estimate, search=self.search))
 

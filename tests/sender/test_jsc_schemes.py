@@ -121,5 +121,8 @@ def test_a_scheme_without_feedback_recovers_from_losing_its_parameter_sets_and_f
 
 def test_jsc_beats_any_fixed_code_on_a_slow_fade():
     fading = {"channel": ["rayleigh:esn0=5,doppler=5"], "runs": 3, "intact_first_frame": True}
-    best_fixed_db = max(run(scheme="jsc-eep", fec_rate=rate, **fading)["psnr_y"] for rate in ("8/12", "8/16", "8/24"))
-    assert run(**fading)["psnr_y"] > best_fixed_db + 2
+    unwarned_db, warned_db = (
+        max(run(scheme=scheme, fec_rate=rate, **fading)["psnr_y"] for rate in ("8/12", "8/16", "8/24"))
+        for scheme in ("jsc-eep", "jsc-eep:loss=10%")
+    )
+    assert unwarned_db < warned_db < run(**fading)["psnr_y"] - 2
