@@ -94,7 +94,7 @@ class JointPolicy(ProtectionPolicy):
             self._frame_bytes = request.bitrate_bps / float(self.settings.video.fps) / 8 / 1.5
         stake = self._stake or 30 * bit_price * 8 * self._frame_bytes
         if self._is_spared(request):
-            return Plan([self.plain_option(code=self._view.weakest_code)])
+            return Plan([self.plain_option(code=self._viewer.weakest_code)])
         traffic = self._typical(self._layout, stake)
         best = self._choose_code(traffic)
         if request.index >= self._planned_at + _REPLAN_FRAMES:

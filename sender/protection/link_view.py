@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it i
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
 _SAFE_BURST_PACKETS = 3.0  # when reports have stopped
 _SIZE_STEP = 1.25
+_COMBINING_GAIN_DB = 3.0  # the receiver adds a second transmission to the soft values of the first
+
+
+class _Failure(NamedTuple):
+    """Of decoding, under one code."""
+
+    forecast: float
+    togetherness: float  # the correlation within a frame
+    usual: float  # regardless of the latest reading
+    left_by_combining: float  # the share of failures that a repeat at the same SNR would not mend
 
 
 @dataclass
@@ -31,18 +42,14 @@ class LinkView:
     timing: Timing
     window_s: float  # how far back parity should reach
     can_mend: bool = True
-    _failures: dict[tuple[RadioCode, int], tuple[float, float, float]] = field(default_factory=dict)
-
-    @property
-    def weakest_code(self) -> RadioCode | None:
-        return self.codes[-1]
+    _failures: dict[tuple[RadioCode, int], _Failure] = field(default_factory=dict)
 
     def losses(self, code: RadioCode | None, size_bytes: int, packets_per_frame: int) -> tuple[Losses, float]:
         """The loss process of packets of this size, and the probability that a retransmission is lost as well."""
         rate, burst_packets = self.erasures
         retry_loss = rate + (1 - rate) * self._memory_of_erasure(packets_per_frame)
         if code is not None:
-            failure, togetherness, usual_failure = self._failure(
+            failure, togetherness, usual_failure, left_by_combining = self._failure(
                 code, round(_SIZE_STEP ** math.ceil(math.log(size_bytes, _SIZE_STEP)))
             )
             # A fade takes a frame's packets together, and perhaps the next frame's too.
@@ -51,6 +58,7 @@ class LinkView:
             burst_packets = (rate + failure) / (rate / burst_packets + failure / fade_packets + 1e-12)
             again = max(failure, usual_failure)
             again += (1 - again) * togetherness * persistence ** (2 * self.timing.round_trip)
+            again *= left_by_combining
             rate, retry_loss = 1 - (1 - rate) * (1 - failure), 1 - (1 - retry_loss) * (1 - again)
         return Losses.rounded(rate, max(burst_packets, 1.0)), Losses.rounded(retry_loss, 1.0).rate
 
@@ -59,16 +67,17 @@ class LinkView:
         rate, burst_packets = self.erasures
         return max(1 - 1 / (burst_packets * (1 - rate)), 0.0) ** max(packets_per_frame * self.timing.round_trip, 1)
 
-    def _failure(self, code: RadioCode, size_bytes: int) -> tuple[float, float, float]:
-        """The forecast rate of decoding failures, their correlation within a frame, and their usual rate."""
+    def _failure(self, code: RadioCode, size_bytes: int) -> _Failure:
         if (code, size_bytes) not in self._failures:
             assert self.snr is not None
-            levels_db = np.stack([self.snr.samples_db, self.snr.usual_db]) + esn0_db_of(0.0, code, self.settings)
-            forecast, usual = loss_probabilities(code, size_bytes, levels_db, self.hard_decisions)
+            levels_db = np.stack([self.snr.samples_db, self.snr.usual_db, self.snr.samples_db + _COMBINING_GAIN_DB])
+            levels_db += esn0_db_of(0.0, code, self.settings)
+            forecast, usual, combined = loss_probabilities(code, size_bytes, levels_db, self.hard_decisions)
             failure = float(self.snr.weights @ forecast)
             variance = float(self.snr.weights @ forecast**2) - failure**2
             togetherness = min(max(variance, 0.0) / (failure * (1 - failure) + 1e-9), 1.0)
-            self._failures[code, size_bytes] = failure, togetherness, float(self.snr.weights @ usual)
+            left = min(float(self.snr.weights @ combined) / (failure + 1e-12), 1.0)
+            self._failures[code, size_bytes] = _Failure(failure, togetherness, float(self.snr.weights @ usual), left)
         return self._failures[code, size_bytes]
 
 
@@ -80,6 +89,10 @@ class LinkViewer:
         self._codes: list[RadioCode] | list[None] = [None]
         if settings.link == "radio":
             self._codes = [code] if (code := fixed_code(settings)) else list(reversed(code_rates(settings.code_family)))
+
+    @property
+    def weakest_code(self) -> RadioCode | None:
+        return self._codes[-1]
 
     def view(self, request: FrameRequest) -> LinkView:
         link, fps = request.link, float(self._settings.video.fps)

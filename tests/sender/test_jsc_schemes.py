@@ -126,3 +126,14 @@ def test_jsc_beats_any_fixed_code_on_a_slow_fade():
         for scheme in ("jsc-eep", "jsc-eep:loss=10%")
     )
     assert unwarned_db < warned_db < run(**fading)["psnr_y"] - 2
+
+
+def test_where_every_code_fails_jsc_counts_on_combining_two_transmissions():
+    summary = run(channel=["awgn:esn0=-5"], frames=60)
+    assert summary["loss_before_fec"] > 0.5 and summary["loss_after_fec"] < 0.1
+
+
+def test_a_first_frame_that_is_spared_spends_nothing_on_a_code(tmp_path):
+    run(channel=["awgn:esn0=0"], frames=40, intact_first_frame=True, out=tmp_path)
+    first, second, *_ = (float(row["code_rate"]) for row in rows_of(tmp_path / "frames.csv"))
+    assert first == 1 and second < 0.5
