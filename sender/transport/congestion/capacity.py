@@ -2,7 +2,7 @@
 
 import math
 
-MAX_PAUSE_S = 0.3  # a longer one is an outage, which says nothing of the link that comes back
+MAX_PAUSE_S = 0.15  # a longer one is an outage, which says nothing of the link that comes back
 MEMORY_S = 0.4
 MEMORY_BITS = 80_000  # the past fades no faster than bits arrive, since a slow link says little in a given time
 RESOLUTION_S = 0.001
