@@ -108,9 +108,12 @@ def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch)
     upstream, was_read = Upstream(ANY_LOOPBACK_PORT), threading.Semaphore(0)
 
     def receive(now_s):
-        data = Upstream.receive(upstream, now_s)
-        was_read.release()
-        return data
+        """Signals only once the socket is drained, since the driver reads the clock before each try."""
+        try:
+            return Upstream.receive(upstream, now_s)
+        except BlockingIOError:
+            was_read.release()
+            raise
 
     def advance(now_s):
         """The first step takes five seconds, with a datagram arriving at each end of them."""
