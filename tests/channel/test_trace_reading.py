@@ -65,7 +65,7 @@ def test_formats_are_recognised(content, expected, read):
         LOG.encode("utf-16"),
         LOG.encode("utf-16-be"),
         ("Débit mesuré 2024\n\n" + LOG).encode("cp1252"),
-        gzip.compress(LOG.encode()),
+        gzip.compress(LOG.encode(), mtime=0),
         bz2.compress(LOG.encode()),
         LOG.replace("\n", "\r\n"),
         LOG.replace("\n", "\r"),
@@ -143,7 +143,7 @@ def test_options(content, options, expected, read):
         (LOG, "format=pcap", "not a pcap"),
         ("0001", "offset=3s", "count of packets"),
         (ALPHARTC[:-9], "", "not valid JSON"),
-        (gzip.compress(LOG.encode())[:-9], "", "cannot read"),
+        (gzip.compress(LOG.encode(), mtime=0)[:-9], "", "cannot read"),
         (random.Random(0).randbytes(999), "", "no known trace"),
     ],
 )
