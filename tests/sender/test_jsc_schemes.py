@@ -36,7 +36,7 @@ def rows_of(path):
         {"scheme": "jsc"},
         {"scheme": "jsc", "link": "radio", "slices": "100", "size": "90x50"},
         {"scheme": "jsc-uep", "link": "radio"},
-        {"scheme": "jsc-eep-discard", "slices": "40", "bitrate": "20k"},
+        {"scheme": "jsc-eep-discard", "slices": "40", "bitrate": "16k"},
         {"scheme": "jsc-eep-discard", "bitrate": "20k"},
     ],
 )
@@ -44,7 +44,7 @@ def test_on_a_clean_channel_all_three_pictures_agree(options, tmp_path):
     summary = run(frames=40, out=tmp_path, **options)
     assert raw(open_video(tmp_path / "received.y4m")) == raw(ffmpeg_decode((tmp_path / "sent.h264").read_bytes()))
     if "bitrate" in options:
-        assert sum(int(row["slices_discarded"]) for row in rows_of(tmp_path / "frames.csv")) > 20
+        assert sum(int(row["slices_discarded"]) for row in rows_of(tmp_path / "frames.csv")) > 40
         assert summary["predicted_mse_y"] == pytest.approx(summary["mse_y"], rel=1e-4)
 
 

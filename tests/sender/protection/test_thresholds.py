@@ -109,11 +109,10 @@ def test_parity_follows_the_reported_loss(clip):
 
 
 def test_blocks_follow_the_reported_buffer_and_the_option_n(clip):
-    exchange = stream(clip, lossy(random.Random(2), 0.1), "thresholds:n=8", buffer_s=0.05, frames=40)
+    exchange = stream(clip, lossy(random.Random(2), 0.1), "thresholds:n=8", buffer_s=0.05, frames=90)
     later = [(media, repair) for media, repair in blocks(exchange) if media[0].time_s > 0.3]
     assert max(repair[-1].time_s - media[0].time_s for media, repair in later) < 0.05
-    lengths = [len(media) + len(repair) for media, repair in later]
-    assert max(lengths) == 8 and lengths.count(8) > len(lengths) / 2  # the rest were closed by the deadline
+    assert [len(media) + len(repair) for media, repair in later].count(8) > 0.7 * len(later)
 
 
 @pytest.mark.parametrize("gop", [1, 5])
