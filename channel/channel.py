@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.events import Notice
 from ..common.wire.radio import RadioFrame
-from . import noise
 from .chain import Chain
 from .condition import Condition
 from .events import ChannelObserved, PacketCrossed
 from .packet import Packet
+from .radio import noise
 from .specs import ModelOrSpec, parse_model
 from .traffic import Exemptions, rtp_label
 

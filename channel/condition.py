@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from .damage import equivalent_esn0_db
+from .radio.damage import equivalent_esn0_db
 
 
 @dataclass(frozen=True)

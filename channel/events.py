@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..common.endpoint import Direction
 from .condition import Condition
-from .damage import Damage
+from .radio.damage import Damage
 
 
 class PacketCrossed(NamedTuple):

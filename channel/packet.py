@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..common.endpoint import Direction
 from ..common.wire.radio import RadioFrame
-from .damage import Damage
+from .radio.damage import Damage
 
 
 @dataclass(slots=True)

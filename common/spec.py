@@ -56,9 +56,9 @@ class Parameters(BaseModel):
 
 
 def import_submodules(package: str) -> None:
-    """Import every module of a package, so that each registers what it defines."""
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        importlib.import_module(f"{package}.{module.name}")
+    """Import every module of a package and its subpackages, so that each registers what it defines."""
+    for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
+        importlib.import_module(module.name)
 
 
 def named_subclasses(base: type[_Named], package: str) -> dict[str, type[_Named]]:

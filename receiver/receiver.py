@@ -14,10 +14,10 @@ from ..common.wire.sdp import SessionDescription
 from ..common.wire.sources import media_ssrc_of
 from .candidates import Candidate, Candidates
 from .decoding import parse_decoding, shipped_decodings
-from .described_stream import DescribedStream
 from .intake import Heard, Intake
-from .stock_stream import StockStream
-from .stream import Stream
+from .streams.described import DescribedStream
+from .streams.stock import StockStream
+from .streams.stream import Stream
 
 TAKEOVER_S = 0.4  # another sender is followed once it has had the port to itself for this long
 TAKEOVER_PACKETS = 4

@@ -1,5 +1,5 @@
 import os
 
-from fadecast.tools.threads import SINGLE_THREADED
+from fadecast.tools.environment.threads import SINGLE_THREADED
 
 os.environ.update(SINGLE_THREADED)

@@ -1,8 +1,8 @@
 import numpy as np
 
-from ..damage import Noise, draw_seed
 from ..packet import Packet
-from ..snr import NoisyModel
+from ..radio.damage import Noise, draw_seed
+from ..radio.snr import NoisyModel
 
 
 class Awgn(NoisyModel):

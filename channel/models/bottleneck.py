@@ -1,11 +1,11 @@
 import numpy as np
 
 from ...common.units import Bitrate
-from ..capacity import FixedRate
 from ..condition import Condition
 from ..model import ChannelModel, setting
+from ..network.capacity import FixedRate
+from ..network.queueing import Queue, QueueSettings
 from ..packet import Packet
-from ..queueing import Queue, QueueSettings
 
 
 class Bottleneck(QueueSettings, ChannelModel):

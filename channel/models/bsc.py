@@ -2,10 +2,10 @@ import numpy as np
 
 from ...common.units import Probability
 from ..condition import Condition
-from ..damage import Flips, draw_seed
 from ..model import ChannelModel, setting
 from ..packet import Packet
-from ..snr import CSI_DESCRIPTION
+from ..radio.damage import Flips, draw_seed
+from ..radio.snr import CSI_DESCRIPTION
 
 
 class Bsc(ChannelModel):

@@ -1,6 +1,6 @@
 from ...common.units import Probability
-from ..gilbert import Gilbert, GilbertModel
 from ..model import setting
+from ..network.gilbert import Gilbert, GilbertModel
 
 
 class GilbertElliott(GilbertModel):

@@ -3,8 +3,8 @@ from typing import Self
 from pydantic import model_validator
 
 from ...common.units import Probability
-from ..gilbert import Gilbert, GilbertModel
 from ..model import setting
+from ..network.gilbert import Gilbert, GilbertModel
 
 
 class Loss(GilbertModel):

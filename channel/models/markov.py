@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, model_validator
 
 from ...common.units import Duration, Probability
 from ..condition import Condition
-from ..damage import Flips, draw_seed
 from ..model import ChannelModel, setting
 from ..packet import Packet
-from ..snr import CSI_DESCRIPTION
+from ..radio.damage import Flips, draw_seed
+from ..radio.snr import CSI_DESCRIPTION
 
 # Table 1 of the multimode paper, which gives no dwell time.
 MULTIMODE_ERROR_RATES = (0.0, 1e-4, 1e-3, 5e-3, 1e-2)

@@ -1,4 +1,4 @@
-from ..fading import FadingModel
+from ..radio.fading import FadingModel
 
 
 class Rayleigh(FadingModel):

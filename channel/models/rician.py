@@ -1,6 +1,6 @@
-from ..fading import FadingModel
 from ..model import setting
-from ..snr import PowerRatio
+from ..radio.fading import FadingModel
+from ..radio.snr import PowerRatio
 
 
 class Rician(FadingModel):

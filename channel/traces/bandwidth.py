@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.errors import InputError
-from ..capacity import OPPORTUNITY_BYTES, Capacity, Opportunities, SteppedRate
 from ..condition import Condition
+from ..network.capacity import OPPORTUNITY_BYTES, Capacity, Opportunities, SteppedRate
 from ..packet import Packet
 from .options import Remarks, TraceOptions
 from .trace import CURVE_POINTS, Curve, Floats, Playhead, Trace, step_at, time_average

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ...common.errors import InputError
 from ..packet import Packet
-from ..pcap import Address, parse_datagrams
 from ..traffic import rtp_label
 from .options import Remarks, TraceOptions
 from .patterns import LossPattern
+from .pcap import Address, parse_datagrams
 from .trace import Curve, Floats, Playhead, binned_curve
 
 CLOCK_RATES_HZ = (90_000, 48_000, 44_100, 32_000, 16_000, 8_000)

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, model_validator
 from ...common.errors import InputError
 from ...common.units import Duration, parse_duration
 from ..model import setting
-from ..queueing import QueueSettings
-from ..snr import CSI_DESCRIPTION, PowerRatio
+from ..network.queueing import QueueSettings
+from ..radio.snr import CSI_DESCRIPTION, PowerRatio
 
 Format = Literal["mahimahi", "bandwidth", "alphartc", "sabre", "loss", "g192", "bits", "snr", "pcap", "record"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "days"]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ...common.errors import InputError
 from ..condition import Condition
-from ..damage import BitErrors
 from ..packet import Packet
+from ..radio.damage import BitErrors
 from .options import Remarks, TraceOptions
 from .trace import Curve, Playhead, Trace, binned_curve
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ..pcap import is_capture
 from .capture import read_capture
 from .files import decode_text, read_file
 from .json_steps import is_json, read_json
 from .logs import read_log
 from .options import Format, Remarks, TraceOptions
 from .patterns import binary_digits, bit_mask, could_be_mahimahi, g192_pattern, loss_pattern
+from .pcap import is_capture
 from .replay import is_record, read_record
 from .table import Table
 from .trace import Trace

@@ -8,10 +8,10 @@ import numpy as np
 from ...common.endpoint import Direction
 from ...common.errors import InputError
 from ..condition import Condition
-from ..damage import Damage, Flips, Noise
 from ..packet import Packet
-from ..record import COLUMNS, FORMAT_VERSION, parse_damages, parse_link
+from ..radio.damage import Damage, Flips, Noise
 from .options import Remarks, TraceOptions
+from .record import COLUMNS, FORMAT_VERSION, parse_damages, parse_link
 from .table import Table
 from .trace import Curve, Playhead, Trace, binned_curve
 

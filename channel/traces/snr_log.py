@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..condition import Condition
-from ..damage import Noise, draw_seed
 from ..packet import Packet
+from ..radio.damage import Noise, draw_seed
 from .options import TraceOptions
 from .trace import Curve, Floats, Playhead, Trace, step_at
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..condition import Condition
+from ..network.queueing import Queue
 from ..packet import Packet
-from ..queueing import Queue
 from .options import TraceOptions
 
 Floats = NDArray[np.float64]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..wire.rtp import MalformedPacket
 from .blocks import BLOCKS_PER_MB
-from .book import Book
+from .codebook import Book
 from .design import Design, ModeSet
 from .mode_code import BitReader, Modes, binary
 

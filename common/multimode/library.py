@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import get_args
 
 from ..errors import InputError
-from .book import Book, Method, read_book
+from .codebook import Book, Method, read_book
 
 SHIPPED_FOLDER = Path(__file__).parent
 

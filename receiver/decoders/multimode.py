@@ -13,7 +13,7 @@ from ...common.fec import rcpc
 from ...common.fec.codes import CodeFamily
 from ...common.jit.kernel import warm_up
 from ...common.multimode.blocks import Grid, blocks_of
-from ...common.multimode.book import Book
+from ...common.multimode.codebook import Book
 from ...common.multimode.layout import Layout
 from ...common.multimode.library import find_book, shipped_book
 from ...common.multimode.protection import class_starts, receive_classes

@@ -1,1 +1,1 @@
-"""Policies that choose how hard to protect what is coded."""
+"""The interface of a protection policy, and what several schemes share of one."""

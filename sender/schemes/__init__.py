@@ -1,1 +1,1 @@
-"""One file for each family of schemes."""
+"""One folder for each family of schemes, with all that is peculiar to it."""

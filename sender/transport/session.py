@@ -15,7 +15,7 @@ from .allowance import Allowance
 from .announcer import Announcer
 from .arrivals import ArrivalTracker
 from .congestion.controller import Budget, CongestionController
-from .increments import choose_extension
+from .harq import choose_extension
 from .link_monitor import LinkMonitor
 from .outbox import Outbox
 from .packets import MediaPacket

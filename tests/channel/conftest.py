@@ -4,8 +4,8 @@ from pathlib import Path
 import dpkt
 import pytest
 
-from fadecast.channel.pcap import CapturedDatagram, PcapWriter
 from fadecast.channel.specs import parse_model
+from fadecast.channel.traces.pcap import CapturedDatagram, PcapWriter
 from support.traffic import rtp
 
 

@@ -9,7 +9,7 @@ from fadecast.common.endpoint import Direction, Output
 from fadecast.common.events import FrameSent, Notice, Purpose
 from fadecast.common.wire.rtcp import PictureLoss, ReceiverReport, serialize_rtcp
 from fadecast.receiver.receiver import Receiver
-from fadecast.sender import h264_coder
+from fadecast.sender.h264 import coder as h264_coder
 from support.exchange import Exchange
 from support.streaming import BITRATE_BPS, CHANNELS, FPS, real_exchange, real_sender, spoilt_frames
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from fadecast.channel.pcap import CapturedDatagram, PcapWriter
+from fadecast.channel.traces.pcap import CapturedDatagram, PcapWriter
 from fadecast.common.endpoint import Direction
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.video.reader import open_video

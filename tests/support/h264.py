@@ -9,8 +9,8 @@ import numpy as np
 from fadecast.common.video.convert import from_av, to_av
 from fadecast.common.video.frame import Frame, VideoFormat
 from fadecast.common.video.reader import open_video
+from fadecast.sender.h264.standalone import encode_frames, standalone_coder
 from fadecast.sender.scheme import StreamSettings
-from fadecast.sender.standalone import encode_frames, standalone_coder
 from support.material import footage
 
 

@@ -11,9 +11,9 @@ from fadecast.common.wire.rtp import RTP_HEADER_BYTES, RtpPacket
 from fadecast.receiver.decoders.multimode import MultimodeDecoder
 from fadecast.receiver.decoding import ReceivedFrame
 from fadecast.sender.coder import FrameRequest, LinkEstimate
-from fadecast.sender.multimode.coder import MultimodeCoder
-from fadecast.sender.multimode.packets import air_bits
 from fadecast.sender.scheme import StreamSettings
+from fadecast.sender.schemes.multimode.coder import MultimodeCoder
+from fadecast.sender.schemes.multimode.packets import air_bits
 
 FPS = 10
 

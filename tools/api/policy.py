@@ -12,7 +12,7 @@ from ...common.fec.codes import RadioCode, code_rates
 from ...common.fec.tables import loss_probability
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...sender.coder import Coder, FrameRequest, Repair
-from ...sender.h264_coder import Coding, H264Coder
+from ...sender.h264.coder import Coding, H264Coder
 from ...sender.protection.policy import Parcel, Plan, ProtectionPolicy
 from ...sender.protection.snr_forecast import CLEAN_SNR_DB, SnrForecaster, esn0_db_of
 from ...sender.scheme import Scheme, StreamSettings

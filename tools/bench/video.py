@@ -14,8 +14,8 @@ from ...common.h264.stream import decode_stream
 from ...common.video.convert import to_av
 from ...common.video.frame import Frame
 from ...sender.coder import FrameRequest, LinkEstimate
+from ...sender.h264.standalone import encode_frames, standalone_coder
 from ...sender.scheme import KnownChannel, StreamSettings, parse_scheme
-from ...sender.standalone import encode_frames, standalone_coder
 from ...sender.transport.packets import packet_bits
 from .figure import Figure
 

@@ -20,9 +20,9 @@ def command(
     It runs until Ctrl-C or --duration.
     """
     from ...common.errors import InputError
+    from ..live.processes import ChannelStation
     from ..live.sockets import Downstream, Upstream, parse_address
-    from ..live.stations import ChannelStation
-    from .station import serve
+    from .process import serve
 
     upstream, downstream = Upstream(parse_address(listen)), Downstream(parse_address(to))
     if upstream.is_reached_by(downstream):

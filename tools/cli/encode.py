@@ -29,7 +29,7 @@ def command(
     """
     from ...common.files import RecordFile, refuse_overwriting_input
     from ...common.video.metrics import psnr_db
-    from ...sender.standalone import encode_frames, nal_bits, standalone_coder
+    from ...sender.h264.standalone import encode_frames, nal_bits, standalone_coder
     from ..scenario.build import open_source, stream_settings
     from .console import Console
 

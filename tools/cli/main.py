@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...common.errors import FadecastError, InputError, unknown_name
-from ..threads import SINGLE_THREADED
+from ..environment.threads import SINGLE_THREADED
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -38,7 +38,7 @@ def _dispatch(arguments: list[str]) -> int:
 
     first, names = arguments[0], command_names()
     if first == "--version":
-        from ..version import version
+        from ..environment.version import version
 
         print(f"fadecast {version()}")
         return 0

@@ -38,11 +38,11 @@ def command(
     It runs until its stream ends, Ctrl-C or --duration. Results go to --out, or else to a new folder under ./runs.
     """
     from ...common.multimode.library import open_book
+    from ..live.processes import ReceiverStation
     from ..live.sdp_files import listening_address, read_sdp
     from ..live.sockets import Upstream, parse_address
-    from ..live.stations import ReceiverStation
+    from .process import serve
     from .results import print_results, with_folder
-    from .station import serve
 
     for path in design or ():
         open_book(path)

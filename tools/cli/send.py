@@ -26,11 +26,11 @@ def command(
 
     It emulates no channel: --channel only tells it the kind of link, and tells the papers' schemes its state.
     """
+    from ..live.processes import SenderStation
     from ..live.sdp_files import write_sdp
     from ..live.sockets import Downstream, parse_address
-    from ..live.stations import SenderStation
+    from .process import serve
     from .results import print_results
-    from .station import serve
 
     downstream = Downstream(parse_address(to), parse_address(listen) if listen else None)
     if sdp:

@@ -10,8 +10,8 @@ from ...common.endpoint import Direction
 from ...common.events import ChannelEstimated, FrameSent, FrameShown, Notice, PacketSent
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import psnr_db
-from ..events import SourceOpened
 from ..live.messages import Compiling
+from ..observation.events import SourceOpened
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
 from .console import Console

@@ -22,7 +22,7 @@ def command(
     from rich.progress import track
 
     from ...common.fec.tables import TABLE_FOLDER, table_name
-    from ..error_tables import curves_of, table_text
+    from ..error_tables.build import curves_of, table_text
 
     names = [name.lower() for name in families or _FAMILIES]
     for name in names:

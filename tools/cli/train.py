@@ -15,7 +15,7 @@ from .console import Console
 from .options import scenario_options
 
 if TYPE_CHECKING:
-    from ...common.multimode.book import Recipe
+    from ...common.multimode.codebook import Recipe
     from ...common.video.frame import Frame
 
 _MAX_CAMERA_FRAMES = 300
@@ -38,8 +38,8 @@ def command(
 
     Use the result as --scheme multimode:design=FILE.npz.
     """
-    from ..training.ladders import train_book
-    from ..training.training_set import training_set
+    from ..multimode_training.ladders import train_book
+    from ..multimode_training.training_set import training_set
 
     recipe = _recipe(scenario, clips, scheme.lower(), channel, group)
     _check_out(out, clips, scenario.overwrite)
@@ -52,8 +52,8 @@ def command(
 
 
 def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, group: int) -> "Recipe":
-    from ...common.multimode.book import MAX_GROUP_FRAMES, Method, Recipe
-    from ..training.ladders import ladder_prices
+    from ...common.multimode.codebook import MAX_GROUP_FRAMES, Method, Recipe
+    from ..multimode_training.ladders import ladder_prices
 
     methods: dict[str, Method] = {method: method for method in get_args(Method)}
     methods["multimode-feedback"] = "multimode"
@@ -81,7 +81,7 @@ def _states(channel: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
     from ...channel.models.bsc import Bsc
     from ...channel.models.markov import Markov
     from ...channel.specs import parse_model
-    from ...common.multimode.book import MAX_STATES
+    from ...common.multimode.codebook import MAX_STATES
 
     model = parse_model(channel)
     if isinstance(model, Bsc):

@@ -13,9 +13,9 @@ from ...common.events import Notice
 from ...common.jit.kernel import warm_up
 from ...common.video.frame import VideoFormat
 from ...common.video.metrics import squared_error
-from ..events import SourceOpened
 from ..live.launcher import LIVE_KEYS, Launcher
 from ..live.messages import Compiling
+from ..observation.events import SourceOpened
 from ..results.recording import record
 from ..results.summary import Summary
 from ..scenario.model import KEYS, Scenario

@@ -8,7 +8,7 @@ from ...common.endpoint import Direction
 from ...common.events import ChannelEstimated, FrameSent, PacketSent, Purpose
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import psnr_db
-from ..events import SourceOpened
+from ..observation.events import SourceOpened
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
 

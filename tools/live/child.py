@@ -11,7 +11,7 @@ import threading
 from typing import Any
 
 from ...common.errors import FadecastError
-from ..threads import SINGLE_THREADED
+from ..environment.threads import SINGLE_THREADED
 from .mailbox import Delivery
 from .messages import Ended, Role
 

@@ -5,7 +5,7 @@ import time
 from typing import NamedTuple
 
 from ...common.events import FrameShown, Notice
-from ..events import FrameCaptured, PictureSkipped
+from ..observation.events import FrameCaptured, PictureSkipped
 
 MAX_PICTURE_BYTES = 128 << 20
 MAX_EVENTS = 200_000

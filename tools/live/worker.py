@@ -17,8 +17,8 @@ from ...common.events import Notice
 from ...common.jit.cache import compile_listeners
 from .mailbox import Mailbox
 from .messages import Compiling, Ended, Finish, Prepare, Ready, Reconfigure, Role, Start
+from .processes import ChannelStation, ReceiverStation, SenderStation, Station
 from .sockets import ANY_LOOPBACK_PORT, Downstream, Upstream
-from .stations import ChannelStation, ReceiverStation, SenderStation, Station
 
 DELIVERY_INTERVAL_S = 0.02
 

@@ -14,11 +14,11 @@ from ...common.video.metrics import PEAK, mse
 from ...common.video.names import is_path
 from ...common.video.reader import open_video
 from ..results.figures import figures_of
-from ..results.glimpses import Glimpses
 from ..results.perceptual import PerceptualMetrics
 from ..results.records import FrameRecord
 from ..results.summary import FORMAT_VERSION, Summary
 from ..results.text import summary_lines
+from ..results.thumbnails import Glimpses
 from ..scenario.build import open_source
 from ..scenario.file import load_scenario
 from ..scenario.model import Scenario

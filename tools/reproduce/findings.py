@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..environment.version import version
 from ..sweep.folder import write_keeping_earlier
-from ..version import version
 from .paper import Finding, Paper
 
 FORMAT_VERSION = 1

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Self
 
 from ...channel.events import PacketCrossed
-from ...channel.pcap import CapturedDatagram, PcapWriter
-from ...channel.record import RecordWriter
 from ...channel.specs import spec_file
+from ...channel.traces.pcap import CapturedDatagram, PcapWriter
+from ...channel.traces.record import RecordWriter
 from ...common.endpoint import Direction
 from ...common.errors import FadecastError, InputError
 from ...common.events import FrameSent, StreamStarted
 from ...common.files import RecordFile
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.writer import VideoWriter
-from ..events import ChannelOpened, DatagramSeen
+from ..observation.events import ChannelOpened, DatagramSeen
 from ..scenario.fields import spec_of
 from ..scenario.file import scenario_text
 from ..scenario.model import Scenario

@@ -9,7 +9,7 @@ from ...common.endpoint import Direction
 from ...common.events import Fate, FrameSent, FrameShown, PacketReceived, PacketSent, Purpose, StreamStarted
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import mse
-from ..events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
+from ..observation.events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
 from ..scenario.model import Scenario
 from .records import FrameRecord, PacketRecord
 from .tally import Tally

@@ -6,7 +6,7 @@ from typing import Any
 from ...common.endpoint import Direction
 from ...common.events import Fate, Purpose
 from ...common.fec.codes import RadioCode
-from ..version import version
+from ..environment.version import version
 from .statistics import Mean, confidence_95
 from .tally import Tally
 

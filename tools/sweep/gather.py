@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..environment.version import version
 from ..results.figures import psnr_of_mean
 from ..results.summary import tidy
-from ..version import version
 from .identity import code_digest, library_versions
 from .job import Job
 from .plan import SweepOptions

@@ -97,9 +97,9 @@ def measure(batch: Batch, paths: dict[str, str] | None = None) -> Outcome:
 
 def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notices: list[str]) -> RunRecord:
     from ..results.figures import figures_of
-    from ..results.glimpses import Glimpses
     from ..results.perceptual import PerceptualMetrics
     from ..results.summary import Summariser
+    from ..results.thumbnails import Glimpses
 
     glimpses = Glimpses(simulation.source.frame_count, keeps_pictures=run == 0)
     summariser = Summariser()

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import loky
 
-from ..threads import SINGLE_THREADED
+from ..environment.threads import SINGLE_THREADED
 from .measure import Batch, Outcome, measure
 
 _PARENT_CHECK_S = 0.5

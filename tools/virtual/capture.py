@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, groupby
 from pathlib import Path
 
-from ...channel.pcap import read_datagrams
+from ...channel.traces.pcap import read_datagrams
 from ...common.endpoint import Datagram, Direction
 from ...common.errors import InputError
 from ...common.events import Notice, StreamStarted

@@ -7,14 +7,14 @@ from typing import Self
 
 from ...common.endpoint import Endpoint
 from ...common.video.frame import Frame
-from ..events import ChannelOpened, SourceOpened
+from ..observation.events import ChannelOpened, SourceOpened
+from ..observation.taps import Tap
 from ..results.folder import ResultFolder
 from ..results.observer import Observer, Watcher
 from ..results.summary import Summariser, Summary
 from ..results.tally import Tally
 from ..scenario.build import build_channel, build_receiver, build_sender, scheme_of, with_models
 from ..scenario.model import Scenario
-from ..taps import Tap
 from .clock import run_virtually
 from .replay import Player, Recorder, Recording, Source
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fadecast.channel.pcap import PcapWriter
+from fadecast.channel.traces.pcap import PcapWriter
 from fadecast.common.video.reader import open_video
 from fadecast.common.wire.rtcp import Goodbye, ReceiverReport, serialize_rtcp
 from fadecast.tools.cli.main import main

@@ -12,12 +12,12 @@ from fadecast.common.events import FrameShown, Notice
 from fadecast.common.video.frame import Frame
 from fadecast.common.wire.rtcp import PictureLoss
 from fadecast.common.wire.rtp import RtpPacket
-from fadecast.tools.events import FrameCaptured, PictureSkipped
 from fadecast.tools.live import driver as driver_module
 from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
 from fadecast.tools.live.prefetch import Prefetcher
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
+from fadecast.tools.observation.events import FrameCaptured, PictureSkipped
 
 
 def udp(host="127.0.0.1", port=0):

@@ -10,7 +10,7 @@ from fadecast.common.errors import InputError
 from fadecast.common.events import FrameDetail, FrameSent, FrameShown, StreamStarted
 from fadecast.common.video.frame import Frame, VideoFormat
 from fadecast.common.video.reader import open_video
-from fadecast.tools.events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
+from fadecast.tools.observation.events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
 from fadecast.tools.results.recording import record
 from fadecast.tools.results.statistics import Durations
 from fadecast.tools.results.text import summary_text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fadecast.channel.model import ChannelModel
-from fadecast.channel.pcap import read_datagrams
+from fadecast.channel.traces.pcap import read_datagrams
 from fadecast.common.events import PacketSent
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.reader import open_video

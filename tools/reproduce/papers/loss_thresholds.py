@@ -6,8 +6,8 @@ from itertools import pairwise
 from statistics import fmean
 
 from ....sender.coder import FrameRequest, LinkEstimate
-from ....sender.protection.thresholds import ThresholdCoder
-from ....sender.schemes.thresholds import Thresholds
+from ....sender.schemes.thresholds.coder import ThresholdCoder
+from ....sender.schemes.thresholds.scheme import Thresholds
 from ...scenario.build import open_source, stream_settings
 from ...scenario.model import Scenario
 from ...sweep.results import PointResult, Results

@@ -10,9 +10,9 @@ from ....common.fec.codes import CodeFamily, RadioCode
 from ....common.fec.simulation import simulate
 from ....sender.coder import FrameRequest, LinkEstimate
 from ....sender.scheme import KnownChannel
-from ....sender.schemes.visibility import Visibility
-from ....sender.visibility.allocation import Allocator, candidate_codes, fit_bit_errors
-from ....sender.visibility.factors import Analyser, with_context
+from ....sender.schemes.visibility.allocation import Allocator, candidate_codes, fit_bit_errors
+from ....sender.schemes.visibility.factors import Analyser, with_context
+from ....sender.schemes.visibility.scheme import Visibility
 from ...scenario.build import open_source, stream_settings
 from ...scenario.model import Scenario
 from ...sweep.results import PointResult, Results

@@ -1,0 +1,55 @@
+"""The Gilbert-Elliott chain: a good and a bad state, each with its own loss rate, and one step for every packet."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..condition import Condition
+from ..model import ChannelModel
+from ..packet import Packet
+
+
+@dataclass
+class GilbertState:
+    rng: np.random.Generator
+    bad: bool | None = None  # the first packet draws it from the stationary distribution
+
+
+class Gilbert(NamedTuple):
+    good_to_bad: float
+    bad_to_good: float
+    loss_when_bad: float = 1.0
+    loss_when_good: float = 0.0
+
+    @property
+    def bad_share(self) -> float:
+        return self.good_to_bad / (self.good_to_bad + self.bad_to_good) if self.good_to_bad else 0.0
+
+    @property
+    def loss_rate(self) -> float:
+        return self.bad_share * self.loss_when_bad + (1 - self.bad_share) * self.loss_when_good
+
+    def loses_next(self, state: GilbertState) -> bool:
+        chance_of_bad = self.bad_share if state.bad is None else 1 - self.bad_to_good if state.bad else self.good_to_bad
+        state.bad = state.rng.random() < chance_of_bad
+        return state.rng.random() < (self.loss_when_bad if state.bad else self.loss_when_good)
+
+
+class GilbertModel(ChannelModel):
+    """Subclasses are different ways to write the chain's parameters."""
+
+    @property
+    @abstractmethod
+    def chain(self) -> Gilbert: ...
+
+    def start(self, rng: np.random.Generator) -> GilbertState:
+        return GilbertState(rng)
+
+    def apply(self, packet: Packet, state: GilbertState) -> None:
+        if self.chain.loses_next(state):
+            packet.drop("loss")
+
+    def nominal(self) -> Condition:
+        return Condition(loss_rate=round(self.chain.loss_rate, 12))  # so that rate=0.1 comes back as 0.1

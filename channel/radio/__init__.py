@@ -1,0 +1,1 @@
+"""What a radio link does to symbols: noise and fading."""

@@ -1,0 +1,1 @@
+"""When each frame is shown, and decoding it for that moment."""

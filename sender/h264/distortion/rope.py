@@ -1,0 +1,115 @@
+"""ROPE, the recursive optimal per-pixel estimate of end-to-end distortion.
+
+Zhang, Regunathan and Rose, "Video coding with optimal inter/intra-mode switching for packet loss resilience".
+We keep the moments of the error e = sender's pixel - receiver's pixel. A pixel that arrives inherits the error of the
+one that it is predicted from, or none if it is intra. A lost one has (reconstruction - concealed) plus the error of the
+pixel that it is concealed from. That is exact for whole-pixel motion without deblocking or clipping; between pixels
+the moments are interpolated.
+"""
+
+import numpy as np
+
+from ....common.h264.macroblock import is_intra, motion_x, motion_y
+from ....common.h264.picture import Picture, luma_at
+from ....common.jit.kernel import inlined, kernel
+from ....common.jit.memory import Floats, fill, scratch
+from ....common.jit.vector import F32x16, convert, load, low_half, splat, store, total
+from .coded_picture import CodedPicture
+from .drift import (
+    BLOCK_BORDER,
+    BORDER,
+    Drift,
+    blend,
+    blocks_at,
+    extend_plane,
+    pixel_index,
+    pixel_stride,
+    share_kept,
+    sum_blocks,
+)
+
+POWER = 256  # where a macroblock's second moments start, after its first moments
+FLOOR = 1e-6  # keeps decaying moments out of the slow denormal range
+
+
+@inlined
+def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: int, gain: float) -> None:
+    right, down = (motion_x(motion) & 3) / 4, (motion_y(motion) & 3) / 4
+    upper = blend(load(plane, 0, 16), load(plane, 1, 16), right)
+    for row in range(size):
+        lower = blend(load(plane, (row + 1) * stride, 16), load(plane, (row + 1) * stride + 1, 16), right)
+        moved = blend(upper, lower, down) * gain
+        if size == 16:
+            store(target, 16 * row, moved)
+        else:
+            store(target, 16 * row, low_half(moved))
+        upper = lower
+
+
+@inlined
+def _move(moments: Floats, drift: Drift, x: int, y: int, size: int, motion: int) -> None:
+    at, stride = pixel_index(drift, x + (motion_x(motion) >> 2), y + (motion_y(motion) >> 2)), pixel_stride(drift)
+    _move_plane(moments, drift.mean + at, stride, size, motion, 1.0)
+    _move_plane(moments + POWER, drift.power + at, stride, size, motion, share_kept(motion))
+
+
+@kernel
+def inherit(moments: Floats, drift: Drift, picture: Picture, address: int, x: int, y: int) -> None:
+    """The moments that a macroblock of `picture` takes over from the picture before."""
+    macroblock = picture.macroblocks[address]
+    motion = macroblock.motion
+    if is_intra(macroblock) or not drift.is_present:
+        fill(moments, 0.0, 2 * POWER)
+    elif motion[0] == motion[3] == motion[12] == motion[15]:
+        _move(moments, drift, x, y, 16, motion[0])
+    else:
+        for block in (0, 2, 8, 10):
+            right, down = 4 * (block & 3), block & 12
+            _move(moments + (16 * down + right), drift, x + right, y + down, 8, motion[block])
+
+
+@inlined
+def _row(picture: Picture, x: int, y: int) -> F32x16:
+    return convert(load(luma_at(picture, x, y), 0, 16), np.float32)
+
+
+@inlined
+def _propagate_macroblock(
+    after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture, address: int, x: int, top: int
+) -> None:
+    received, copied, loss = scratch(np.float32, 512), scratch(np.float32, 512), coded.loss[address]
+    inherit(received, referenced, coded.reconstruction, address, x, top)
+    inherit(copied, shown, coded.concealed, address, x, top)
+    if_received = if_lost = block_power = splat(np.float32, 0.0, 16)
+    for row in range(16):
+        y, at = top + row, 16 * row
+        reconstructed = _row(coded.reconstruction, x, y)
+        source_error, gap = _row(coded.source, x, y) - reconstructed, reconstructed - _row(coded.concealed, x, y)
+        mean, power, copied_mean = load(received, at, 16), load(received, POWER + at, 16), load(copied, at, 16)
+        lost_mean, lost_power = gap + copied_mean, gap * (gap + 2 * copied_mean) + load(copied, POWER + at, 16)
+        if_received += source_error * (source_error + 2 * mean) + power
+        if_lost += source_error * (source_error + 2 * lost_mean) + lost_power
+        power = blend(power, lost_power, loss) + FLOOR
+        store(after.mean, pixel_index(after, x, y), blend(mean, lost_mean, loss) + FLOOR)
+        store(after.power, pixel_index(after, x, y), power)
+        block_power = block_power + power if row & 3 else power
+        if row & 3 == 3:
+            store(blocks_at(after, x, y), 0, sum_blocks(block_power))
+    coded.expected_error[address] = total(blend(if_received, if_lost, loss))
+
+
+@inlined
+def extend_drift(drift: Drift) -> None:
+    extend_plane(drift.mean, drift.width, drift.height, BORDER)
+    extend_plane(drift.power, drift.width, drift.height, BORDER)
+    extend_plane(drift.blocks, drift.width >> 2, drift.height >> 2, BLOCK_BORDER)
+
+
+@kernel
+def propagate_pixels(after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture) -> None:
+    """From the drift of the last reference and of the last picture shown, which only a reference filter sets apart."""
+    width_mbs = coded.reconstruction.width_mbs
+    for address in range(width_mbs * coded.reconstruction.height_mbs):
+        x, top = 16 * (address % width_mbs), 16 * (address // width_mbs)
+        _propagate_macroblock(after, referenced, shown, coded, address, x, top)
+    extend_drift(after)

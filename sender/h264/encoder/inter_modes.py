@@ -1,0 +1,205 @@
+"""The inter candidates: skip, and 16x16, 16x8, 8x16 and 8x8 partitions."""
+
+import numpy as np
+
+from ....common.h264.inter import predict_inter_chroma
+from ....common.h264.macroblock import (
+    P_8X8,
+    P_8X16,
+    P_16X8,
+    P_16X16,
+    P_SKIP,
+    PARTITION_BLOCK,
+    PARTITION_COUNT,
+    PARTITION_HEIGHT,
+    PARTITION_WIDTH,
+    motion_x,
+    motion_y,
+    pack_motion,
+    quadrant_of,
+    scale_motion,
+)
+from ....common.h264.neighbours import predicted_motion, set_motion, skip_motion
+from ....common.jit.kernel import inlined, kernel
+from ....common.jit.memory import fill, scratch, table
+from ....common.jit.struct import assign
+from ....common.jit.vector import average, load, store
+from ....common.video.pixel_cost import squared_error
+from ..distortion.drift import inherited_drift
+from .candidate import CHROMA_START, PIXEL_COUNT, STRIDE, Candidate, MacroblockCoder, Motion, keep_better
+from .motion_search import STEPS, Search, add_guess, search_partition, set_search_bounds, within_bounds
+from .reference import nearest_samples
+from .residual import quantise_candidate, transform_chroma, transform_luma
+
+_TYPE_BITS = table([1, 3, 3, 9], np.uint8)
+_SKIP_BITS = 0.3  # what one more skipped macroblock adds to its run's code, on average
+_NOT_SEARCHED = 1 << 30
+
+
+@inlined
+def _predict_partition(
+    coder: MacroblockCoder, candidate: Candidate, block: int, width: int, height: int, index: int
+) -> None:
+    reference, motion = coder.references[candidate.motion.references[index]], candidate.motion.vectors[index]
+    stride = reference.picture.stride
+    offset_x, offset_y = 4 * (block & 3), block & 12
+    x, y = coder.state.x + offset_x, coder.state.y + offset_y
+    first, second = nearest_samples(reference, x, y, motion)
+    target = candidate.prediction + (offset_y * STRIDE + offset_x)
+    for row in range(height):
+        if width == 16:
+            store(target, row * STRIDE, average(load(first, row * stride, 16), load(second, row * stride, 16)))
+        else:
+            store(target, row * STRIDE, average(load(first, row * stride, 8), load(second, row * stride, 8)))
+    target = candidate.prediction + (CHROMA_START + (offset_y * STRIDE + offset_x >> 1))
+    predict_inter_chroma(target, STRIDE, reference.picture, x >> 1, y >> 1, width >> 1, height >> 1, motion)
+    if coder.drift.is_present:
+        candidate.drift += inherited_drift(coder.drift, x, y, width, height, motion)
+
+
+@kernel
+def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int) -> None:
+    candidate.kind, candidate.drift = kind, 0.0
+    width, height = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
+    for index in range(PARTITION_COUNT[kind]):
+        block, motion, reference = (
+            PARTITION_BLOCK[kind][index],
+            candidate.motion.vectors[index],
+            candidate.motion.references[index],
+        )
+        predicted = predicted_motion(coder.state.near, block, width, height, reference)
+        set_motion(coder.state.near, block, width, height, reference, motion)
+        candidate.motion_difference[index] = pack_motion(
+            motion_x(motion) - motion_x(predicted), motion_y(motion) - motion_y(predicted)
+        )
+        _predict_partition(coder, candidate, block, 4 * width, 4 * height, index)
+
+
+@kernel
+def start_with_skip(coder: MacroblockCoder) -> None:
+    """Make skip the best candidate so far."""
+    candidate = coder.best
+    candidate.motion.vectors[0], candidate.motion.references[0] = skip_motion(coder.state.near), 0
+    _predict(coder, candidate, P_SKIP)
+    error = 0
+    for at in range(0, PIXEL_COUNT, 64):
+        error += squared_error(load(coder.pixels, at, 64), load(candidate.prediction, at, 64))
+    candidate.distortion = error
+    candidate.cost = error + coder.drift_weight * candidate.drift + coder.bit_price * _SKIP_BITS
+
+
+@kernel
+def try_inter(coder: MacroblockCoder, kind: int, motion: Motion, trim: bool) -> None:
+    candidate = coder.trial
+    assign(candidate.motion, motion)
+    _predict(coder, candidate, kind)
+    transform_luma(coder, candidate)
+    transform_chroma(coder, candidate)
+    quantise_candidate(coder, candidate, coder.qp, trim)
+    keep_better(coder)
+
+
+@inlined
+def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
+    """Neighbours in other slices cannot predict a vector, but they are good guesses all the same."""
+    picture, address = coder.state.picture, coder.address
+    add_guess(search, coder.outlooks[address].motion)
+    add_guess(search, 0)
+    add_guess(search, coder.references[0].picture.macroblocks[address].motion[10])
+    if coder.state.x:
+        add_guess(search, picture.macroblocks[address - 1].motion[7])
+    if coder.state.y:
+        add_guess(search, picture.macroblocks[address - picture.width_mbs].motion[13])
+    for later in (address + 1, address + picture.width_mbs):
+        if later < picture.width_mbs * picture.height_mbs:
+            add_guess(search, coder.outlooks[later].motion)
+
+
+@inlined
+def _search_whole(search: Search, coder: MacroblockCoder) -> int:
+    found = search.found[P_16X16]
+    _guess_whole(search, coder)
+    search_partition(search, coder, 0, 16, 16, 0)
+    search.wholes[0] = found.vectors[0] = search.motion
+    found.references[0], estimate = 0, search.cost
+    try_inter(coder, P_16X16, found, coder.effort.trim_all)
+    search.reference_count = (
+        coder.reference_count if coder.best.cost > coder.effort.older_above_bits * coder.bit_price else 1
+    )
+    for reference in range(1, search.reference_count):
+        add_guess(search, scale_motion(search.wholes[reference - 1], reference + 1, reference))
+        search_partition(search, coder, 0, 16, 16, reference)
+        search.wholes[reference] = search.motion
+        if search.cost < estimate:
+            found.vectors[0], found.references[0], estimate = search.motion, reference, search.cost
+    if found.references[0]:
+        try_inter(coder, P_16X16, found, coder.effort.trim_all)
+    return estimate + (search.bit_price * _TYPE_BITS[P_16X16] >> 4)
+
+
+@inlined
+def _guess_part(search: Search, coder: MacroblockCoder, kind: int, block: int, reference: int) -> bool:
+    """Returns whether there is a guess: halves try only the references of their quarters."""
+    if kind == P_8X8:
+        add_guess(search, search.wholes[reference])
+        add_guess(search, coder.references[0].picture.macroblocks[coder.address].motion[block])
+    else:
+        quarters = search.found[P_8X8]
+        for quadrant in (quadrant_of(block), quadrant_of(block) + (1 if kind == P_16X8 else 2)):
+            if quarters.references[quadrant] == reference:
+                add_guess(search, quarters.vectors[quadrant])
+    return search.guess_count > 0
+
+
+@kernel
+def _search_split(search: Search, coder: MacroblockCoder, kind: int, limit: int) -> int:
+    """Gives up once the estimate passes `limit`."""
+    width, height, found = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind], search.found[kind]
+    estimate = search.bit_price * _TYPE_BITS[kind] >> 4
+    for index in range(PARTITION_COUNT[kind]):
+        block, cost = PARTITION_BLOCK[kind][index], _NOT_SEARCHED
+        for reference in range(search.reference_count):
+            if _guess_part(search, coder, kind, block, reference):
+                search_partition(search, coder, block, 4 * width, 4 * height, reference)
+                if search.cost < cost:
+                    found.vectors[index], found.references[index], cost = search.motion, reference, search.cost
+        set_motion(coder.state.near, block, width, height, found.references[index], found.vectors[index])
+        estimate += cost
+        if estimate > limit:
+            return _NOT_SEARCHED
+    return estimate
+
+
+@kernel
+def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
+    """Search the partitions, and code the promising ones on trial. Returns the best estimate, in absolute error."""
+    effort, estimates = coder.effort, scratch(np.int32, 4)
+    fill(estimates, _NOT_SEARCHED, 4)
+    set_search_bounds(search, coder)
+    best = _search_whole(search, coder)
+    if coder.best.cost > effort.split_above_bits * coder.bit_price:
+        limit = best + (search.bit_price * effort.halves_margin_bits >> 4)
+        estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)
+        if estimates[P_8X8] <= limit:
+            for kind in (P_16X8, P_8X16):
+                best = min(best, estimates[P_8X8], estimates[P_16X8])
+                estimates[kind] = _search_split(search, coder, kind, int(best * effort.trial_margin))
+            best = min(best, estimates[P_8X16])
+    for kind in range(P_16X8, P_8X8 + 1):
+        if estimates[kind] <= best * effort.trial_margin:
+            try_inter(coder, kind, search.found[kind], effort.trim_all)
+    return best
+
+
+@kernel
+def refine_motion(coder: MacroblockCoder, search: Search) -> None:
+    """Try the quarter-pixel neighbours of each of the best candidate's vectors, at their true cost."""
+    kind = coder.best.kind
+    nudged = search.found[kind]
+    for index in range(PARTITION_COUNT[kind]):
+        x, y = motion_x(coder.best.motion.vectors[index]), motion_y(coder.best.motion.vectors[index])
+        for step in range(8 if kind == P_16X16 else 4):
+            if within_bounds(search, x + STEPS[step][0], y + STEPS[step][1]):
+                assign(nudged, coder.best.motion)
+                nudged.vectors[index] = pack_motion(x + STEPS[step][0], y + STEPS[step][1])
+                try_inter(coder, kind, nudged, coder.effort.trim_all)

@@ -1,0 +1,133 @@
+"""Choosing a slice's modes and its protection together.
+
+Song, Vosoughi, Cosman and Milstein, "Joint error-resilient video source coding and FEC code rate optimization for an
+AWGN channel". For a code of rate r and an assumed loss p, the macroblocks minimise distortion + drift + bits times
+lambda / (r (1 - p)) (equation 5). The slice's cost is then taken at the loss of its actual size (equation 6), and the
+cheapest code wins, or discarding does (equation 4).
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..protection.policy import Option, Plan
+from .encoder.encoder import DRIFT_WEIGHT, CodedSlice, Encoder
+
+SearchName = Literal["fast", "exhaustive"]
+
+_TABLE_SIZES_BYTES = (8, 16, 32, 64, 128, 256, 512, 1024)  # the entries that the exhaustive search assumes in turn
+_TYPICAL_SIZE_BYTES = 100
+_HEADER_BYTES = 6  # the part of a slice that no price shrinks
+_SIZE_EXPONENT = 0.65  # a slice's bits fall as this power of their price
+_SAME_PRICE = 1.04  # coding again for a smaller change of price gains nothing measurable
+_MAX_LOSS = 0.9
+
+
+@dataclass(frozen=True)
+class ChosenSlice:
+    coded: CodedSlice
+    option: Option | None  # None when it is discarded
+
+    @property
+    def bits(self) -> float:
+        return self.option.bits(len(self.coded.nal)) if self.option else 0.0
+
+
+class _Choice(NamedTuple):
+    cost: float
+    option: Option
+    price: float
+
+
+class SliceSearch:
+    def __init__(self, encoder: Encoder, search: SearchName) -> None:
+        self._encoder = encoder
+        self._is_exhaustive = search == "exhaustive"
+        self._last: dict[int, tuple[int, int]] = {}  # by row: the option's index and the size, a frame ago
+        self._bit_price = 0.0
+        self._copy_costs: tuple[list[float], list[float]] = [], []
+
+    def code_frame(self, plan: Plan, bit_price: float, max_bytes: int | None) -> list[ChosenSlice]:
+        """Slices of at most `max_bytes`, or rows."""
+        encoder, slices, first_mb = self._encoder, [], 0
+        self._bit_price = bit_price
+        if len(plan.options) > 1 or plan.may_discard:
+            self._copy_costs = self._costs_of_copying()
+        while first_mb < encoder.mb_count:
+            end_mb = encoder.mb_count if max_bytes else first_mb + encoder.sps.width_mbs
+            slices.append(self._code_slice(plan, first_mb, end_mb, max_bytes))
+            first_mb = slices[-1].coded.end_mb
+        return slices
+
+    def _costs_of_copying(self) -> tuple[list[float], list[float]]:
+        """Running totals, over the macroblocks, of the weighted error and drift that frame copy would leave."""
+        column = self._encoder.outlooks.column
+        importance = column("importance")
+        errors, drifts = importance * column("copy_error"), DRIFT_WEIGHT * importance * column("copy_drift")
+        return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]
+
+    def _code_slice(self, plan: Plan, first_mb: int, end_mb: int, max_bytes: int | None) -> ChosenSlice:
+        def code(price: float, max_bytes: int | None = max_bytes) -> CodedSlice:
+            return self._encoder.code_slice(first_mb, end_mb, price, max_bytes)
+
+        options, row = plan.options, first_mb // self._encoder.sps.width_mbs
+        index, size_bytes = self._last.get(row, (len(options) - 1, max_bytes or _TYPICAL_SIZE_BYTES))
+        price = self._source_price(options[min(index, len(options) - 1)], size_bytes)
+        coded, option = code(price), options[0]
+        if len(options) > 1 or plan.may_discard:
+            end_mb = coded.end_mb  # a longer slice could not be compared
+            if self._is_exhaustive:
+                whole = functools.partial(code, max_bytes=None)
+                best = self._try_every_entry(options, whole)
+            else:
+                best = min((self._extrapolate(option, coded, price) for option in options), key=_by_cost)
+            if plan.may_discard and not self._encoder.header.is_intra and sum(self._copy_cost(coded)) < best.cost:
+                return ChosenSlice(self._encoder.skip_slice(first_mb, coded.end_mb), None)
+            if self._is_exhaustive or not 1 / _SAME_PRICE < best.price / price < _SAME_PRICE:
+                coded = code(best.price)
+            option = min(options, key=lambda option: self._cost(option, coded, len(coded.nal), 0.0))
+        self._last[row] = options.index(option), len(coded.nal)
+        return ChosenSlice(coded, option)
+
+    def _source_price(self, option: Option, size_bytes: int) -> float:
+        expansion = (option.bits(2 * _TYPICAL_SIZE_BYTES) - option.bits(_TYPICAL_SIZE_BYTES)) / (
+            8 * _TYPICAL_SIZE_BYTES
+        )
+        return self._bit_price * expansion / (1 - min(option.loss(size_bytes), _MAX_LOSS))
+
+    def _copy_cost(self, coded: CodedSlice) -> tuple[float, float]:
+        errors, drifts = self._copy_costs
+        return errors[coded.end_mb] - errors[coded.first_mb], drifts[coded.end_mb] - drifts[coded.first_mb]
+
+    def _cost(self, option: Option, coded: CodedSlice, size_bytes: int, added_distortion: float) -> float:
+        """Equation 6. What a loss adds to the error is drift from then on, and weighs as much."""
+        distortion = coded.distortion + added_distortion
+        copy_error, copy_drift = self._copy_cost(coded)
+        if_lost = copy_error + copy_drift + (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
+        loss = option.loss(size_bytes)
+        return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._bit_price * option.bits(size_bytes)
+
+    def _try_every_entry(self, options: Sequence[Option], code: Callable[[float], CodedSlice]) -> _Choice:
+        choices = []
+        for option in options:
+            for price in sorted({self._source_price(option, size_bytes) for size_bytes in _TABLE_SIZES_BYTES}):
+                coded = code(price)
+                choices.append(_Choice(self._cost(option, coded, len(coded.nal), 0.0), option, price))
+        return min(choices, key=_by_cost)
+
+    def _extrapolate(self, option: Option, coded: CodedSlice, coded_price: float) -> _Choice:
+        """An option's cost without coding for it: size follows a power law, and each added bit buys its price."""
+        price = self._source_price(option, len(coded.nal))
+        ratio, body_bytes = price / coded_price, max(len(coded.nal) - _HEADER_BYTES, 0)
+        size_bytes = len(coded.nal) + round(body_bytes * (ratio**-_SIZE_EXPONENT - 1))
+        added = (
+            8 * body_bytes * coded_price * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT) * (ratio ** (1 - _SIZE_EXPONENT) - 1)
+        )
+        return _Choice(self._cost(option, coded, size_bytes, added), option, price)
+
+
+def _by_cost(choice: _Choice) -> float:
+    return choice.cost

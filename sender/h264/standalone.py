@@ -1,0 +1,50 @@
+"""The encoder alone, for a file rather than a link."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ...common.h264.nal import START_CODE
+from ...common.video.frame import Frame
+from ..coder import CodedFrame, FrameRequest, LinkEstimate
+from ..protection.policy import Plan, ProtectionPolicy
+from ..scheme import StreamSettings
+from .coder import Coding, H264Coder
+from .distortion.estimate import EstimateName
+
+_UNLIMITED_BYTES = 1 << 30
+
+
+class _SliceLoss(ProtectionPolicy):
+    """Every slice is lost with the same probability, whatever its size."""
+
+    weighs_stakes = False
+
+    def __init__(self, settings: StreamSettings, loss: float) -> None:
+        super().__init__(settings)
+        self._plan = Plan([self.plain_option(loss)], None if loss else _UNLIMITED_BYTES, packet_bytes=_UNLIMITED_BYTES)
+
+    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+        return self._plan
+
+
+def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "auto") -> H264Coder:
+    """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
+    settings = replace(settings, link="packet", count_headers=False, intact_first_frame=True)
+    return H264Coder(
+        settings, _SliceLoss(settings, loss), Coding(estimate if loss else None, several_references=not loss)
+    )
+
+
+def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSettings) -> Iterator[CodedFrame]:
+    """The bit rate counts NAL units, without their start codes."""
+    spent_bits, link = 0, LinkEstimate()
+    for index, frame in enumerate(frames):
+        coded = coder.encode(
+            frame, FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, spent_bits, link)
+        )
+        spent_bits += nal_bits(coded.stream)
+        yield coded
+
+
+def nal_bits(stream: bytes) -> int:
+    return 8 * (len(stream) - len(START_CODE) * stream.count(START_CODE))

@@ -1,0 +1,1 @@
+"""Source-channel prediction and its two baselines, after Yang and Rose."""

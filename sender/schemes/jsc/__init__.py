@@ -1,0 +1,1 @@
+"""Scheme `jsc`: source coding, parity, retransmission and radio code chosen by one cost, from feedback."""

@@ -1,0 +1,123 @@
+"""What scheme `jsc` makes of the reports: how often each code will fail, and how long mending takes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ....common.fec.codes import RadioCode, code_rates
+from ....common.fec.tables import esn0_db_for_loss, loss_probabilities
+from ...coder import FrameRequest
+from ...protection.known_channel import fixed_code
+from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, spread_around
+from ...scheme import StreamSettings
+from .recovery_model import Losses, Timing
+
+MAX_MENDING_S = 0.8  # safely within the time for which the receiver mends its references
+_FIRST_REPORT_WAIT_S = 1.0
+_DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
+_SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
+_SAFE_BURST_PACKETS = 3.0  # when reports have stopped
+_SIZE_STEP = 1.25
+_COMBINING_GAIN_DB = 3.0  # the receiver adds a second transmission to the soft values of the first
+
+
+class _Failure(NamedTuple):
+    """Of decoding, under one code."""
+
+    forecast: float
+    togetherness: float  # the correlation within a frame
+    usual: float  # regardless of the latest reading
+    left_by_combining: float  # the share of failures that a repeat at the same SNR would not mend
+
+
+@dataclass
+class LinkView:
+    settings: StreamSettings
+    codes: list[RadioCode] | list[None]  # strongest first
+    erasures: Losses  # packets that never arrive, whatever their code
+    snr: SnrForecast | None
+    hard_decisions: bool
+    timing: Timing
+    window_s: float  # how far back parity should reach
+    can_mend: bool = True
+    _failures: dict[tuple[RadioCode, int], _Failure] = field(default_factory=dict)
+
+    def losses(self, code: RadioCode | None, size_bytes: int, packets_per_frame: int) -> tuple[Losses, float]:
+        """The loss process of packets of this size, and the probability that a retransmission is lost as well."""
+        rate, burst_packets = self.erasures
+        retry_loss = rate + (1 - rate) * self._memory_of_erasure(packets_per_frame)
+        if code is not None:
+            failure, togetherness, usual_failure, left_by_combining = self._failure(
+                code, round(_SIZE_STEP ** math.ceil(math.log(size_bytes, _SIZE_STEP)))
+            )
+            # A fade takes a frame's packets together, and perhaps the next frame's too.
+            persistence = self.snr.frame_correlation if self.snr else 0.0
+            fade_packets = 1 + togetherness * (packets_per_frame / (1 - persistence**2) - 1)
+            burst_packets = (rate + failure) / (rate / burst_packets + failure / fade_packets + 1e-12)
+            again = max(failure, usual_failure)
+            again += (1 - again) * togetherness * persistence ** (2 * self.timing.round_trip)
+            again *= left_by_combining
+            rate, retry_loss = 1 - (1 - rate) * (1 - failure), 1 - (1 - retry_loss) * (1 - again)
+        return Losses.rounded(rate, max(burst_packets, 1.0)), Losses.rounded(retry_loss, 1.0).rate
+
+    def _memory_of_erasure(self, packets_per_frame: int) -> float:
+        """What is left of a burst once a round trip's packets have passed."""
+        rate, burst_packets = self.erasures
+        return max(1 - 1 / (burst_packets * (1 - rate)), 0.0) ** max(packets_per_frame * self.timing.round_trip, 1)
+
+    def _failure(self, code: RadioCode, size_bytes: int) -> _Failure:
+        if (code, size_bytes) not in self._failures:
+            assert self.snr is not None
+            levels_db = np.stack([self.snr.samples_db, self.snr.usual_db, self.snr.samples_db + _COMBINING_GAIN_DB])
+            levels_db += esn0_db_of(0.0, code, self.settings)
+            forecast, usual, combined = loss_probabilities(code, size_bytes, levels_db, self.hard_decisions)
+            failure = float(self.snr.weights @ forecast)
+            variance = float(self.snr.weights @ forecast**2) - failure**2
+            togetherness = min(max(variance, 0.0) / (failure * (1 - failure) + 1e-9), 1.0)
+            left = min(float(self.snr.weights @ combined) / (failure + 1e-12), 1.0)
+            self._failures[code, size_bytes] = _Failure(failure, togetherness, float(self.snr.weights @ usual), left)
+        return self._failures[code, size_bytes]
+
+
+class LinkViewer:
+    def __init__(self, settings: StreamSettings, resends: bool) -> None:
+        self.resends = resends
+        self._settings = settings
+        self._forecaster = SnrForecaster(settings)
+        self._codes: list[RadioCode] | list[None] = [None]
+        if settings.link == "radio":
+            self._codes = [code] if (code := fixed_code(settings)) else list(reversed(code_rates(settings.code_family)))
+
+    @property
+    def weakest_code(self) -> RadioCode | None:
+        return self._codes[-1]
+
+    def view(self, request: FrameRequest) -> LinkView:
+        link, fps = request.link, float(self._settings.video.fps)
+        round_trip_s = link.round_trip_s + _DETECTION_S
+        expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
+        can_resend = self.resends and link.can_mend and expects_reports and round_trip_s < MAX_MENDING_S
+        timing = Timing(
+            round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
+        )
+        codes, snr = self._codes, None
+        if (strongest := codes[0]) is not None:
+            snr = self._forecaster.forecast(link.snr_readings, request.now_s) if link.informed else None
+            if snr is None:
+                codes = [strongest]
+                safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
+                snr = spread_around(safe_db + 0.5)
+        burst_packets = link.erasure_burst_packets if expects_reports else _SAFE_BURST_PACKETS
+        erasures = Losses(min(link.erasure_rate, 0.9), burst_packets)
+        return LinkView(
+            self._settings,
+            codes,
+            erasures,
+            snr,
+            link.hard_decisions and link.informed,
+            timing,
+            min(round_trip_s, MAX_MENDING_S / 2),
+            link.can_mend,
+        )

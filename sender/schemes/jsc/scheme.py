@@ -1,0 +1,42 @@
+"""Scheme `jsc`: our best for the link at hand, adapting from feedback alone."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ....common.h264.concealment import Concealment
+from ....common.h264.reference_filter import FilterKind
+from ...coder import Coder
+from ...h264.coder import Coding, H264Coder
+from ...h264.distortion.estimate import EstimateName
+from ...h264.prediction import Prediction
+from ...scheme import Scheme, StreamSettings
+from .policy import JointPolicy
+
+
+class Jsc(Scheme):
+    """Modes, QP, slice size, code rate, parity and retransmission chosen together, from feedback."""
+
+    name = "jsc"
+    uses_feedback = True
+    estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or per block.")
+    conceal: Concealment = Field("motion", description="How the receiver conceals what is missing.")
+    resend: bool = Field(True, description="Whether lost packets may be sent again.")
+    parity: bool = Field(True, description="Whether Reed-Solomon parity may be added.")
+    alpha: float = Field(1.0, ge=0, le=1, description="Below 1, it predicts as `gscp` does and needs our decoder.")
+
+    @model_validator(mode="after")
+    def _filter_needs_rope(self) -> Self:
+        if self.alpha < 1 and self.estimate == "block":
+            raise ValueError("an alpha below 1 needs estimate=rope")
+        return self
+
+    def coder(self, settings: StreamSettings) -> Coder:
+        prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
+        coding = Coding(
+            self.estimate, self.conceal, has_reports=True, prediction=prediction, several_references=not prediction
+        )
+        return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
+
+    def decoding(self) -> str:
+        return f"h264:conceal={self.conceal}"

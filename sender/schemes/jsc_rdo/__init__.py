@@ -1,0 +1,1 @@
+"""Joint source-channel RDO as Song, Vosoughi, Cosman and Milstein published it."""

@@ -1,0 +1,54 @@
+"""The paper's future work: with feedback, the design that suits the state that the next frame will probably meet.
+
+Reports are old when they come. So the sender counts which state followed each state that it knew of when sending.
+Where states outlast the delay it comes to trust the last report, and where they do not, their distribution.
+"""
+
+import math
+from bisect import bisect_right
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....common.fec.tables import uncoded_bit_error_rate
+from ....common.multimode.codebook import Book
+from ....common.multimode.design import Design
+from ...coder import LinkEstimate
+
+_KEPT_PER_READING = 0.998
+_REMEMBERED_FRAMES = 256
+
+
+class DesignSwitch:
+    def __init__(self, book: Book) -> None:
+        self._ladders = book.ladders
+        self._error_rates = np.array(book.recipe.error_rates)
+        self._shares = np.array(book.recipe.shares)
+        self._followers = (self._shares + np.eye(len(self._shares))) / 2  # from the row's state to the column's
+        self._known = self._forecast = self._shares
+        self._read_until_s = -math.inf
+        self._frames_s: deque[float] = deque(maxlen=_REMEMBERED_FRAMES)
+        self._known_then: deque[NDArray[np.float64]] = deque(maxlen=_REMEMBERED_FRAMES)
+
+    def follow(self, link: LinkEstimate, now_s: float) -> None:
+        """Called for each frame."""
+        for reading in [reading for reading in link.snr_readings if reading.sent_s > self._read_until_s]:
+            self._known, self._read_until_s = self._state_of(reading.esn0_db), reading.sent_s
+            if frames_before := bisect_right(self._frames_s, reading.sent_s):
+                self._followers *= _KEPT_PER_READING
+                self._followers += np.outer(self._known_then[frames_before - 1], self._known)
+                self._followers += (1 - _KEPT_PER_READING) * self._shares  # so that no row fades to nothing
+        self._frames_s.append(now_s)
+        self._known_then.append(self._known)
+        transitions = self._followers / self._followers.sum(axis=1, keepdims=True)
+        self._forecast = self._known @ transitions if link.informed and link.snr_readings else self._shares
+
+    def design(self, rung: int) -> Design:
+        return min((ladder[rung] for ladder in self._ladders), key=lambda design: design.state_costs @ self._forecast)
+
+    def _state_of(self, esn0_db: float) -> NDArray[np.float64]:
+        """A rate between those of two states counts as a mixture of both."""
+        order = np.argsort(self._error_rates)
+        rate, rates = uncoded_bit_error_rate(esn0_db), self._error_rates[order]
+        return np.array([np.interp(rate, rates, order == state) for state in range(len(order))])

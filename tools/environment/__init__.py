@@ -1,0 +1,1 @@
+"""The installation and the process that Fadecast runs in."""

@@ -1,0 +1,1 @@
+"""Simulating a channel code's error rates."""

@@ -1,0 +1,1 @@
+"""How the two drivers let an observer see what the endpoints do."""
