@@ -17,7 +17,7 @@ class Purpose(StrEnum):
     CONTROL = "control"
 
 
-class Fate(StrEnum):
+class PlayoutStatus(StrEnum):
     DELIVERED = "delivered"  # arrived by itself before its frame was shown
     REPAIRED = "repaired"  # rebuilt from parity, or sent again, before its frame was shown
     LATE = "late"  # in hand only after its frame was shown
@@ -81,7 +81,7 @@ class PacketReceived:
     time_s: float
     ssrc: int
     sequence: int
-    fate: Fate
+    fate: PlayoutStatus
     arrived: bool  # the packet itself arrived whole, rather than being rebuilt or sent again
 
 

@@ -60,7 +60,7 @@ class LinkEstimate:
     round_trip_s: float = 0.2
     playout_buffer_s: float = 0.0
     snr_readings: tuple[SnrReading, ...] = ()  # the last few seconds, oldest first
-    can_mend: bool = True  # false for a stock player, which has no use for parity or retransmissions
+    can_repair: bool = True  # false for a stock player, which has no use for parity or retransmissions
     hard_decisions: bool = False  # the radio link delivers bits; SNRs are those that give its bit error rate
 
 
@@ -78,7 +78,7 @@ class FrameRequest:
     )
 
 
-class Arrival(Enum):
+class PacketStatus(Enum):
     RECEIVED = auto()  # the receiver has the payload, by whatever means
     MISSING = auto()  # reported missing; parity or a retransmission may still bring it
     LOST = auto()  # missing, and no further attempt will be made
@@ -94,7 +94,7 @@ class Coder(ABC):
         """Called as each frame leaves, in order. A coder with a delay settles here what it left open in `encode`."""
         return coded
 
-    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:  # noqa: B027
+    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:  # noqa: B027
         """Called whenever reports change what is known of a payload.
 
         RECEIVED is final. It can still follow LOST, when later parity rebuilds the payload or reports resume.

@@ -47,7 +47,7 @@ class Scheme(Parameters):
     name: ClassVar[str]
     links: ClassVar[tuple[Link, ...]] = ("packet", "radio")
     uses_feedback: ClassVar[bool] = False  # without it, the packets sent do not depend on what the channel does
-    told_channel: ClassVar[bool] = False
+    knows_channel: ClassVar[bool] = False
     file_options: ClassVar[tuple[str, ...]] = ()  # those that name a file, which a sweep must fingerprint and ship
 
     @abstractmethod

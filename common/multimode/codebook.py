@@ -1,4 +1,4 @@
-"""A book of designs, as `fadecast train` makes it, and its file: NumPy's .npz, holding plain arrays only."""
+"""A codebook of designs, as `fadecast train` makes it, and its file: NumPy's .npz, holding plain arrays only."""
 
 import hashlib
 import io
@@ -65,19 +65,19 @@ _MODE_COUNTS = _Column(np.uint8, (), 1, MAX_MODES)
 
 
 class Recipe(Parameters):
-    """What a book was trained for."""
+    """What a codebook was trained for."""
 
     method: Method
     command: str
     group_frames: int = Field(ge=2, le=MAX_GROUP_FRAMES)
     error_rates: tuple[Probability, ...] = Field(min_length=1, max_length=MAX_STATES)
     shares: tuple[Probability, ...]
-    prices: tuple[float, ...] = Field(min_length=2, max_length=64)
+    lambdas: tuple[float, ...] = Field(alias="prices", min_length=2, max_length=64)
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
-    """A ladder has a design for each price. The first is for all states together; any others are for one each."""
+class Codebook:
+    """A ladder has a design for each lambda. The first is for all states together; any others are for one each."""
 
     recipe: Recipe
     quantisers: Quantisers
@@ -97,7 +97,7 @@ class Book:
 
     def serialize(self) -> bytes:
         file = io.BytesIO()
-        recipe = json.dumps({"format_version": FORMAT_VERSION, **self.recipe.model_dump()})
+        recipe = json.dumps({"format_version": FORMAT_VERSION, **self.recipe.model_dump(by_alias=True)})
         arrays: dict[str, Any] = {"recipe": np.frombuffer(recipe.encode(), np.uint8), **self._arrays()}
         np.savez_compressed(file, **arrays)
         return file.getvalue()
@@ -116,7 +116,7 @@ class Book:
         }
 
 
-def read_book(path: Path) -> Book:
+def read_codebook(path: Path) -> Codebook:
     """Kernels index by what the file says, so every value is checked. Raises InputError."""
     try:
         return _assemble(_read_arrays(path))
@@ -138,21 +138,21 @@ def _read_arrays(path: Path) -> _Arrays:
         }
 
 
-def _assemble(arrays: _Arrays) -> Book:
+def _assemble(arrays: _Arrays) -> Codebook:
     recipe = _recipe(arrays["recipe"].tobytes())
-    rungs, states = len(recipe.prices), len(recipe.error_rates)
+    rungs, states = len(recipe.lambdas), len(recipe.error_rates)
     costs = _checked(arrays, "state_costs", _Column(np.float32, (states,), 0, _LARGE))
     quantisers = Quantisers(*(_checked(arrays, name, column) for name, column in _OF_SHAPES.items()))
     sets = _mode_sets(arrays, _SETS_PER_DESIGN * len(costs))
     if len(costs) not in (rungs, rungs * (1 + states)):
-        raise InputError("it lacks a design for some price")
+        raise InputError("it lacks a design for some lambda")
     if not arrays["shapes"].max() < len(quantisers.levels) == len(quantisers.probabilities):
         raise InputError("it lacks some of its quantisers")
     designs = [
-        Design(recipe.prices[number % rungs], tuple(sets[_SETS_PER_DESIGN * number :][:_SETS_PER_DESIGN]), row)
+        Design(recipe.lambdas[number % rungs], tuple(sets[_SETS_PER_DESIGN * number :][:_SETS_PER_DESIGN]), row)
         for number, row in enumerate(costs)
     ]
-    return Book(recipe, quantisers, [designs[start : start + rungs] for start in range(0, len(designs), rungs)])
+    return Codebook(recipe, quantisers, [designs[start : start + rungs] for start in range(0, len(designs), rungs)])
 
 
 def _recipe(text: bytes) -> Recipe:
@@ -163,8 +163,8 @@ def _recipe(text: bytes) -> Recipe:
     recipe = Recipe.from_user(values)
     if len(recipe.shares) != len(recipe.error_rates) or not sum(recipe.shares):
         raise InputError("it needs a share for each state")
-    if not all(low < high for low, high in pairwise((1 / _LARGE, *recipe.prices, _LARGE))):
-        raise InputError("its prices must rise")
+    if not all(low < high for low, high in pairwise((1 / _LARGE, *recipe.lambdas, _LARGE))):
+        raise InputError("its lambdas must rise")
     return recipe
 
 

@@ -1,4 +1,4 @@
-"""A design: the modes among which a block may choose, for one price of a bit (section 3.1 of the paper)."""
+"""A design: the modes among which a block may choose, for one lambda (section 3.1 of the paper)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,7 +81,7 @@ class ModeSet:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    price: float  # lambda: the squared error that a bit is worth
+    lambda_: float  # lambda: the squared error that a bit is worth
     sets: tuple[ModeSet, ...]  # intra luma, intra chroma, inter luma, inter chroma
     state_costs: NDArray[np.float32]  # its Lagrangian for each training macroblock, in each state of the channel
 

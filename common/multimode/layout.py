@@ -4,7 +4,7 @@
                                                  the modes of the luma blocks, those of the chroma blocks
     trailer                                      one RCPC codeword for each class of bit that these modes use
 
-Each number has just the bits that the book and the picture's size call for. The modes fix the place of every bit in
+Each number has just the bits that the codebook and the picture's size call for. The modes fix the place of every bit in
 the trailer, so an error there harms one coefficient and no other.
 """
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..wire.rtp import MalformedPacket
 from .blocks import BLOCKS_PER_MB
-from .codebook import Book
+from .codebook import Codebook
 from .design import Design, ModeSet
 from .mode_code import BitReader, Modes, binary
 
@@ -38,20 +38,20 @@ class Layout(NamedTuple):
         )
         return luma + chroma
 
-    def serialize(self, book: Book, mb_count: int) -> bytes:
-        numbers = self.is_intra, book.designs.index(self.design), self.macroblocks.start, len(self.macroblocks) - 1
-        text = "".join(map(binary, numbers, _widths(book, mb_count)))
+    def serialize(self, codebook: Codebook, mb_count: int) -> bytes:
+        numbers = self.is_intra, codebook.designs.index(self.design), self.macroblocks.start, len(self.macroblocks) - 1
+        text = "".join(map(binary, numbers, _widths(codebook, mb_count)))
         text += "".join(choices.code.write(modes) for modes, choices in zip(self.modes, self.sets, strict=True))
         return np.packbits(np.frombuffer(text.encode(), np.uint8) & 1).tobytes()
 
     @classmethod
-    def parse(cls, payload: bytes, book: Book, mb_count: int) -> Self:
+    def parse(cls, payload: bytes, codebook: Codebook, mb_count: int) -> Self:
         """Raises MalformedPacket."""
         reader = BitReader(payload)
-        is_intra, number, first, more = map(reader.read, _widths(book, mb_count))
-        if number >= len(book.designs) or first + more >= mb_count:
+        is_intra, number, first, more = map(reader.read, _widths(codebook, mb_count))
+        if number >= len(codebook.designs) or first + more >= mb_count:
             raise MalformedPacket("no such design or macroblock")
-        design, macroblocks = book.designs[number], range(first, first + more + 1)
+        design, macroblocks = codebook.designs[number], range(first, first + more + 1)
         modes = [
             choices.code.read(reader, count * len(macroblocks))
             for count, choices in zip(BLOCKS_PER_MB, design.sets_for(bool(is_intra)), strict=True)
@@ -59,6 +59,6 @@ class Layout(NamedTuple):
         return cls(bool(is_intra), design, macroblocks, modes)
 
 
-def _widths(book: Book, mb_count: int) -> tuple[int, ...]:
+def _widths(codebook: Codebook, mb_count: int) -> tuple[int, ...]:
     address_bits = (mb_count - 1).bit_length()
-    return 1, (len(book.designs) - 1).bit_length(), address_bits, address_bits
+    return 1, (len(codebook.designs) - 1).bit_length(), address_bits, address_bits

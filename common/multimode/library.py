@@ -1,6 +1,6 @@
-"""The books that this process knows: those shipped, and those that its user has named.
+"""The codebooks that this process knows: those shipped, and those that its user has named.
 
-A stream names its book by fingerprint, so no datagram can make a receiver open a file.
+A stream names its codebook by fingerprint, so no datagram can make a receiver open a file.
 """
 
 from functools import cache
@@ -8,28 +8,28 @@ from pathlib import Path
 from typing import get_args
 
 from ..errors import InputError
-from .codebook import Book, Method, read_book
+from .codebook import Codebook, Method, read_codebook
 
 SHIPPED_FOLDER = Path(__file__).parent
 
-_named: dict[str, Book] = {}
+_named: dict[str, Codebook] = {}
 
 
 @cache
-def shipped_book(method: Method) -> Book:
-    return read_book(SHIPPED_FOLDER / f"{method}.npz")
+def shipped_codebook(method: Method) -> Codebook:
+    return read_codebook(SHIPPED_FOLDER / f"{method}.npz")
 
 
-def open_book(path: Path) -> Book:
+def open_codebook(path: Path) -> Codebook:
     """Reads a user's file, and makes it known from now on."""
-    book = read_book(path.expanduser())
-    return _named.setdefault(book.fingerprint, book)
+    codebook = read_codebook(path.expanduser())
+    return _named.setdefault(codebook.fingerprint, codebook)
 
 
-def find_book(fingerprint: str) -> Book:
+def find_codebook(fingerprint: str) -> Codebook:
     if fingerprint in _named:
         return _named[fingerprint]
-    for book in map(shipped_book, get_args(Method)):
-        if book.fingerprint == fingerprint:
-            return book
+    for codebook in map(shipped_codebook, get_args(Method)):
+        if codebook.fingerprint == fingerprint:
+            return codebook
     raise InputError(f"the sender's design, {fingerprint}, is none of the receiver's: give its file with --design")

@@ -13,9 +13,9 @@ from ...common.fec import rcpc
 from ...common.fec.codes import CodeFamily
 from ...common.jit.kernel import warm_up
 from ...common.multimode.blocks import Grid, blocks_of
-from ...common.multimode.codebook import Book
+from ...common.multimode.codebook import Codebook
 from ...common.multimode.layout import Layout
-from ...common.multimode.library import find_book, shipped_book
+from ...common.multimode.library import find_codebook, shipped_codebook
 from ...common.multimode.protection import class_starts, receive_classes
 from ...common.multimode.soft_estimate import add_estimates
 from ...common.multimode.tables import tables_of
@@ -31,22 +31,22 @@ class Multimode(Decoding):
     estimate: Literal["soft", "hard"] = "soft"
 
     def decoder(self) -> VideoDecoder:
-        return MultimodeDecoder(self._book(), is_soft=self.estimate == "soft")
+        return MultimodeDecoder(self._codebook(), is_soft=self.estimate == "soft")
 
     def warm_up(self) -> None:
-        self._book()
+        self._codebook()
         radio_link.warm_up([CodeFamily.RCPC6])
         warm_up(add_estimates, rcpc.encode_rcpc, rcpc.decode_rcpc)
 
-    def _book(self) -> Book:
-        return find_book(self.design) if self.design else shipped_book("multimode")
+    def _codebook(self) -> Codebook:
+        return find_codebook(self.design) if self.design else shipped_codebook("multimode")
 
 
 class MultimodeDecoder(VideoDecoder):
     """Macroblocks whose packet is lost or unreadable keep what they held, in an intra frame too."""
 
-    def __init__(self, book: Book, is_soft: bool) -> None:
-        self._book, self._is_soft = book, is_soft
+    def __init__(self, codebook: Codebook, is_soft: bool) -> None:
+        self._codebook, self._is_soft = codebook, is_soft
         self._grid: Grid | None = None
 
     def start(self, video: VideoFormat) -> None:
@@ -71,7 +71,7 @@ class MultimodeDecoder(VideoDecoder):
         return twin
 
     def _decode_packet(self, packet: Demodulated, concealed: NDArray[np.bool_]) -> None:
-        layout = Layout.parse(packet.payload, self._book, len(concealed))
+        layout = Layout.parse(packet.payload, self._codebook, len(concealed))
         own_part = concealed[layout.macroblocks.start : layout.macroblocks.stop]
         if not own_part.all():
             raise MalformedPacket("these macroblocks have been decoded")
@@ -83,6 +83,8 @@ class MultimodeDecoder(VideoDecoder):
             blocks = self._components[component][blocks_of(component, layout.macroblocks)]
             if layout.is_intra:
                 blocks.fill(0)
-            add_estimates(tables_of(choices, self._book.quantisers), modes, len(modes), bits, doubts, cursors, blocks)
+            add_estimates(
+                tables_of(choices, self._codebook.quantisers), modes, len(modes), bits, doubts, cursors, blocks
+            )
         own_part.fill(False)
         self._has_picture = True

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...common.endpoint import Output
 from ...common.errors import InputError
-from ...common.events import Fate, Notice, PacketReceived, StreamStarted
+from ...common.events import Notice, PacketReceived, PlayoutStatus, StreamStarted
 from ...common.fec.reed_solomon import ErasureSolver
 from ...common.video.frame import Frame
 from ...common.wire.application import StreamDescription
@@ -72,7 +72,9 @@ class DescribedStream(Stream):
             log.add_transit(now_s * VIDEO_CLOCK_HZ - ticks)
             self._add_media(packet.sequence, StoredPacket(packet.payload, packet.marker, frame), True, now_s, output)
         else:
-            output.events.append(PacketReceived(now_s, packet.ssrc, packet.sequence, Fate.DELIVERED, arrived=True))
+            output.events.append(
+                PacketReceived(now_s, packet.ssrc, packet.sequence, PlayoutStatus.DELIVERED, arrived=True)
+            )
             with contextlib.suppress(MalformedPacket):
                 self._add_protection(heard, frame, output)
         return True
@@ -127,9 +129,9 @@ class DescribedStream(Stream):
     def _keep(self, sequence: int, packet: StoredPacket, arrived: bool, now_s: float, output: Output) -> bool:
         if not self._store.add(sequence, packet, now_s):
             return False
-        fate = Fate.DELIVERED if arrived else Fate.REPAIRED
+        fate = PlayoutStatus.DELIVERED if arrived else PlayoutStatus.REPAIRED
         if packet.frame < self._next_frame:
-            fate = Fate.LATE
+            fate = PlayoutStatus.LATE
             self._pictures.mend(packet.frame)
         output.events.append(PacketReceived(now_s, self.ssrc, wrap16(sequence), fate, arrived))
         if (before := self._store.get(sequence - 1)) and before.frame + 1 < packet.frame:

@@ -12,7 +12,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from ...common.endpoint import Output
-from ...common.events import Fate, PacketReceived, StreamStarted
+from ...common.events import PacketReceived, PlayoutStatus, StreamStarted
 from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.rtp import VIDEO_CLOCK_HZ
 from ...common.wire.serial import unwrap32
@@ -79,15 +79,15 @@ class StockStream(Stream):
         received = self._store.frame(timestamp)
         return received if self._shown else received._replace(packets=self._parameter_sets + received.packets)
 
-    def _place(self, sequence: int, timestamp: int, now_s: float) -> Fate:
+    def _place(self, sequence: int, timestamp: int, now_s: float) -> PlayoutStatus:
         if frame := self._waiting.get(timestamp):
             frame.first_sequence = min(frame.first_sequence, sequence)
         elif sequence < self._decoded_through or timestamp in self._decoded:
             self._pictures.mend(timestamp)
-            return Fate.LATE
+            return PlayoutStatus.LATE
         else:
             self._waiting[timestamp] = _WaitingFrame(sequence, now_s + self._buffer_s)
-        return Fate.DELIVERED
+        return PlayoutStatus.DELIVERED
 
     def _next_timestamp(self) -> int:
         return min(self._waiting, key=lambda timestamp: self._waiting[timestamp].first_sequence)

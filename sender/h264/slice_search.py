@@ -20,9 +20,9 @@ SearchName = Literal["fast", "exhaustive"]
 
 _TABLE_SIZES_BYTES = (8, 16, 32, 64, 128, 256, 512, 1024)  # the entries that the exhaustive search assumes in turn
 _TYPICAL_SIZE_BYTES = 100
-_HEADER_BYTES = 6  # the part of a slice that no price shrinks
-_SIZE_EXPONENT = 0.65  # a slice's bits fall as this power of their price
-_SAME_PRICE = 1.04  # coding again for a smaller change of price gains nothing measurable
+_HEADER_BYTES = 6  # the part of a slice that no lambda shrinks
+_SIZE_EXPONENT = 0.65  # a slice's bits fall as this power of their lambda
+_SAME_LAMBDA = 1.04  # coding again for a smaller change of lambda gains nothing measurable
 _MAX_LOSS = 0.9
 
 
@@ -39,7 +39,7 @@ class ChosenSlice:
 class _Choice(NamedTuple):
     cost: float
     option: Option
-    price: float
+    lambda_: float
 
 
 class SliceSearch:
@@ -47,13 +47,13 @@ class SliceSearch:
         self._encoder = encoder
         self._is_exhaustive = search == "exhaustive"
         self._last: dict[int, tuple[int, int]] = {}  # by row: the option's index and the size, a frame ago
-        self._bit_price = 0.0
+        self._lambda = 0.0
         self._copy_costs: tuple[list[float], list[float]] = [], []
 
-    def code_frame(self, plan: Plan, bit_price: float, max_bytes: int | None) -> list[ChosenSlice]:
+    def code_frame(self, plan: Plan, lambda_: float, max_bytes: int | None) -> list[ChosenSlice]:
         """Slices of at most `max_bytes`, or rows."""
         encoder, slices, first_mb = self._encoder, [], 0
-        self._bit_price = bit_price
+        self._lambda = lambda_
         if len(plan.options) > 1 or plan.may_discard:
             self._copy_costs = self._costs_of_copying()
         while first_mb < encoder.mb_count:
@@ -70,33 +70,33 @@ class SliceSearch:
         return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]
 
     def _code_slice(self, plan: Plan, first_mb: int, end_mb: int, max_bytes: int | None) -> ChosenSlice:
-        def code(price: float, max_bytes: int | None = max_bytes) -> CodedSlice:
-            return self._encoder.code_slice(first_mb, end_mb, price, max_bytes)
+        def code(lambda_: float, max_bytes: int | None = max_bytes) -> CodedSlice:
+            return self._encoder.code_slice(first_mb, end_mb, lambda_, max_bytes)
 
         options, row = plan.options, first_mb // self._encoder.sps.width_mbs
         index, size_bytes = self._last.get(row, (len(options) - 1, max_bytes or _TYPICAL_SIZE_BYTES))
-        price = self._source_price(options[min(index, len(options) - 1)], size_bytes)
-        coded, option = code(price), options[0]
+        lambda_ = self._source_lambda(options[min(index, len(options) - 1)], size_bytes)
+        coded, option = code(lambda_), options[0]
         if len(options) > 1 or plan.may_discard:
             end_mb = coded.end_mb  # a longer slice could not be compared
             if self._is_exhaustive:
                 whole = functools.partial(code, max_bytes=None)
                 best = self._try_every_entry(options, whole)
             else:
-                best = min((self._extrapolate(option, coded, price) for option in options), key=_by_cost)
+                best = min((self._extrapolate(option, coded, lambda_) for option in options), key=_by_cost)
             if plan.may_discard and not self._encoder.header.is_intra and sum(self._copy_cost(coded)) < best.cost:
                 return ChosenSlice(self._encoder.skip_slice(first_mb, coded.end_mb), None)
-            if self._is_exhaustive or not 1 / _SAME_PRICE < best.price / price < _SAME_PRICE:
-                coded = code(best.price)
+            if self._is_exhaustive or not 1 / _SAME_LAMBDA < best.lambda_ / lambda_ < _SAME_LAMBDA:
+                coded = code(best.lambda_)
             option = min(options, key=lambda option: self._cost(option, coded, len(coded.nal), 0.0))
         self._last[row] = options.index(option), len(coded.nal)
         return ChosenSlice(coded, option)
 
-    def _source_price(self, option: Option, size_bytes: int) -> float:
+    def _source_lambda(self, option: Option, size_bytes: int) -> float:
         expansion = (option.bits(2 * _TYPICAL_SIZE_BYTES) - option.bits(_TYPICAL_SIZE_BYTES)) / (
             8 * _TYPICAL_SIZE_BYTES
         )
-        return self._bit_price * expansion / (1 - min(option.loss(size_bytes), _MAX_LOSS))
+        return self._lambda * expansion / (1 - min(option.loss(size_bytes), _MAX_LOSS))
 
     def _copy_cost(self, coded: CodedSlice) -> tuple[float, float]:
         errors, drifts = self._copy_costs
@@ -108,25 +108,25 @@ class SliceSearch:
         copy_error, copy_drift = self._copy_cost(coded)
         if_lost = copy_error + copy_drift + (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
         loss = option.loss(size_bytes)
-        return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._bit_price * option.bits(size_bytes)
+        return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._lambda * option.bits(size_bytes)
 
     def _try_every_entry(self, options: Sequence[Option], code: Callable[[float], CodedSlice]) -> _Choice:
         choices = []
         for option in options:
-            for price in sorted({self._source_price(option, size_bytes) for size_bytes in _TABLE_SIZES_BYTES}):
-                coded = code(price)
-                choices.append(_Choice(self._cost(option, coded, len(coded.nal), 0.0), option, price))
+            for lambda_ in sorted({self._source_lambda(option, size_bytes) for size_bytes in _TABLE_SIZES_BYTES}):
+                coded = code(lambda_)
+                choices.append(_Choice(self._cost(option, coded, len(coded.nal), 0.0), option, lambda_))
         return min(choices, key=_by_cost)
 
-    def _extrapolate(self, option: Option, coded: CodedSlice, coded_price: float) -> _Choice:
-        """An option's cost without coding for it: size follows a power law, and each added bit buys its price."""
-        price = self._source_price(option, len(coded.nal))
-        ratio, body_bytes = price / coded_price, max(len(coded.nal) - _HEADER_BYTES, 0)
+    def _extrapolate(self, option: Option, coded: CodedSlice, coded_lambda: float) -> _Choice:
+        """An option's cost without coding for it: size follows a power law, and each added bit buys its lambda."""
+        lambda_ = self._source_lambda(option, len(coded.nal))
+        ratio, body_bytes = lambda_ / coded_lambda, max(len(coded.nal) - _HEADER_BYTES, 0)
         size_bytes = len(coded.nal) + round(body_bytes * (ratio**-_SIZE_EXPONENT - 1))
         added = (
-            8 * body_bytes * coded_price * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT) * (ratio ** (1 - _SIZE_EXPONENT) - 1)
+            8 * body_bytes * coded_lambda * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT) * (ratio ** (1 - _SIZE_EXPONENT) - 1)
         )
-        return _Choice(self._cost(option, coded, size_bytes, added), option, price)
+        return _Choice(self._cost(option, coded, size_bytes, added), option, lambda_)
 
 
 def _by_cost(choice: _Choice) -> float:

@@ -17,13 +17,13 @@ _UNLIMITED_BYTES = 1 << 30
 class _SliceLoss(ProtectionPolicy):
     """Every slice is lost with the same probability, whatever its size."""
 
-    weighs_stakes = False
+    uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, loss: float) -> None:
         super().__init__(settings)
         self._plan = Plan([self.plain_option(loss)], None if loss else _UNLIMITED_BYTES, packet_bytes=_UNLIMITED_BYTES)
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return self._plan
 
 

@@ -29,8 +29,8 @@ def fixed_code(settings: StreamSettings) -> RadioCode | None:
     )
 
 
-class ToldPolicy(ProtectionPolicy):
-    weighs_stakes = False
+class KnownChannelPolicy(ProtectionPolicy):
+    uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, equal: bool, may_discard: bool) -> None:
         """With `equal`, there is one code: that of `--fec-rate`, or else the one with the best throughput."""
@@ -47,7 +47,7 @@ class ToldPolicy(ProtectionPolicy):
             options = [self._option(code) for code in code_rates(settings.code_family)]
         self._plan = Plan([max(reversed(options), key=_throughput)] if equal else options, None, may_discard)
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return self._plan
 
     def _option(self, code: RadioCode) -> Option:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...common.fec.codes import RadioCode
-from ..coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest, Payload
+from ..coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus, Payload
 from ..scheme import StreamSettings
 from ..transport.packets import packet_bits
 
@@ -36,11 +36,11 @@ class Plan:
 
 
 @dataclass
-class Parcel:
+class PayloadAtRisk:
     """A payload, and what hangs on it."""
 
     payload: Payload
-    stake: float  # the squared error that losing it would put into the picture; fragments share their slice's
+    loss_distortion: float  # the squared error that losing it would put into the picture; fragments share their slice's
     loss: float  # the probability that it is lost for good
     gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
 
@@ -48,10 +48,10 @@ class Parcel:
 class ProtectionPolicy:
     """Sends slices unprotected and expects no loss. Subclasses override what they decide differently.
 
-    `bit_price` is lambda: the squared error that one bit is worth at the current rate.
+    `lambda_` is lambda: the squared error that one bit is worth at the current rate.
     """
 
-    weighs_stakes = True  # a policy that never reads `Parcel.stake` saves the work of finding it
+    uses_loss_distortion = True  # a policy that never reads `loss_distortion` saves the work of finding it
 
     def __init__(self, settings: StreamSettings) -> None:
         self.settings = settings
@@ -63,19 +63,19 @@ class ProtectionPolicy:
     def packet_bits(self, size_bytes: int, code: RadioCode | None) -> int:
         return packet_bits(size_bytes, code, self.settings.count_headers)
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         """Before a frame is coded."""
         is_radio = self.settings.link == "radio"
         return Plan([self.plain_option(code=RadioCode(self.settings.code_family, 8) if is_radio else None)])
 
-    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
-        """After a frame is coded: set each payload's `code` and `repair`, and correct its parcel's `loss`.
+    def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
+        """After a frame is coded: set each payload's `code` and `repair`, and correct its `loss`.
 
         Returns the bits of the repair packets that it orders.
         """
         return 0.0
 
-    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:
         """Reports have changed what is known of a payload."""
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:

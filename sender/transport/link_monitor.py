@@ -19,7 +19,7 @@ UNREPORTED_PLAYER_LOSS = 0.002
 
 class LinkMonitor:
     def __init__(self, arrivals: ArrivalTracker, frame_interval_s: float) -> None:
-        self.has_own_receiver = False  # one that mends, as no stock player does
+        self.has_own_receiver = False  # one that repairs, as no stock player does
         self.playout_buffer_s = 0.0
         self._arrivals = arrivals
         self._patience_s = UNINFORMED_AFTER_S + frame_interval_s
@@ -68,7 +68,7 @@ class LinkMonitor:
     def stock_player_estimate(self) -> LinkEstimate:
         """All that is known of a player is the loss in its receiver reports, if it sends any."""
         loss_rate = fmean([fraction for _, fraction in self._reported_losses] or [UNREPORTED_PLAYER_LOSS])
-        return LinkEstimate(loss_rate=loss_rate, erasure_rate=loss_rate, can_mend=False)
+        return LinkEstimate(loss_rate=loss_rate, erasure_rate=loss_rate, can_repair=False)
 
     def _add_reading(self, reading: SnrReading) -> None:
         readings = self._readings

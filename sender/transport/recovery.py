@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from ..coder import Arrival, Coder
+from ..coder import Coder, PacketStatus
 from .arrivals import ArrivalTracker
 from .coverage import rebuildable
 from .packets import MediaPacket, RepairPacket
 
-GIVE_UP_S = 1.0  # not quite as far back as the receiver mends its references
+GIVE_UP_S = 1.0  # not quite as far back as the receiver repairs its references
 MENDING_S = 1.25  # that far: a packet that waits in a queue may be of use until then
 FORGET_S = 2.0  # after giving up
 NACK_PATIENCE_S = 0.05
@@ -23,7 +23,7 @@ class _Followed:
     frame_index: int  # as its coder counts them
     payload_index: int
     captured_s: float
-    arrival: Arrival | None = None
+    arrival: PacketStatus | None = None
     nacked_s: float = -math.inf
 
     def is_missing(self, nack_timeout_s: float) -> bool:
@@ -36,7 +36,7 @@ class _Followed:
             self.frame_index, self.payload_index, lateness_s <= 0
         )
 
-    def learn(self, arrival: Arrival) -> None:
+    def learn(self, arrival: PacketStatus) -> None:
         if arrival is not self.arrival:
             self.arrival = arrival
             self.coder.learn(self.frame_index, self.payload_index, arrival)
@@ -54,7 +54,7 @@ class Recovery:
 
     @property
     def is_settled(self) -> bool:
-        return all(followed.arrival is Arrival.LOST for followed in self._open.values())
+        return all(followed.arrival is PacketStatus.LOST for followed in self._open.values())
 
     def follow(
         self, media: list[MediaPacket], repairs: list[RepairPacket], coder: Coder, frame_index: int, captured_s: float
@@ -70,7 +70,7 @@ class Recovery:
                 followed.nacked_s = now_s
             elif sequence in window or followed.media.attempt.arrived_s is not None:
                 del self._open[sequence]
-                followed.learn(Arrival.RECEIVED)
+                followed.learn(PacketStatus.RECEIVED)
 
     def review(self, playout_buffer_s: float, has_bottleneck: bool, now_s: float) -> None:
         round_trip = self._arrivals.round_trip
@@ -82,10 +82,10 @@ class Recovery:
         missing = [
             followed
             for followed in self._open.values()
-            if followed.arrival is not Arrival.LOST and followed.is_missing(nack_timeout_s)
+            if followed.arrival is not PacketStatus.LOST and followed.is_missing(nack_timeout_s)
         ]
         for followed in missing:
-            followed.learn(Arrival.MISSING)
+            followed.learn(PacketStatus.MISSING)
         if missing and not self._arrivals.is_stalled(now_s) and now_s <= self.last_capture_s + playout_buffer_s:
             self._resend(missing, playout_buffer_s, now_s)
 
@@ -93,7 +93,7 @@ class Recovery:
         for sequence, followed in list(self._open.items()):
             if followed.captured_s >= captured_before_s:
                 break
-            followed.learn(Arrival.LOST)
+            followed.learn(PacketStatus.LOST)
             if followed.captured_s < captured_before_s - FORGET_S:
                 del self._open[sequence]
         oldest = next(iter(self._open), math.inf)
@@ -103,7 +103,7 @@ class Recovery:
     def _resend(self, missing: list[_Followed], playout_buffer_s: float, now_s: float) -> None:
         """Offer the coder those that parity will not bring. Each one that is resent may free parity for the others."""
         unknown = {followed.media.sequence for followed in missing}
-        unknown.update(sequence for sequence, followed in self._open.items() if followed.arrival is Arrival.LOST)
+        unknown.update(sequence for sequence, followed in self._open.items() if followed.arrival is PacketStatus.LOST)
         parities = [repair.covers for repair in self._repairs if not repair.attempt.missing]
         # What the parity in hand should have rebuilt but did not, it never will.
         arrived = [repair.covers for repair in self._repairs if repair.attempt.arrived_s is not None]
@@ -123,4 +123,4 @@ class Recovery:
             expected = rebuildable(unknown, parities) - unsolvable
         for followed in declined:
             if followed.media.sequence not in expected:
-                followed.learn(Arrival.LOST)
+                followed.learn(PacketStatus.LOST)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from fadecast.common.endpoint import Direction
-from fadecast.common.events import ChannelEstimated, Fate, Notice, PacketReceived, Purpose, StreamStarted
+from fadecast.common.events import ChannelEstimated, Notice, PacketReceived, PlayoutStatus, Purpose, StreamStarted
 from fadecast.common.wire.rtcp import Goodbye
 from fadecast.common.wire.rtp import RtpPacket
 from fadecast.receiver.receiver import Receiver
@@ -47,7 +47,7 @@ def test_clock_drift_is_followed(clock_rate):
 
     coder = LedgerCoder(packets=lambda frame: 1)
     exchange = ledger_exchange(coder, 600, buffer_s=0.05, receiver_clock=clock).run()
-    assert exchange.fates == {Fate.DELIVERED: 600}
+    assert exchange.fates == {PlayoutStatus.DELIVERED: 600}
     assert exchange.shown[-1].shown_s - clock(599 / 30) < 0.08
 
 
@@ -99,7 +99,7 @@ def test_late_packets_mend_the_references_in_one_pass():
         coder, buffer_s=0.05, forward=lambda data, sent: [0.22 if sent.frame_index == 10 else 0.025]
     ).run()
     assert coder.wrong_frames(exchange.shown) == [10, 11, 12, 13, 14]
-    assert exchange.fates == {Fate.DELIVERED: 116, Fate.LATE: 4}
+    assert exchange.fates == {PlayoutStatus.DELIVERED: 116, PlayoutStatus.LATE: 4}
     assert LedgerDecoder.calls == 30 + 5
 
 
@@ -107,7 +107,7 @@ def test_a_packet_older_than_the_history_is_only_counted():
     coder = LedgerCoder(packets=lambda frame: 1)
     exchange = ledger_exchange(coder, 90, forward=lambda data, sent: [2.0 if sent.frame_index == 5 else 0.025]).run()
     assert coder.wrong_frames(exchange.shown) == list(range(5, 90))
-    assert exchange.fates[Fate.LATE] == 1
+    assert exchange.fates[PlayoutStatus.LATE] == 1
 
 
 @pytest.mark.parametrize("buffer_s", [0.01, 0.15])
@@ -127,7 +127,7 @@ def test_overlapping_parity_works_across_the_wrap_of_both_counters(monkeypatch):
     monkeypatch.setattr(sender_module, "describe_stream", near_the_wrap)
     coder = LedgerCoder(repair=lambda frame: Repair(14 + frame % 3, 1), resend=lambda in_time: False)
     exchange = ledger_exchange(coder, forward=dropping((MEDIA, 10, 1), (MEDIA, 10, 3), (MEDIA, 11, 0))).run()
-    repaired = [event.sequence for event in exchange.events(PacketReceived) if event.fate is Fate.REPAIRED]
+    repaired = [event.sequence for event in exchange.events(PacketReceived) if event.fate is PlayoutStatus.REPAIRED]
     assert repaired == [65535, 1, 2]
     assert not coder.wrong_frames(exchange.shown)
 
@@ -145,12 +145,12 @@ def test_each_packet_has_exactly_one_fate(seed):
     received = Counter((event.ssrc, event.sequence) for event in exchange.events(PacketReceived))
     assert set(received.values()) == {1}
     assert set(received) < {(event.ssrc, event.sequence) for event in exchange.sent()}
-    assert set(exchange.fates) == {Fate.DELIVERED, Fate.REPAIRED, Fate.LATE}
+    assert set(exchange.fates) == {PlayoutStatus.DELIVERED, PlayoutStatus.REPAIRED, PlayoutStatus.LATE}
     assert indices(exchange) == list(range(100))
     in_time = {
         event.sequence
         for event in exchange.events(PacketReceived)
-        if event.fate is not Fate.LATE and event.ssrc % 4 == 0
+        if event.fate is not PlayoutStatus.LATE and event.ssrc % 4 == 0
     }
     damaged = {event.frame_index for event in exchange.sent(MEDIA) if event.sequence not in in_time}
     assert not any(exchange.shown[index].complete for index in damaged)

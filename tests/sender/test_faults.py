@@ -22,7 +22,7 @@ def assert_recovers(exchange, fault_frame, frames, within_frames=FPS):
 
 
 def losing_for_good(frame_index, places):
-    """Those of a frame's media packets, and whatever could mend them."""
+    """Those of a frame's media packets, and whatever could repair them."""
     counter = itertools.count()
 
     def is_lost(data, sent):

@@ -5,17 +5,17 @@ import pytest
 
 from fadecast.common.endpoint import Direction
 from fadecast.common.errors import InputError
-from fadecast.common.events import Fate, FrameSent, Notice, PacketSent, Purpose
+from fadecast.common.events import FrameSent, Notice, PacketSent, PlayoutStatus, Purpose
 from fadecast.common.wire.application import ReceiverStatus
 from fadecast.common.wire.rtcp import Nack, PictureLoss, serialize_rtcp
-from fadecast.sender.coder import Arrival, Repair
+from fadecast.sender.coder import PacketStatus, Repair
 from fadecast.sender.scheme import StreamSettings
 from fadecast.sender.sender import Sender
 from support.exchange import lossy
 from support.ledger import GREY, VIDEO, ClosedLoop, LedgerCoder, dropping, ledger_exchange, ledger_sender
 
 MEDIA, REPAIR, RESENT = Purpose.MEDIA, Purpose.REPAIR, Purpose.RETRANSMISSION
-RECEIVED, MISSING, LOST = Arrival.RECEIVED, Arrival.MISSING, Arrival.LOST
+RECEIVED, MISSING, LOST = PacketStatus.RECEIVED, PacketStatus.MISSING, PacketStatus.LOST
 
 
 def forward_datagrams(exchange):
@@ -70,7 +70,7 @@ def test_a_lost_retransmission_is_sent_again():
     coder = resending()
     exchange = ledger_exchange(coder, forward=dropping((MEDIA, 5, 1), (RESENT, 5, 0))).run()
     assert len(exchange.sent(RESENT)) == 2
-    assert exchange.fates == {Fate.DELIVERED: 119, Fate.REPAIRED: 1}
+    assert exchange.fates == {PlayoutStatus.DELIVERED: 119, PlayoutStatus.REPAIRED: 1}
 
 
 def test_a_packet_that_cannot_come_in_time_is_given_up():

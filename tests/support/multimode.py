@@ -32,11 +32,11 @@ def video_of(frame):
     return VideoFormat(frame.width, frame.height, Fraction(FPS))
 
 
-def encode(book, frames, bitrate_bps=40e3, max_bits=None, **settings):
+def encode(codebook, frames, bitrate_bps=40e3, max_bits=None, **settings):
     """Yields each coded frame, with the coder's reference after it."""
     coder, spent_bits = None, 0
     for index, frame in enumerate(frames):
-        coder = coder or MultimodeCoder(StreamSettings(video_of(frame), bitrate_bps, **settings), book)
+        coder = coder or MultimodeCoder(StreamSettings(video_of(frame), bitrate_bps, **settings), codebook)
         coded = coder.encode(frame, FrameRequest(index, index / FPS, bitrate_bps, spent_bits, LinkEstimate(), max_bits))
         spent_bits += sum(map(air_bits, coded.payloads))
         yield coded, coder.reference
@@ -57,8 +57,8 @@ def demodulate(frames):
     return [reception.packet[RTP_HEADER_BYTES:] for reception in receptions if reception.packet]
 
 
-def decoder_for(book, frame, is_soft=True):
-    decoder = MultimodeDecoder(book, is_soft)
+def decoder_for(codebook, frame, is_soft=True):
+    decoder = MultimodeDecoder(codebook, is_soft)
     decoder.start(video_of(frame))
     return decoder
 

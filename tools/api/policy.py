@@ -13,7 +13,7 @@ from ...common.fec.tables import loss_probability
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...sender.coder import Coder, FrameRequest, Repair
 from ...sender.h264.coder import Coding, H264Coder
-from ...sender.protection.policy import Parcel, Plan, ProtectionPolicy
+from ...sender.protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...sender.protection.snr_forecast import CLEAN_SNR_DB, SnrForecaster, esn0_db_of
 from ...sender.scheme import Scheme, StreamSettings
 
@@ -69,7 +69,7 @@ class Policy(Scheme):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.told_channel = not cls.uses_feedback
+        cls.knows_channel = not cls.uses_feedback
 
     def coder(self, settings: StreamSettings) -> Coder:
         """Private."""
@@ -105,25 +105,25 @@ class _Adapter(ProtectionPolicy):
         self._strongest = next(reversed(self._codes.values()), None)
         self._expansion, self._loss = 1.0, 0.0  # the first is against the strongest code without parity
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return Plan([self.plain_option(self._loss, self._strongest, self._expansion)])
 
-    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
-        if not parcels:
+    def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
+        if not packets:
             return 0.0
-        frame = self._outgoing(parcels, request, bit_price)
-        rates, parity = self._checked(self._policy.protect(frame), len(parcels))
+        frame = self._outgoing(packets, request, lambda_)
+        rates, parity = self._checked(self._policy.protect(frame), len(packets))
         losses = list(map(frame.loss_probability, frame.sizes_bytes, rates))
-        unrepaired = _more_losses_than(parity - 1, len(parcels) + parity - 1, sum(losses) / len(losses))
-        for parcel, rate, loss in zip(parcels, rates, losses, strict=True):
-            parcel.payload.code, parcel.loss = frame._link.code(rate), loss * unrepaired
-        last = parcels[-1].payload
-        last.repair = Repair(len(parcels), parity) if parity else None
+        unrepaired = _more_losses_than(parity - 1, len(packets) + parity - 1, sum(losses) / len(losses))
+        for packet, rate, loss in zip(packets, rates, losses, strict=True):
+            packet.payload.code, packet.loss = frame._link.code(rate), loss * unrepaired
+        last = packets[-1].payload
+        last.repair = Repair(len(packets), parity) if parity else None
         repair_bits = parity * self.packet_bits(max(frame.sizes_bytes) + REPAIR_OVERHEAD_BYTES, last.code)
-        self._remember(parcels, repair_bits, 1.0 if request.index == 0 else _SMOOTHING)
+        self._remember(packets, repair_bits, 1.0 if request.index == 0 else _SMOOTHING)
         return repair_bits
 
-    def _outgoing(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> OutgoingFrame:
+    def _outgoing(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> OutgoingFrame:
         if known := self.settings.known_channel:
             loss_rate, hard_decisions = known.loss_rate, known.hard_decisions
             snr_db = CLEAN_SNR_DB if known.snr_db is None else known.snr_db
@@ -133,9 +133,9 @@ class _Adapter(ProtectionPolicy):
             snr_db = float(forecast.weights @ forecast.samples_db) if forecast else _UNMEASURED_SNR_DB
         return OutgoingFrame(
             index=request.index,
-            sizes_bytes=tuple(len(parcel.payload.data) for parcel in parcels),
-            stakes=tuple(parcel.stake for parcel in parcels),
-            bit_price=bit_price,
+            sizes_bytes=tuple(len(packet.payload.data) for packet in packets),
+            stakes=tuple(packet.loss_distortion for packet in packets),
+            bit_price=lambda_,
             loss_rate=loss_rate,
             snr_db=snr_db if self._codes else None,
             code_rates=tuple(self._codes),
@@ -155,12 +155,12 @@ class _Adapter(ProtectionPolicy):
             raise InputError(f"{method} gave {len(rates)} code rates for {packets} packets")
         return rates, operator.index(answer.parity)
 
-    def _remember(self, parcels: Sequence[Parcel], repair_bits: float, weight: float) -> None:
-        payloads = [parcel.payload for parcel in parcels]
+    def _remember(self, packets: Sequence[PayloadAtRisk], repair_bits: float, weight: float) -> None:
+        payloads = [packet.payload for packet in packets]
         spent_bits = repair_bits + sum(self.packet_bits(len(payload.data), payload.code) for payload in payloads)
         plain_bits = sum(self.packet_bits(len(payload.data), self._strongest) for payload in payloads)
         self._expansion += weight * (spent_bits / plain_bits - self._expansion)
-        self._loss += weight * (sum(parcel.loss for parcel in parcels) / len(parcels) - self._loss)
+        self._loss += weight * (sum(packet.loss for packet in packets) / len(packets) - self._loss)
 
 
 def _more_losses_than(limit: int, packets: int, loss: float) -> float:

@@ -37,7 +37,7 @@ def command(
 
     It runs until its stream ends, Ctrl-C or --duration. Results go to --out, or else to a new folder under ./runs.
     """
-    from ...common.multimode.library import open_book
+    from ...common.multimode.library import open_codebook
     from ..live.processes import ReceiverStation
     from ..live.sdp_files import listening_address, read_sdp
     from ..live.sockets import Upstream, parse_address
@@ -45,7 +45,7 @@ def command(
     from .results import print_results, with_folder
 
     for path in design or ():
-        open_book(path)
+        open_codebook(path)
     session = read_sdp(sdp) if sdp else None
     if capture:
         if listen or to or duration:

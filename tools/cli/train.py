@@ -38,7 +38,7 @@ def command(
 
     Use the result as --scheme multimode:design=FILE.npz.
     """
-    from ..multimode_training.ladders import train_book
+    from ..multimode_training.ladders import train_codebook
     from ..multimode_training.training_set import training_set
 
     recipe = _recipe(scenario, clips, scheme.lower(), channel, group)
@@ -46,14 +46,18 @@ def command(
     with Console() as console:
         console.status("reading the clips")
         samples = training_set(_opened(clips, scenario, console), recipe.group_frames)
-        book = train_book(samples, recipe, lambda done: console.status(f"price {done + 1} of {len(recipe.prices)}"))
-    _write(out, book.serialize())
-    print(f"wrote {out}: {len(book.designs)} designs for {recipe.method}, with the fingerprint {book.fingerprint}")
+        codebook = train_codebook(
+            samples, recipe, lambda done: console.status(f"lambda {done + 1} of {len(recipe.lambdas)}")
+        )
+    _write(out, codebook.serialize())
+    print(
+        f"wrote {out}: {len(codebook.designs)} designs for {recipe.method}, with the fingerprint {codebook.fingerprint}"
+    )
 
 
 def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, group: int) -> "Recipe":
     from ...common.multimode.codebook import MAX_GROUP_FRAMES, Method, Recipe
-    from ..multimode_training.ladders import ladder_prices
+    from ..multimode_training.ladders import ladder_lambdas
 
     methods: dict[str, Method] = {method: method for method in get_args(Method)}
     methods["multimode-feedback"] = "multimode"
@@ -72,7 +76,7 @@ def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, gro
         group_frames=group,
         error_rates=error_rates,
         shares=shares,
-        prices=ladder_prices(methods[scheme]),
+        prices=ladder_lambdas(methods[scheme]),
     )
 
 

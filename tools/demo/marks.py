@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.events import Fate, PacketReceived, PacketSent, Purpose, SliceSent
+from ...common.events import PacketReceived, PacketSent, PlayoutStatus, Purpose, SliceSent
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import MAX_PSNR_DB, PEAK
 from ..results.observer import Watcher
@@ -43,7 +43,7 @@ class Marker(Watcher):
     def __init__(self, on_shot: Callable[[Shot], None]) -> None:
         self._on_shot = on_shot
         self._frames: dict[int, _Packets] = {}
-        self._fates: dict[_Label, Fate] = {}
+        self._fates: dict[_Label, PlayoutStatus] = {}
         self._next_frame = 0
 
     def event(self, event: object) -> None:
@@ -55,14 +55,14 @@ class Marker(Watcher):
             if event.purpose is Purpose.MEDIA:
                 packets.media.append((event.ssrc, event.sequence))
                 packets.media_bits += event.content_bits
-                self._fates[event.ssrc, event.sequence] = Fate.LOST
+                self._fates[event.ssrc, event.sequence] = PlayoutStatus.LOST
             elif event.purpose is Purpose.REPAIR:
                 packets.parity_bits += event.content_bits
 
     def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
         self._next_frame = frame.index + 1
         packets = self._frames.pop(frame.index, _Packets())
-        fates = [self._fates.pop(label, Fate.LOST) for label in packets.media]
+        fates = [self._fates.pop(label, PlayoutStatus.LOST) for label in packets.media]
         marks: Marks = {"frozen": frame.frozen or frame.dropped}
         if frame.sent and not frame.dropped:
             detail = frame.sent.detail
@@ -76,15 +76,15 @@ class Marker(Watcher):
             self._on_shot(Shot(frame.index, frame.noted_s, frame.source, picture, marks))
 
 
-def _slice(sent: SliceSent, fates: list[Fate], parity_rate: float) -> tuple[int, int, str, float | None]:
+def _slice(sent: SliceSent, fates: list[PlayoutStatus], parity_rate: float) -> tuple[int, int, str, float | None]:
     """First macroblock, count, fate, and the rate of its radio code times that of its frame's parity."""
     if not sent.payloads:
         return sent.first_mb, sent.mb_count, "discarded", None
     carried = set(fates[sent.payloads.start : sent.payloads.stop])
-    if not carried or carried & {Fate.LOST, Fate.LATE}:
-        fate = Fate.LOST
+    if not carried or carried & {PlayoutStatus.LOST, PlayoutStatus.LATE}:
+        fate = PlayoutStatus.LOST
     else:
-        fate = Fate.REPAIRED if Fate.REPAIRED in carried else Fate.DELIVERED
+        fate = PlayoutStatus.REPAIRED if PlayoutStatus.REPAIRED in carried else PlayoutStatus.DELIVERED
     return sent.first_mb, sent.mb_count, fate, round(parity_rate * (sent.code.rate if sent.code else 1), 3)
 
 

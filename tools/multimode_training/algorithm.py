@@ -1,4 +1,4 @@
-"""The design algorithm of section 4, for one price of a bit."""
+"""The design algorithm of section 4, for one lambda."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
@@ -38,9 +38,9 @@ class Designer:
         # A channel error lasts to the end of its group, since the encoder knows nothing of it.
         self.lifetimes = _in_order([(float(frames), frames / 2)] * len(COMPONENTS))
 
-    def start(self, price: float, mode_count: int = MAX_MODES) -> list[Subsets]:
+    def start(self, lambda_: float, mode_count: int = MAX_MODES) -> list[Subsets]:
         """Step 0."""
-        return _in_order([first_subsets(samples, mode_count, price) for samples in self._samples])
+        return _in_order([first_subsets(samples, mode_count, lambda_) for samples in self._samples])
 
     def descend(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Iterator[Outcome]:
         """Steps 2 and 3, then 1, until step 4 is content."""
@@ -59,15 +59,15 @@ class Designer:
 
     def try_out(self, sets: list[ModeSet], goal: Goal) -> Outcome:
         partitions = [
-            partition(samples, intra, inter, self.allocator.quantisers, goal.price)
+            partition(samples, intra, inter, self.allocator.quantisers, goal.lambda_)
             for samples, intra, inter in zip(self._samples, sets, sets[len(COMPONENTS) :], strict=False)
         ]
         exposures = _in_order([part.exposures for part in partitions])
-        costs = sum(part.squared_errors.sum() + goal.price * part.bits for part in partitions)
+        costs = sum(part.squared_errors.sum() + goal.lambda_ * part.bits for part in partitions)
         for exposure, modes in zip(exposures, sets, strict=True):
             costs += exposure @ self.allocator.state_errors(modes).sum(axis=1)
         mb_count = self.group_frames * self._samples[LUMA].groups.shape[1] / BLOCKS_PER_MB[LUMA]
-        design = Design(goal.price, tuple(sets), np.asarray(costs / mb_count, np.float32))
+        design = Design(goal.lambda_, tuple(sets), np.asarray(costs / mb_count, np.float32))
         return Outcome(
             design,
             float(design.state_costs @ goal.shares),

@@ -21,7 +21,7 @@ _LENGTHS = np.arange(MAX_BITS + 1)
 
 
 class Goal(NamedTuple):
-    price: float
+    lambda_: float
     shares: tuple[float, ...]  # of the channel's states
     one_class: int | None = None  # for a separate design: the code of every bit, which is taken to remove all errors
 
@@ -49,7 +49,7 @@ class Allocator:
         densities = subsets.histograms[kept] / populations[kept, None, None].astype(np.float32)
         weights = np.broadcast_to(subsets.weights, densities.shape[:2])
         if word_bits is None:
-            is_open = weights * (densities @ self._energies) > goal.price  # or not even one bit can pay
+            is_open = weights * (densities @ self._energies) > goal.lambda_  # or not even one bit can pay
         else:
             is_open = np.full(weights.shape, word_bits > 0)
             overheads = np.where(_LENGTHS[:, None, None] == word_bits, overheads, np.float32(np.inf))
@@ -98,7 +98,7 @@ class Allocator:
     def _find_protection(self, goal: Goal, lifetime: float) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
         """By the number of bits, shape and scale: each bit's best class, and the word's cost in rate and damage."""
         damage = (self._flips @ goal.shares)[:, :, None] * (lifetime * SCALES[:, None, None] ** 2)
-        costs = damage + goal.price * AIR_BITS
+        costs = damage + goal.lambda_ * AIR_BITS
         classes = costs.argmin(axis=-1) if goal.one_class is None else np.full(costs.shape[:-1], goal.one_class)
         is_sent = np.arange(MAX_BITS) < _LENGTHS[:, None, None, None]
         bit_costs = np.take_along_axis(costs, classes[..., None], axis=-1)[..., 0]

@@ -18,7 +18,7 @@ _FRUITLESS_LENGTHS = 2
 
 def separate_design(designer: Designer, goal: Goal) -> Outcome:
     """The source coder ignores the channel. Its one code is the best for the distortion that really results."""
-    start = designer.best(designer.start(goal.price), goal._replace(one_class=_FIRST_CLASS), LEAST_ROUNDS)
+    start = designer.best(designer.start(goal.lambda_), goal._replace(one_class=_FIRST_CLASS), LEAST_ROUNDS)
     trials: list[Outcome] = []
     for one_class in range(len(CODES)):
         trials.append(designer.best(start.subsets, goal._replace(one_class=one_class), ADAPTING_ROUNDS))
@@ -47,7 +47,7 @@ def fixed_length_design(designer: Designer, goal: Goal) -> Outcome:
 
 def _each_word_length(designer: Designer, goal: Goal) -> Iterator[Outcome]:
     """Descents in which all words of inter frames have no bits, then one bit, and so on."""
-    subsets = designer.start(goal.price, mode_count=1)
+    subsets = designer.start(goal.lambda_, mode_count=1)
     for word_bits in np.repeat(np.arange(MAX_BITS + 1), _ROUNDS_PER_LENGTH).tolist():
         lengths = [None] * len(COMPONENTS) + [word_bits] * len(COMPONENTS)
         parts = zip(subsets, designer.lifetimes, lengths, strict=True)
@@ -61,7 +61,7 @@ def _coefficient_costs(designer: Designer, outcome: Outcome, goal: Goal) -> NDAr
     """The Lagrangian, by component and coefficient."""
     intra, inter = np.reshape(
         [
-            goal.price * (AIR_BITS[modes.classes] * modes.is_sent).sum(axis=2)
+            goal.lambda_ * (AIR_BITS[modes.classes] * modes.is_sent).sum(axis=2)
             + modes.lifetime * designer.allocator.state_errors(modes) @ goal.shares
             for modes in outcome.design.sets
         ],

@@ -1,10 +1,10 @@
-"""A whole book: designs for a ladder of prices, since a price gives another bit rate on every clip."""
+"""A whole codebook: designs for a ladder of lambdas, since a lambda gives another bit rate on every clip."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...common.multimode.codebook import Book, Method, Recipe
+from ...common.multimode.codebook import Codebook, Method, Recipe
 from ...common.multimode.design import Design
 from .algorithm import ADAPTING_ROUNDS, Designer
 from .allocation import Goal
@@ -12,19 +12,21 @@ from .baselines import fixed_length_design, separate_design
 from .training_set import Samples
 
 
-def ladder_prices(method: Method) -> tuple[float, ...]:
+def ladder_lambdas(method: Method) -> tuple[float, ...]:
     """With a single mode only the design sets the rate, so its ladder has more rungs and reaches further."""
     exponents = np.arange(4, 16.1, 0.5) if method == "fixed-length" else np.arange(3, 14.0)
     return tuple((2**exponents).tolist())
 
 
-def train_book(samples: list[Samples], recipe: Recipe, progress: Callable[[int], None] = lambda done: None) -> Book:
+def train_codebook(
+    samples: list[Samples], recipe: Recipe, progress: Callable[[int], None] = lambda done: None
+) -> Codebook:
     designer = Designer(samples, recipe.error_rates)
     rungs: list[list[Design]] = []
-    for price in recipe.prices:
+    for lambda_ in recipe.lambdas:
         progress(len(rungs))
-        rungs.append(list(_rung(designer, recipe.method, Goal(price, recipe.shares))))
-    return Book(recipe, designer.allocator.quantisers, [list(ladder) for ladder in zip(*rungs, strict=True)])
+        rungs.append(list(_rung(designer, recipe.method, Goal(lambda_, recipe.shares))))
+    return Codebook(recipe, designer.allocator.quantisers, [list(ladder) for ladder in zip(*rungs, strict=True)])
 
 
 def _rung(designer: Designer, method: Method, goal: Goal) -> Iterator[Design]:
@@ -32,7 +34,7 @@ def _rung(designer: Designer, method: Method, goal: Goal) -> Iterator[Design]:
     if method != "multimode":
         yield (fixed_length_design if method == "fixed-length" else separate_design)(designer, goal).design
         return
-    general = designer.best(designer.start(goal.price), goal)
+    general = designer.best(designer.start(goal.lambda_), goal)
     yield general.design
     for certainty in np.eye(len(goal.shares)) if len(goal.shares) > 1 else ():
         yield designer.best(general.subsets, goal._replace(shares=tuple(certainty)), ADAPTING_ROUNDS).design

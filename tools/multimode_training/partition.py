@@ -37,15 +37,15 @@ class Partition(NamedTuple):
     exposures: tuple[NDArray[np.floating], NDArray[np.floating]]  # by mode: for how many frames its blocks lived on
 
 
-def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quantisers, price: float) -> Partition:
+def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quantisers, lambda_: float) -> Partition:
     groups = samples.groups
     modes, residuals, errors = np.empty(groups.shape[:2], np.uint8), np.empty_like(groups), np.empty_like(groups)
     reference = np.zeros_like(groups[0])
     for frame, source in enumerate(groups):
         np.subtract(source, reference, out=residuals[frame])
-        modes[frame], _, reference = code_blocks(source, reference, inter if frame else intra, quantisers, price)
+        modes[frame], _, reference = code_blocks(source, reference, inter if frame else intra, quantisers, lambda_)
         np.subtract(source, reference, out=errors[frame])
-    intra_modes = code_blocks(samples.intra, np.zeros_like(samples.intra), intra, quantisers, price).modes
+    intra_modes = code_blocks(samples.intra, np.zeros_like(samples.intra), intra, quantisers, lambda_).modes
     intra_weights, inter_weights = _persistence(errors, modes, inter)
     lifetimes = np.arange(len(groups), 0, -1)
     return Partition(
@@ -62,13 +62,13 @@ def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quan
     )
 
 
-def first_subsets(samples: Samples, mode_count: int, price: float) -> tuple[Subsets, Subsets]:
+def first_subsets(samples: Samples, mode_count: int, lambda_: float) -> tuple[Subsets, Subsets]:
     """Blocks are alike if they deserve like bit allocations. Prediction is from the source, for want of a coder."""
     differences = np.diff(samples.groups, axis=0).reshape(-1, COEFFICIENTS)
 
     def cluster(residuals: Blocks, persistence: float) -> Subsets:
         weight = max(persistence * len(samples.groups), 1.0)
-        deserved_bits = np.log2(1 + np.square(residuals) * np.float32(weight / price)) / 2
+        deserved_bits = np.log2(1 + np.square(residuals) * np.float32(weight / lambda_)) / 2
         modes = _cluster(np.asarray(deserved_bits, np.float32), mode_count)
         return _subsets(residuals, modes, mode_count, np.full(COEFFICIENTS, weight, np.float32))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...channel.events import PacketCrossed
 from ...common.endpoint import Direction
-from ...common.events import Fate, FrameSent, FrameShown, PacketReceived, PacketSent, Purpose, StreamStarted
+from ...common.events import FrameSent, FrameShown, PacketReceived, PacketSent, PlayoutStatus, Purpose, StreamStarted
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import mse
 from ..observation.events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
@@ -193,16 +193,16 @@ class Observer:
         if self._packet_by_label.get((sent.ssrc, sent.sequence)) is packet:
             del self._packet_by_label[sent.ssrc, sent.sequence]
         if self._receiver_observed and sent.sequence is not None:
-            packet.fate = received.fate if received else Fate.LOST
+            packet.fate = received.fate if received else PlayoutStatus.LOST
         if (
             sent.purpose is Purpose.MEDIA
             and sent.frame_index is not None
             and (frame := self._frames.get(sent.frame_index))
         ):
-            frame.packets_repaired += packet.fate is Fate.REPAIRED
-            frame.packets_late += packet.fate is Fate.LATE
-            frame.packets_lost += packet.fate is Fate.LOST
-            frame.late |= received is not None and received.fate is Fate.LATE and received.arrived
+            frame.packets_repaired += packet.fate is PlayoutStatus.REPAIRED
+            frame.packets_late += packet.fate is PlayoutStatus.LATE
+            frame.packets_lost += packet.fate is PlayoutStatus.LOST
+            frame.late |= received is not None and received.fate is PlayoutStatus.LATE and received.arrived
         self.tally.add_packet(packet)
         for watcher in self._watchers:
             watcher.packet(packet)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from ...common.endpoint import Direction
-from ...common.events import Fate, Purpose
+from ...common.events import PlayoutStatus, Purpose
 from ...common.fec.codes import RadioCode
 from ..environment.version import version
 from .statistics import Mean, confidence_95
@@ -64,7 +64,7 @@ class Summariser:
     def _figures(self, run: Tally) -> dict[str, float | None]:
         interval_s = float(1 / run.video.fps) if run.video else 0.0
         duration_s = run.frames["all"] * interval_s
-        delivered, repaired, late, lost = (run.packets[Purpose.MEDIA, fate] for fate in Fate)
+        delivered, repaired, late, lost = (run.packets[Purpose.MEDIA, fate] for fate in PlayoutStatus)
         media = delivered + repaired + late + lost
         shown = {
             "damaged_frames": run.frames["damaged"],
@@ -89,8 +89,8 @@ class Summariser:
     def _packet_counters(self, packets: Counter[tuple[str, str | None]]) -> dict[str, dict[str, int]]:
         counters = {}
         for purpose in Purpose:
-            fates = tuple(Fate) if self._receiver_observed and purpose is not Purpose.CONTROL else ()
-            sent = sum(packets[purpose, fate] for fate in (*Fate, None))
+            fates = tuple(PlayoutStatus) if self._receiver_observed and purpose is not Purpose.CONTROL else ()
+            sent = sum(packets[purpose, fate] for fate in (*PlayoutStatus, None))
             counters[purpose.value] = {"sent": sent} | {fate.value: packets[purpose, fate] for fate in fates}
         return counters
 

@@ -65,7 +65,7 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         slices=scenario.slices,
         count_headers=scenario.accounting == "wire",
         intact_first_frame=scenario.intact_first_frame,
-        known_channel=known if scheme_of(scenario).told_channel else None,
+        known_channel=known if scheme_of(scenario).knows_channel else None,
         seed=scenario.seed,
     )
 

@@ -4,21 +4,21 @@ from dataclasses import replace
 from typing import Literal
 
 from ...coder import FrameRequest, LinkEstimate
-from ...protection.known_channel import ToldPolicy
+from ...protection.known_channel import KnownChannelPolicy
 from ...protection.policy import Plan
 from ...scheme import StreamSettings
 
 LossSource = Literal["told", "reported"] | float
 
 
-class UnprotectedPolicy(ToldPolicy):
+class UnprotectedPolicy(KnownChannelPolicy):
     """A radio link has one code: that of `--fec-rate`, or else the best for its nominal SNR."""
 
     def __init__(self, settings: StreamSettings, loss: LossSource) -> None:
         super().__init__(settings, equal=True, may_discard=False)
         self._loss: LossSource = loss
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return self.plan_for(request.link)
 
     def plan_for(self, link: LinkEstimate) -> Plan:

@@ -27,7 +27,7 @@ def _parse_loss(value: str | float) -> str | float:
 
 
 class _Predictive(Scheme):
-    told_channel = True
+    knows_channel = True
     intra: Literal["optimal", "random"] = Field(
         "optimal", description="Intra macroblocks are chosen by ROPE, or at random, as large a share as is lost."
     )

@@ -1,4 +1,4 @@
-"""What scheme `jsc` makes of the reports: how often each code will fail, and how long mending takes."""
+"""What scheme `jsc` makes of the reports: how often each code will fail, and how long repair takes."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, s
 from ...scheme import StreamSettings
 from .recovery_model import Losses, Timing
 
-MAX_MENDING_S = 0.8  # safely within the time for which the receiver mends its references
+MAX_MENDING_S = 0.8  # safely within the time for which the receiver repairs its references
 _FIRST_REPORT_WAIT_S = 1.0
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
@@ -27,9 +27,9 @@ class _Failure(NamedTuple):
     """Of decoding, under one code."""
 
     forecast: float
-    togetherness: float  # the correlation within a frame
+    correlation: float  # the correlation within a frame
     usual: float  # regardless of the latest reading
-    left_by_combining: float  # the share of failures that a repeat at the same SNR would not mend
+    left_by_combining: float  # the share of failures that a repeat at the same SNR would not repair
 
 
 @dataclass
@@ -41,7 +41,7 @@ class LinkView:
     hard_decisions: bool
     timing: Timing
     window_s: float  # how far back parity should reach
-    can_mend: bool = True
+    can_repair: bool = True
     _failures: dict[tuple[RadioCode, int], _Failure] = field(default_factory=dict)
 
     def losses(self, code: RadioCode | None, size_bytes: int, packets_per_frame: int) -> tuple[Losses, float]:
@@ -49,15 +49,15 @@ class LinkView:
         rate, burst_packets = self.erasures
         retry_loss = rate + (1 - rate) * self._memory_of_erasure(packets_per_frame)
         if code is not None:
-            failure, togetherness, usual_failure, left_by_combining = self._failure(
+            failure, correlation, usual_failure, left_by_combining = self._failure(
                 code, round(_SIZE_STEP ** math.ceil(math.log(size_bytes, _SIZE_STEP)))
             )
             # A fade takes a frame's packets together, and perhaps the next frame's too.
             persistence = self.snr.frame_correlation if self.snr else 0.0
-            fade_packets = 1 + togetherness * (packets_per_frame / (1 - persistence**2) - 1)
+            fade_packets = 1 + correlation * (packets_per_frame / (1 - persistence**2) - 1)
             burst_packets = (rate + failure) / (rate / burst_packets + failure / fade_packets + 1e-12)
             again = max(failure, usual_failure)
-            again += (1 - again) * togetherness * persistence ** (2 * self.timing.round_trip)
+            again += (1 - again) * correlation * persistence ** (2 * self.timing.round_trip)
             again *= left_by_combining
             rate, retry_loss = 1 - (1 - rate) * (1 - failure), 1 - (1 - retry_loss) * (1 - again)
         return Losses.rounded(rate, max(burst_packets, 1.0)), Losses.rounded(retry_loss, 1.0).rate
@@ -75,9 +75,9 @@ class LinkView:
             forecast, usual, combined = loss_probabilities(code, size_bytes, levels_db, self.hard_decisions)
             failure = float(self.snr.weights @ forecast)
             variance = float(self.snr.weights @ forecast**2) - failure**2
-            togetherness = min(max(variance, 0.0) / (failure * (1 - failure) + 1e-9), 1.0)
+            correlation = min(max(variance, 0.0) / (failure * (1 - failure) + 1e-9), 1.0)
             left = min(float(self.snr.weights @ combined) / (failure + 1e-12), 1.0)
-            self._failures[code, size_bytes] = _Failure(failure, togetherness, float(self.snr.weights @ usual), left)
+            self._failures[code, size_bytes] = _Failure(failure, correlation, float(self.snr.weights @ usual), left)
         return self._failures[code, size_bytes]
 
 
@@ -98,7 +98,7 @@ class LinkViewer:
         link, fps = request.link, float(self._settings.video.fps)
         round_trip_s = link.round_trip_s + _DETECTION_S
         expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
-        can_resend = self.resends and link.can_mend and expects_reports and round_trip_s < MAX_MENDING_S
+        can_resend = self.resends and link.can_repair and expects_reports and round_trip_s < MAX_MENDING_S
         timing = Timing(
             round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
         )
@@ -119,5 +119,5 @@ class LinkViewer:
             link.hard_decisions and link.informed,
             timing,
             min(round_trip_s, MAX_MENDING_S / 2),
-            link.can_mend,
+            link.can_repair,
         )

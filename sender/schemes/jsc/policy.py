@@ -1,7 +1,7 @@
 """The policy of scheme `jsc`: slice size, radio code, parity and retransmission, all chosen by one cost.
 
-The cost is the encoder's own: expected squared error plus lambda times bits. A lost packet adds its stake to every
-frame that is shown before parity or a retransmission mends it, and if nothing does, it stays as drift.
+The cost is the encoder's own: expected squared error plus lambda times bits. A lost packet adds its loss distortion
+to every frame that is shown before parity or a retransmission repairs it, and if nothing does, it stays as drift.
 """
 
 import math
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from ....common.fec.codes import RadioCode
 from ....common.wire.h264_payload import FU_HEADER_BYTES
 from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
-from ...coder import MAX_PAYLOAD_BYTES, Arrival, FrameRequest
-from ...protection.policy import Parcel, Plan, ProtectionPolicy
+from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus
+from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 from .link_view import LinkView, LinkViewer
 from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, Losses, gaps, still_missing
@@ -28,8 +28,8 @@ _LASTING_WEIGHT = 8.0  # frames for which drift stays
 _NEGLIGIBLE_LOSS = 0.004
 _KEPT = 0.95 ** np.arange(_LASTING_AGE)
 _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
-_TYPICAL_IMPORTANCE = 2.0  # lambda prices error that is weighted by the macroblocks' importance
-_CODING_ERROR_PER_PRICE = 0.4  # a frame's coding error, relative to the price of all its bits
+_TYPICAL_IMPORTANCE = 2.0  # lambda lambdas error that is weighted by the macroblocks' importance
+_CODING_ERROR_PER_LAMBDA = 0.4  # a frame's coding error, relative to the lambda of all its bits
 _REPLAN_FRAMES = 6
 _FAILING = 0.5
 _SMOOTHING = 0.15
@@ -51,7 +51,7 @@ class _Traffic(NamedTuple):
     packets: int
     size_bytes: float  # of all its payloads
     longest_bytes: int
-    stake: float
+    loss_distortion: float
     is_one_slice: bool
 
 
@@ -80,27 +80,27 @@ class JointPolicy(ProtectionPolicy):
         self._viewer = LinkViewer(settings, resends)
         self._window = ParityWindow()
         self._view: LinkView
-        self._frame_bytes = self._stake = self._bit_price = 0.0  # typical of recent frames
+        self._frame_bytes = self._loss_distortion = self._lambda = 0.0  # typical of recent frames
         self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
         self._layout = self._layouts[0]
         self._code_index = 0  # in the view's codes, of the latest choice
         self._planned_at = -_REPLAN_FRAMES
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         self._view = self._viewer.view(request)
-        self._bit_price = bit_price
+        self._lambda = lambda_
         if not self._frame_bytes:
-            # Nothing is known yet: a frame's share of the rate, worth a few times its price.
+            # Nothing is known yet: a frame's share of the rate, worth a few times its lambda.
             self._frame_bytes = request.bitrate_bps / float(self.settings.video.fps) / 8 / 1.5
-        stake = self._stake or 30 * bit_price * 8 * self._frame_bytes
+        loss_distortion = self._loss_distortion or 30 * lambda_ * 8 * self._frame_bytes
         if self._is_spared(request):
             return Plan([self.plain_option(code=self._viewer.weakest_code)])
-        traffic = self._typical(self._layout, stake)
+        traffic = self._typical(self._layout, loss_distortion)
         best = self._choose_code(traffic)
         if request.index >= self._planned_at + _REPLAN_FRAMES:
             self._planned_at = request.index
-            self._layout = self._best_layout(stake)
-            traffic = self._typical(self._layout, stake)
+            self._layout = self._best_layout(loss_distortion)
+            traffic = self._typical(self._layout, loss_distortion)
             best = self._best(traffic)
         expansion = self._bits(traffic, best.code, best.parity) / self._bits(traffic, best.code, 0.0)
         packet_bytes, is_one_slice = self._layout
@@ -111,49 +111,51 @@ class JointPolicy(ProtectionPolicy):
         slice_bytes = packet_bytes * (MAX_BLOCK_PACKETS if is_one_slice else 1)
         return Plan([self.plain_option(best.lasting, best.code, expansion)], slice_bytes, packet_bytes=packet_bytes)
 
-    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
-        self._bit_price = bit_price
+    def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
+        self._lambda = lambda_
         self._window.begin_frame(request.index, request.now_s, self._view.window_s)
         if self._is_spared(request):
-            self._window.pass_over(parcels)
+            self._window.pass_over(packets)
             return 0.0
         if request.index:
-            weight = _SMOOTHING if self._stake else 1.0
-            self._frame_bytes += weight * (sum(len(parcel.payload.data) for parcel in parcels) - self._frame_bytes)
-            self._stake += weight * (max(sum(parcel.stake for parcel in parcels), 1.0) - self._stake)
-        block_count, repair_bits = math.ceil(len(parcels) / MAX_BLOCK_PACKETS), 0.0
+            weight = _SMOOTHING if self._loss_distortion else 1.0
+            self._frame_bytes += weight * (sum(len(packet.payload.data) for packet in packets) - self._frame_bytes)
+            self._loss_distortion += weight * (
+                max(sum(packet.loss_distortion for packet in packets), 1.0) - self._loss_distortion
+            )
+        block_count, repair_bits = math.ceil(len(packets) / MAX_BLOCK_PACKETS), 0.0
         for block in range(block_count):
             repair_bits += self._protect_block(
-                parcels[block * len(parcels) // block_count : (block + 1) * len(parcels) // block_count]
+                packets[block * len(packets) // block_count : (block + 1) * len(packets) // block_count]
             )
         return repair_bits
 
-    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:
         self._window.learn(frame_index, payload_index, arrival)
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
-        """Even one that comes too late to be shown mends the references, for less than coding the repair would cost."""
-        parcel = self._window.recent_parcel(frame_index, payload_index)
-        if parcel is None or not self._viewer.resends:
+        """Even a payload too late to be shown repairs the references, for less than coding the repair would cost."""
+        packet = self._window.recent_payload(frame_index, payload_index)
+        if packet is None or not self._viewer.resends:
             return False
-        bits = self.packet_bits(len(parcel.payload.data), parcel.payload.code)
-        return _LASTING_WEIGHT * parcel.stake > self._bit_price * bits
+        bits = self.packet_bits(len(packet.payload.data), packet.payload.code)
+        return _LASTING_WEIGHT * packet.loss_distortion > self._lambda * bits
 
     def _is_spared(self, request: FrameRequest) -> bool:
         return request.index == 0 and self.settings.intact_first_frame
 
-    def _protect_block(self, parcels: Sequence[Parcel]) -> float:
-        sizes = [len(parcel.payload.data) for parcel in parcels]
-        stake, is_one_slice = sum(parcel.stake for parcel in parcels), self._layout.is_one_slice
-        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), stake, is_one_slice))
+    def _protect_block(self, packets: Sequence[PayloadAtRisk]) -> float:
+        sizes = [len(packet.payload.data) for packet in packets]
+        loss_distortion, is_one_slice = sum(packet.loss_distortion for packet in packets), self._layout.is_one_slice
+        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), loss_distortion, is_one_slice))
         passing_gaps = (best.gaps[:_LASTING_AGE] - best.lasting).tolist()
-        for parcel in parcels:
-            parcel.payload.code, parcel.gaps = best.code, passing_gaps
-            parcel.loss = best.lasting / len(parcels) if is_one_slice else best.lasting
-        count, longest_bytes = self._window.add(parcels, best.parity)
+        for packet in packets:
+            packet.payload.code, packet.gaps = best.code, passing_gaps
+            packet.loss = best.lasting / len(packets) if is_one_slice else best.lasting
+        count, longest_bytes = self._window.add(packets, best.parity)
         return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, best.code)
 
-    def _typical(self, layout: _Layout, stake: float) -> _Traffic:
+    def _typical(self, layout: _Layout, loss_distortion: float) -> _Traffic:
         # On average the last packet would be half full. Fragments share that slack; slices leave it in the last.
         packets = max(round(self._frame_bytes / layout.packet_bytes + 0.5), 1)
         longest_bytes = min(layout.packet_bytes, math.ceil(self._frame_bytes))
@@ -162,20 +164,20 @@ class JointPolicy(ProtectionPolicy):
             min(packets, MAX_BLOCK_PACKETS),
             share * self._frame_bytes,
             longest_bytes,
-            share * stake,
+            share * loss_distortion,
             layout.is_one_slice,
         )
 
-    def _best_layout(self, stake: float) -> _Layout:
+    def _best_layout(self, loss_distortion: float) -> _Layout:
         """The present layout against its neighbours in size, and against the other kind."""
 
         def cost(layout: _Layout) -> float:
-            traffic = self._typical(layout, stake)
+            traffic = self._typical(layout, loss_distortion)
             overhead_bytes = traffic.packets * (FU_HEADER_BYTES if layout.is_one_slice else _SLICE_BREAK_BYTES)
             return (
                 self._best(traffic._replace(size_bytes=traffic.size_bytes + overhead_bytes)).cost
-                * stake
-                / traffic.stake
+                * loss_distortion
+                / traffic.loss_distortion
             )
 
         size_bytes = self._layout.packet_bytes
@@ -210,8 +212,8 @@ class JointPolicy(ProtectionPolicy):
     def _best_parity(self, traffic: _Traffic, code: RadioCode | None) -> _Protection:
         losses, retry_loss = self._view.losses(code, traffic.longest_bytes, traffic.packets)
         best = self._weigh(traffic, code, 0.0, losses, retry_loss)
-        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity and self._view.can_mend else ():
-            if self._bit_price * self._bits(traffic, code, parity) > best.cost:
+        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity and self._view.can_repair else ():
+            if self._lambda * self._bits(traffic, code, parity) > best.cost:
                 break
             best = min(best, self._weigh(traffic, code, parity, losses, retry_loss), key=lambda choice: choice.cost)
         return best
@@ -229,10 +231,15 @@ class JointPolicy(ProtectionPolicy):
             resent = still_missing(losses, traffic.packets, parity)[0, min(int(timing.round_trip), HORIZON_FRAMES - 1)]
             bits += self._bits(traffic, code, 0.0) * resent / (1 - retry_loss)
         damaged_frames = float(_KEPT @ missing[:_LASTING_AGE]) + _LASTING_WEIGHT * missing[_LASTING_AGE]
-        return _Protection(self._harm(traffic, losses) * damaged_frames + self._bit_price * bits, code, parity, missing)
+        return _Protection(self._harm(traffic, losses) * damaged_frames + self._lambda * bits, code, parity, missing)
 
     def _harm(self, traffic: _Traffic, losses: Losses) -> float:
-        """The stake as it counts: quality is logarithmic, so damage far above the coding error adds ever less."""
+        """The loss distortion on the logarithmic scale of PSNR, where damage far above the coding error adds less."""
         hit_share = 1.0 if traffic.is_one_slice else min((1 + losses.burst_packets) / traffic.packets, 1.0)
-        coding_error = _CODING_ERROR_PER_PRICE * self._bit_price * 8 * self._frame_bytes
-        return _TYPICAL_IMPORTANCE * coding_error * math.log1p(hit_share * traffic.stake / coding_error) / hit_share
+        coding_error = _CODING_ERROR_PER_LAMBDA * self._lambda * 8 * self._frame_bytes
+        return (
+            _TYPICAL_IMPORTANCE
+            * coding_error
+            * math.log1p(hit_share * traffic.loss_distortion / coding_error)
+            / hit_share
+        )

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...coder import Arrival, Repair
-from ...protection.policy import Parcel
+from ...coder import PacketStatus, Repair
+from ...protection.policy import PayloadAtRisk
 from .link_view import MAX_MENDING_S
 
 _MAX_SPAN = 120
@@ -13,9 +13,9 @@ _MAX_PADDING = 1.15  # a repair packet is as long as the longest that it covers,
 
 @dataclass
 class _Sent:
-    parcel: Parcel
+    packet: PayloadAtRisk
     sent_s: float
-    arrival: Arrival | None = None
+    arrival: PacketStatus | None = None
 
 
 class ParityWindow:
@@ -30,37 +30,37 @@ class ParityWindow:
         while self._sent and self._sent[oldest := next(iter(self._sent))].sent_s < now_s - MAX_MENDING_S:
             del self._sent[oldest]
 
-    def pass_over(self, parcels: Sequence[Parcel]) -> None:
+    def pass_over(self, packets: Sequence[PayloadAtRisk]) -> None:
         """Packets that cannot be lost."""
-        self._remember(parcels, Arrival.RECEIVED)
+        self._remember(packets, PacketStatus.RECEIVED)
 
-    def add(self, parcels: Sequence[Parcel], parity: float) -> tuple[int, int]:
+    def add(self, packets: Sequence[PayloadAtRisk], parity: float) -> tuple[int, int]:
         """Order the parity that is due after these packets. Returns its count, and its length in bytes."""
-        self._remember(parcels, None)
+        self._remember(packets, None)
         count, self._credit = divmod(self._credit + parity, 1) if parity else (0, self._credit)
-        longest_bytes = max(len(parcel.payload.data) for parcel in parcels)
+        longest_bytes = max(len(packet.payload.data) for packet in packets)
         span, allowed_bytes, seen_bytes = 0, _MAX_PADDING * longest_bytes, 0
         for distance, sent in enumerate(reversed(self._sent.values()), start=1):
-            seen_bytes = max(seen_bytes, len(sent.parcel.payload.data))
+            seen_bytes = max(seen_bytes, len(sent.packet.payload.data))
             is_out_of_reach = distance > _MAX_SPAN or sent.sent_s < self._now_s - self._reach_s
-            if is_out_of_reach or sent.arrival is Arrival.LOST or (seen_bytes > allowed_bytes and parity >= 1):
+            if is_out_of_reach or sent.arrival is PacketStatus.LOST or (seen_bytes > allowed_bytes and parity >= 1):
                 break
-            if sent.arrival is not Arrival.RECEIVED:
+            if sent.arrival is not PacketStatus.RECEIVED:
                 span, longest_bytes = distance, max(longest_bytes, seen_bytes)
         if count:
-            parcels[-1].payload.repair = Repair(span, int(count))
+            packets[-1].payload.repair = Repair(span, int(count))
         return int(count), longest_bytes
 
-    def learn(self, frame_index: int, payload_index: int, arrival: Arrival) -> None:
+    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:
         if sent := self._sent.get((frame_index, payload_index)):
             sent.arrival = arrival
 
-    def recent_parcel(self, frame_index: int, payload_index: int) -> Parcel | None:
-        """None once it is too old to mend anything."""
+    def recent_payload(self, frame_index: int, payload_index: int) -> PayloadAtRisk | None:
+        """None once it is too old to repair anything."""
         sent = self._sent.get((frame_index, payload_index))
-        return sent.parcel if sent else None
+        return sent.packet if sent else None
 
-    def _remember(self, parcels: Sequence[Parcel], arrival: Arrival | None) -> None:
-        for parcel in parcels:
-            self._sent[self._frame_index, self._payload_index] = _Sent(parcel, self._now_s, arrival)
+    def _remember(self, packets: Sequence[PayloadAtRisk], arrival: PacketStatus | None) -> None:
+        for packet in packets:
+            self._sent[self._frame_index, self._payload_index] = _Sent(packet, self._now_s, arrival)
             self._payload_index += 1

@@ -11,12 +11,12 @@ from ...coder import Coder
 from ...h264.coder import Coding, H264Coder
 from ...h264.distortion.estimate import EstimateName
 from ...h264.slice_search import SearchName
-from ...protection.known_channel import ToldPolicy
+from ...protection.known_channel import KnownChannelPolicy
 from ...scheme import KnownChannel, Scheme, StreamSettings
 
 
 class _JointRdo(Scheme):
-    told_channel = True
+    knows_channel = True
     equal_protection: ClassVar[bool]
     may_discard: ClassVar[bool]
     estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or the paper's, per block.")
@@ -27,9 +27,9 @@ class _JointRdo(Scheme):
 
     def coder(self, settings: StreamSettings) -> Coder:
         if self.loss is not None:
-            told = replace(settings.known_channel or KnownChannel(), loss_rate=self.loss)
-            settings = replace(settings, known_channel=told)
-        policy = ToldPolicy(settings, self.equal_protection, self.may_discard)
+            known = replace(settings.known_channel or KnownChannel(), loss_rate=self.loss)
+            settings = replace(settings, known_channel=known)
+        policy = KnownChannelPolicy(settings, self.equal_protection, self.may_discard)
         return H264Coder(settings, policy, Coding(self.estimate, search=self.search))
 
 
@@ -61,7 +61,7 @@ class EfEep(Scheme):
     """Ordinary RDO, which assumes that nothing is lost, under one code rate."""
 
     name = "ef-eep"
-    told_channel = True
+    knows_channel = True
 
     def coder(self, settings: StreamSettings) -> Coder:
-        return H264Coder(settings, ToldPolicy(settings, equal=True, may_discard=False), Coding(estimate=None))
+        return H264Coder(settings, KnownChannelPolicy(settings, equal=True, may_discard=False), Coding(estimate=None))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.events import FrameDetail, SliceSent
 from ....common.multimode.blocks import LUMA, MB_SIDE, Blocks, Grid
-from ....common.multimode.codebook import Book
+from ....common.multimode.codebook import Codebook
 from ....common.multimode.design import MODE_CODE
 from ....common.video.frame import Frame
 from ...coder import CodedFrame, Coder, FrameRequest, Payload
@@ -20,14 +20,14 @@ _MAX_RETRIES = 3
 
 
 class MultimodeCoder(Coder):
-    def __init__(self, settings: StreamSettings, book: Book, follows_feedback: bool = False) -> None:
+    def __init__(self, settings: StreamSettings, codebook: Codebook, follows_feedback: bool = False) -> None:
         video = settings.video
-        self._book, self._settings = book, settings
+        self._codebook, self._settings = codebook, settings
         self._grid = grid = Grid(video.width, video.height)
         self._rate = GroupRateControl(
-            book.ladders[0], book.recipe.group_frames, grid.mb_count, float(video.fps), settings.frame_count
+            codebook.ladders[0], codebook.recipe.group_frames, grid.mb_count, float(video.fps), settings.frame_count
         )
-        self._switch = DesignSwitch(book) if follows_feedback else None
+        self._switch = DesignSwitch(codebook) if follows_feedback else None
         self.reference = grid.grey()
         self._channel_errors = np.zeros(len(self.reference[LUMA]), np.float32)  # expected, since the group began
 
@@ -48,28 +48,28 @@ class MultimodeCoder(Coder):
         return CodedFrame([payload for _, payload in packets], b"", self._detail(source, packets, picture.is_intra))
 
     def _code_within_rate(self, source: list[Blocks], max_bits: float) -> CodedPicture:
-        price = self._rate.price()
-        picture = self._code(source, price)
-        self._rate.observe(price, float(picture.mb_bits.sum()))
+        lambda_ = self._rate.lambda_()
+        picture = self._code(source, lambda_)
+        self._rate.observe(lambda_, float(picture.mb_bits.sum()))
         if picture.is_intra:  # it takes much of the group's bits, so it is worth coding again with its cost known
-            price = self._rate.price()
-            picture = self._code(source, price)
+            lambda_ = self._rate.lambda_()
+            picture = self._code(source, lambda_)
         for _ in range(_MAX_RETRIES):
             if (excess := float(picture.mb_bits.sum()) / max(max_bits, 1.0)) <= 1:
                 break
-            price *= 2 * excess**2
-            picture = self._code(source, price)
+            lambda_ *= 2 * excess**2
+            picture = self._code(source, lambda_)
         return picture
 
-    def _code(self, source: list[Blocks], price: float) -> CodedPicture:
-        rung, is_intra = self._rate.rung(price), self._rate.is_intra
-        design = self._switch.design(rung) if self._switch else self._book.ladders[0][rung]
+    def _code(self, source: list[Blocks], lambda_: float) -> CodedPicture:
+        rung, is_intra = self._rate.rung(lambda_), self._rate.is_intra
+        design = self._switch.design(rung) if self._switch else self._codebook.ladders[0][rung]
         predictions = self._grid.grey() if is_intra else self.reference
         components = [
-            code_blocks(blocks, prediction, choices, self._book.quantisers, price)
+            code_blocks(blocks, prediction, choices, self._codebook.quantisers, lambda_)
             for blocks, prediction, choices in zip(source, predictions, design.sets_for(is_intra), strict=True)
         ]
-        return CodedPicture(self._book, self._grid, design, is_intra, components)
+        return CodedPicture(self._codebook, self._grid, design, is_intra, components)
 
     def _detail(self, source: list[Blocks], packets: list[tuple[range, Payload]], is_intra: bool) -> FrameDetail:
         """The forecast is for the states that the design was trained on, and for no lost packet."""

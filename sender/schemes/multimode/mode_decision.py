@@ -23,9 +23,9 @@ class CodedBlocks(NamedTuple):
 
 
 def code_blocks(
-    source: Blocks, prediction: Blocks, choices: ModeSet, quantisers: Quantisers, price: float
+    source: Blocks, prediction: Blocks, choices: ModeSet, quantisers: Quantisers, lambda_: float
 ) -> CodedBlocks:
-    overheads = (price * choices.rates + choices.lifetime * choices.channel_errors).astype(np.float32)
+    overheads = (lambda_ * choices.rates + choices.lifetime * choices.channel_errors).astype(np.float32)
     coded = CodedBlocks(np.empty(len(source), np.uint8), np.empty(source.shape, np.uint8), prediction.copy())
     _code_blocks(tables_of(choices, quantisers), overheads, source, len(source), *coded)
     return coded

@@ -12,7 +12,7 @@ from ....common.fec.framing import coded_bits
 from ....common.jit.kernel import kernel
 from ....common.jit.memory import Bytes, Longs
 from ....common.multimode.blocks import COEFFICIENTS, Grid, blocks_of
-from ....common.multimode.codebook import Book
+from ....common.multimode.codebook import Codebook
 from ....common.multimode.design import MODE_CODE, Design
 from ....common.multimode.layout import Layout
 from ....common.multimode.protection import class_starts, protect_classes
@@ -29,8 +29,10 @@ def air_bits(payload: Payload) -> int:
 
 
 class CodedPicture:
-    def __init__(self, book: Book, grid: Grid, design: Design, is_intra: bool, components: list[CodedBlocks]) -> None:
-        self._book, self._grid = book, grid
+    def __init__(
+        self, codebook: Codebook, grid: Grid, design: Design, is_intra: bool, components: list[CodedBlocks]
+    ) -> None:
+        self._codebook, self._grid = codebook, grid
         self.design, self.is_intra, self.components = design, is_intra, components
 
     @cached_property
@@ -69,8 +71,10 @@ class CodedPicture:
         sizes = layout.class_sizes()
         bits, cursors = np.empty(sizes.sum(), np.uint8), class_starts(sizes)
         for (coded, span), modes, choices in zip(spans, layout.modes, layout.sets, strict=True):
-            _sort_bits(tables_of(choices, self._book.quantisers), modes, coded.words[span], len(modes), cursors, bits)
-        data = layout.serialize(self._book, self._grid.mb_count)
+            _sort_bits(
+                tables_of(choices, self._codebook.quantisers), modes, coded.words[span], len(modes), cursors, bits
+            )
+        data = layout.serialize(self._codebook, self._grid.mb_count)
         return Payload(data, MODE_CODE, trailer=protect_classes(bits, sizes))
 
 

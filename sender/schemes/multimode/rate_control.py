@@ -1,6 +1,6 @@
-"""Groups of frames, and the one price of a bit at which this group and the next will meet the bit rate.
+"""Groups of frames, and the one lambda at which this group and the next will meet the bit rate.
 
-A ladder says what its training set cost at each price. The clip at hand is taken to cost a multiple of that: one for
+A ladder says what its training set cost at each lambda. The clip at hand is taken to cost a multiple of that: one for
 intra frames and one for the others.
 """
 
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ....common.multimode.design import Design
 from ...coder import FrameRequest
 
-_PRICE_STEPS = 512
-_PRICE_RANGE = (1 / 8, 256.0)  # beyond the ends of the ladder, where only the choice of modes follows the price
+_LAMBDA_STEPS = 512
+_LAMBDA_RANGE = (1 / 8, 256.0)  # beyond the ends of the ladder, where only the choice of modes follows the lambda
 _SLOPE_BEYOND_LADDER = 0.5
 _LEAST_MB_BITS = 0.05
 _FIRST_INTER_COMPLEXITY = 0.5
@@ -26,10 +26,10 @@ _SHORTEST_LAST_GROUP = 0.25  # of a whole one; fewer frames join the group befor
 class GroupRateControl:
     def __init__(self, ladder: list[Design], group_frames: int, mb_count: int, fps: float, frames: int | None) -> None:
         self._group_frames, self._fps, self._frame_count = group_frames, fps, frames or math.inf
-        self._rungs = np.log([design.price for design in ladder])
+        self._rungs = np.log([design.lambda_ for design in ladder])
         self._has_choice = any(len(modes) > 1 for modes in ladder[0].sets)
-        beyond = np.log(_PRICE_RANGE) * self._has_choice
-        self._log_prices = np.linspace(self._rungs[0] + beyond[0], self._rungs[-1] + beyond[1], _PRICE_STEPS)
+        beyond = np.log(_LAMBDA_RANGE) * self._has_choice
+        self._log_lambdas = np.linspace(self._rungs[0] + beyond[0], self._rungs[-1] + beyond[1], _LAMBDA_STEPS)
         self._curves = {is_intra: mb_count * self._curve(ladder, is_intra) for is_intra in (False, True)}
         self._complexities = {True: 1.0, False: _FIRST_INTER_COMPLEXITY if self._has_choice else 1.0}
         self._inter_frames = 0
@@ -48,7 +48,7 @@ class GroupRateControl:
 
     @property
     def must_skip(self) -> bool:
-        """Even the highest price cannot hold the rate."""
+        """Even the highest lambda cannot hold the rate."""
         return self._credit_bits < -_MAX_DEBT_GROUPS * self.group_bits
 
     def begin_frame(self, request: FrameRequest) -> None:
@@ -62,22 +62,22 @@ class GroupRateControl:
             self._other_bits += (spent_bits - block_bits - self._other_bits) * _MEMORY
         self._previous = request, 0.0
 
-    def price(self) -> float:
+    def lambda_(self) -> float:
         group_end = self._group_end(self._index) if self.is_intra else self._next_group
         horizon = self._group_end(group_end) if group_end < self._frame_count else group_end
         frames, intra_frames = max(horizon - self._index, 1), self.is_intra + (horizon > group_end)
         budget_bits = self._credit_bits + frames * (self._share_bits - self._other_bits)
         bits = intra_frames * self._expected(True) + (frames - intra_frames) * self._expected(False)
-        return math.exp(np.interp(-budget_bits, -bits, self._log_prices))
+        return math.exp(np.interp(-budget_bits, -bits, self._log_lambdas))
 
-    def rung(self, price: float) -> int:
-        return int(np.abs(self._rungs - math.log(price)).argmin())
+    def rung(self, lambda_: float) -> int:
+        return int(np.abs(self._rungs - math.log(lambda_)).argmin())
 
-    def observe(self, price: float, bits: float) -> None:
-        """Learn from the size of this frame's blocks at some price."""
+    def observe(self, lambda_: float, bits: float) -> None:
+        """Learn from the size of this frame's blocks at some lambda."""
         if not self._has_choice:
             return
-        complexity = bits / float(np.interp(math.log(price), self._log_prices, self._curves[self.is_intra]))
+        complexity = bits / float(np.interp(math.log(lambda_), self._log_lambdas, self._curves[self.is_intra]))
         self._inter_frames += not self.is_intra
         weight = 1.0 if self.is_intra else max(_MEMORY, 1 / (1 + self._inter_frames))
         self._complexities[self.is_intra] += (complexity - self._complexities[self.is_intra]) * weight
@@ -95,8 +95,8 @@ class GroupRateControl:
         return self._complexities[is_intra] * self._curves[is_intra]
 
     def _curve(self, ladder: list[Design], is_intra: bool) -> NDArray[np.float64]:
-        """A macroblock's bits at each price."""
+        """A macroblock's bits at each lambda."""
         bits = np.minimum.accumulate([max(design.mb_bits(is_intra), _LEAST_MB_BITS) for design in ladder])
-        on_ladder = np.clip(self._log_prices, self._rungs[0], self._rungs[-1])
-        beyond = self._log_prices - on_ladder
+        on_ladder = np.clip(self._log_lambdas, self._rungs[0], self._rungs[-1])
+        beyond = self._log_lambdas - on_ladder
         return np.exp(np.interp(on_ladder, self._rungs, np.log(bits)) - _SLOPE_BEYOND_LADDER * beyond)

@@ -6,8 +6,8 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from ....common.errors import InputError
-from ....common.multimode.codebook import Book, Method
-from ....common.multimode.library import open_book, shipped_book
+from ....common.multimode.codebook import Codebook, Method
+from ....common.multimode.library import open_codebook, shipped_codebook
 from ...coder import Coder
 from ...scheme import Scheme, StreamSettings
 from .coder import MultimodeCoder
@@ -25,16 +25,16 @@ class Multimode(Scheme):
     def coder(self, settings: StreamSettings) -> Coder:
         if settings.fec_rate:
             raise InputError(f"scheme {self.name} takes its code rates from its design, so --fec-rate does not apply")
-        return MultimodeCoder(settings, self.book(), self.uses_feedback)
+        return MultimodeCoder(settings, self.codebook(), self.uses_feedback)
 
     def decoding(self) -> str:
-        return f"multimode:design={self.book().fingerprint}" + ",estimate=hard" * (self.estimate == "hard")
+        return f"multimode:design={self.codebook().fingerprint}" + ",estimate=hard" * (self.estimate == "hard")
 
-    def book(self) -> Book:
-        book = open_book(Path(self.design).expanduser()) if self.design else shipped_book(self.method)
-        if book.recipe.method != self.method:
-            raise InputError(f"{self.design} was trained for scheme {book.recipe.method}, not {self.name}")
-        return book
+    def codebook(self) -> Codebook:
+        codebook = open_codebook(Path(self.design).expanduser()) if self.design else shipped_codebook(self.method)
+        if codebook.recipe.method != self.method:
+            raise InputError(f"{self.design} was trained for scheme {codebook.recipe.method}, not {self.name}")
+        return codebook
 
 
 class MultimodeFeedback(Multimode):

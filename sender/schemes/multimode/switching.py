@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.fec.tables import uncoded_bit_error_rate
-from ....common.multimode.codebook import Book
+from ....common.multimode.codebook import Codebook
 from ....common.multimode.design import Design
 from ...coder import LinkEstimate
 
@@ -21,10 +21,10 @@ _REMEMBERED_FRAMES = 256
 
 
 class DesignSwitch:
-    def __init__(self, book: Book) -> None:
-        self._ladders = book.ladders
-        self._error_rates = np.array(book.recipe.error_rates)
-        self._shares = np.array(book.recipe.shares)
+    def __init__(self, codebook: Codebook) -> None:
+        self._ladders = codebook.ladders
+        self._error_rates = np.array(codebook.recipe.error_rates)
+        self._shares = np.array(codebook.recipe.shares)
         self._followers = (self._shares + np.eye(len(self._shares))) / 2  # from the row's state to the column's
         self._known = self._forecast = self._shares
         self._read_until_s = -math.inf

@@ -71,7 +71,7 @@ def _loss_count_odds(packets: int, loss_rate: float, burst_packets: float) -> li
 
 def plan_frame(frame_bytes: int, link: LinkEstimate, settings: StreamSettings) -> FramePlan:
     """The packet size and parity that cost least in bits sent plus damage expected."""
-    if not link.can_mend:
+    if not link.can_repair:
         return FramePlan(MAX_PAYLOAD_BYTES, 0.0)
     if settings.fec_rate:
         source, total = settings.fec_rate

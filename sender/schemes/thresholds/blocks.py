@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ....common.wire.repair import MAX_BLOCK_FRAMES, REPAIR_OVERHEAD_BYTES
 from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, Repair
-from ...protection.policy import Parcel, Plan, ProtectionPolicy
+from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 
 MIN_SLICE_BYTES = 48  # below this, headers would take more than late parity does
@@ -19,7 +19,7 @@ class BlockPolicy(ProtectionPolicy):
     code with all its parity, so that no block fails more often than a full one.
     """
 
-    weighs_stakes = False
+    uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, n: int, k: int, span_s: float) -> None:
         super().__init__(settings)
@@ -29,7 +29,7 @@ class BlockPolicy(ProtectionPolicy):
         self._open_sizes: list[int] = []
         self._opened_at = 0
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         fps, header_bytes = float(self.settings.video.fps), self.packet_bits(0, None) // 8
         bytes_per_span_frame = _MEAN_FILL * request.bitrate_bps / (8 * fps * self.n)
         fewest_frames = math.ceil((MIN_SLICE_BYTES + header_bytes) / bytes_per_span_frame)
@@ -39,16 +39,16 @@ class BlockPolicy(ProtectionPolicy):
         expansion = 1.0 if self._is_spared(request) else self.n / self.k
         return Plan([self.plain_option(expansion=expansion)], self.slice_bytes, packet_bytes=self.slice_bytes)
 
-    def protect(self, parcels: Sequence[Parcel], request: FrameRequest, bit_price: float) -> float:
+    def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
         if self._is_spared(request):
             return 0.0
         bits = 0
-        for parcel in parcels:
+        for packet in packets:
             if not self._open_sizes:
                 self._opened_at = request.index
-            self._open_sizes.append(len(parcel.payload.data))
-            if len(self._open_sizes) >= self.k or (parcel is parcels[-1] and self._is_due(request)):
-                bits += self._close_block(parcel)
+            self._open_sizes.append(len(packet.payload.data))
+            if len(self._open_sizes) >= self.k or (packet is packets[-1] and self._is_due(request)):
+                bits += self._close_block(packet)
         return bits
 
     def _is_spared(self, request: FrameRequest) -> bool:
@@ -58,7 +58,7 @@ class BlockPolicy(ProtectionPolicy):
         next_index = request.index + 1
         return next_index >= self._opened_at + self._span_frames or next_index == self.settings.frame_count
 
-    def _close_block(self, last: Parcel) -> int:
+    def _close_block(self, last: PayloadAtRisk) -> int:
         sizes, self._open_sizes, count = self._open_sizes, [], self.n - self.k
         if count:
             last.payload.repair = Repair(len(sizes), count)

@@ -20,10 +20,10 @@ _TYPICAL_PARITY_SHARE = 0.2
 
 
 class _Unprotected(ProtectionPolicy):
-    weighs_stakes = False
+    uses_loss_distortion = False
     slice_bytes = 0
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return Plan([self.plain_option()], self.slice_bytes, packet_bytes=self.slice_bytes)
 
 

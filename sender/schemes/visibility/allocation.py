@@ -21,7 +21,7 @@ Solver = Literal["gop", "groups"]
 LossModel = Literal["table", "paper"]
 
 _WEAKER_CODES, _STRONGER_CODES = 1, 2
-_UNTOLD_SNR_DB = 2.0  # the best channel of the paper
+_UNKNOWN_SNR_DB = 2.0  # the best channel of the paper
 _LEAST_BIT_ERROR_RATE = 1e-300
 
 
@@ -52,7 +52,7 @@ class Allocator:
         self._solver, self._losses, self._count_headers = solver, losses, settings.count_headers
         channel = settings.known_channel or KnownChannel()
         self._hard = channel.hard_decisions
-        snr_db = _UNTOLD_SNR_DB if channel.snr_db is None else channel.snr_db
+        snr_db = _UNKNOWN_SNR_DB if channel.snr_db is None else channel.snr_db
         self._esn0s_db = [esn0_db_of(snr_db, code, settings) for code in self.codes]
 
     def warm_up(self) -> None:

@@ -24,14 +24,16 @@ def _pack(picture: CodedPicture, codes: list[RadioCode], equal: RadioCode) -> Co
     """Parameter sets get the family's strongest code in both schemes: the paper takes their arrival for granted."""
     strongest = code_rates(equal.family)[-1]
     payloads = [Payload(data, strongest) for data in packetize(picture.parameter_sets, MAX_PAYLOAD_BYTES).payloads]
-    carriers = []
+    payload_ranges = []
     for nal, code in zip(picture.slices, codes, strict=True):
         first = len(payloads)
         payloads += [Payload(data, code) for data in fragment_unit(nal, MAX_PAYLOAD_BYTES)]
-        carriers.append(range(first, len(payloads)))
+        payload_ranges.append(range(first, len(payloads)))
     slices = [
-        replace(sent, payloads=carrier, code=code)
-        for sent, carrier, code in zip(picture.detail.slices, carriers, codes, strict=False)  # a source may list none
+        replace(sent, payloads=payload_range, code=code)
+        for sent, payload_range, code in zip(
+            picture.detail.slices, payload_ranges, codes, strict=False
+        )  # a source may list none
     ]
     stream = join_annex_b([*picture.parameter_sets, *picture.slices])
     return CodedFrame(payloads, stream, replace(picture.detail, slices=slices))

@@ -1,6 +1,6 @@
 """The exact optimum over a whole GOP, in milliseconds, so that it can be found between two frames.
 
-At the relaxation's price of a bit, each code has a regret: its priced cost above the packet's best. A solution exceeds
+At the relaxation's lambda, each code has a regret: its Lagrangian cost above the packet's best. A solution exceeds
 the relaxation's bound by at least the sum of its regrets. So only the few packets that are near a tie need be searched.
 """
 
@@ -18,11 +18,11 @@ _TOLERANCE = 1e-12  # of the risk, for rounding errors
 
 
 def solve_exactly(problem: Problem) -> Choice:
-    price = _price_of_a_bit(problem)
-    priced = problem.risks + price * problem.bits
-    regrets = priced - priced.min(axis=1, keepdims=True)
+    lambda_ = _relaxed_lambda(problem)
+    lagrangians = problem.risks + lambda_ * problem.bits
+    regrets = lagrangians - lagrangians.min(axis=1, keepdims=True)
     best = min(problem.baseline, regrets.argmin(axis=1), key=problem.risk_of)
-    bound = float(priced.min(axis=1).sum()) - price * problem.budget_bits
+    bound = float(lagrangians.min(axis=1).sum()) - lambda_ * problem.budget_bits
     margin, searched = _FIRST_MARGIN * (problem.risk_of(best) - bound), 0.0
     while (gap := problem.risk_of(best) - bound) > searched + _TOLERANCE * problem.risk_of(best):
         searched, margin = min(margin, gap), _WIDENING * margin
@@ -31,17 +31,17 @@ def solve_exactly(problem: Problem) -> Choice:
     return best
 
 
-def _price_of_a_bit(problem: Problem) -> float:
-    """The lowest price at which the packets' own best codes fit the budget. They change only where two codes tie."""
+def _relaxed_lambda(problem: Problem) -> float:
+    """The lowest lambda at which the packets' own best codes fit the budget. They change only where two codes tie."""
     weaker, stronger = np.triu_indices(problem.bits.shape[1], 1)
     gains = problem.risks[:, weaker] - problem.risks[:, stronger]
     ties = np.unique(np.maximum(gains, 0) / np.maximum(problem.bits[:, stronger] - problem.bits[:, weaker], 1))
-    prices = [0.0, *(ties * _PAST_A_TIE).tolist(), float(problem.risks.max())]
+    lambdas = [0.0, *(ties * _PAST_A_TIE).tolist(), float(problem.risks.max())]
 
-    def fits(price: float) -> bool:
-        return problem.bits_of((problem.risks + price * problem.bits).argmin(axis=1)) <= problem.budget_bits
+    def fits(lambda_: float) -> bool:
+        return problem.bits_of((problem.risks + lambda_ * problem.bits).argmin(axis=1)) <= problem.budget_bits
 
-    return prices[bisect_left(prices, True, key=fits)]
+    return lambdas[bisect_left(lambdas, True, key=fits)]
 
 
 def _best_within(problem: Problem, regrets: NDArray[np.float64], margin: float) -> Choice | None:

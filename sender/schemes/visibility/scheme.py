@@ -64,7 +64,7 @@ class Visibility(_FixedStream):
     """The same stream and bits, with RCPC rates by how visible each loss would be. It adds a GOP of delay."""
 
     name = "visibility"
-    told_channel = True
+    knows_channel = True
     solver: Literal["gop", "groups"] = Field(
         default="gop", description="The whole GOP's optimum, or the paper's groups of 15."
     )

@@ -29,13 +29,13 @@ class PictureSource(ABC):
 
 
 class _EqualRows(ProtectionPolicy):
-    weighs_stakes = False
+    uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, code: RadioCode) -> None:
         super().__init__(settings)
         self._plan = Plan([self.plain_option(code=code)], slice_bytes=None)
 
-    def plan(self, request: FrameRequest, bit_price: float) -> Plan:
+    def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return self._plan
 
 

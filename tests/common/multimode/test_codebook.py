@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from fadecast.common.errors import InputError
-from fadecast.common.multimode.codebook import Method, read_book
-from fadecast.common.multimode.library import find_book, shipped_book
+from fadecast.common.multimode.codebook import Method, read_codebook
+from fadecast.common.multimode.library import find_codebook, shipped_codebook
 from fadecast.common.video.metrics import mse, psnr_db
 from fadecast.common.wire.radio import RadioFrame
 from support.multimode import decode, decoder_for, demodulate, waves
@@ -18,28 +18,28 @@ SAMPLE = Path(__file__).with_name("design_v1.npz")
 
 
 def test_version_1_of_the_design_and_of_the_packets_still_decodes():
-    book, frames = read_book(SAMPLE), list(waves(3))
-    assert book.fingerprint == "7fbf836a"
-    decoder = decoder_for(book, frames[0])
+    codebook, frames = read_codebook(SAMPLE), list(waves(3))
+    assert codebook.fingerprint == "7fbf836a"
+    decoder = decoder_for(codebook, frames[0])
     for frame, line in zip(frames, SAMPLE.with_name("packets_v1.txt").read_text().splitlines(), strict=True):
         picture = decode(decoder, demodulate(RadioFrame.parse(bytes.fromhex(word)) for word in line.split()))
         assert all(psnr_db(mse(*planes)) > 30 for planes in zip(frame, picture.frame, strict=True))
 
 
 def test_a_book_survives_writing_and_reading(tmp_path):
-    book = read_book(SAMPLE)
-    (tmp_path / "copy").write_bytes(book.serialize())
-    copy = read_book(tmp_path / "copy")
-    assert (copy.recipe, copy.fingerprint) == (book.recipe, book.fingerprint)
+    codebook = read_codebook(SAMPLE)
+    (tmp_path / "copy").write_bytes(codebook.serialize())
+    copy = read_codebook(tmp_path / "copy")
+    assert (copy.recipe, copy.fingerprint) == (codebook.recipe, codebook.fingerprint)
 
 
 @pytest.mark.parametrize("method", get_args(Method))
 def test_shipped_books_are_from_carphone_and_true_to_their_definitions(method):
-    book = shipped_book(method)
-    assert book.recipe.command.startswith(f"fadecast train carphone_qcif.mp4 --fps=10 --scheme={method} ")
-    assert find_book(book.fingerprint) is book
-    mode_counts = {len(modes) for design in book.designs for modes in design.sets}
-    codes_used = {np.count_nonzero(sum(m.class_bits.sum(axis=0) for m in design.sets)) for design in book.designs}
+    codebook = shipped_codebook(method)
+    assert codebook.recipe.command.startswith(f"fadecast train carphone_qcif.mp4 --fps=10 --scheme={method} ")
+    assert find_codebook(codebook.fingerprint) is codebook
+    mode_counts = {len(modes) for design in codebook.designs for modes in design.sets}
+    codes_used = {np.count_nonzero(sum(m.class_bits.sum(axis=0) for m in design.sets)) for design in codebook.designs}
     assert (mode_counts == {1}) == (method == "fixed-length")
     assert (codes_used == {1}) == (method == "multimode-separate")
 
@@ -59,8 +59,8 @@ def recipe_with(**values):
     ("changes", "cause"),
     [
         ({"recipe": recipe_with(format_version=2)}, "in format 2"),
-        ({"recipe": recipe_with(prices=[2, 1])}, "must rise"),
-        ({"recipe": recipe_with(prices=[1, 2, 3, 4, 5])}, "lacks a design"),
+        ({"recipe": recipe_with(lambdas=[2, 1])}, "must rise"),
+        ({"recipe": recipe_with(lambdas=[1, 2, 3, 4, 5])}, "lacks a design"),
         ({"recipe": recipe_with(shares=[])}, "a share for each state"),
         ({"bits": lambda bits: bits + 8}, "'bits' is damaged"),
         ({"bits": lambda bits: bits[1:]}, "'bits' is damaged"),
@@ -72,11 +72,11 @@ def recipe_with(**values):
 )
 def test_a_wrong_file_is_refused_with_its_cause(changes, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
-        read_book(changed(tmp_path, **changes))
+        read_codebook(changed(tmp_path, **changes))
 
 
 def test_a_damaged_file_is_refused_or_read_as_it_was(tmp_path):
-    generator, whole, fingerprint = random.Random(0), SAMPLE.read_bytes(), read_book(SAMPLE).fingerprint
+    generator, whole, fingerprint = random.Random(0), SAMPLE.read_bytes(), read_codebook(SAMPLE).fingerprint
     refused = 0
     for _ in range(200):
         file = io.BytesIO(whole)
@@ -84,7 +84,7 @@ def test_a_damaged_file_is_refused_or_read_as_it_was(tmp_path):
         file.write(generator.randbytes(2)) if generator.random() < 0.8 else file.truncate()
         (tmp_path / "damaged").write_bytes(file.getvalue())
         try:
-            assert read_book(tmp_path / "damaged").fingerprint == fingerprint
+            assert read_codebook(tmp_path / "damaged").fingerprint == fingerprint
         except InputError as error:
             refused += 1
             assert "\n" not in str(error)

@@ -7,7 +7,7 @@ import scipy.stats
 
 from fadecast.common.multimode.blocks import Grid
 from fadecast.common.multimode.layout import Layout
-from fadecast.common.multimode.library import shipped_book
+from fadecast.common.multimode.library import shipped_codebook
 from fadecast.common.multimode.mode_code import RUN_CLASSES, BitReader, ModeCode, count_runs, huffman_codewords
 from fadecast.common.multimode.protection import receive_classes
 from fadecast.common.multimode.soft_estimate import soft_estimate
@@ -65,10 +65,10 @@ def test_the_soft_estimate_is_equation_2(bits):
 
 def receive(damage):
     """The bits of an intra frame's packets as sent, and as received after `damage`."""
-    book = shipped_book("multimode")
-    coded, _ = next(encode(book, waves(1, 176, 144), 200e3))
+    codebook = shipped_codebook("multimode")
+    coded, _ = next(encode(codebook, waves(1, 176, 144), 200e3))
     for payload, _ in itertools.product(coded.payloads, range(3)):
-        sizes, frame = Layout.parse(payload.data, book, 99).class_sizes(), radio_frame(payload)
+        sizes, frame = Layout.parse(payload.data, codebook, 99).class_sizes(), radio_frame(payload)
         sent, got = (receive_classes(Demodulated.parse(data), sizes) for data in demodulate([frame, damage(frame)]))
         yield sent.bits, got
 

@@ -1,6 +1,6 @@
 import pytest
 
-from fadecast.common.events import Fate, FrameShown, PacketReceived, PacketSent, Purpose
+from fadecast.common.events import FrameShown, PacketReceived, PacketSent, PlayoutStatus, Purpose
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.sender.transport import session
 from support.filler import Filler, fill
@@ -29,7 +29,11 @@ def resent_share(run):
 def in_time(run):
     """The video bits that came before their frame was shown, and the share of packets that did not."""
     media = sent(run, Purpose.MEDIA)
-    had = {(got.ssrc, got.sequence) for got in run.of(PacketReceived) if got.fate in (Fate.DELIVERED, Fate.REPAIRED)}
+    had = {
+        (got.ssrc, got.sequence)
+        for got in run.of(PacketReceived)
+        if got.fate in (PlayoutStatus.DELIVERED, PlayoutStatus.REPAIRED)
+    }
     timely = [packet for packet in media if (packet.ssrc, packet.sequence) in had]
     return sum(packet.content_bits for packet in timely), 1 - len(timely) / len(media)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fadecast.common.multimode.codebook import read_book
+from fadecast.common.multimode.codebook import read_codebook
 from fadecast.common.multimode.design import AIR_BITS, SCALES, Quantisers
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.reader import open_video
@@ -34,7 +34,7 @@ def designer():
 
 @pytest.fixture(scope="module")
 def descent(designer):
-    return list(designer.descend(designer.start(GOAL.price), GOAL))
+    return list(designer.descend(designer.start(GOAL.lambda_), GOAL))
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_a_design_for_one_state_is_the_best_there(designer, descent):
 def test_the_baselines_are_better_than_plain_descents_and_worse_than_the_joint_design(designer, descent):
     separate, fixed = separate_design(designer, GOAL), fixed_length_design(designer, GOAL)
     assert descent[-1].cost < separate.cost < fixed.cost
-    assert fixed.cost < designer.best(designer.start(GOAL.price, mode_count=1), GOAL).cost
+    assert fixed.cost < designer.best(designer.start(GOAL.lambda_, mode_count=1), GOAL).cost
     for one_class in (0, 5):
         assert separate.cost < designer.best(separate.subsets, GOAL._replace(one_class=one_class), 2).cost
 
@@ -102,13 +102,13 @@ def test_a_long_clip_is_sampled_from_end_to_end():
 @pytest.mark.parametrize("scheme", ["multimode", "multimode-separate", "fixed-length"])
 def test_train_makes_a_design_that_streams(scheme, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(ladders, "ladder_prices", lambda method: (50.0, 5000.0))
+    monkeypatch.setattr(ladders, "ladder_lambdas", lambda method: (50.0, 5000.0))
     clips = [write_clip(tmp_path / "a ramp.mkv", [ramp(40, 30, n) for n in range(7)]), write_clip("one.mkv", [flat(9)])]
     more = ["--size", "48x32", "--out", "mine"]
     assert main(["train", *map(str, clips), "--scheme", scheme, "--channel", "bsc:ber=1e-3", *more]) == 0
-    book = read_book(tmp_path / "mine")
-    assert book.fingerprint in capsys.readouterr().out and book.recipe.error_rates == (1e-3,)
-    assert book.recipe.command.startswith("fadecast train 'a ramp.mkv' one.mkv --size=48x32 ")
+    codebook = read_codebook(tmp_path / "mine")
+    assert codebook.fingerprint in capsys.readouterr().out and codebook.recipe.error_rates == (1e-3,)
+    assert codebook.recipe.command.startswith("fadecast train 'a ramp.mkv' one.mkv --size=48x32 ")
     assert main(["simulate", "--input", "a ramp.mkv", "--scheme", f"{scheme}:design=mine", "--out", "run"]) == 0
     monkeypatch.chdir("run")
     assert main(["simulate", "scenario.toml"]) == 0

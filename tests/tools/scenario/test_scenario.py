@@ -100,7 +100,7 @@ def test_the_link_follows_the_channel_unless_given(options, link, constant_bit_e
 
 def test_only_schemes_that_assume_it_are_told_the_channel():
     class Told(Plain):
-        told_channel: ClassVar[bool] = True
+        knows_channel: ClassVar[bool] = True
 
     scenario = Scenario(scheme=Plain(), channel="awgn:ebn0=2")
     assert stream_settings(scenario, VIDEO, None).known_channel is None

@@ -7,7 +7,7 @@ from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.reference_filter import FilterKind
 from fadecast.common.video.metrics import mse
 from fadecast.common.wire.h264_payload import depacketize
-from fadecast.sender.coder import Arrival, FrameRequest, LinkEstimate
+from fadecast.sender.coder import FrameRequest, LinkEstimate, PacketStatus
 from fadecast.sender.h264.coder import Coding, H264Coder
 from fadecast.sender.h264.prediction import Prediction
 from fadecast.sender.protection.policy import Plan, ProtectionPolicy
@@ -21,7 +21,7 @@ class AssumedLoss(ProtectionPolicy):
         super().__init__(settings)
         self.loss = loss
 
-    def plan(self, request, bit_price):
+    def plan(self, request, lambda_):
         return Plan([self.plain_option(self.loss)], slice_bytes=None)
 
 
@@ -38,7 +38,7 @@ def stream(lost, assumed_loss, concealment="motion", has_reports=True, predictio
     for index, frame in enumerate(frames):
         reported = index - REPORT_DELAY_FRAMES
         for at in range(counts[reported] if reported >= 0 and has_reports else 0):
-            coder.learn(reported, at, Arrival.LOST if (reported, at) in lost else Arrival.RECEIVED)
+            coder.learn(reported, at, PacketStatus.LOST if (reported, at) in lost else PacketStatus.RECEIVED)
         coded = coder.encode(frame, FrameRequest(index, index / 30, 200e3, spent_bits, LinkEstimate(informed=True)))
         counts.append(len(coded.payloads))
         spent_bits += 8 * sum(len(payload.data) for payload in coded.payloads)

@@ -9,7 +9,7 @@ from fadecast.common.fec.soft import antipodal
 from fadecast.common.multimode.blocks import LUMA, Grid
 from fadecast.common.multimode.design import MODE_CODE, SCALES, Quantisers
 from fadecast.common.multimode.layout import Layout
-from fadecast.common.multimode.library import shipped_book
+from fadecast.common.multimode.library import shipped_codebook
 from fadecast.common.multimode.protection import protect_classes
 from fadecast.common.video.metrics import mse
 from fadecast.common.wire.rtp import MalformedPacket
@@ -23,8 +23,8 @@ from support.multimode import decode, decoder_for, demodulate, encode, radio_fra
 
 
 @pytest.fixture
-def book():
-    return shipped_book("multimode")
+def codebook():
+    return shipped_codebook("multimode")
 
 
 def clean(coded):
@@ -34,9 +34,9 @@ def clean(coded):
 @pytest.mark.parametrize("method", ["multimode", "multimode-separate", "fixed-length"])
 @pytest.mark.parametrize("size", [(2, 2), (70, 50)])
 def test_without_errors_both_ends_agree_exactly(method, size):
-    book, frames = shipped_book(method), list(waves(24, *size))
-    decoder = decoder_for(book, frames[0])
-    for frame, (coded, reference) in zip(frames, encode(book, frames, 60e3), strict=True):
+    codebook, frames = shipped_codebook(method), list(waves(24, *size))
+    decoder = decoder_for(codebook, frames[0])
+    for frame, (coded, reference) in zip(frames, encode(codebook, frames, 60e3), strict=True):
         picture = decode(decoder, clean(coded))
         assert picture.frame.tobytes() == Grid(*size).picture(reference).tobytes()
         assert not picture.concealed_map.any()
@@ -45,47 +45,51 @@ def test_without_errors_both_ends_agree_exactly(method, size):
         assert max(errors[:1] if method == "fixed-length" else errors) < 100
 
 
-def test_each_block_gets_the_mode_that_a_plain_search_finds(book):
-    design, source = book.ladders[0][3], Grid(64, 48).transform(next(waves(1)))[LUMA]
+def test_each_block_gets_the_mode_that_a_plain_search_finds(codebook):
+    design, source = codebook.ladders[0][3], Grid(64, 48).transform(next(waves(1)))[LUMA]
     choices = design.sets_for(is_intra=True)[LUMA]
     decoded = np.zeros((len(choices), *source.shape))
     for mode, position in np.argwhere(choices.bits):
         cells = Quantisers.cells(int(choices.bits[mode, position]))
-        levels = book.quantisers.levels[choices.shapes[mode, position], cells] * SCALES[choices.scales[mode, position]]
+        levels = (
+            codebook.quantisers.levels[choices.shapes[mode, position], cells] * SCALES[choices.scales[mode, position]]
+        )
         decoded[mode, :, position] = levels[np.abs(source[:, position, None] - levels).argmin(axis=1)]
-    overheads = design.price * choices.rates + choices.lifetime * choices.channel_errors
+    overheads = design.lambda_ * choices.rates + choices.lifetime * choices.channel_errors
     best = (np.square(source - decoded) @ choices.weights + overheads[:, None]).argmin(axis=0)
-    coded = code_blocks(source, np.zeros_like(source), choices, book.quantisers, design.price)
+    coded = code_blocks(source, np.zeros_like(source), choices, codebook.quantisers, design.lambda_)
     assert np.array_equal(coded.modes, best) and len(set(best)) > 2
     assert abs(source - coded.reconstruction) == pytest.approx(abs(source - decoded)[best, range(len(best))], abs=1e-3)
 
 
 @pytest.mark.parametrize(("slices", "limit_bytes"), [("auto", MAX_PAYLOAD_BYTES), (200, 200), ("row", 1200)])
-def test_packets_cover_the_picture_within_their_limit(book, slices, limit_bytes):
-    coded, _ = next(encode(book, waves(1, 176, 144), 200e3, slices=slices))
+def test_packets_cover_the_picture_within_their_limit(codebook, slices, limit_bytes):
+    coded, _ = next(encode(codebook, waves(1, 176, 144), 200e3, slices=slices))
     parts = [range(sent.first_mb, sent.first_mb + sent.mb_count) for sent in coded.detail.slices]
     assert [mb for part in parts for mb in part] == list(range(99)) and len(parts) > 1
     assert max(map(air_bits, coded.payloads)) <= 8 * limit_bytes
     assert slices != "row" or all(part[0] // 11 == part[-1] // 11 for part in parts)
 
 
-def test_a_frame_keeps_within_the_room_in_the_queue(book):
+def test_a_frame_keeps_within_the_room_in_the_queue(codebook):
     def first_frame_bits(max_bits):
-        return sum(map(air_bits, next(encode(book, waves(1, 176, 144), 200e3, max_bits))[0].payloads))
+        return sum(map(air_bits, next(encode(codebook, waves(1, 176, 144), 200e3, max_bits))[0].payloads))
 
     assert first_frame_bits(None) > 30_000 and first_frame_bits(15_000) < 16_500
 
 
-def test_frames_are_skipped_where_no_price_can_hold_the_rate():
-    sizes = [sum(map(air_bits, coded.payloads)) for coded, _ in encode(shipped_book("fixed-length"), waves(400), 300)]
+def test_frames_are_skipped_where_no_lambda_can_hold_the_rate():
+    sizes = [
+        sum(map(air_bits, coded.payloads)) for coded, _ in encode(shipped_codebook("fixed-length"), waves(400), 300)
+    ]
     assert 0 in sizes and sum(sizes) / 40 == pytest.approx(300, rel=0.1)
 
 
 @pytest.mark.parametrize("harm", ["lost", "modes destroyed"])
-def test_a_missing_packet_costs_its_own_row_until_the_next_group(book, harm):
+def test_a_missing_packet_costs_its_own_row_until_the_next_group(codebook, harm):
     frames = list(waves(21))
-    decoder, shown = decoder_for(book, frames[0]), []
-    for index, (coded, reference) in enumerate(encode(book, frames, slices="row")):
+    decoder, shown = decoder_for(codebook, frames[0]), []
+    for index, (coded, reference) in enumerate(encode(codebook, frames, slices="row")):
         sent = [radio_frame(payload) for payload in coded.payloads]
         if index == 5:
             middle = sent.pop(1)
@@ -98,22 +102,22 @@ def test_a_missing_packet_costs_its_own_row_until_the_next_group(book, harm):
     assert np.array_equal(shown[5][16:32], shown[4][16:32])
 
 
-def test_an_error_in_an_uncoded_bit_harms_one_block(book):
+def test_an_error_in_an_uncoded_bit_harms_one_block(codebook):
     frame = next(waves(1))
-    coded, _ = next(encode(book, [frame], 10e3))
+    coded, _ = next(encode(codebook, [frame], 10e3))
     (sent,) = map(radio_frame, coded.payloads)
     bits = sent.bits()
     bits[coded_bits(MODE_CODE, sent.payload_bytes) + 3] ^= 1
     right, wrong = (
-        decode(decoder_for(book, frame), demodulate([radio])).frame.y for radio in (sent, sent.with_hard_bits(bits))
+        decode(decoder_for(codebook, frame), demodulate([radio])).frame.y for radio in (sent, sent.with_hard_bits(bits))
     )
     assert (right != wrong).reshape(6, 8, 8, 8).any(axis=(1, 3)).sum() == 1
 
 
-def test_a_snapshot_is_independent(book):
+def test_a_snapshot_is_independent(codebook):
     frames = list(waves(2))
-    first, second = (clean(coded) for coded, _ in encode(book, frames))
-    decoder = decoder_for(book, frames[0])
+    first, second = (clean(coded) for coded, _ in encode(codebook, frames))
+    decoder = decoder_for(codebook, frames[0])
     decode(decoder, first)
     twin = decoder.snapshot()
     assert decode(decoder, second).frame.tobytes() == decode(twin, second).frame.tobytes()
@@ -122,25 +126,25 @@ def test_a_snapshot_is_independent(book):
 @pytest.mark.damage
 @pytest.mark.parametrize("method", ["multimode", "fixed-length"])
 def test_no_payload_harms_the_decoder(method):
-    book, frames, generator = shipped_book(method), list(waves(3)), random.Random(0)
-    originals = [data for coded, _ in encode(book, frames, slices="row") for data in clean(coded)]
-    decoder, decoded = decoder_for(book, frames[0]), 0
+    codebook, frames, generator = shipped_codebook(method), list(waves(3)), random.Random(0)
+    originals = [data for coded, _ in encode(codebook, frames, slices="row") for data in clean(coded)]
+    decoder, decoded = decoder_for(codebook, frames[0]), 0
     rounds = DAMAGED_INPUTS // 2  # of two inputs each
     for _ in range(rounds):
         data = bytearray(generator.choice(originals))
         for _ in range(generator.randrange(4)):
             data[generator.randrange(generator.choice([20, len(data)]))] = generator.randrange(256)
         cut = bytes(data[: generator.choice([len(data), generator.randrange(len(data))])])
-        picture = decode(decoder, [cut, fitting_noise(book, generator), cut])
+        picture = decode(decoder, [cut, fitting_noise(codebook, generator), cut])
         decoded += picture is not None and not picture.concealed_map.all()
     assert rounds / 3 < decoded < rounds
 
 
-def fitting_noise(book, generator):
+def fitting_noise(codebook, generator):
     """Random mode information and, where that parses, a random trailer of the length that it calls for."""
     payload = generator.randbytes(generator.randrange(40))
     try:
-        sizes = Layout.parse(payload, book, 12).class_sizes()
+        sizes = Layout.parse(payload, codebook, 12).class_sizes()
     except MalformedPacket:
         return Demodulated(payload, antipodal(np.zeros(99, np.uint8)), True, None).serialize()
     length = coded_bits(MODE_CODE, len(payload)) + len(protect_classes(np.zeros(sizes.sum(), np.uint8), sizes).bits)
@@ -148,19 +152,19 @@ def fitting_noise(book, generator):
     return Demodulated(payload, values, generator.random() < 0.5, generator.choice([None, -1e30, 3, 1e30])).serialize()
 
 
-def ladder_after(book, error_rates, informed=True):
+def ladder_after(codebook, error_rates, informed=True):
     """The ladder in use when each frame's state has been reported before the next."""
-    switch, readings = DesignSwitch(book), ()
+    switch, readings = DesignSwitch(codebook), ()
     for frame, rate in enumerate([*error_rates, 0]):
         switch.follow(LinkEstimate(informed=informed, snr_readings=readings[-30:]), frame / 10)
         readings += (SnrReading(frame / 10, esn0_db_of_bit_errors(rate), MODE_CODE),)
-    return [ladder[4] for ladder in book.ladders].index(switch.design(4))
+    return [ladder[4] for ladder in codebook.ladders].index(switch.design(4))
 
 
-def test_the_sender_follows_lasting_states_but_not_passing_ones(book):
+def test_the_sender_follows_lasting_states_but_not_passing_ones(codebook):
     lasting = [0] * 30 + [0.01] * 30
-    assert ladder_after(book, lasting) == 5
-    assert ladder_after(book, lasting + [0] * 200) in (1, 2)
-    passing = random.Random(0).choices(book.recipe.error_rates, book.recipe.shares, k=300)
-    assert ladder_after(book, [*passing, 0]) in (0, 3, 4)
-    assert ladder_after(book, [0] * 30, informed=False) == ladder_after(book, [])
+    assert ladder_after(codebook, lasting) == 5
+    assert ladder_after(codebook, lasting + [0] * 200) in (1, 2)
+    passing = random.Random(0).choices(codebook.recipe.error_rates, codebook.recipe.shares, k=300)
+    assert ladder_after(codebook, [*passing, 0]) in (0, 3, 4)
+    assert ladder_after(codebook, [0] * 30, informed=False) == ladder_after(codebook, [])

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 
 from fadecast.common.errors import InputError
-from fadecast.common.events import Fate, FrameSent, Purpose
+from fadecast.common.events import FrameSent, PlayoutStatus, Purpose
 from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
 from fadecast.common.h264.stream import decode_stream
 from fadecast.common.video.frame import Frame
@@ -95,7 +95,7 @@ def test_n_minus_k_losses_in_every_block_are_repaired_in_time(clip):
         return [] if sent.purpose is Purpose.MEDIA and sent.frame_index and sent.sequence % 4 == 0 else [0.025]
 
     exchange = stream(clip, forward, frames=40, fec_rate=(16, 20))
-    assert exchange.fates[Fate.REPAIRED] > 30 and not exchange.fates[Fate.LATE]
+    assert exchange.fates[PlayoutStatus.REPAIRED] > 30 and not exchange.fates[PlayoutStatus.LATE]
     decoded = decode_stream(b"".join(event.stream for event in exchange.events(FrameSent)))
     assert all(mse(a.y, b.picture.y) == 0 for a, b in zip(decoded, exchange.shown, strict=True))
 
