@@ -15,6 +15,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from ..errors import InputError
+from .container import open_container
 from .limits import MAX_FPS, MIN_FPS, Size
 from .names import STANDARD_INPUT, is_camera, is_url
 from .raw import RAW_SUFFIXES, doubt_about, raw_layout
@@ -50,7 +51,7 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
     if is_camera(name):
         return _from_container(_open_camera(name), notify)
     if is_url(name):
-        return _from_container(av.open(name, timeout=_NETWORK_TIMEOUT_S), notify)
+        return _from_container(open_container(name, timeout_s=_NETWORK_TIMEOUT_S), notify)
     path = Path(name)
     if path.match("*/fd/*") and path.name.isdecimal() and not path.exists():
         raise InputError("a shell's <(...) does not reach the sender's process: pipe it to --input - instead")
@@ -68,7 +69,7 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
 
 def _open(url: str, demuxer: str | None = None, **options: str) -> InputContainer:
     options |= {"max_pixels": str(MAX_SOURCE_PIXELS)}
-    return av.open(url, "r", format=demuxer, options=options, metadata_errors="replace")
+    return open_container(url, demuxer, options)
 
 
 def _open_file(path: Path) -> InputContainer:
@@ -149,8 +150,9 @@ def _main_stream(container: InputContainer) -> av.VideoStream:
     stream = next((stream for stream in videos if stream is best), videos[0])
     if stream.codec_context is None:
         raise InputError("FFmpeg has no decoder for its video")
-    if stream.width * stream.height > MAX_SOURCE_PIXELS:
-        raise InputError(f"its {stream.width}x{stream.height} pictures are too large even to scale down")
+    width, height = stream.codec_context.width, stream.codec_context.height
+    if width * height > MAX_SOURCE_PIXELS:
+        raise InputError(f"its {width}x{height} pictures are too large even to scale down")
     return stream
 
 

@@ -26,9 +26,10 @@ def write_clip(
     frames = [av.VideoFrame.from_ndarray(f, format="rgb24") if isinstance(f, np.ndarray) else f for f in frames]
     with av.open(f"file:{path}", "w", **opening) as container:
         stream = container.add_stream(codec, rate=fps, options=options)
-        stream.width, stream.height, stream.pix_fmt = frames[0].width, frames[0].height, pixel_format
+        context = stream.codec_context
+        context.width, context.height, context.pix_fmt = frames[0].width, frames[0].height, pixel_format
         time_base = Fraction(1, 1000) if times_ms else 1 / Fraction(fps)
-        stream.codec_context.time_base = time_base
+        context.time_base = time_base
         if prepare:
             prepare(stream)
         for index, frame in enumerate(frames):

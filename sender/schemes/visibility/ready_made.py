@@ -16,6 +16,7 @@ from ....common.h264.nal import NalType, nal_type, read_annex_b
 from ....common.h264.parameter_sets import PictureParameters, SequenceParameters
 from ....common.h264.picture_order import OrderCounter, restarts_order
 from ....common.h264.slice_header import SliceHeader
+from ....common.video.container import open_container
 from ....common.video.frame import Frame, VideoFormat
 from ...coder import FrameRequest
 from ...scheme import StreamSettings
@@ -77,7 +78,7 @@ def _pictures(path: Path, video: VideoFormat) -> Generator[tuple[list[bytes], li
 def _byte_stream(path: Path) -> Iterator[bytes]:
     if path.exists() and not path.is_file():
         raise InputError("a ready-made stream must be an ordinary file")
-    with av.open(f"file:{path}", metadata_errors="replace") as container:
+    with open_container(f"file:{path}") as container:
         stream = next((each for each in container.streams.video if each.name == "h264"), None)
         if stream is None:
             raise InputError("it holds no H.264 video; without stream= the input is encoded")
