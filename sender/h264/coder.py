@@ -118,7 +118,7 @@ class H264Coder(Coder):
         if prediction := self._coding.prediction:
             self.encoder.shift_alpha(prediction.filter_at(plan.typical_loss).weight - prediction.usual_filter.weight)
         if self._refresh:
-            self.encoder.outlooks.column("must_be_intra")[:] = self._refresh.choose(plan.typical_loss)
+            self.encoder.analyses.column("must_be_intra")[:] = self._refresh.choose(plan.typical_loss)
 
     def _code_within_rate(self, plan: Plan, lambda_: float, is_key: bool) -> tuple[list[ChosenSlice], float]:
         slicing = self._settings.slices

@@ -64,7 +64,7 @@ class SliceSearch:
 
     def _costs_of_copying(self) -> tuple[list[float], list[float]]:
         """Running totals, over the macroblocks, of the weighted error and drift that frame copy would leave."""
-        column = self._encoder.outlooks.column
+        column = self._encoder.analyses.column
         importance = column("importance")
         errors, drifts = importance * column("copy_error"), DRIFT_WEIGHT * importance * column("copy_drift")
         return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]

@@ -1,6 +1,6 @@
 """One way to code a macroblock, and the state in which the encoder weighs such candidates.
 
-Costs are in squared error: distortion, plus weighted drift, plus the price of the bits.
+Costs are in squared error: distortion, plus weighted drift, plus lambda times the bits.
 """
 
 from ....common.h264.bitstream import BitWriter
@@ -45,7 +45,7 @@ class Candidate(Struct):
     energies: Floats = inline(27)
 
 
-class Outlook(Struct):
+class Analysis(Struct):
     """What is known of a macroblock before it is coded."""
 
     motion: int  # between the source pictures
@@ -54,8 +54,8 @@ class Outlook(Struct):
     must_be_intra: bool
     copy_error: float  # squared error of repeating the reference, luma and chroma
     copy_drift: float
-    settled_distortion: float  # what was left when its modes were last weighed, and at which price of a bit
-    settled_price: float
+    settled_distortion: float  # what was left when its modes were last weighed, and at which lambda
+    settled_lambda: float
 
 
 class MacroblockCoder(Struct):
@@ -67,11 +67,11 @@ class MacroblockCoder(Struct):
     references: Array[Reference] = inline(MAX_REFERENCES)  # newest first
     reference_count: int
     drift: Drift
-    outlooks: Array[Outlook]
+    analyses: Array[Analysis]
     # The macroblock at hand.
     address: int
-    bit_price: float  # lambda
-    root_bit_price: float  # lambda for absolute rather than squared errors
+    lambda_mode: float  # the squared error that one bit is worth
+    lambda_motion: float  # its root, for absolute errors
     drift_weight: float
     qp: int
     skip_run: int

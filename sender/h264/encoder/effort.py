@@ -4,7 +4,7 @@ from ....common.jit.struct import Struct
 
 
 class SearchEffort(Struct):
-    """Thresholds in bits are multiplied by the macroblock's price of a bit."""
+    """Thresholds in bits are multiplied by the macroblock's lambda."""
 
     references: int  # where several are allowed
     whole_pixel_steps: int

@@ -1,4 +1,4 @@
-"""The H.264 encoder, slice by slice. Whoever drives it decides each slice's extent and its price of a bit."""
+"""The H.264 encoder, slice by slice. Whoever drives it decides each slice's extent and its lambda."""
 
 from dataclasses import dataclass, replace
 
@@ -18,9 +18,9 @@ from ....common.jit.struct import Array
 from ....common.video.frame import Frame, VideoFormat
 from ....common.video.pixel_cost import squared_errors
 from ..distortion.drift import Drift, new_drift
-from .candidate import Candidate, Outlook
+from .analysis import analyse_frame
+from .candidate import Analysis, Candidate
 from .effort import search_effort
-from .outlook import survey
 from .reference import ReferenceList
 from .slice_encoder import SliceEncoder, encode_slice, first_qp
 
@@ -76,7 +76,7 @@ class Encoder:
         self.pps = PictureParameters(reference_count=reference_count, initial_qp=_TYPICAL_QP)
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
         self.mb_count = self.sps.width_mbs * self.sps.height_mbs
-        self.outlooks = Array(Outlook, self.mb_count)
+        self.analyses = Array(Analysis, self.mb_count)
         self.source = self.reconstruction = self.reference = new_picture(*self.size_mbs)
         self.coding_errors = np.zeros(self.mb_count, np.float32)
         self.header = SliceHeader(self.sps, self.pps, 0, is_intra=True, is_idr=True, frame_num=0, idr_id=-1)
@@ -87,7 +87,7 @@ class Encoder:
         coder = self._kernel.coder
         coder.effort, coder.whole_pixel_motion = search, whole_pixel_motion
         coder.drift_weight = DRIFT_WEIGHT
-        coder.outlooks = self.outlooks
+        coder.analyses = self.analyses
         self._references = ReferenceList(coder.references, reference_count)
         coder.best, coder.trial = Candidate(), Candidate()
         coder.writer.data = np.zeros(
@@ -119,24 +119,24 @@ class Encoder:
         )
         if is_key:
             self._references.clear()
-            self.outlooks.column("importance")[:] = 1.0
-            self.outlooks.column("copy_error")[:] = squared_errors(self.source, self.reference)
-            self.outlooks.column("copy_drift")[:] = 0.0
+            self.analyses.column("importance")[:] = 1.0
+            self.analyses.column("copy_error")[:] = squared_errors(self.source, self.reference)
+            self.analyses.column("copy_drift")[:] = 0.0
             return
         self._references.add(self.reference)
         # Drift is followed in the newest reference only, so older ones are used only if they had none.
         self._sound_references = 0 if coder.drift.is_present else min(self._sound_references + 1, len(self._references))
         self.header.reference_count = coder.reference_count = max(self._sound_references, 1)
-        survey(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
+        analyse_frame(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
 
     def shift_alpha(self, steps: int) -> None:
         """Have this frame filtered with another weight than the usual one. Call before its first slice."""
         self.header.order_deltas = (0 if self.header.is_idr else steps, 0)  # a key frame's order count must be 0
 
-    def code_slice(self, first_mb: int, end_mb: int, bit_price: float, max_bytes: int | None = None) -> CodedSlice:
+    def code_slice(self, first_mb: int, end_mb: int, lambda_mode: float, max_bytes: int | None = None) -> CodedSlice:
         """A slice that ends at `end_mb`, or earlier so as to fit `max_bytes`."""
         state = self._kernel
-        state.bit_price, state.skips_all = bit_price, False
+        state.lambda_mode, state.skips_all = lambda_mode, False
         if first_mb == 0:
             self._near_discard_until = 0
         return self._code(first_mb, end_mb, first_qp(state, first_mb), max_bytes or _UNLIMITED_BYTES)

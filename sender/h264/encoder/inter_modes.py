@@ -85,7 +85,7 @@ def start_with_skip(coder: MacroblockCoder) -> None:
     for at in range(0, PIXEL_COUNT, 64):
         error += squared_error(load(coder.pixels, at, 64), load(candidate.prediction, at, 64))
     candidate.distortion = error
-    candidate.cost = error + coder.drift_weight * candidate.drift + coder.bit_price * _SKIP_BITS
+    candidate.cost = error + coder.drift_weight * candidate.drift + coder.lambda_mode * _SKIP_BITS
 
 
 @kernel
@@ -103,7 +103,7 @@ def try_inter(coder: MacroblockCoder, kind: int, motion: Motion, trim: bool) -> 
 def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
     """Neighbours in other slices cannot predict a vector, but they are good guesses all the same."""
     picture, address = coder.state.picture, coder.address
-    add_guess(search, coder.outlooks[address].motion)
+    add_guess(search, coder.analyses[address].motion)
     add_guess(search, 0)
     add_guess(search, coder.references[0].picture.macroblocks[address].motion[10])
     if coder.state.x:
@@ -112,7 +112,7 @@ def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
         add_guess(search, picture.macroblocks[address - picture.width_mbs].motion[13])
     for later in (address + 1, address + picture.width_mbs):
         if later < picture.width_mbs * picture.height_mbs:
-            add_guess(search, coder.outlooks[later].motion)
+            add_guess(search, coder.analyses[later].motion)
 
 
 @inlined
@@ -124,7 +124,7 @@ def _search_whole(search: Search, coder: MacroblockCoder) -> int:
     found.references[0], estimate = 0, search.cost
     try_inter(coder, P_16X16, found, coder.effort.trim_all)
     search.reference_count = (
-        coder.reference_count if coder.best.cost > coder.effort.older_above_bits * coder.bit_price else 1
+        coder.reference_count if coder.best.cost > coder.effort.older_above_bits * coder.lambda_mode else 1
     )
     for reference in range(1, search.reference_count):
         add_guess(search, scale_motion(search.wholes[reference - 1], reference + 1, reference))
@@ -134,7 +134,7 @@ def _search_whole(search: Search, coder: MacroblockCoder) -> int:
             found.vectors[0], found.references[0], estimate = search.motion, reference, search.cost
     if found.references[0]:
         try_inter(coder, P_16X16, found, coder.effort.trim_all)
-    return estimate + (search.bit_price * _TYPE_BITS[P_16X16] >> 4)
+    return estimate + (search.lambda_16ths * _TYPE_BITS[P_16X16] >> 4)
 
 
 @inlined
@@ -155,7 +155,7 @@ def _guess_part(search: Search, coder: MacroblockCoder, kind: int, block: int, r
 def _search_split(search: Search, coder: MacroblockCoder, kind: int, limit: int) -> int:
     """Gives up once the estimate passes `limit`."""
     width, height, found = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind], search.found[kind]
-    estimate = search.bit_price * _TYPE_BITS[kind] >> 4
+    estimate = search.lambda_16ths * _TYPE_BITS[kind] >> 4
     for index in range(PARTITION_COUNT[kind]):
         block, cost = PARTITION_BLOCK[kind][index], _NOT_SEARCHED
         for reference in range(search.reference_count):
@@ -177,8 +177,8 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     fill(estimates, _NOT_SEARCHED, 4)
     set_search_bounds(search, coder)
     best = _search_whole(search, coder)
-    if coder.best.cost > effort.split_above_bits * coder.bit_price:
-        limit = best + (search.bit_price * effort.halves_margin_bits >> 4)
+    if coder.best.cost > effort.split_above_bits * coder.lambda_mode:
+        limit = best + (search.lambda_16ths * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)
         if estimates[P_8X8] <= limit:
             for kind in (P_16X8, P_8X16):

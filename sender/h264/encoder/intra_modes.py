@@ -56,7 +56,7 @@ def _choose_chroma_mode(coder: MacroblockCoder, candidate: Candidate) -> None:
     for mode in range(4):
         if SIDES_CHROMA[mode] & ~sides == 0:
             predict_chroma(prediction, STRIDE, state.chroma, state.picture.stride, mode, sides)
-            cost = _estimate(coder.pixels + CHROMA_START, prediction, 128) + coder.root_bit_price * unsigned_size(mode)
+            cost = _estimate(coder.pixels + CHROMA_START, prediction, 128) + coder.lambda_motion * unsigned_size(mode)
             if cost < best_cost:
                 best_mode, best_cost = mode, cost
     candidate.residual.chroma_mode = best_mode
@@ -95,7 +95,7 @@ def _rank_modes(
 ) -> None:
     """Each usable mode's estimate, with the mode in its low four bits."""
     fill(ranks, _UNUSABLE, 16)
-    other_mode_cost = int(coder.root_bit_price * _OTHER_MODE_BITS)
+    other_mode_cost = int(coder.lambda_motion * _OTHER_MODE_BITS)
     for mode in range(MODE_COUNT_4X4):
         if SIDES_4X4[mode] & ~sides == 0:
             error = transformed_block_error(source - convert(load(predictions, 16 * mode, 16), np.int16))
@@ -126,7 +126,7 @@ def _choose_mode(
         mode = rank & 15
         ranks[mode] = _UNUSABLE
         error, bits = _code_block(coder, block, source, predictions + 16 * mode)
-        cost = error + coder.bit_price * (bits + (0 if mode == predicted else _OTHER_MODE_BITS))
+        cost = error + coder.lambda_mode * (bits + (0 if mode == predicted else _OTHER_MODE_BITS))
         if cost < best_cost:
             best_mode, best_cost = mode, cost
     return best_mode
@@ -166,7 +166,7 @@ def try_intra_4x4(coder: MacroblockCoder) -> None:
             pattern |= (candidate.counts[block] != 0) << quadrant
         bits += quadrant_bits if pattern >> quadrant else 0
         # Give up when even a much easier remainder could not win.
-        if (error + coder.bit_price * (bits + mode_bits)) * (
+        if (error + coder.lambda_mode * (bits + mode_bits)) * (
             1 + 0.3 * (3 - quadrant) / (quadrant + 1)
         ) > coder.best.cost:
             return

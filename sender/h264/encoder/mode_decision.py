@@ -19,18 +19,18 @@ _DRIFT_BENEFIT_OF_DOUBT = 4.0
 @inlined
 def _has_not_changed(coder: MacroblockCoder) -> bool:
     """What was not worth coding the last time is not worth it now, unless bits have become much cheaper."""
-    outlook = coder.outlooks[coder.address]
-    added_bits = (coder.best.cost - outlook.settled_distortion) / coder.bit_price
-    return added_bits < coder.effort.unchanged_below_bits and coder.bit_price > _CHEAPER * outlook.settled_price
+    analysis = coder.analyses[coder.address]
+    added_bits = (coder.best.cost - analysis.settled_distortion) / coder.lambda_mode
+    return added_bits < coder.effort.unchanged_below_bits and coder.lambda_mode > _CHEAPER * analysis.settled_lambda
 
 
 @inlined
 def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
-    if coder.best.cost < coder.effort.inter_above_bits * coder.bit_price:
+    if coder.best.cost < coder.effort.inter_above_bits * coder.lambda_mode:
         return True
-    if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _HARMLESS_DRIFT_BITS * coder.bit_price:
+    if not coder.effort.hasty_skip or coder.drift_weight * coder.best.drift > _HARMLESS_DRIFT_BITS * coder.lambda_mode:
         return False
-    if coder.outlooks[coder.address].motion != coder.best.motion.vectors[0]:
+    if coder.analyses[coder.address].motion != coder.best.motion.vectors[0]:
         return False  # a blurred area leaves no residual even under the wrong vector
     try_inter(coder, P_16X16, coder.best.motion, False)
     return coder.best.kind == P_SKIP and not has_qp(coder.trial)
@@ -64,8 +64,8 @@ def _choose_qp(coder: MacroblockCoder) -> None:
 @inlined
 def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
     inter_estimate = try_inter_modes(coder, search)
-    if coder.best.cost > coder.effort.intra_above_bits * coder.bit_price:
-        drift = coder.drift_weight * coder.best.drift / coder.root_bit_price
+    if coder.best.cost > coder.effort.intra_above_bits * coder.lambda_mode:
+        drift = coder.drift_weight * coder.best.drift / coder.lambda_motion
         _try_intra_modes(coder, inter_estimate + _DRIFT_BENEFIT_OF_DOUBT * drift)
     if coder.best.kind < P_SKIP and coder.effort.refine_motion and not coder.whole_pixel_motion:
         refine_motion(coder, search)
@@ -74,8 +74,8 @@ def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
 @kernel
 def choose_mode(coder: MacroblockCoder, search: Search) -> None:
     """Leave the cheapest candidate in `coder.best`."""
-    outlook, coder.best.cost = coder.outlooks[coder.address], IMPOSSIBLE
-    if coder.state.is_intra or outlook.must_be_intra:
+    analysis, coder.best.cost = coder.analyses[coder.address], IMPOSSIBLE
+    if coder.state.is_intra or analysis.must_be_intra:
         _try_intra_modes(coder, IMPOSSIBLE)
     else:
         start_with_skip(coder)
@@ -85,4 +85,4 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> None:
             _try_all_modes(coder, search)
     if coder.best.kind != P_SKIP and coder.best.kind != I_4X4:
         _choose_qp(coder)
-    outlook.settled_distortion, outlook.settled_price = coder.best.distortion, coder.bit_price
+    analysis.settled_distortion, analysis.settled_lambda = coder.best.distortion, coder.lambda_mode

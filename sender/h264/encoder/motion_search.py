@@ -31,7 +31,7 @@ class Search(Struct):
     y: int
     reference: Reference
     predicted: int
-    bit_price: int  # in sixteenths
+    lambda_16ths: int  # lambda_motion, in sixteenths
     drift_scale: float
     min_x: int
     max_x: int
@@ -65,8 +65,8 @@ def set_search_bounds(search: Search, coder: MacroblockCoder) -> None:
     search.min_y = 4 * max(-state.y - _REACH_OUTSIDE, -_MAX_VERTICAL)
     search.max_x = 4 * min(16 * state.picture.width_mbs - state.x - 4, _MAX_HORIZONTAL)
     search.max_y = 4 * min(16 * state.picture.height_mbs - state.y - 4, _MAX_VERTICAL)
-    search.bit_price = int(16 * coder.root_bit_price)
-    search.drift_scale = coder.drift_weight / coder.root_bit_price if coder.drift.is_present else 0.0
+    search.lambda_16ths = int(16 * coder.lambda_motion)
+    search.drift_scale = coder.drift_weight / coder.lambda_motion if coder.drift.is_present else 0.0
 
 
 @inlined
@@ -77,7 +77,7 @@ def within_bounds(search: Search, x: int, y: int) -> bool:
 @inlined
 def _try(search: Search, coder: MacroblockCoder, x: int, y: int, width: int, height: int, subpixel: bool) -> bool:
     motion = pack_motion(x, y)
-    cost = search.bit_price * motion_bits(motion, search.predicted) >> 4
+    cost = search.lambda_16ths * motion_bits(motion, search.predicted) >> 4
     if search.drift_scale:
         cost += int(search.drift_scale * nearest_drift(coder.drift, search.x, search.y, width, height, motion))
     if cost >= search.cost or not within_bounds(search, x, y):
@@ -172,4 +172,4 @@ def search_partition(
         _search(search, coder, block, 8, 16)
     else:
         _search(search, coder, block, 8, 8)
-    search.cost += search.bit_price * put_reference(coder, False, reference) >> 4
+    search.cost += search.lambda_16ths * put_reference(coder, False, reference) >> 4

@@ -76,12 +76,12 @@ def _trim(coder: MacroblockCoder, levels: Shorts, coefficients: Floats, steps: F
         untried ^= 1 << position
         level, step = levels[position], steps[position]
         added_error = step * (2 * abs(coefficients[position]) - (2 * abs(level) - 1) * step)
-        if added_error > coder.bit_price * (10 if abs(level) == 1 else 4):  # more than such a change can save
+        if added_error > coder.lambda_mode * (10 if abs(level) == 1 else 4):  # more than such a change can save
             continue
         levels[position] = level - 1 if level > 0 else level + 1
         fewer = present ^ 1 << position if abs(level) == 1 else present
         fewer_bits = _count_bits(coder.writer, levels, fewer, size, context)
-        if added_error < coder.bit_price * (bits - fewer_bits):
+        if added_error < coder.lambda_mode * (bits - fewer_bits):
             present, bits = fewer, fewer_bits
         else:
             levels[position] = level
@@ -123,7 +123,7 @@ def quantise_block(
     energy, empty_bits = candidate.energies[block], ENCODE_TOKEN[context][0] & LENGTH_MASK
     if energy > negligible_energy(qp):
         error, bits = _quantise(coder, candidate, block, qp, size, context, trim)
-        if bits and error + coder.bit_price * (bits - empty_bits) < energy:
+        if bits and error + coder.lambda_mode * (bits - empty_bits) < energy:
             return error, bits
     candidate.counts[block] = 0
     return energy, empty_bits

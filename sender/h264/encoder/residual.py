@@ -78,7 +78,7 @@ def _quantise_group(
         error += block_error
         energy += candidate.energies[block]
         bits += block_bits
-    if error + coder.bit_price * (bits + _PATTERN_BITS) < energy:
+    if error + coder.lambda_mode * (bits + _PATTERN_BITS) < energy:
         return error, bits
     for index in range(first, first + count):
         block = CODING_ORDER[index] if first < FIRST_CHROMA_BLOCK else index
@@ -114,7 +114,7 @@ def _quantise_chroma(coder: MacroblockCoder, candidate: Candidate, trim: bool) -
     cb_error, cb_bits = quantise_block(coder, candidate, CHROMA_DC, qp, 4, CHROMA_DC_CONTEXT, trim)
     cr_error, cr_bits = quantise_block(coder, candidate, CHROMA_DC + 1, qp, 4, CHROMA_DC_CONTEXT, trim)
     dc_energy = candidate.energies[CHROMA_DC] + candidate.energies[CHROMA_DC + 1]
-    if ac_bits or cb_error + cr_error + coder.bit_price * (cb_bits + cr_bits + _PATTERN_BITS) < dc_energy:
+    if ac_bits or cb_error + cr_error + coder.lambda_mode * (cb_bits + cr_bits + _PATTERN_BITS) < dc_energy:
         candidate.residual.chroma_pattern = 2 if ac_bits else 1
         return ac_error + cb_error + cr_error, ac_bits + cb_bits + cr_bits
     candidate.residual.chroma_pattern = candidate.counts[CHROMA_DC] = candidate.counts[CHROMA_DC + 1] = 0
@@ -129,7 +129,7 @@ def finish_candidate(
     chroma_error, chroma_bits = _quantise_chroma(coder, candidate, trim)
     candidate.distortion = luma_error + chroma_error
     bits = luma_bits + chroma_bits + header_bits(coder, candidate) + _RUN_BITS
-    candidate.cost = candidate.distortion + coder.drift_weight * candidate.drift + coder.bit_price * bits
+    candidate.cost = candidate.distortion + coder.drift_weight * candidate.drift + coder.lambda_mode * bits
 
 
 @kernel

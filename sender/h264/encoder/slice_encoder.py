@@ -31,7 +31,7 @@ from .motion_search import Search
 from .quantiser import clear_empty_blocks
 from .syntax import PCM_BITS, has_qp, write_macroblock, write_pcm
 
-_PRICE_AT_QP_12 = 0.6  # lambda doubles every three steps of QP
+_LAMBDA_AT_QP_12 = 0.6  # lambda doubles every three steps of QP
 _QP_TOLERANCE = 2  # a smaller change of QP is not worth its bits
 _END_BITS = 32  # the last skip run and the stop bit, at most
 
@@ -40,7 +40,7 @@ class SliceEncoder(Struct):
     coder: MacroblockCoder = inline()
     search: Search = inline()
     # The slice to code.
-    bit_price: float
+    lambda_mode: float
     skips_all: bool
     max_bits: int
     # What came of it, each macroblock weighted by its importance.
@@ -49,13 +49,13 @@ class SliceEncoder(Struct):
 
 
 @inlined
-def _qp_for_price(bit_price: float) -> int:
-    return min(max(int(12.5 + 3 * math.log2(bit_price / _PRICE_AT_QP_12)), 0), MAX_QP)
+def _qp_for_lambda(lambda_mode: float) -> int:
+    return min(max(int(12.5 + 3 * math.log2(lambda_mode / _LAMBDA_AT_QP_12)), 0), MAX_QP)
 
 
 @kernel
 def first_qp(encoder: SliceEncoder, address: int) -> int:
-    return _qp_for_price(encoder.bit_price / encoder.coder.outlooks[address].importance)
+    return _qp_for_lambda(encoder.lambda_mode / encoder.coder.analyses[address].importance)
 
 
 @inlined
@@ -67,9 +67,9 @@ def _load_macroblock(encoder: SliceEncoder, address: int) -> None:
         coder.pixels + CHROMA_START, STRIDE, chroma_at(coder.source, state.x >> 1, state.y >> 1), coder.source.stride
     )
     coder.address = address
-    coder.bit_price = encoder.bit_price / coder.outlooks[address].importance
-    coder.root_bit_price = math.sqrt(coder.bit_price)
-    qp = _qp_for_price(coder.bit_price)
+    coder.lambda_mode = encoder.lambda_mode / coder.analyses[address].importance
+    coder.lambda_motion = math.sqrt(coder.lambda_mode)
+    qp = _qp_for_lambda(coder.lambda_mode)
     coder.qp = state.qp if abs(qp - state.qp) <= _QP_TOLERANCE else qp
 
 
@@ -140,8 +140,8 @@ def encode_slice(encoder: SliceEncoder, first_mb: int, end_mb: int) -> int:
             end_mb = address
             break
         _reconstruct(coder)
-        encoder.distortion += coder.outlooks[address].importance * coder.best.distortion
-        encoder.drift += coder.outlooks[address].importance * coder.drift_weight * coder.best.drift
+        encoder.distortion += coder.analyses[address].importance * coder.best.distortion
+        encoder.drift += coder.analyses[address].importance * coder.drift_weight * coder.best.drift
     if coder.skip_run:
         put_unsigned(writer, True, coder.skip_run)
     padding = 7 - (writer.position & 7)

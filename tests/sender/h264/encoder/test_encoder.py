@@ -22,7 +22,7 @@ from support.h264 import carphone, encode, ffmpeg_decode, raw, synthetic, x264_e
 from support.material import PROJECT
 
 
-def price_of(qp):
+def lambda_of(qp):
     return 2 ** ((qp - 12) / 3)
 
 
@@ -36,7 +36,7 @@ def code(frames, qps, slicing="row", effort="default", discards=(), **options):
         while first_mb < encoder.mb_count:
             end_mb = first_mb + encoder.sps.width_mbs if slicing == "row" else encoder.mb_count
             coded = encoder.code_slice(
-                first_mb, end_mb, price_of(qps[len(nals) % len(qps)]), None if slicing == "row" else slicing
+                first_mb, end_mb, lambda_of(qps[len(nals) % len(qps)]), None if slicing == "row" else slicing
             )
             if index and len(nals) in discards:
                 coded = encoder.skip_slice(first_mb, coded.end_mb)

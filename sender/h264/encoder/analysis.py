@@ -48,14 +48,14 @@ def _quarter_offset(before: int, centre: int, after: int) -> int:
 @inlined
 def _track(coder: MacroblockCoder, previous: Picture, address: int, x: int, y: int) -> int:
     """A macroblock's motion since the previous source picture."""
-    pixels, outlooks = luma_at(coder.source, x, y), coder.outlooks
+    pixels, analyses = luma_at(coder.source, x, y), coder.analyses
     best_x, best_y, best = x, y, _difference(pixels, previous, x, y)
     if best < _STILL_ERROR:
         return 0
     for other in (address, max(address - 1, 0), max(address - previous.width_mbs, 0)):
         at_x, at_y = (
-            x + ((motion_x(outlooks[other].motion) + 2) >> 2),
-            y + ((motion_y(outlooks[other].motion) + 2) >> 2),
+            x + ((motion_x(analyses[other].motion) + 2) >> 2),
+            y + ((motion_y(analyses[other].motion) + 2) >> 2),
         )
         if at_x != best_x or at_y != best_y:
             error = _difference(pixels, previous, at_x, at_y)
@@ -109,15 +109,15 @@ def _copy_error(source: Picture, reference: Picture, x: int, y: int) -> int:
 
 
 @kernel
-def survey(coder: MacroblockCoder, previous_source: Picture, coding_mse: float, afresh: bool) -> None:
-    """Fill in the outlook of every macroblock of an inter frame."""
+def analyse_frame(coder: MacroblockCoder, previous_source: Picture, coding_mse: float, afresh: bool) -> None:
+    """Fill in the analysis of every macroblock of an inter frame."""
     source = coder.source
     for address in range(source.width_mbs * source.height_mbs):
-        outlook, x, y = coder.outlooks[address], 16 * (address % source.width_mbs), 16 * (address // source.width_mbs)
-        outlook.motion = _track(coder, previous_source, address, x, y)
-        change = _innovation(luma_at(source, x, y), previous_source, x, y, outlook.motion) - outlook.innovation
-        outlook.innovation += change if afresh else change * (_RISE if change > 0 else _FALL)
+        analysis, x, y = coder.analyses[address], 16 * (address % source.width_mbs), 16 * (address // source.width_mbs)
+        analysis.motion = _track(coder, previous_source, address, x, y)
+        change = _innovation(luma_at(source, x, y), previous_source, x, y, analysis.motion) - analysis.innovation
+        analysis.innovation += change if afresh else change * (_RISE if change > 0 else _FALL)
         # An error is copied on until enough that is new has piled up for the block to be coded again.
-        outlook.importance = 1 + 1 / (1 / _LONGEST_PERSISTENCE + outlook.innovation / coding_mse)
-        outlook.copy_error = _copy_error(source, coder.references[0].picture, x, y)
-        outlook.copy_drift = inherited_drift(coder.drift, x, y, 16, 16, 0) if coder.drift.is_present else 0.0
+        analysis.importance = 1 + 1 / (1 / _LONGEST_PERSISTENCE + analysis.innovation / coding_mse)
+        analysis.copy_error = _copy_error(source, coder.references[0].picture, x, y)
+        analysis.copy_drift = inherited_drift(coder.drift, x, y, 16, 16, 0) if coder.drift.is_present else 0.0
