@@ -20,13 +20,13 @@ def command(
     It runs until Ctrl-C or --duration.
     """
     from ...common.errors import InputError
-    from ..live.processes import ChannelStation
+    from ..live.processes import ChannelProcess
     from ..live.sockets import Downstream, Upstream, parse_address
     from .process import serve
 
     upstream, downstream = Upstream(parse_address(listen)), Downstream(parse_address(to))
     if upstream.is_reached_by(downstream):
         raise InputError("--listen and --to are the same address, so datagrams would circle")
-    traffic = serve(scenario, ChannelStation, upstream, downstream, duration)["channel"]
+    traffic = serve(scenario, ChannelProcess, upstream, downstream, duration)["channel"]
     for direction, counts in traffic.items():
         print(f"{direction:<11} {', '.join(f'{count} {fate}' for fate, count in counts.items())}")

@@ -1,4 +1,4 @@
-"""What `send`, `channel` and `receive` share: running one station in this process, and watching it."""
+"""What `send`, `channel` and `receive` share: running one endpoint in this process, and watching it."""
 
 import contextlib
 import math
@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from ..live.mailbox import Mailbox
-from ..live.processes import Post, Station
+from ..live.processes import EndpointProcess, Post
 from ..live.sockets import Downstream, Upstream
 from ..results.folder import check_folder
 from ..results.recording import record
@@ -22,33 +22,33 @@ _COLLECT_INTERVAL_S = 0.004
 
 def serve(
     scenario: Scenario,
-    build: Callable[[Scenario, Post], Station],
+    build: Callable[[Scenario, Post], EndpointProcess],
     upstream: Upstream | None,
     downstream: Downstream | None,
     duration: str | None = None,
 ) -> Summary:
-    """Run until the station ends, Ctrl-C or `duration`."""
+    """Run until the endpoint ends, Ctrl-C or `duration`."""
     duration_s = scenario.changed(duration=duration).duration_s
     check_folder(scenario)
     mailbox = Mailbox()
     with Console() as console:
-        station = build(scenario, mailbox.post)
-        station.connect(upstream, downstream)
+        process = build(scenario, mailbox.post)
+        process.connect(upstream, downstream)
         route = [f"listening on {upstream.address}"] if upstream else []
         route += [f"sending to {downstream.to}"] if downstream else []
         with (
-            interruptible(station.stop) as interrupted,
-            contextlib.closing(_events(station, mailbox, duration_s)) as events,
+            interruptible(process.stop) as interrupted,
+            contextlib.closing(_events(process, mailbox, duration_s)) as events,
         ):
             console.notice(", ".join(route))
             status = StatusLine(console, count_headers=scenario.accounting == "wire")
             return record(scenario, events, [status], upstream is None, downstream is None, interrupted)
 
 
-def _events(station: Station, mailbox: Mailbox, duration_s: float | None) -> Generator[object]:
+def _events(process: EndpointProcess, mailbox: Mailbox, duration_s: float | None) -> Generator[object]:
     end_s = time.monotonic() + (duration_s or math.inf)
     with ThreadPoolExecutor(1, "driver") as executor:
-        running = executor.submit(station.run)
+        running = executor.submit(process.run)
         try:
             ended = False
             while not ended:
@@ -56,7 +56,7 @@ def _events(station: Station, mailbox: Mailbox, duration_s: float | None) -> Gen
                 for _, events in mailbox.collect().posts:
                     yield from events
                 if time.monotonic() >= end_s:
-                    station.stop()
+                    process.stop()
         finally:
-            station.stop()
+            process.stop()
         running.result()

@@ -38,7 +38,7 @@ def command(
     It runs until its stream ends, Ctrl-C or --duration. Results go to --out, or else to a new folder under ./runs.
     """
     from ...common.multimode.library import open_codebook
-    from ..live.processes import ReceiverStation
+    from ..live.processes import ReceiverProcess
     from ..live.sdp_files import listening_address, read_sdp
     from ..live.sockets import Upstream, parse_address
     from .process import serve
@@ -58,8 +58,8 @@ def command(
         raise InputError("say where the stream comes from: --listen HOST:PORT, --sdp FILE or --input CAPTURE")
     scenario = with_folder(scenario)
     upstream = Upstream(address, parse_address(to) if to else None)
-    station = functools.partial(ReceiverStation, any_stream=True, session=session)
-    print_results(scenario, serve(scenario, station, upstream, None, duration))
+    process = functools.partial(ReceiverProcess, any_stream=True, session=session)
+    print_results(scenario, serve(scenario, process, upstream, None, duration))
 
 
 def _read_capture(capture: Path, scenario: Scenario, session: "SessionDescription | None") -> "Summary":

@@ -26,7 +26,7 @@ def command(
 
     It emulates no channel: --channel only tells it the kind of link, and tells the papers' schemes its state.
     """
-    from ..live.processes import SenderStation
+    from ..live.processes import SenderProcess
     from ..live.sdp_files import write_sdp
     from ..live.sockets import Downstream, parse_address
     from .process import serve
@@ -36,5 +36,5 @@ def command(
     if sdp:
         write_sdp(sdp, scenario, downstream)
         print(f"wrote {sdp}", file=sys.stderr)
-    station = functools.partial(SenderStation, alone=True, for_players=bool(sdp))
-    print_results(scenario, serve(scenario, station, None, downstream))
+    process = functools.partial(SenderProcess, alone=True, for_players=bool(sdp))
+    print_results(scenario, serve(scenario, process, None, downstream))

@@ -38,7 +38,7 @@ class _Packets:
 
 
 class Marker(Watcher):
-    """Fates are those at the frame's deadline: what is mended later is lost to this picture."""
+    """Fates are those at the frame's deadline: what is repaired later is lost to this picture."""
 
     def __init__(self, on_shot: Callable[[Shot], None]) -> None:
         self._on_shot = on_shot

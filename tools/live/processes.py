@@ -1,4 +1,4 @@
-"""A station is one endpoint made ready for UDP: built from a scenario, warmed up, and open to changes."""
+"""The sender, channel and receiver as live processes: built from a scenario, warmed up, and run on UDP."""
 
 import gc
 import sys
@@ -33,7 +33,7 @@ _SWITCH_INTERVAL_S = 0.0005
 _YOUNG_OBJECTS = 10_000  # before a collection; the default of 700 would go through the packets under way all the time
 
 
-class Station(ABC):
+class EndpointProcess(ABC):
     """Construction refuses what is wrong and compiles. `run` blocks; the other methods may come from any thread."""
 
     _driver: UdpDriver
@@ -56,7 +56,7 @@ class Station(ABC):
             gc.unfreeze()
 
     def reconfigure(self, scenario: Scenario) -> None:  # noqa: B027
-        """Take over those settings that this station can change in mid-stream."""
+        """Take over those settings that this process can change in mid-stream."""
 
     def stop(self) -> None:
         self._driver.stop()
@@ -69,7 +69,7 @@ class Station(ABC):
         self._post(events)
 
 
-class SenderStation(Station):
+class SenderProcess(EndpointProcess):
     """One that runs `alone` has no observer to give its frames to, and its receiver may come at any time."""
 
     def __init__(self, scenario: Scenario, post: Post, alone: bool = False, for_players: bool = False) -> None:
@@ -105,7 +105,7 @@ class SenderStation(Station):
             self._prefetcher.close()
 
 
-class ChannelStation(Station):
+class ChannelProcess(EndpointProcess):
     def __init__(self, scenario: Scenario, post: Post) -> None:
         super().__init__(scenario, post)
         self._channel = build_channel(scenario)
@@ -120,7 +120,7 @@ class ChannelStation(Station):
         self._driver.call(lambda: self._channel.reconfigure(forward, back, scenario.delay_s))
 
 
-class ReceiverStation(Station):
+class ReceiverProcess(EndpointProcess):
     """With `any_stream` it prepares for whatever may come, and otherwise only for what the scenario sends."""
 
     def __init__(

@@ -17,12 +17,12 @@ from ...common.events import Notice
 from ...common.jit.cache import compile_listeners
 from .mailbox import Mailbox
 from .messages import Compiling, Ended, Finish, Prepare, Ready, Reconfigure, Role, Start
-from .processes import ChannelStation, ReceiverStation, SenderStation, Station
+from .processes import ChannelProcess, EndpointProcess, ReceiverProcess, SenderProcess
 from .sockets import ANY_LOOPBACK_PORT, Downstream, Upstream
 
 DELIVERY_INTERVAL_S = 0.02
 
-_STATIONS = {"sender": SenderStation, "channel": ChannelStation, "receiver": ReceiverStation}
+_PROCESSES = {"sender": SenderProcess, "channel": ChannelProcess, "receiver": ReceiverProcess}
 
 
 class Worker:
@@ -54,23 +54,23 @@ class Worker:
         order = self._orders.get()
         if isinstance(order, InputError):
             raise order
-        station = _STATIONS[self._role](cast(Prepare, order).scenario, self._mailbox.post)
+        process = _PROCESSES[self._role](cast(Prepare, order).scenario, self._mailbox.post)
         upstream = None if self._role == "sender" else Upstream(ANY_LOOPBACK_PORT)
         self._mailbox.post([Ready(self._role, os.getpid(), upstream and upstream.address)])
         start = cast(Start, self._orders.get())
-        station.connect(upstream, start.to and Downstream(start.to))
-        threading.Thread(target=self._obey, args=(station,), daemon=True).start()
-        station.run()
+        process.connect(upstream, start.to and Downstream(start.to))
+        threading.Thread(target=self._obey, args=(process,), daemon=True).start()
+        process.run()
 
-    def _obey(self, station: Station) -> None:
+    def _obey(self, process: EndpointProcess) -> None:
         while not isinstance(order := self._orders.get(), Finish):
             try:
                 if isinstance(order, InputError):
                     raise order
-                station.reconfigure(cast(Reconfigure, order).scenario)
+                process.reconfigure(cast(Reconfigure, order).scenario)
             except FadecastError as error:
                 self._mailbox.post([Notice(f"the change is refused: {error}")])
-        station.finish()
+        process.finish()
 
     def _read_orders(self, orders: BinaryIO) -> None:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):

@@ -18,7 +18,7 @@ from ..results.perceptual import PerceptualMetrics
 from ..results.records import FrameRecord
 from ..results.summary import FORMAT_VERSION, Summary
 from ..results.text import summary_lines
-from ..results.thumbnails import Glimpses
+from ..results.thumbnails import Thumbnails
 from ..scenario.build import open_source
 from ..scenario.file import load_scenario
 from ..scenario.model import Scenario
@@ -96,7 +96,7 @@ def _look_at_pictures(
 ) -> tuple[dict[str, float | None], list[Sample]]:
     if "mse_y" not in frames or (scenario.input and not is_path(scenario.input)):
         raise InputError("the run's source cannot be read again")
-    glimpses = Glimpses(len(frames["mse_y"]), keeps_pictures=True)
+    thumbnails = Thumbnails(len(frames["mse_y"]), keeps_pictures=True)
     with (
         contextlib.closing(open_source(scenario, lambda text: None)) as sources,
         contextlib.closing(open_video(folder / "received.y4m")) as pictures,
@@ -105,10 +105,10 @@ def _look_at_pictures(
         for index, (error, source, picture) in enumerate(zip(frames["mse_y"], sources, pictures, strict=False)):
             if source.y.shape != picture.y.shape or abs(mse(source.y, picture.y) - error) > _SAME_MSE:
                 raise InputError("the input has changed since the run")
-            for watcher in (glimpses, perceptual):
+            for watcher in (thumbnails, perceptual):
                 watcher.picture(FrameRecord(index, 0.0, source), picture, sources.format)
         scores = perceptual.finish()
-    samples = [(*name.split("-"), jpeg) for name, jpeg in glimpses.samples().items()]
+    samples = [(*name.split("-"), jpeg) for name, jpeg in thumbnails.samples().items()]
     return scores, [Sample(f"{end}, frame {index}", jpeg) for index, end, jpeg in samples]
 
 

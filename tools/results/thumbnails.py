@@ -13,7 +13,7 @@ _SAMPLE_SIDE = 480
 _JPEG_QUALITY = 90  # so that the flaws on show are the stream's
 
 
-class Glimpses(Watcher):
+class Thumbnails(Watcher):
     def __init__(self, frame_count: int | None, keeps_pictures: bool) -> None:
         self.psnr_by_frame: list[float] = []
         self.notices: list[str] = []

@@ -99,16 +99,16 @@ def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notice
     from ..results.figures import figures_of
     from ..results.perceptual import PerceptualMetrics
     from ..results.summary import Summariser
-    from ..results.thumbnails import Glimpses
+    from ..results.thumbnails import Thumbnails
 
-    glimpses = Glimpses(simulation.source.frame_count, keeps_pictures=run == 0)
+    thumbnails = Thumbnails(simulation.source.frame_count, keeps_pictures=run == 0)
     summariser = Summariser()
     with PerceptualMetrics(metrics) as perceptual:
-        summariser.add(simulation.run(run, [glimpses, perceptual]))
+        summariser.add(simulation.run(run, [thumbnails, perceptual]))
         summary = summariser.summary()
         figures = figures_of(summary) | perceptual.finish()
-    notices += [notice for notice in glimpses.notices if notice not in notices]
-    return RunRecord(run, figures, summary["code_rates"], glimpses.psnr_by_frame, glimpses.samples())
+    notices += [notice for notice in thumbnails.notices if notice not in notices]
+    return RunRecord(run, figures, summary["code_rates"], thumbnails.psnr_by_frame, thumbnails.samples())
 
 
 def _one_line(error: Exception) -> str:
