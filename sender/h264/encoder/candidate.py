@@ -4,7 +4,7 @@ Costs are in squared error: distortion, plus weighted drift, plus lambda times t
 """
 
 from ....common.h264.bitstream import BitWriter
-from ....common.h264.macroblock import Residual
+from ....common.h264.macroblock import I_16X16, Residual
 from ....common.h264.picture import Picture
 from ....common.h264.slice_state import SliceState
 from ....common.jit.kernel import inlined
@@ -78,6 +78,11 @@ class MacroblockCoder(Struct):
     pixels: Bytes = inline(PIXEL_COUNT)
     best: Candidate
     trial: Candidate
+
+
+@inlined
+def has_qp(candidate: Candidate) -> bool:
+    return candidate.kind == I_16X16 or candidate.residual.luma_pattern != 0 or candidate.residual.chroma_pattern != 0
 
 
 @inlined

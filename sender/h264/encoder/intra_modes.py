@@ -14,7 +14,7 @@ from ....common.h264.intra import (
     predict_chroma,
 )
 from ....common.h264.macroblock import CODING_ORDER, I_4X4, I_16X16
-from ....common.h264.neighbours import CELL, block_availability, predicted_intra_mode, token_context
+from ....common.h264.neighbours import CELL, block_availability, predicted_intra_mode
 from ....common.h264.reconstruction import add_block
 from ....common.h264.transform import hadamard
 from ....common.jit.kernel import inlined, kernel
@@ -106,8 +106,7 @@ def _rank_modes(
 def _code_block(coder: MacroblockCoder, block: int, source: I16x16, prediction: Bytes) -> tuple[float, int]:
     candidate = coder.trial
     set_coefficients(candidate, block, orthonormal_transform(source - convert(load(prediction, 0, 16), np.int16)))
-    context = token_context(coder.state.near, block)
-    return quantise_block(coder, candidate, block, coder.qp, 16, context, True)
+    return quantise_block(coder, candidate, block, coder.qp, 16, True)
 
 
 @inlined

@@ -3,12 +3,11 @@
 from ....common.h264.macroblock import I_4X4, I_16X16, P_16X16, P_SKIP
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.jit.kernel import inlined, kernel
-from .candidate import IMPOSSIBLE, MacroblockCoder
+from .candidate import IMPOSSIBLE, MacroblockCoder, has_qp
 from .inter_modes import refine_motion, start_with_skip, try_inter, try_inter_modes
 from .intra_modes import estimate_intra_16x16, try_intra_4x4, try_intra_16x16
 from .motion_search import Search
 from .residual import quantise_candidate
-from .syntax import has_qp
 
 _CHEAPER = 0.7
 _HARMLESS_DRIFT_BITS = 16  # no intra macroblock is cheaper

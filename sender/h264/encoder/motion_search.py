@@ -12,8 +12,8 @@ from ....common.jit.vector import average, load, store
 from ....common.video.pixel_cost import absolute_error, load_chunk, transformed_error
 from ..distortion.drift import nearest_drift
 from .candidate import STRIDE, MacroblockCoder, Motion
+from .entropy.interface import reference_bits
 from .reference import MAX_REFERENCES, Reference, nearest_samples
-from .syntax import put_reference
 
 _REACH_OUTSIDE = 20
 _MAX_VERTICAL, _MAX_HORIZONTAL = 127, 511  # pixels; within table A-1's limits at every level that we signal
@@ -172,4 +172,4 @@ def search_partition(
         _search(search, coder, block, 8, 16)
     else:
         _search(search, coder, block, 8, 8)
-    search.cost += search.lambda_16ths * put_reference(coder, False, reference) >> 4
+    search.cost += search.lambda_16ths * reference_bits(coder, reference) >> 4

@@ -5,14 +5,12 @@ Coefficients are scaled to be orthonormal, so the error that quantisation leaves
 
 import numpy as np
 
-from ....common.h264.bitstream import BitWriter
-from ....common.h264.cavlc import MAX_LEVEL, put_block
-from ....common.h264.cavlc_tables import ENCODE_TOKEN, LENGTH_MASK
+from ....common.h264.cavlc import MAX_LEVEL
 from ....common.h264.macroblock import LUMA_DC
 from ....common.h264.transform import LEVEL_SCALE, TO_SCAN, ZIGZAG, forward_transform
-from ....common.jit.integer import bit_length, count_ones
+from ....common.jit.integer import count_ones
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Floats, Shorts, table
+from ....common.jit.memory import table
 from ....common.jit.vector import (
     F32x16,
     I16x16,
@@ -22,11 +20,11 @@ from ....common.jit.vector import (
     minimum,
     select,
     shuffle,
-    splat,
     store,
     total,
 )
 from .candidate import Candidate, MacroblockCoder
+from .entropy.interface import empty_block_bits, level_bits, optimise_levels
 
 
 def _basis_norms(even: float, odd: float) -> np.ndarray:
@@ -62,35 +60,8 @@ def negligible_energy(qp: int) -> float:
 
 
 @kernel
-def _count_bits(writer: BitWriter, levels: Shorts, present: int, size: int, context: int) -> int:
-    return put_block(writer, False, levels, present, size, context)
-
-
-@inlined
-def _trim(coder: MacroblockCoder, levels: Shorts, coefficients: Floats, steps: Floats, size: int, context: int) -> int:
-    """Lower each level by one, highest frequency first, where the bits saved are worth the error. Returns the bits."""
-    present = untried = mask_bits(load(levels, 0, 16) != 0)
-    bits = _count_bits(coder.writer, levels, present, size, context)
-    while untried:
-        position = bit_length(untried) - 1
-        untried ^= 1 << position
-        level, step = levels[position], steps[position]
-        added_error = step * (2 * abs(coefficients[position]) - (2 * abs(level) - 1) * step)
-        if added_error > coder.lambda_mode * (10 if abs(level) == 1 else 4):  # more than such a change can save
-            continue
-        levels[position] = level - 1 if level > 0 else level + 1
-        fewer = present ^ 1 << position if abs(level) == 1 else present
-        fewer_bits = _count_bits(coder.writer, levels, fewer, size, context)
-        if added_error < coder.lambda_mode * (bits - fewer_bits):
-            present, bits = fewer, fewer_bits
-        else:
-            levels[position] = level
-    return bits
-
-
-@kernel
 def _quantise(
-    coder: MacroblockCoder, candidate: Candidate, block: int, qp: int, size: int, context: int, trim: bool
+    coder: MacroblockCoder, candidate: Candidate, block: int, qp: int, size: int, trim: bool
 ) -> tuple[float, int]:
     levels, coefficients = candidate.residual.levels[block], load(candidate.coefficients[block], 0, 16)
     steps, inverse_steps = _STEPS[qp][block >= LUMA_DC], _INVERSE_STEPS[qp][block >= LUMA_DC]
@@ -102,11 +73,11 @@ def _quantise(
     signed = select(coefficients < 0, -magnitudes, magnitudes)
     store(levels, 0, signed)
     if trim:
-        bits = _trim(coder, levels, candidate.coefficients[block], steps, size, context)
+        bits = optimise_levels(coder, block, levels, candidate.coefficients[block], steps, size)
         signed = load(levels, 0, 16)
         present = mask_bits(signed != 0)
     else:
-        bits = _count_bits(coder.writer, levels, present, size, context)
+        bits = level_bits(coder, block, levels, present, size)
     candidate.counts[block] = count_ones(present)
     error = coefficients - convert(signed, np.float32) * load(steps, 0, 16)
     return total(error * error), bits
@@ -114,23 +85,16 @@ def _quantise(
 
 @inlined
 def quantise_block(
-    coder: MacroblockCoder, candidate: Candidate, block: int, qp: int, size: int, context: int, trim: bool
+    coder: MacroblockCoder, candidate: Candidate, block: int, qp: int, size: int, trim: bool
 ) -> tuple[float, int]:
     """Set a block's levels and count, to nothing if that is cheapest. Returns the squared error and the bits.
 
     The levels of a block whose count is zero are left undefined.
     """
-    energy, empty_bits = candidate.energies[block], ENCODE_TOKEN[context][0] & LENGTH_MASK
+    energy, empty_bits = candidate.energies[block], empty_block_bits(coder, block)
     if energy > negligible_energy(qp):
-        error, bits = _quantise(coder, candidate, block, qp, size, context, trim)
+        error, bits = _quantise(coder, candidate, block, qp, size, trim)
         if bits and error + coder.lambda_mode * (bits - empty_bits) < energy:
             return error, bits
     candidate.counts[block] = 0
     return energy, empty_bits
-
-
-@inlined
-def clear_empty_blocks(candidate: Candidate) -> None:
-    for block in range(27):
-        if candidate.counts[block] == 0:
-            store(candidate.residual.levels[block], 0, splat(np.int16, 0, 16))

@@ -3,16 +3,15 @@
 import numpy as np
 
 from ....common.h264.blocks import chroma_block_offset, load_block, luma_block_offset
-from ....common.h264.cavlc_tables import CHROMA_DC_CONTEXT
 from ....common.h264.macroblock import BLOCK_COUNT, CHROMA_DC, CODING_ORDER, FIRST_CHROMA_BLOCK, I_16X16, LUMA_DC
-from ....common.h264.neighbours import CELL, token_context
+from ....common.h264.neighbours import CELL
 from ....common.h264.transform import TO_SCAN, chroma_qp, hadamard, hadamard_2x2
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import fill, scratch, table
 from ....common.jit.vector import convert, load, shuffle
 from .candidate import CHROMA_START, STRIDE, Candidate, MacroblockCoder
+from .entropy.interface import header_bits
 from .quantiser import orthonormal_transform, quantise_block, set_coefficients
-from .syntax import header_bits
 
 _AC_LANES = table([0] + [1] * 15, np.float32)
 _PATTERN_BITS = 2  # about what one more coded 8x8 block adds to the coded block pattern
@@ -73,7 +72,7 @@ def _quantise_group(
     bits = 0
     for index in range(first, first + count):
         block = CODING_ORDER[index] if first < FIRST_CHROMA_BLOCK else index
-        block_error, block_bits = quantise_block(coder, candidate, block, qp, size, token_context(near, block), trim)
+        block_error, block_bits = quantise_block(coder, candidate, block, qp, size, trim)
         near.counts[CELL[block]] = candidate.counts[block]
         error += block_error
         energy += candidate.energies[block]
@@ -89,9 +88,7 @@ def _quantise_group(
 @kernel
 def _quantise_luma(coder: MacroblockCoder, candidate: Candidate, trim: bool) -> tuple[float, int]:
     if candidate.kind == I_16X16:
-        dc_error, dc_bits = quantise_block(
-            coder, candidate, LUMA_DC, candidate.qp, 16, token_context(coder.state.near, 0), trim
-        )
+        dc_error, dc_bits = quantise_block(coder, candidate, LUMA_DC, candidate.qp, 16, trim)
         error, bits = _quantise_group(coder, candidate, 0, 16, candidate.qp, 15, trim)
         candidate.residual.luma_pattern = 15 if bits else 0
         return dc_error + error, dc_bits + bits
@@ -111,8 +108,8 @@ def _quantise_chroma(coder: MacroblockCoder, candidate: Candidate, trim: bool) -
     ac_error, ac_bits = _quantise_group(
         coder, candidate, FIRST_CHROMA_BLOCK, BLOCK_COUNT - FIRST_CHROMA_BLOCK, qp, 15, trim
     )
-    cb_error, cb_bits = quantise_block(coder, candidate, CHROMA_DC, qp, 4, CHROMA_DC_CONTEXT, trim)
-    cr_error, cr_bits = quantise_block(coder, candidate, CHROMA_DC + 1, qp, 4, CHROMA_DC_CONTEXT, trim)
+    cb_error, cb_bits = quantise_block(coder, candidate, CHROMA_DC, qp, 4, trim)
+    cr_error, cr_bits = quantise_block(coder, candidate, CHROMA_DC + 1, qp, 4, trim)
     dc_energy = candidate.energies[CHROMA_DC] + candidate.energies[CHROMA_DC + 1]
     if ac_bits or cb_error + cr_error + coder.lambda_mode * (cb_bits + cr_bits + _PATTERN_BITS) < dc_energy:
         candidate.residual.chroma_pattern = 2 if ac_bits else 1

@@ -2,10 +2,8 @@
 
 import math
 
-from ....common.h264.bitstream import put_bits, put_unsigned
 from ....common.h264.blocks import copy_chroma, copy_luma
 from ....common.h264.macroblock import (
-    BLOCK_COUNT,
     I_4X4,
     I_PCM,
     NOT_DECODED,
@@ -22,14 +20,13 @@ from ....common.h264.picture import chroma_at, luma_at
 from ....common.h264.reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4
 from ....common.h264.slice_state import enter_macroblock
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import copy, fill
+from ....common.jit.memory import copy
 from ....common.jit.struct import Struct, inline
 from .candidate import CHROMA_START, STRIDE, MacroblockCoder
+from .entropy.interface import end_slice, write_macroblock
 from .inter_modes import start_with_skip
 from .mode_decision import choose_mode
 from .motion_search import Search
-from .quantiser import clear_empty_blocks
-from .syntax import PCM_BITS, has_qp, write_macroblock, write_pcm
 
 _LAMBDA_AT_QP_12 = 0.6  # lambda doubles every three steps of QP
 _QP_TOLERANCE = 2  # a smaller change of QP is not worth its bits
@@ -98,29 +95,6 @@ def _reconstruct(coder: MacroblockCoder) -> None:
     add_chroma_residual(state.chroma, stride, macroblock, best.residual)
 
 
-@inlined
-def _write(coder: MacroblockCoder) -> None:
-    state, writer, best, macroblock = coder.state, coder.writer, coder.best, coder.state.macroblock
-    macroblock.kind = best.kind
-    if best.kind == P_SKIP:
-        coder.skip_run += 1
-        fill(macroblock.coefficient_counts, 0, BLOCK_COUNT)
-        return
-    if not state.is_intra:
-        put_unsigned(writer, True, coder.skip_run)
-        coder.skip_run = 0
-    position, recent_bits = writer.position, writer.recent_bits
-    clear_empty_blocks(best)
-    write_macroblock(coder, best)
-    if writer.position - position > PCM_BITS:
-        writer.position, writer.recent_bits = position, recent_bits
-        write_pcm(coder)
-        macroblock.kind, macroblock.qp = I_PCM, 0
-        fill(macroblock.coefficient_counts, 16, BLOCK_COUNT)
-    elif has_qp(best):
-        state.qp = macroblock.qp = best.qp
-
-
 @kernel
 def encode_slice(encoder: SliceEncoder, first_mb: int, end_mb: int) -> int:
     """Code macroblocks up to `end_mb`, or as many as fit `max_bits`. Returns where the next slice starts."""
@@ -133,7 +107,7 @@ def encode_slice(encoder: SliceEncoder, first_mb: int, end_mb: int) -> int:
             start_with_skip(coder)
         else:
             choose_mode(coder, encoder.search)
-        _write(coder)
+        write_macroblock(coder)
         if writer.position + _END_BITS > encoder.max_bits and address > first_mb and coder.skip_run == 0:
             writer.position, writer.recent_bits, coder.skip_run = position, recent_bits, skip_run
             coder.state.macroblock.slice_number = NOT_DECODED
@@ -142,8 +116,5 @@ def encode_slice(encoder: SliceEncoder, first_mb: int, end_mb: int) -> int:
         _reconstruct(coder)
         encoder.distortion += coder.analyses[address].importance * coder.best.distortion
         encoder.drift += coder.analyses[address].importance * coder.drift_weight * coder.best.drift
-    if coder.skip_run:
-        put_unsigned(writer, True, coder.skip_run)
-    padding = 7 - (writer.position & 7)
-    put_bits(writer, True, 1 << padding, padding + 1)
+    end_slice(coder)
     return end_mb

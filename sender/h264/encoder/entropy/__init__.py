@@ -1,0 +1,1 @@
+"""The entropy coders. The rest of the encoder reaches them only through `interface.py`."""
