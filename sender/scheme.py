@@ -4,6 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from ..common.accounting import Accounting
 from ..common.errors import InputError, unknown_name
 from ..common.fec.codes import CodeFamily
 from ..common.spec import Parameters, named_subclasses, parse_arguments, split_spec
@@ -35,7 +36,7 @@ class StreamSettings:
     fec_rate: tuple[int, int] | None = None  # as written, not reduced: (8, 16)
     effort: Effort = "default"
     slices: Slicing = "auto"
-    count_headers: bool = True  # wire accounting
+    accounting: Accounting = Accounting.WIRE
     intact_first_frame: bool = False
     known_channel: KnownChannel | None = None
     seed: int = 0

@@ -11,6 +11,7 @@ from .frame import Plane
 
 PEAK = 255
 MAX_PSNR_DB = 100.0  # stands for identical pictures, so that means stay finite
+PLANE_WEIGHTS = (6, 1, 1)  # of Y, U and V, as in the common test conditions of HEVC
 _LANES = 64
 
 
@@ -31,6 +32,11 @@ def mse(first: Plane, second: Plane) -> float:
     if first.shape != second.shape:
         raise ValueError(f"cannot compare planes of {first.shape} and {second.shape}")
     return squared_error(np.ascontiguousarray(first), np.ascontiguousarray(second), first.size) / first.size
+
+
+def weighted_psnr_db(y_db: float, u_db: float, v_db: float) -> float:
+    """One figure for all three planes."""
+    return float(np.average((y_db, u_db, v_db), weights=PLANE_WEIGHTS))
 
 
 def psnr_db(mean_squared_error: float) -> float:

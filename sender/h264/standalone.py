@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from ...common.accounting import Accounting
 from ...common.h264.nal import START_CODE
 from ...common.video.frame import Frame
 from ..coder import CodedFrame, FrameRequest, LinkEstimate
@@ -29,7 +30,7 @@ class _SliceLoss(ProtectionPolicy):
 
 def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "auto") -> H264Coder:
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
-    settings = replace(settings, link="packet", count_headers=False, intact_first_frame=True)
+    settings = replace(settings, link="packet", accounting=Accounting.PAYLOAD, intact_first_frame=True)
     return H264Coder(
         settings, _SliceLoss(settings, loss), Coding(estimate if loss else None, several_references=not loss)
     )

@@ -61,7 +61,7 @@ class ProtectionPolicy:
         return Option(code, lambda _: loss, lambda size: expansion * self.packet_bits(size, code))
 
     def packet_bits(self, size_bytes: int, code: RadioCode | None) -> int:
-        return packet_bits(size_bytes, code, self.settings.count_headers)
+        return packet_bits(size_bytes, code, self.settings.accounting)
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         """Before a frame is coded."""

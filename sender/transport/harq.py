@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.accounting import Accounting
 from ...common.fec.codes import RadioCode, code_rates
 from ...common.fec.framing import coded_bits
 from ...common.fec.tables import esn0_db_for_loss, loss_probabilities
@@ -35,7 +36,9 @@ class Extension(NamedTuple):
     code: RadioCode
 
 
-def choose_extension(word: Codeword, link: LinkEstimate, constant_bit_energy: bool) -> Extension | None:
+def choose_extension(
+    word: Codeword, link: LinkEstimate, constant_bit_energy: bool, accounting: Accounting
+) -> Extension | None:
     """The one that costs least in bits plus expected failure. None if the receiver holds nothing to build on."""
     heard = [piece for piece in word.pieces if piece.attempt.esn0_db is not None]
     if not heard or heard[0] is not word.pieces[0]:
@@ -46,7 +49,8 @@ def choose_extension(word: Codeword, link: LinkEstimate, constant_bit_energy: bo
     def cost(extension: Extension) -> float:
         esn0_db = levels_db + constant_bit_energy * _rate_db(extension.code) - MARGIN_DB
         failure = float(weights @ held.failure_after(extension, esn0_db))
-        return held.bits_of(extension) + FAILURE_COST * held.bits_of(Extension(None, heard[0].code)) * failure
+        whole_bits = held.bits_of(Extension(None, heard[0].code)) + accounting.ip_udp_bits
+        return held.bits_of(extension) + FAILURE_COST * whole_bits * failure
 
     return min(held.extensions(), key=cost)
 

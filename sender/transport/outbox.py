@@ -4,6 +4,7 @@ from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
+from ...common.accounting import Accounting
 from ...common.endpoint import Datagram, Direction, Output
 from ...common.events import PacketSent, Purpose
 from ...common.fec.codes import RadioCode
@@ -37,13 +38,13 @@ class _Queued(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, stream: StreamDescription, count_headers: bool) -> None:
+    def __init__(self, stream: StreamDescription, accounting: Accounting) -> None:
         self.spent_bits = 0
         self.waiting_bits = 0  # on the wire, of what has not been released
         self.media_packets = 0
         self.media_bytes = 0
         self._stream = stream
-        self._count_headers = count_headers
+        self._accounting = accounting
         self._next_sequence = [stream.first_sequence] * len(Role)
         self._recent_media: deque[MediaPacket] = deque(maxlen=MAX_SPAN_PACKETS)
         self._queue: deque[_Queued] = deque()
@@ -55,7 +56,7 @@ class Outbox:
 
     @property
     def counted_share(self) -> float:
-        """How much of what goes on the wire counts against the bit rate."""
+        """The bits that count against the bit rate, for each bit of UDP payload."""
         return self.spent_bits / self._wire_bits if self.spent_bits else 1.0
 
     def add_frame(self, frame_index: int, payloads: list[Payload]) -> tuple[list[MediaPacket], list[RepairPacket]]:
@@ -163,7 +164,8 @@ class Outbox:
         bits = 8 * len(queued.data)
         self.waiting_bits += bits
         self._wire_bits += bits
-        self.spent_bits += bits if self._count_headers else queued.content_bits + queued.coding_bits
+        body_bits = queued.content_bits + queued.coding_bits
+        self.spent_bits += self._accounting.counted_bits(bits - body_bits, body_bits)
 
     def _urgent_count(self) -> int:
         return next((place for place, queued in enumerate(self._queue) if not queued.is_urgent), len(self._queue))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...common.accounting import Accounting
 from ...common.fec.codes import RadioCode
 from ...common.fec.framing import coded_bits
 from ...common.wire.radio import CONTROL_BYTES
@@ -11,12 +12,12 @@ from ...common.wire.rtp import RTP_HEADER_BYTES, RtpPacket
 from ...common.wire.sources import Role
 
 
-def packet_bits(payload_bytes: int, code: RadioCode | None, count_headers: bool = True) -> int:
-    """What a packet with this payload costs, under wire accounting or payload accounting."""
+def packet_bits(payload_bytes: int, code: RadioCode | None, accounting: Accounting = Accounting.WIRE) -> int:
+    """What a packet with this payload counts against the bit rate."""
     if code is None:
-        return 8 * (payload_bytes + RTP_HEADER_BYTES * count_headers)
+        return accounting.counted_bits(8 * RTP_HEADER_BYTES, 8 * payload_bytes)
     bits = coded_bits(code, payload_bytes)
-    return 8 * (RTP_HEADER_BYTES + CONTROL_BYTES + -(-bits // 8)) if count_headers else bits
+    return accounting.counted_bits(8 * (RTP_HEADER_BYTES + CONTROL_BYTES) + -bits % 8, bits)
 
 
 @dataclass(slots=True)

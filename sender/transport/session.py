@@ -46,10 +46,10 @@ class Session:
     ) -> None:
         frame_interval_s = float(1 / settings.video.fps)
         self._for_players = for_players
-        self._constant_bit_energy = settings.constant_bit_energy
+        self._constant_bit_energy, self._accounting = settings.constant_bit_energy, settings.accounting
         self._now_s = self._key_frame_s = start_s
         self._ssrc = description.ssrc
-        self.outbox = Outbox(description, settings.count_headers)
+        self.outbox = Outbox(description, settings.accounting)
         self.announcer = Announcer(description, self.outbox, start_s)
         self._allowance = Allowance(settings.bitrate_bps, start_s)
         self._congestion = CongestionController(settings.bitrate_bps, frame_interval_s)
@@ -163,7 +163,11 @@ class Session:
 
     def _resend(self, media: MediaPacket) -> None:
         word = media.codeword
-        if word and (extension := choose_extension(word, self.link.estimate(self._now_s), self._constant_bit_energy)):
+        if word and (
+            extension := choose_extension(
+                word, self.link.estimate(self._now_s), self._constant_bit_energy, self._accounting
+            )
+        ):
             self.outbox.add_extension(media, word, *extension)
         else:
             self.outbox.add_retransmission(media)

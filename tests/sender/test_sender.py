@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from fadecast.common.accounting import Accounting
 from fadecast.common.endpoint import Direction
 from fadecast.common.errors import InputError
 from fadecast.common.events import FrameSent, Notice, PacketSent, PlayoutStatus, Purpose
@@ -28,17 +29,17 @@ def resending(**options):
     return LedgerCoder(resend=lambda in_time: in_time, **options)
 
 
-@pytest.mark.parametrize("count_headers", [True, False])
-def test_spent_bits_are_what_was_emitted(count_headers):
+@pytest.mark.parametrize(("accounting", "headers", "extra_bits"), [("payload", 0, 0), ("wire", 1, 0), ("ip", 1, 224)])
+def test_spent_bits_are_what_was_emitted(accounting, headers, extra_bits):
     coder = resending(repair=lambda frame: Repair(4, 1))
-    options = {"count_headers": count_headers}
+    options = {"accounting": Accounting(accounting)}
     exchange = ledger_exchange(coder, sender_options=options, forward=lossy(random.Random(1), 0.2)).run()
     sent = exchange.sent()
     assert {event.purpose for event in sent} == set(Purpose)
     sizes = [event.header_bits + event.content_bits + event.coding_bits for event in sent]
     assert sizes == [8 * len(data) for _, data in forward_datagrams(exchange)]
     last_frame = next(index for index, event in enumerate(sent) if event.frame_index == 29)
-    expected = sum(event.content_bits + event.header_bits * count_headers for event in sent[:last_frame])
+    expected = sum(event.content_bits + event.header_bits * headers + extra_bits for event in sent[:last_frame])
     assert coder.requests[-1].spent_bits == expected
 
 

@@ -7,6 +7,7 @@ from statistics import median
 
 from fadecast.channel.channel import Channel
 from fadecast.channel.events import PacketCrossed
+from fadecast.common.accounting import Accounting
 from fadecast.common.endpoint import Direction
 from fadecast.receiver.receiver import Receiver
 from fadecast.sender.coder import CodedFrame, Payload
@@ -24,7 +25,7 @@ class Filler(LedgerCoder):
     """Its first frame is large and the others vary, as a real encoder's do. Retransmissions come out of its rate."""
 
     packet_bytes: int = 1200
-    count_headers: bool = True
+    accounting: Accounting = Accounting.WIRE
     earned_bits: float = 0.0
 
     def encode(self, frame, request):
@@ -36,7 +37,7 @@ class Filler(LedgerCoder):
         self.earned_bits += share_bits
         bits *= generator.uniform(0.8, 1.2) if request.index else FIRST_FRAME_SHARES
         bits = max(min(bits, request.max_bits or math.inf), 400)
-        packets = bits / packet_bits(self.packet_bytes, self.code, self.count_headers)
+        packets = bits / packet_bits(self.packet_bytes, self.code, self.accounting)
         size = math.ceil(self.packet_bytes * packets / math.ceil(packets))
         data = [(DELTA if request.index else KEY) + generator.randbytes(size) for _ in range(math.ceil(packets))]
         self.note_digest(data)
@@ -69,7 +70,7 @@ class FilledRun:
 def fill(channel, seconds, bitrate_bps, coder=None, back=(), seed=0, delay_s=0.025, **settings):
     coder, events = coder or Filler(), []
     sender = ledger_sender(
-        coder, round(seconds * FPS), bitrate_bps=bitrate_bps, count_headers=coder.count_headers, **settings
+        coder, round(seconds * FPS), bitrate_bps=bitrate_bps, accounting=coder.accounting, **settings
     )
     run_virtually(sender, Channel(channel, back, delay_s=delay_s, seed=seed), Receiver(0.15), 1.0, events.extend)
     return FilledRun(coder, events)

@@ -10,6 +10,7 @@ from typing import Any
 
 import av
 
+from ...common.accounting import Accounting
 from ...common.h264.stream import decode_stream
 from ...common.video.convert import to_av
 from ...common.video.frame import Frame
@@ -54,7 +55,7 @@ def _encode_jointly(frames: Sequence[Frame], settings: StreamSettings) -> None:
     coder, spent_bits = parse_scheme("jsc-uep").coder(settings), 0
     for index, frame in enumerate(frames):
         coded = coder.encode(frame, FrameRequest(index, 0.0, settings.bitrate_bps, spent_bits, LinkEstimate()))
-        spent_bits += sum(packet_bits(len(payload.data), payload.code, False) for payload in coded.payloads)
+        spent_bits += sum(packet_bits(len(p.data), p.code, settings.accounting) for p in coded.payloads)
 
 
 def _drain(items: Iterator[object]) -> None:
@@ -80,7 +81,7 @@ def _race(
 
 
 def measure_codec(frames: Sequence[Frame], settings: StreamSettings) -> list[Figure]:
-    settings = replace(settings, frame_count=len(frames), slices="row", effort="default", count_headers=False)
+    settings = replace(settings, frame_count=len(frames), slices="row", effort="default", accounting=Accounting.PAYLOAD)
     x264 = functools.partial(x264_pictures, [to_av(frame) for frame in frames], settings, "medium")
     encoders = {
         "encode, no loss model": lambda: _encode(frames, settings, 0.0),

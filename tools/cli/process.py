@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from ...common.accounting import Accounting
 from ..live.mailbox import Mailbox
 from ..live.processes import EndpointProcess, Post
 from ..live.sockets import Downstream, Upstream
@@ -41,7 +42,7 @@ def serve(
             contextlib.closing(_events(process, mailbox, duration_s)) as events,
         ):
             console.notice(", ".join(route))
-            status = StatusLine(console, count_headers=scenario.accounting == "wire")
+            status = StatusLine(console, accounting=Accounting(scenario.accounting))
             return record(scenario, events, [status], upstream is None, downstream is None, interrupted)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 
+from ...common.accounting import Accounting
 from ..live.launcher import Launcher
 from ..live.messages import Compiling
 from ..scenario.model import Scenario
@@ -26,7 +27,7 @@ def command(scenario: Scenario, require: Require = None) -> None:
 
         check, scenario = summary_check(require), with_folder(scenario.changed(runs=1))
         with Console() as console:
-            status = StatusLine(console, count_headers=scenario.accounting == "wire")
+            status = StatusLine(console, accounting=Accounting(scenario.accounting))
             warm_up(squared_error)
             events = launcher.events()
             # No folder is made until all three have accepted the scenario.

@@ -1,5 +1,6 @@
 """`fadecast simulate`."""
 
+from ...common.accounting import Accounting
 from ..scenario.model import Scenario
 from .options import RESULTS, STREAM, scenario_options
 from .require import Require, summary_check
@@ -18,7 +19,7 @@ def command(scenario: Scenario, require: Require = None) -> None:
 
     check, scenario = summary_check(require), with_folder(scenario)
     with Console() as console, interruptible() as interrupted:
-        status = StatusLine(console, scenario.runs, scenario.accounting == "wire")
+        status = StatusLine(console, scenario.runs, Accounting(scenario.accounting))
         summary = simulate(scenario, [status], console.notice, interrupted)
     print_results(scenario, summary)
     if summary["interrupted"]:

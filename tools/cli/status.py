@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...channel.events import PacketCrossed
+from ...common.accounting import Accounting
 from ...common.endpoint import Direction
 from ...common.events import ChannelEstimated, FrameSent, FrameShown, Notice, PacketSent
 from ...common.video.frame import Frame, VideoFormat
@@ -23,8 +24,8 @@ _STEPS = 10
 class StatusLine(Watcher):
     """Also passes notices and the progress of compilation to the console."""
 
-    def __init__(self, console: Console, runs: int = 1, count_headers: bool = True) -> None:
-        self._console, self._runs, self._count_headers = console, runs, count_headers
+    def __init__(self, console: Console, runs: int = 1, accounting: Accounting = Accounting.WIRE) -> None:
+        self._console, self._runs, self._accounting = console, runs, accounting
         self._run, self._second_run_s = 0, 0.0
         self._frame: int | None = None
         self._frame_count: int | None = None
@@ -68,7 +69,7 @@ class StatusLine(Watcher):
 
     def _packet_sent(self, event: PacketSent) -> None:
         sums = self._steps[-1][1]
-        sums["bits"] += event.content_bits + event.coding_bits + event.header_bits * self._count_headers
+        sums["bits"] += self._accounting.counted_bits(event.header_bits, event.content_bits + event.coding_bits)
         if event.code:
             sums["coded"] += event.content_bits * event.code.denominator
             sums["uncoded"] += event.content_bits

@@ -46,7 +46,7 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) 
 
 
 def print_sweep(results: "Results") -> None:
-    from ..report.columns import PSNR, RATE, SSIM, VMAF
+    from ..report.columns import PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF
     from ..report.sweep_report import sweep_warnings
     from ..report.sweep_tables import figures_grid, varying_axes
     from ..report.terminal import grid_text
@@ -54,7 +54,7 @@ def print_sweep(results: "Results") -> None:
 
     points = list(results)
     if 0 < len(points) <= _MAX_PRINTED_POINTS:
-        print(grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, SSIM, VMAF))))
+        print(grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, PSNR_YUV, PSNR_P5, SSIM, VMAF))))
     for warning in sweep_warnings(results, Layout(results)):
         print(warning)
 

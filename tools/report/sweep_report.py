@@ -16,7 +16,10 @@ from .sweep_tables import code_rates_grid, differences_grid, figures_grid, searc
 MAX_PANELS = 24
 _MAX_SAMPLES = 9  # in a row
 
-_INTERVALS = "Means over channel seeds, with 95% intervals. PSNR is of luma, as a mean over frames."
+_INTERVALS = (
+    "Means over channel seeds, with 95% intervals. PSNR is of luma, as a mean over frames, and p5 is its fifth "
+    "percentile. YUV PSNR weighs the three planes 6:1:1."
+)
 _PAIRED = (
     "Each seed's figure minus the baseline's for the same seed. Where the two rates differ by more than "
     f"{RATE_TOLERANCE:.0%} it is no fair comparison, and is left out of the chart."

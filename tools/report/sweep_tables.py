@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from ..sweep.grid import Label
 from ..sweep.layout import Layout, Pair
 from ..sweep.results import RATE_TOLERANCE, PointResult, Results
-from .columns import PSNR, RATE, SSIM, VMAF, Column, measured
+from .columns import PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
 from .page import Cell, Grid
 
 _SHOWN_CODE_SHARE = 0.05
@@ -26,7 +26,7 @@ def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
     points = [pair.point for pair in pairs]
     axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
     axes.append(layout.compared)
-    columns = measured((PSNR, SSIM, VMAF), (point.mean for point in points))
+    columns = measured((PSNR, PSNR_YUV, PSNR_P5, SSIM, VMAF), (point.mean for point in points))
 
     def row(pair: Pair) -> list[Cell]:
         remark = "" if pair.at_equal_rate else "unequal"

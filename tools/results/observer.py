@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ...channel.events import PacketCrossed
+from ...common.accounting import Accounting
 from ...common.endpoint import Direction
 from ...common.events import FrameSent, FrameShown, PacketReceived, PacketSent, PlayoutStatus, Purpose, StreamStarted
 from ...common.video.frame import Frame, VideoFormat
@@ -49,7 +50,7 @@ class Observer:
         self.tally = Tally()
         self._watchers = list(watchers)
         self._sender_observed, self._receiver_observed = sender_observed, receiver_observed
-        self._count_headers = scenario.accounting == "wire"
+        self._accounting = Accounting(scenario.accounting)
         self._buffer_s, self._transit_s = scenario.buffer_s, scenario.delay_s
         self._now_s = 0.0
         self._frames: dict[int, FrameRecord] = {}
@@ -96,7 +97,7 @@ class Observer:
         self._advance(event.captured_s)
 
     def _packet_sent(self, event: PacketSent) -> None:
-        bits = event.content_bits + event.coding_bits + event.header_bits * self._count_headers
+        bits = self._accounting.counted_bits(event.header_bits, event.content_bits + event.coding_bits)
         packet = PacketRecord(event, bits)
         self._packets.append(packet)
         if event.sequence is not None:
@@ -109,7 +110,9 @@ class Observer:
 
     def _packet_crossed(self, event: PacketCrossed) -> None:
         self.tally.crossings[event.direction, event.dropped is None] += 1
-        if event.direction is Direction.FORWARD and (packet := self._packet_by_label.get((event.ssrc, event.sequence))):
+        if event.direction is Direction.RETURN:
+            self.tally.feedback_bits += 8 * event.size_bytes + self._accounting.ip_udp_bits
+        elif packet := self._packet_by_label.get((event.ssrc, event.sequence)):
             packet.crossed = event
             if event.out_s is not None and event.out_s - event.time_s > self._transit_s:
                 self._transit_s = min(event.out_s - event.time_s, _MAX_TRANSIT_S)
@@ -174,6 +177,7 @@ class Observer:
         self._next_picture = frame.index + 1
         if frame.source:
             frame.mse_y = mse(frame.source.y, picture.y)
+            frame.mse_u, frame.mse_v = mse(frame.source.u, picture.u), mse(frame.source.v, picture.v)
         for watcher in self._watchers:
             watcher.picture(frame, picture, video)
         frame.source = None

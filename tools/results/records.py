@@ -20,6 +20,8 @@ class FrameRecord:
     packets_lost: int = 0
     shown_s: float | None = None
     mse_y: float | None = None
+    mse_u: float | None = None
+    mse_v: float | None = None
     complete: bool = False
     frozen: bool = False
     concealed_macroblocks: int | None = None

@@ -1,8 +1,10 @@
 """Statistics that take no more memory for an hour than for a second."""
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 _DIGITS = 3
 _PERCENTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
@@ -37,6 +39,23 @@ class Durations(Counter[float]):
             seen += count
             found = {name: value for name, share in _PERCENTILES.items() if seen >= share * total} | found
         return found or None
+
+
+class Levels(Counter[float]):
+    """How often each level occurred, in decibels to three places."""
+
+    def add(self, level_db: float) -> None:
+        self[round(level_db, _DIGITS)] += 1
+
+    def percentile(self, share: float) -> float | None:
+        """Linear between the two nearest ranks, as NumPy's default is."""
+        if not self:
+            return None
+        levels = sorted(self)
+        counts_so_far = list(accumulate(self[level] for level in levels))
+        rank = share * (counts_so_far[-1] - 1)
+        below, above = (levels[bisect_right(counts_so_far, whole)] for whole in (math.floor(rank), math.ceil(rank)))
+        return below + (above - below) * (rank % 1)
 
 
 def confidence_95(samples: Sequence[float]) -> float | None:

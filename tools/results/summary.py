@@ -6,6 +6,7 @@ from typing import Any
 from ...common.endpoint import Direction
 from ...common.events import PlayoutStatus, Purpose
 from ...common.fec.codes import RadioCode
+from ...common.video.metrics import weighted_psnr_db
 from ..environment.version import version
 from .statistics import Mean, confidence_95
 from .tally import Tally
@@ -66,6 +67,7 @@ class Summariser:
         duration_s = run.frames["all"] * interval_s
         delivered, repaired, late, lost = (run.packets[Purpose.MEDIA, fate] for fate in PlayoutStatus)
         media = delivered + repaired + late + lost
+        y_db, u_db, v_db = run.psnr_y.value, run.psnr_u.value, run.psnr_v.value
         shown = {
             "damaged_frames": run.frames["damaged"],
             "freezes": run.freezes,
@@ -76,7 +78,12 @@ class Summariser:
             "frames": run.frames["all"],
             "duration_s": duration_s,
             "kbps": run.counted_bits / duration_s / 1000 if duration_s and self._sender_observed else None,
-            "psnr_y": run.psnr_y.value,
+            "feedback_kbps": run.feedback_bits / duration_s / 1000 if duration_s and run.crossings else None,
+            "psnr_y": y_db,
+            "psnr_u": u_db,
+            "psnr_v": v_db,
+            "psnr_yuv": None if y_db is None or u_db is None or v_db is None else weighted_psnr_db(y_db, u_db, v_db),
+            "psnr_y_p5": run.psnr_y_levels.percentile(0.05),
             "mse_y": run.mse_y.value,
             "predicted_mse_y": run.predicted_mse_y.value,
             "loss_before_fec": (media - delivered) / media if media else None,

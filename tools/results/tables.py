@@ -11,7 +11,7 @@ from .records import FrameRecord, PacketRecord
 FRAME_COLUMNS = (
     *("frame", "captured_s", "shown_s", "psnr_y", "mse_y", "predicted_mse_y", "bits", "mean_qp", "code_rate"),
     *("slices", "slices_discarded", "packets", "packets_repaired", "packets_late", "packets_lost"),
-    *("concealed_macroblocks", "complete", "frozen", "late", "dropped"),
+    *("concealed_macroblocks", "complete", "frozen", "late", "dropped", "psnr_u", "psnr_v"),
 )
 PACKET_COLUMNS = (
     *("sent_s", "frame", "purpose", "ssrc", "sequence", "bytes", "header_bits", "content_bits", "coding_bits", "code"),
@@ -45,6 +45,8 @@ def frame_row(frame: FrameRecord, origin_s: float, receiver_observed: bool) -> d
         row |= {
             "shown_s": None if frame.shown_s is None else frame.shown_s - origin_s,
             "psnr_y": None if frame.mse_y is None else psnr_db(frame.mse_y),
+            "psnr_u": None if frame.mse_u is None else psnr_db(frame.mse_u),
+            "psnr_v": None if frame.mse_v is None else psnr_db(frame.mse_v),
             "mse_y": frame.mse_y,
             "concealed_macroblocks": frame.concealed_macroblocks,
             "complete": frame.complete,

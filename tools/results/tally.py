@@ -8,7 +8,7 @@ from ...common.fec.codes import RadioCode
 from ...common.video.frame import VideoFormat
 from ...common.video.metrics import psnr_db
 from .records import FrameRecord, PacketRecord
-from .statistics import Durations, Mean
+from .statistics import Durations, Levels, Mean
 
 
 class Tally:
@@ -16,7 +16,8 @@ class Tally:
         self.video: VideoFormat | None = None
         self.frames: Counter[str] = Counter()  # all, late, dropped, damaged, frozen
         self.psnr_y, self.mse_y, self.predicted_mse_y = Mean(), Mean(), Mean()
-        self.counted_bits = 0
+        self.psnr_u, self.psnr_v, self.psnr_y_levels = Mean(), Mean(), Levels()
+        self.counted_bits = self.feedback_bits = 0
         self.bits: Counter[str] = Counter()  # by purpose
         self.packets: Counter[tuple[str, str | None]] = Counter()  # by purpose and fate
         self.crossings: Counter[tuple[Direction, bool]] = Counter()  # by whether they got through
@@ -33,6 +34,10 @@ class Tally:
         if frame.mse_y is not None:
             self.mse_y.add(frame.mse_y)
             self.psnr_y.add(psnr_db(frame.mse_y))
+            self.psnr_y_levels.add(psnr_db(frame.mse_y))
+        if frame.mse_u is not None and frame.mse_v is not None:
+            self.psnr_u.add(psnr_db(frame.mse_u))
+            self.psnr_v.add(psnr_db(frame.mse_v))
         if frame.sent:
             self.predicted_mse_y.add(frame.sent.detail.predicted_mse_y)
         if (delay_s := frame.delay_s) is not None:

@@ -1,4 +1,4 @@
-"""A summary, for people."""
+"""A summary, for people. A stored one may lack the figures that later releases added."""
 
 from .summary import Summary
 
@@ -11,7 +11,9 @@ def summary_lines(summary: Summary) -> dict[str, str]:
     lines = {
         "video": _video(summary),
         "quality": _quality(summary),
+        "colour": _colour(summary),
         "rate": _rate(summary),
+        "feedback": _feedback(summary),
         "code rates": _shares(summary["code_rates"]),
         "loss": _loss(summary),
         "frames": _frames(summary),
@@ -40,7 +42,18 @@ def _quality(summary: Summary) -> str | None:
         return None
     interval = "" if summary["psnr_y_ci95"] is None else f" +/- {summary['psnr_y_ci95']:.2f}"
     predicted = "" if summary["predicted_mse_y"] is None else f" (predicted {summary['predicted_mse_y']:.1f})"
-    return f"PSNR {summary['psnr_y']:.2f}{interval} dB, MSE {summary['mse_y']:.1f}{predicted}"
+    worst = "" if summary.get("psnr_y_p5") is None else f"; 5% of frames under {summary['psnr_y_p5']:.2f} dB"
+    return f"PSNR {summary['psnr_y']:.2f}{interval} dB, MSE {summary['mse_y']:.1f}{predicted}{worst}"
+
+
+def _colour(summary: Summary) -> str | None:
+    if summary.get("psnr_yuv") is None:
+        return None
+    return "U {psnr_u:.2f} dB, V {psnr_v:.2f} dB; Y, U and V weighted 6:1:1, {psnr_yuv:.2f} dB".format_map(summary)
+
+
+def _feedback(summary: Summary) -> str | None:
+    return f"{summary['feedback_kbps']:.1f} kb/s on the way back" if summary.get("feedback_kbps") else None
 
 
 def _rate(summary: Summary) -> str | None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
+from ...common.accounting import Accounting
 from ...common.fec.codes import CodeFamily
 from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.sdp import SessionDescription
@@ -63,7 +64,7 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         fec_rate=scenario.fec_rate,
         effort=scenario.effort,
         slices=scenario.slices,
-        count_headers=scenario.accounting == "wire",
+        accounting=Accounting(scenario.accounting),
         intact_first_frame=scenario.intact_first_frame,
         known_channel=known if scheme_of(scenario).knows_channel else None,
         seed=scenario.seed,

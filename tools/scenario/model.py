@@ -58,8 +58,8 @@ class Scenario(Parameters):
     )
     effort: Annotated[Effort, AnyCase] = _option("default", "fast|default|best", "The encoder's effort.")
     slices: Slices = _option("auto", "row|auto|BYTES", "How pictures are cut into slices.")
-    accounting: Annotated[Literal["wire", "payload"], AnyCase] = _option(
-        "wire", "wire|payload", "Count every UDP payload byte, or only slices and their FEC."
+    accounting: Annotated[Literal["wire", "ip", "payload"], AnyCase] = _option(
+        "wire", "wire|ip|payload", "Count every UDP payload byte, IP and UDP headers too, or only slices and their FEC."
     )
     link: Annotated[Literal["auto", "packet", "radio"], AnyCase] = _option(
         "auto", "auto|packet|radio", "The kind of link that the sender has; auto follows --channel."

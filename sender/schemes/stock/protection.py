@@ -86,8 +86,8 @@ def plan_frame(frame_bytes: int, link: LinkEstimate, settings: StreamSettings) -
         if packets > MAX_PLANNED_PACKETS and size < MAX_PAYLOAD_BYTES:
             break
         length = -(-frame_bytes // packets)
-        media_bits = packet_bits(length, None, settings.count_headers)
-        repair_bits = packet_bits(length + REPAIR_OVERHEAD_BYTES, None, settings.count_headers)
+        media_bits = packet_bits(length, None, settings.accounting)
+        repair_bits = packet_bits(length + REPAIR_OVERHEAD_BYTES, None, settings.accounting)
         block = min(packets, MAX_PLANNED_PACKETS)
         for parity in range(2 * block + 2 if loss_rate else 1):
             failure, unrepaired = _block_outcome(block, parity, loss_rate, burst_packets, rounds)

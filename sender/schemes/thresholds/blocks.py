@@ -62,5 +62,5 @@ class BlockPolicy(ProtectionPolicy):
         sizes, self._open_sizes, count = self._open_sizes, [], self.n - self.k
         if count:
             last.payload.repair = Repair(len(sizes), count)
-        overhead_bytes = REPAIR_OVERHEAD_BYTES if self.settings.count_headers else 1
+        overhead_bytes = REPAIR_OVERHEAD_BYTES if self.settings.accounting.counts_headers else 1
         return count * self.packet_bits(max(sizes) + overhead_bytes, None)

@@ -49,7 +49,7 @@ class Menu(NamedTuple):
 class Allocator:
     def __init__(self, settings: StreamSettings, equal: RadioCode, solver: Solver, losses: LossModel) -> None:
         self.equal, self.codes = equal, candidate_codes(equal)
-        self._solver, self._losses, self._count_headers = solver, losses, settings.count_headers
+        self._solver, self._losses, self._accounting = solver, losses, settings.accounting
         channel = settings.known_channel or KnownChannel()
         self._hard = channel.hard_decisions
         snr_db = _UNKNOWN_SNR_DB if channel.snr_db is None else channel.snr_db
@@ -63,7 +63,7 @@ class Allocator:
         """A slice too large for one packet has one code for all its fragments, and is lost with any of them."""
         fragments = [[len(data) for data in fragment_unit(nal, MAX_PAYLOAD_BYTES)] for nal in slices]
         sizes, starts = np.concatenate(fragments), np.cumsum([0, *map(len, fragments[:-1])])
-        bits = [[packet_bits(size, code, self._count_headers) for code in self.codes] for size in sizes.tolist()]
+        bits = [[packet_bits(size, code, self._accounting) for code in self.codes] for size in sizes.tolist()]
         with np.errstate(divide="ignore"):
             losses = -np.expm1(np.add.reduceat(np.log1p(-self._packet_losses(sizes)), starts))
         return Menu(np.add.reduceat(bits, starts), losses)

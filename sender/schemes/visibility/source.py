@@ -14,7 +14,7 @@ from ...h264.gop import PLAIN, KeyFrames
 from ...protection.policy import Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 
-_CONTROL_BPS = 800  # what the sender's RTCP takes
+_CONTROL_BITS_PER_S = 800  # the sender's RTCP: one datagram a second
 
 
 class CodedPicture(NamedTuple):
@@ -45,7 +45,7 @@ class Encoded(PictureSource):
     def __init__(self, settings: StreamSettings, equal: RadioCode, gop_frames: int) -> None:
         self._policy = _EqualRows(settings, equal)
         self._coder = H264Coder(settings, self._policy, PLAIN)
-        self._control_bps = _CONTROL_BPS * settings.count_headers
+        self._control_bps = settings.accounting.counted_bits(_CONTROL_BITS_PER_S, 0)
         self._keys = KeyFrames(settings.video, gop_frames)
         self._spent_bits = 0  # kept here, since what the sender has spent lags by a GOP and depends on the codes
 

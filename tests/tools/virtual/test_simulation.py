@@ -1,6 +1,8 @@
 import csv
 import gc
 import json
+import re
+import subprocess
 
 import av
 import numpy as np
@@ -17,6 +19,8 @@ from fadecast.tools.scenario.file import load_scenario
 from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.virtual import replay
 from fadecast.tools.virtual.simulation import simulate
+from support.clips import ramp, write_clip
+from support.material import program
 from support.plain_scheme import PREDICTED_MSE, Plain, PlainCoder
 
 SMALL = Scenario(size="128x96", frames=30, scheme=Plain())
@@ -67,6 +71,34 @@ def test_the_figures_follow_from_the_files(tmp_path):
 def test_payload_accounting_leaves_out_headers():
     summary = simulate(SMALL.changed(accounting="payload"))
     assert summary["kbps"] * 1000 == pytest.approx(summary["bits"]["media"])
+
+
+@pytest.mark.parametrize("scheme", ["jsc", "x264", "thresholds", "jsc-eep"])
+def test_ip_accounting_charges_each_datagram_and_the_rate_is_still_met(scheme):
+    summary = simulate(SMALL.changed(accounting="ip", scheme=scheme, frames=90, channel="loss:rate=0.05"))
+    datagrams = sum(counts["sent"] for counts in summary["packets"].values())
+    assert summary["kbps"] * 3000 == pytest.approx(sum(summary["bits"].values()) + 28 * 8 * datagrams)
+    assert summary["kbps"] * 1000 == pytest.approx(SMALL.bitrate_bps, rel=0.05)
+
+
+def test_feedback_is_what_a_capture_holds_of_it(tmp_path):
+    summary = simulate(ADAPTIVE.changed(accounting="ip", out=tmp_path, pcap=True))
+    command = [program("tshark"), "-r", tmp_path / "received.pcap", "-Y", "udp.srcport==5004", "-Tfields", "-eip.len"]
+    ip_bytes = sum(map(int, subprocess.check_output(command).split()))
+    assert summary["feedback_kbps"] * 125 * summary["duration_s"] == pytest.approx(ip_bytes)
+
+
+def test_each_planes_psnr_is_ffmpegs(tmp_path):
+    source = write_clip(tmp_path / "source.mkv", [ramp(64, 48, 3 * level) for level in range(20)])
+    options = {"input": source, "bitrate": "30k", "scheme": "ef-eep", "channel": "loss:rate=0.2", "out": tmp_path / "a"}
+    summary = simulate(Scenario.from_user(options))
+    graph = "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];[a][b]psnr=stats_file=-"
+    command = [program("ffmpeg"), "-i", tmp_path / "a/received.y4m", "-i", source, "-lavfi", graph, "-f", "null", "-"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    y, u, v = (np.array(re.findall(rf"psnr_{plane}:(\S+)", log), float) for plane in "yuv")
+    expected = [y.mean(), u.mean(), v.mean(), (6 * y + u + v).mean() / 8, np.percentile(y, 5)]
+    figures = [summary[f"psnr_{name}"] for name in ("y", "u", "v", "yuv", "y_p5")]
+    assert figures == pytest.approx(expected, abs=0.006)
 
 
 def test_a_run_repeats_from_its_own_files(tmp_path):

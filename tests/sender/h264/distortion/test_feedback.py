@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fadecast.common.accounting import Accounting
 from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.reference_filter import FilterKind
 from fadecast.common.video.metrics import mse
@@ -28,7 +29,7 @@ class AssumedLoss(ProtectionPolicy):
 def stream(lost, assumed_loss, concealment="motion", has_reports=True, prediction=None):
     """For each frame: the measured and predicted MSE, and the number of intra macroblocks."""
     frames = carphone(40)
-    settings = settings_for(frames, 200e3, intact_first_frame=True, count_headers=False)
+    settings = settings_for(frames, 200e3, intact_first_frame=True, accounting=Accounting.PAYLOAD)
     coder = H264Coder(
         settings,
         AssumedLoss(settings, assumed_loss),

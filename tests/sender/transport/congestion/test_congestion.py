@@ -1,5 +1,6 @@
 import pytest
 
+from fadecast.common.accounting import Accounting
 from fadecast.common.events import FrameShown, PacketSent, Purpose
 from support.filler import FPS, Filler, fill
 
@@ -60,7 +61,7 @@ def test_the_rate_follows_the_link_down_and_up_to_the_ceiling():
 
 
 def test_headers_take_up_the_link_even_where_they_are_not_counted():
-    run = fill(["bottleneck:rate=300k"], 4, 600e3, Filler(packet_bytes=60, count_headers=False))
+    run = fill(["bottleneck:rate=300k"], 4, 600e3, Filler(packet_bytes=60, accounting=Accounting.PAYLOAD))
     assert run.delivered_bps(2, 4) > 270e3
     assert run.median_queueing_s(2) < 0.04
 
