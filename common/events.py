@@ -18,6 +18,8 @@ class Purpose(StrEnum):
 
 
 class PlayoutStatus(StrEnum):
+    """How a packet stood at the receiver when its frame was shown."""
+
     DELIVERED = "delivered"  # arrived by itself before its frame was shown
     REPAIRED = "repaired"  # rebuilt from parity, or sent again, before its frame was shown
     LATE = "late"  # in hand only after its frame was shown

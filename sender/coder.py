@@ -25,6 +25,8 @@ class Repair(NamedTuple):
 
 @dataclass
 class Payload:
+    """The content of one media packet, and its protection."""
+
     data: bytes
     code: RadioCode | None = None  # None on a packet link
     repair: Repair | None = None  # sent right after this payload, under the same code
@@ -33,6 +35,8 @@ class Payload:
 
 @dataclass
 class CodedFrame:
+    """A frame as its coder hands it over. `stream` is what it adds to the recording of the sent video."""
+
     payloads: list[Payload]  # one media packet each
     stream: bytes
     detail: FrameDetail = field(default_factory=FrameDetail)
@@ -66,6 +70,8 @@ class LinkEstimate:
 
 @dataclass(frozen=True)
 class FrameRequest:
+    """What the Sender tells a coder along with a frame: the time, the budget and the state of the link."""
+
     index: int
     now_s: float
     bitrate_bps: float  # for all that the sender emits
@@ -73,18 +79,22 @@ class FrameRequest:
     link: LinkEstimate
     max_bits: float | None = None  # more than this would build too long a queue
     picture_lost: bool = False  # the receiver asked for a key frame
-    ceiling_bps: float | None = (
-        None  # set while a bottleneck holds `bitrate_bps` below it. Debts are paid at this rate.
-    )
+    ceiling_bps: float | None = None  # set while a bottleneck holds `bitrate_bps` below it
 
 
 class PacketStatus(Enum):
-    RECEIVED = auto()  # the receiver has the payload, by whatever means
+    """What the sender knows of a payload. The receiver's own record is `common.events.PlayoutStatus`."""
+
+    PENDING = auto()  # no report has spoken of it yet
+    RECEIVED = auto()  # the receiver has it, by whatever means
     MISSING = auto()  # reported missing; parity or a retransmission may still bring it
     LOST = auto()  # missing, and no further attempt will be made
+    UNREPORTED = auto()  # given up while reports were away, so it may have arrived or not
 
 
 class Coder(ABC):
+    """The sender's half of a codec: it turns frames into payloads, and says how each is to be protected."""
+
     delay_frames = 0  # a frame is sent only once this many more have been coded
 
     @abstractmethod
@@ -94,7 +104,7 @@ class Coder(ABC):
         """Called as each frame leaves, in order. A coder with a delay settles here what it left open in `encode`."""
         return coded
 
-    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:  # noqa: B027
+    def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:  # noqa: B027
         """Called whenever reports change what is known of a payload.
 
         RECEIVED is final. It can still follow LOST, when later parity rebuilds the payload or reports resume.

@@ -172,10 +172,7 @@ class Sender:
         self._coder, self._scheme, self._coder_first_frame = scheme.coder(settings), scheme, self._next_frame
         if self._phase is _Phase.STREAMING:
             self._bits_before_coder = self._session.outbox.spent_bits
-            self._session.recovery.give_up()
-            self._session.announcer.revise(
-                decoding=scheme.decoding(), since_frame=self._next_frame, wants_feedback=scheme.uses_feedback
-            )
+            self._session.switch_scheme(scheme, self._next_frame)
 
     def _take_frame(self, now_s: float, output: Output) -> None:
         slipped_s = self._clock.slipped_s

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ...common.events import FrameShown
 from ...common.video.frame import Frame
+from ...common.wire.timeouts import REPAIR_HISTORY_S
 from ..decoding import Picture, ReceivedFrame, VideoDecoder
 
-HISTORY_S = 1.25  # longer than a sender goes on resending, since it counts on what arrives being used
 MAX_HISTORY_FRAMES = 160
 
 
@@ -37,7 +37,7 @@ class Pictures:
     """Frames are known by a key, for which `frame_of` gives what is in hand just now."""
 
     def __init__(self, frame_of: Callable[[int], ReceivedFrame], fps: float) -> None:
-        self.history_frames = min(round(HISTORY_S * fps) + 2, MAX_HISTORY_FRAMES)
+        self.history_frames = min(round(REPAIR_HISTORY_S * fps) + 2, MAX_HISTORY_FRAMES)
         self._frame_of = frame_of
         self._decoder: VideoDecoder | None = None
         self._history: deque[_Step] = deque(maxlen=self.history_frames)

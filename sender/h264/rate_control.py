@@ -5,8 +5,11 @@ complexity / lambda^gamma, and lambda is set to pay the surplus back over a hori
 """
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 from ...common.video.frame import VideoFormat
+from ..accounting import FrameDebt
 from ..coder import FrameRequest
 
 _MIN_LAMBDA, _MAX_LAMBDA = 0.05, 1e7
@@ -21,6 +24,9 @@ _GAMMA = 0.8
 _HORIZON_S = 1.5
 _KEY_FRAME_S = 0.25  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _KEY_FRAME_ADVANTAGE = 6.0  # the first inter frame's lambda, relative to the key frame's
+_MAX_ATTEMPTS = 4
+
+_Coded = TypeVar("_Coded")
 
 
 class RateControl:
@@ -28,14 +34,13 @@ class RateControl:
         self._fps = float(video.fps)
         self._pixel_count = video.width * video.height
         self._frame_count = frame_count
-        self._allowed_bits: float | None = None
+        self._debt = FrameDebt(self._fps, _MAX_CREDIT_S)
         self._complexity: float | None = None
         self._seen = 0
-        self._must_hit_target = False
+        self._is_key = self._must_hit_target = False
         self._attempts: list[tuple[float, float]] = []  # at this frame: the lambda, and the bits that it gave
         self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
-        self._last_index = 0
         self._lambda = self._share_bits = 0.0
         self.target_bits = self.limit_bits = 0.0
 
@@ -48,7 +53,7 @@ class RateControl:
         frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
         horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
         self._must_hit_target = is_key or frames_left == 1
-        self._attempts = []
+        self._is_key, self._attempts = is_key, []
         if is_key:
             self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
             self.target_bits = max(self.target_bits, share_bits)
@@ -73,21 +78,23 @@ class RateControl:
     def _settle_account(self, request: FrameRequest) -> float:
         """How much more has been spent than was allowed."""
         spent_bits, ceiling_bps = request.spent_bits, request.ceiling_bps
-        if self._allowed_bits is None:
-            self._allowed_bits, self._last_index = spent_bits, request.index
-        self._allowed_bits += (ceiling_bps or request.bitrate_bps) / self._fps * (request.index - self._last_index)
-        self._allowed_bits = min(
-            self._allowed_bits, spent_bits + (0 if ceiling_bps else _MAX_CREDIT_S * request.bitrate_bps)
-        )
-        self._last_index = request.index
         if self._lambda:
             self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
         if ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
             self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * request.bitrate_bps / self._fps)
         self._expected_spent_bits = spent_bits
-        return spent_bits - self._allowed_bits
+        return self._debt.bits_before(request)
 
-    def correction(self, lambda_: float, bits: float, is_key: bool) -> float | None:
+    def fit(self, lambda_: float, code: Callable[[float], tuple[_Coded, float]]) -> tuple[_Coded, float]:
+        """The first coding of acceptable size, and its lambda. `code` gives a coding and its bits."""
+        coded, bits = code(lambda_)
+        for _ in range(_MAX_ATTEMPTS - 1):
+            if (corrected := self._correction(lambda_, bits)) is None:
+                break
+            (coded, bits), lambda_ = code(corrected), corrected
+        return coded, lambda_
+
+    def _correction(self, lambda_: float, bits: float) -> float | None:
         """The lambda at which to code the frame again, if it came out too far from its target."""
         aim = self.target_bits if self._must_hit_target else 0.85 * self.limit_bits
         if bits <= self.limit_bits and not (self._must_hit_target and bits < 0.75 * aim):
@@ -100,10 +107,11 @@ class RateControl:
             corrected = low * (high / low) ** (math.log(most_bits / aim) / math.log(most_bits / least_bits))
         else:
             # A key frame's size changes slowly with lambda. An inter frame's can leap, so that is approached warily.
-            corrected = _clamp(lambda_ * (bits / aim) ** (2.5 if is_key else 2.0 if bits > aim else 0.7))
+            corrected = _clamp(lambda_ * (bits / aim) ** (2.5 if self._is_key else 2.0 if bits > aim else 0.7))
         return None if corrected == lambda_ else corrected
 
-    def end_frame(self, lambda_: float, bits: float, is_key: bool) -> None:
+    def end_frame(self, lambda_: float, bits: float) -> None:
+        is_key = self._is_key
         self._expected_spent_bits += bits
         if is_key and self._complexity is not None:
             return

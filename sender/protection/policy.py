@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...common.fec.codes import RadioCode
+from ..accounting import packet_bits
 from ..coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus, Payload
 from ..scheme import StreamSettings
-from ..transport.packets import packet_bits
 
 _TYPICAL_SLICE_BYTES = 100
 
@@ -75,7 +75,7 @@ class ProtectionPolicy:
         """
         return 0.0
 
-    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:
+    def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         """Reports have changed what is known of a payload."""
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:

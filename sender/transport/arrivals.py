@@ -63,7 +63,7 @@ class ArrivalTracker:
         self.erasures = LossEstimator()
         self.progress_s = -math.inf  # when a report last brought news of a packet that got through
         self.outage_ended_s = -math.inf
-        self._congestion = congestion
+        self.congestion = congestion
         self._recent: deque[SentPacket] = deque()
         self._media_ssrc = media_ssrc
         self._first_measured_frame = first_measured_frame
@@ -84,7 +84,7 @@ class ArrivalTracker:
             self._by_sequence[packet.role][packet.sequence] = packet
             self._recent.append(packet)
             self._unsettled.append(packet)
-        self._congestion.add_sent(packets)
+        self.congestion.add_sent(packets)
         recent = self._recent
         while recent and (recent[0].sent_s < now_s - MEMORY_S or len(recent) > MAX_REMEMBERED_PACKETS):
             old = recent.popleft()
@@ -132,13 +132,13 @@ class ArrivalTracker:
                 arrivals += self._news_in(block, role, first_reported[role])
         if arrivals:
             self._add_arrivals(arrivals, now_s)
-        had_bottleneck = self._congestion.has_bottleneck
+        had_bottleneck = self.congestion.has_bottleneck
         absent_before_s = now_s - self.round_trip.latest_s - self._reordering_at(now_s)
-        self._congestion.read(self._newest_heard, absent_before_s, self._report_time / SHORT_NTP_HZ, now_s)
-        if self._congestion.has_bottleneck and not had_bottleneck:
+        self.congestion.read(self._newest_heard, absent_before_s, self._report_time / SHORT_NTP_HZ, now_s)
+        if self.congestion.has_bottleneck and not had_bottleneck:
             self._discount_losses()
         self._settle(first_reported, absent_before_s, now_s)
-        if not self._congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
+        if not self.congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
             self._mark_overdue(first_reported, now_s)
 
     def _discount_losses(self) -> None:

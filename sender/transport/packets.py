@@ -1,23 +1,12 @@
-"""What the sender remembers of the packets it has sent, and what they cost."""
+"""What the sender remembers of the packets it has sent."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...common.accounting import Accounting
 from ...common.fec.codes import RadioCode
-from ...common.fec.framing import coded_bits
-from ...common.wire.radio import CONTROL_BYTES
-from ...common.wire.rtp import RTP_HEADER_BYTES, RtpPacket
+from ...common.wire.rtp import RtpPacket
 from ...common.wire.sources import Role
-
-
-def packet_bits(payload_bytes: int, code: RadioCode | None, accounting: Accounting = Accounting.WIRE) -> int:
-    """What a packet with this payload counts against the bit rate."""
-    if code is None:
-        return accounting.counted_bits(8 * RTP_HEADER_BYTES, 8 * payload_bytes)
-    bits = coded_bits(code, payload_bytes)
-    return accounting.counted_bits(8 * (RTP_HEADER_BYTES + CONTROL_BYTES) + -bits % 8, bits)
 
 
 @dataclass(slots=True)

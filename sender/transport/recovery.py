@@ -5,25 +5,26 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from ...common.wire.timeouts import GIVE_UP_S, REPAIR_HISTORY_S
 from ..coder import Coder, PacketStatus
 from .arrivals import ArrivalTracker
 from .coverage import rebuildable
 from .packets import MediaPacket, RepairPacket
 
-GIVE_UP_S = 1.0  # not quite as far back as the receiver repairs its references
-MENDING_S = 1.25  # that far: a packet that waits in a queue may be of use until then
-FORGET_S = 2.0  # after giving up
-NACK_PATIENCE_S = 0.05
+FORGET_S = 2.0  # after giving up, a late report can still tell that the packet came
+NACK_PATIENCE_S = 0.05  # more than the interval between reports
 
 
 @dataclass(slots=True)
 class _Followed:
+    """A media packet that is not yet known to be received."""
+
     media: MediaPacket
     coder: Coder
     frame_index: int  # as its coder counts them
     payload_index: int
     captured_s: float
-    arrival: PacketStatus | None = None
+    status: PacketStatus = PacketStatus.PENDING
     nacked_s: float = -math.inf
 
     def is_missing(self, nack_timeout_s: float) -> bool:
@@ -36,13 +37,15 @@ class _Followed:
             self.frame_index, self.payload_index, lateness_s <= 0
         )
 
-    def learn(self, arrival: PacketStatus) -> None:
-        if arrival is not self.arrival:
-            self.arrival = arrival
-            self.coder.learn(self.frame_index, self.payload_index, arrival)
+    def learn(self, status: PacketStatus) -> None:
+        if status is not self.status:
+            self.status = status
+            self.coder.learn(self.frame_index, self.payload_index, status)
 
 
 class Recovery:
+    """The sender's side of retransmission: the status of each media packet, and which ones to send again."""
+
     def __init__(
         self, arrivals: ArrivalTracker, may_resend: Callable[[], bool], resend: Callable[[MediaPacket], None]
     ) -> None:
@@ -54,7 +57,7 @@ class Recovery:
 
     @property
     def is_settled(self) -> bool:
-        return all(followed.arrival is PacketStatus.LOST for followed in self._open.values())
+        return all(followed.status is PacketStatus.LOST for followed in self._open.values())
 
     def follow(
         self, media: list[MediaPacket], repairs: list[RepairPacket], coder: Coder, frame_index: int, captured_s: float
@@ -74,15 +77,15 @@ class Recovery:
 
     def review(self, playout_buffer_s: float, has_bottleneck: bool, now_s: float) -> None:
         round_trip = self._arrivals.round_trip
-        if has_bottleneck:
-            self.give_up(captured_before_s=now_s - MENDING_S - playout_buffer_s - round_trip.unloaded_s)
+        if has_bottleneck:  # a packet that waits in a queue is of use for as long as the receiver can take it
+            self.give_up(captured_before_s=now_s - REPAIR_HISTORY_S - playout_buffer_s - round_trip.unloaded_s)
         else:
             self.give_up(captured_before_s=now_s - GIVE_UP_S - round_trip.smoothed_s)
         nack_timeout_s = self._arrivals.timeout_s(now_s) + NACK_PATIENCE_S
         missing = [
             followed
             for followed in self._open.values()
-            if followed.arrival is not PacketStatus.LOST and followed.is_missing(nack_timeout_s)
+            if followed.status is not PacketStatus.LOST and followed.is_missing(nack_timeout_s)
         ]
         for followed in missing:
             followed.learn(PacketStatus.MISSING)
@@ -103,7 +106,7 @@ class Recovery:
     def _resend(self, missing: list[_Followed], playout_buffer_s: float, now_s: float) -> None:
         """Offer the coder those that parity will not bring. Each one that is resent may free parity for the others."""
         unknown = {followed.media.sequence for followed in missing}
-        unknown.update(sequence for sequence, followed in self._open.items() if followed.arrival is PacketStatus.LOST)
+        unknown.update(sequence for sequence, followed in self._open.items() if followed.status is PacketStatus.LOST)
         parities = [repair.covers for repair in self._repairs if not repair.attempt.missing]
         # What the parity in hand should have rebuilt but did not, it never will.
         arrived = [repair.covers for repair in self._repairs if repair.attempt.arrived_s is not None]

@@ -15,6 +15,7 @@ from .allowance import Allowance
 from .announcer import Announcer
 from .arrivals import ArrivalTracker
 from .congestion.controller import Budget, CongestionController
+from .congestion.delay_based import DelayBasedController
 from .harq import choose_extension
 from .link_monitor import LinkMonitor
 from .outbox import Outbox
@@ -41,6 +42,8 @@ def describe_stream(settings: StreamSettings, scheme: Scheme, start_s: float) ->
 
 
 class Session:
+    """Joins the outbox, congestion control, the reading of reports and retransmission for one stream."""
+
     def __init__(
         self, settings: StreamSettings, description: StreamDescription, start_s: float, for_players: bool
     ) -> None:
@@ -52,7 +55,8 @@ class Session:
         self.outbox = Outbox(description, settings.accounting)
         self.announcer = Announcer(description, self.outbox, start_s)
         self._allowance = Allowance(settings.bitrate_bps, start_s)
-        self._congestion = CongestionController(settings.bitrate_bps, frame_interval_s)
+        self._frame_interval_s = frame_interval_s
+        self._congestion = self._new_controller(settings.bitrate_bps)
         # A first frame that the channel spares says nothing about the channel.
         self.arrivals = ArrivalTracker(self._ssrc, int(settings.intact_first_frame), self._congestion)
         self.link = LinkMonitor(self.arrivals, frame_interval_s)
@@ -76,8 +80,6 @@ class Session:
 
     def budget(self, ceiling_bps: float, now_s: float) -> Budget | None:
         """What the next frame may use, as `--accounting` counts it. None: the link has no room for a frame."""
-        if not self.listens:
-            self._congestion.forget_bottleneck()
         counted_share = self.outbox.counted_share
         self._congestion.ceiling_bps = ceiling_bps / counted_share
         budget = self._congestion.budget(self.outbox.waiting_bits, now_s)
@@ -86,6 +88,14 @@ class Session:
         bitrate_bps = budget.bitrate_bps * counted_share if budget.is_limited else ceiling_bps
         self._allowance.bitrate_bps = min(ceiling_bps, self._congestion.usable_bps * counted_share)
         return Budget(bitrate_bps, budget.max_bits and budget.max_bits * counted_share, budget.is_limited)
+
+    def switch_scheme(self, scheme: Scheme, since_frame: int) -> None:
+        """Announce another scheme's stream, and stop following the packets of the last one."""
+        listened = self.listens
+        self.recovery.give_up()
+        self.announcer.revise(decoding=scheme.decoding(), since_frame=since_frame, wants_feedback=scheme.uses_feedback)
+        if self.listens != listened:
+            self._congestion = self.arrivals.congestion = self._new_controller(self._congestion.ceiling_bps)
 
     def link_estimate(self, now_s: float) -> LinkEstimate:
         if self._serves_player:
@@ -157,6 +167,10 @@ class Session:
     @property
     def _serves_player(self) -> bool:
         return self._for_players and not self.link.has_own_receiver
+
+    def _new_controller(self, ceiling_bps: float) -> CongestionController:
+        kind = DelayBasedController if self.listens else CongestionController
+        return kind(ceiling_bps, self._frame_interval_s)
 
     def _may_resend(self) -> bool:
         return self._allowance.is_open and not self._congestion.is_backed_up(self.outbox.waiting_bits, self._now_s)

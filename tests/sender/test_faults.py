@@ -9,7 +9,7 @@ from fadecast.common.endpoint import Direction, Output
 from fadecast.common.events import FrameSent, Notice, Purpose
 from fadecast.common.wire.rtcp import PictureLoss, ReceiverReport, serialize_rtcp
 from fadecast.receiver.receiver import Receiver
-from fadecast.sender.h264 import coder as h264_coder
+from fadecast.sender.h264 import packetiser
 from support.exchange import Exchange
 from support.streaming import BITRATE_BPS, CHANNELS, FPS, real_exchange, real_sender, spoilt_frames
 
@@ -42,15 +42,15 @@ def test_losing_packets_of_frame_0(link, places):
 @both_links
 @pytest.mark.parametrize("place", [0, 1, 2], ids=["first", "middle", "last"])
 def test_losing_a_fragment(link, place, monkeypatch):
-    fragment = h264_coder.fragment_unit
-    monkeypatch.setattr(h264_coder, "fragment_unit", lambda nal, _: fragment(nal, len(nal) // 3 + 3))
+    fragment = packetiser.fragment_unit
+    monkeypatch.setattr(packetiser, "fragment_unit", lambda nal, _: fragment(nal, len(nal) // 3 + 3))
     assert_recovers(real_exchange(link, 50, losing_for_good(10, [place]), slices=1200), 10, 50)
 
 
 @both_links
 def test_units_of_exactly_the_packet_size_and_one_byte_more(link, monkeypatch):
-    fragment, excess = h264_coder.fragment_unit, itertools.cycle([0, 1])
-    monkeypatch.setattr(h264_coder, "fragment_unit", lambda nal, _: fragment(nal, len(nal) - next(excess)))
+    fragment, excess = packetiser.fragment_unit, itertools.cycle([0, 1])
+    monkeypatch.setattr(packetiser, "fragment_unit", lambda nal, _: fragment(nal, len(nal) - next(excess)))
     exchange = real_exchange(link, 20).run()
     assert len(exchange.shown) == 20 and not spoilt_frames(exchange)
 

@@ -10,8 +10,8 @@ from fadecast.channel.events import PacketCrossed
 from fadecast.common.accounting import Accounting
 from fadecast.common.endpoint import Direction
 from fadecast.receiver.receiver import Receiver
+from fadecast.sender.accounting import packet_bits
 from fadecast.sender.coder import CodedFrame, Payload
-from fadecast.sender.transport.packets import packet_bits
 from fadecast.tools.virtual.clock import run_virtually
 from support.ledger import DELTA, KEY, LedgerCoder, ledger_sender
 

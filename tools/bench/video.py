@@ -14,10 +14,10 @@ from ...common.accounting import Accounting
 from ...common.h264.stream import decode_stream
 from ...common.video.convert import to_av
 from ...common.video.frame import Frame
+from ...sender.accounting import packet_bits
 from ...sender.coder import FrameRequest, LinkEstimate
 from ...sender.h264.standalone import encode_frames, standalone_coder
 from ...sender.scheme import KnownChannel, StreamSettings, parse_scheme
-from ...sender.transport.packets import packet_bits
 from .figure import Figure
 
 ROUNDS = 3

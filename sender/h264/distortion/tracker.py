@@ -7,7 +7,6 @@ exactly. The estimate then starts afresh from there, so that it holds real damag
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from ....common.h264.references import References
 from ....common.h264.slice_header import SliceHeader
 from ....common.video.pixel_cost import squared_errors
 from ....common.wire.h264_payload import depacketize
+from ...coder import PacketStatus
 from .drift import Drift
 from .estimate import Estimate, PictureAtRisk, Pictures
 
@@ -28,21 +28,14 @@ _UNREPORTED_LOSS = 0.01  # at least, for a payload whose planned retransmission 
 _NEGLIGIBLE_MSE = 0.02
 
 
-class Outcome(Enum):
-    OPEN = auto()
-    RECEIVED = auto()
-    LOST = auto()
-    UNREPORTED = auto()  # no report will come
-
-
 @dataclass
-class Carrier:
+class SentPayload:
     """One payload of a frame."""
 
     data: bytes
     macroblocks: slice  # those that are lost with it
     loss: float
-    outcome: Outcome = Outcome.OPEN
+    status: PacketStatus = PacketStatus.PENDING
 
 
 @dataclass
@@ -51,21 +44,21 @@ class SentPicture:
     header: SliceHeader
     picture: PictureAtRisk
     reference: Picture  # made from it, for the next picture
-    carriers: list[Carrier]
+    payloads: list[SentPayload]
 
     def macroblock_losses(self) -> NDArray[np.float32]:
         survival = np.ones(self.header.sps.width_mbs * self.header.sps.height_mbs)
-        for carrier in self.carriers:
-            if carrier.loss:
-                survival[carrier.macroblocks] *= 1 - carrier.loss
+        for payload in self.payloads:
+            if payload.loss:
+                survival[payload.macroblocks] *= 1 - payload.loss
         return (1 - survival).astype(np.float32)
 
     def add_to(self, before: Estimate, after: Estimate, source: Picture | None = None) -> NDArray[np.float32] | None:
         source, reference_filter = source or self.picture.reconstruction, ReferenceFilter.of_picture(self.header)
         return after.advance(source, self.picture, self.macroblock_losses(), reference_filter, before)
 
-    def has(self, outcome: Outcome) -> bool:
-        return any(carrier.outcome is outcome for carrier in self.carriers)
+    def has(self, status: PacketStatus) -> bool:
+        return any(payload.status is status for payload in self.payloads)
 
 
 class Tracker:
@@ -91,23 +84,23 @@ class Tracker:
         errors = sent.add_to(self._newest(), self._latest, source)
         if self._has_reports:
             self._open.append(sent)
-            if not any(carrier.loss for carrier in sent.carriers):
+            if not any(payload.loss for payload in sent.payloads):
                 sent.picture.forget_concealed()
         return errors
 
-    def report(self, frame_index: int, payload_index: int, outcome: Outcome) -> None:
-        """The first outcome stands."""
+    def report(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
+        """The first status stands."""
         sent = next((sent for sent in self._open if sent.index == frame_index), None)
-        if sent is None or (carrier := sent.carriers[payload_index]).outcome is not Outcome.OPEN:
+        if sent is None or (payload := sent.payloads[payload_index]).status is not PacketStatus.PENDING:
             return
-        loss = {Outcome.RECEIVED: 0.0, Outcome.LOST: 1.0}.get(outcome, max(carrier.loss, _UNREPORTED_LOSS))
-        self._news |= loss != carrier.loss
-        self._news_of_loss |= outcome is Outcome.LOST
-        carrier.outcome, carrier.loss = outcome, loss
+        loss = {PacketStatus.RECEIVED: 0.0, PacketStatus.LOST: 1.0}.get(status, max(payload.loss, _UNREPORTED_LOSS))
+        self._news |= loss != payload.loss
+        self._news_of_loss |= status is PacketStatus.LOST
+        payload.status, payload.loss = status, loss
 
     def drift(self) -> Drift:
         """Call once for each frame."""
-        while self._open and not self._open[0].has(Outcome.OPEN):
+        while self._open and not self._open[0].has(PacketStatus.PENDING):
             self._settle(self._open.popleft())
         self._frames_since_replay += 1
         if self._news_of_loss or (self._news and self._frames_since_replay >= _REPLAY_INTERVAL):
@@ -121,16 +114,18 @@ class Tracker:
         settled = self._settled
         self._intact = self._intact.after(sent.header, sent.reference)
         was_clean = self._mirror is not None and not self._frames_in_doubt
-        if all(carrier.outcome is Outcome.RECEIVED for carrier in sent.carriers) and (was_clean or sent.header.is_idr):
+        if all(payload.status is PacketStatus.RECEIVED for payload in sent.payloads) and (
+            was_clean or sent.header.is_idr
+        ):
             self._resume(sent)
             return
         self._news = True
-        if self._mirror is None or sent.has(Outcome.UNREPORTED):
+        if self._mirror is None or sent.has(PacketStatus.UNREPORTED):
             self._mirror = None
             sent.add_to(settled, settled)
             return
         arrived = [
-            (at, carrier.data) for at, carrier in enumerate(sent.carriers) if carrier.outcome is Outcome.RECEIVED
+            (at, payload.data) for at, payload in enumerate(sent.payloads) if payload.status is PacketStatus.RECEIVED
         ]
         shown = self._mirror.decode_picture(depacketize(arrived))
         if shown is None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from ....common.fec.codes import RadioCode, code_rates
 from ....common.fec.tables import esn0_db_for_loss, loss_probabilities
+from ....common.wire.timeouts import PLANNED_REPAIR_S
 from ...coder import FrameRequest
+from ...protection.gilbert import MAX_LOSS_RATE, Losses
 from ...protection.known_channel import fixed_code
 from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, spread_around
 from ...scheme import StreamSettings
-from .recovery_model import Losses, Timing
+from .recovery_model import Timing
 
-MAX_MENDING_S = 0.8  # safely within the time for which the receiver repairs its references
 _FIRST_REPORT_WAIT_S = 1.0
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
@@ -98,7 +99,7 @@ class LinkViewer:
         link, fps = request.link, float(self._settings.video.fps)
         round_trip_s = link.round_trip_s + _DETECTION_S
         expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
-        can_resend = self.resends and link.can_repair and expects_reports and round_trip_s < MAX_MENDING_S
+        can_resend = self.resends and link.can_repair and expects_reports and round_trip_s < PLANNED_REPAIR_S
         timing = Timing(
             round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
         )
@@ -110,7 +111,7 @@ class LinkViewer:
                 safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
                 snr = spread_around(safe_db + 0.5)
         burst_packets = link.erasure_burst_packets if expects_reports else _SAFE_BURST_PACKETS
-        erasures = Losses(min(link.erasure_rate, 0.9), burst_packets)
+        erasures = Losses(min(link.erasure_rate, MAX_LOSS_RATE), burst_packets)
         return LinkView(
             self._settings,
             codes,
@@ -118,6 +119,6 @@ class LinkViewer:
             snr,
             link.hard_decisions and link.informed,
             timing,
-            min(round_trip_s, MAX_MENDING_S / 2),
+            min(round_trip_s, PLANNED_REPAIR_S / 2),
             link.can_repair,
         )

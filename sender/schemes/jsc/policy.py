@@ -15,10 +15,11 @@ from ....common.fec.codes import RadioCode
 from ....common.wire.h264_payload import FU_HEADER_BYTES
 from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus
+from ...protection.gilbert import Losses
 from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 from .link_view import LinkView, LinkViewer
-from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, Losses, gaps, still_missing
+from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, gaps, still_missing
 from .window import ParityWindow
 
 _PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)
@@ -130,8 +131,8 @@ class JointPolicy(ProtectionPolicy):
             )
         return repair_bits
 
-    def learn(self, frame_index: int, payload_index: int, arrival: PacketStatus) -> None:
-        self._window.learn(frame_index, payload_index, arrival)
+    def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
+        self._window.learn(frame_index, payload_index, status)
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         """Even a payload too late to be shown repairs the references, for less than coding the repair would cost."""

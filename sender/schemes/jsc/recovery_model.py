@@ -6,39 +6,25 @@ drains. With Gilbert-Elliott losses, the channel's state and the deficit form a 
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...protection.gilbert import Losses
+
 MAX_BLOCK_PACKETS = 40  # larger frames are protected in several blocks
-HORIZON_FRAMES = 12
-_DEFICITS = 24
-_WARM_UP_FRAMES = 4
+HORIZON_FRAMES = 12  # for which a hole is followed; parity windows reach no further back
+_DEFICITS = 24  # the chain saturates here, far beyond what parity is ever planned to repair
+_WARM_UP_FRAMES = 4  # sent before the frame in question, so that it inherits a typical deficit
 
 _Matrix = NDArray[np.floating]
-
-
-class Losses(NamedTuple):
-    rate: float
-    burst_packets: float
-
-    @classmethod
-    def rounded(cls, rate: float, burst_packets: float) -> "Losses":
-        """On a grid, so that results can be reused while the estimates waver."""
-        if rate < 2e-4:
-            return cls(0.0, 1.0)
-        rate = min(1.2 ** round(math.log(rate, 1.2)), 0.9)
-        return cls(rate, max(1.3 ** round(math.log(burst_packets, 1.3)), 1 / (1 - rate)))
 
 
 @functools.lru_cache(maxsize=64)
 def _packet_steps(losses: Losses) -> tuple[_Matrix, _Matrix, _Matrix]:
     """Transition matrices over (state, deficit): a media packet, the part of it that is a loss, and a parity packet."""
-    recover = 1 / losses.burst_packets
-    fail = min(recover * losses.rate / (1 - losses.rate), 1.0)
-    arrives, is_lost = np.array([[1 - fail, 0], [recover, 0]]), np.array([[0, fail], [0, 1 - recover]])
+    arrives, is_lost = losses.steps()
     same, grows, shrinks = np.eye(_DEFICITS), np.eye(_DEFICITS, k=1), np.eye(_DEFICITS, k=-1)
     grows[-1, -1] = shrinks[0, 0] = 1
     media_lost = np.kron(is_lost, grows)

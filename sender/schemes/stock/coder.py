@@ -8,9 +8,9 @@ from ....common.h264.header_bits import HeaderReader
 from ....common.h264.nal import is_slice, join_annex_b, rbsp_of
 from ....common.video.frame import Frame
 from ....common.wire.h264_payload import Packetized, packetize
+from ...accounting import packet_bits
 from ...coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, Payload, Repair
 from ...scheme import StreamSettings
-from ...transport.packets import packet_bits
 from .libx264 import Libx264
 from .protection import FramePlan, choose_code, plan_frame
 from .rate import RateSteering

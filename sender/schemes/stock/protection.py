@@ -5,13 +5,14 @@ from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
-from ....common.errors import InputError
-from ....common.fec.codes import PUNCTURING_PERIOD, RadioCode, code_rates
+from ....common.fec.codes import RadioCode, code_rates
 from ....common.fec.tables import loss_probabilities
 from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
+from ...accounting import packet_bits
 from ...coder import MAX_PAYLOAD_BYTES, LinkEstimate
+from ...protection.gilbert import Losses
+from ...protection.known_channel import fixed_code
 from ...scheme import StreamSettings
-from ...transport.packets import packet_bits
 
 LOSS_WINDOW_S = 5.0
 REPORTS_PER_SECOND = 4
@@ -55,20 +56,6 @@ def retransmission_rounds(link: LinkEstimate) -> int:
     return int(link.playout_buffer_s / (link.round_trip_s + RETRANSMISSION_WAIT_S)) if link.informed else 0
 
 
-@lru_cache(maxsize=4096)
-def _loss_count_odds(packets: int, loss_rate: float, burst_packets: float) -> list[float]:
-    """The probability of each number of losses, on a Gilbert channel."""
-    recover = min(1 / burst_packets, 1 - loss_rate)
-    fail = recover * loss_rate / (1 - loss_rate)
-    good, bad = [1 - loss_rate, 0.0], [0.0, loss_rate]
-    for _ in range(packets - 1):
-        good, bad = (
-            [*(g * (1 - fail) + b * recover for g, b in zip(good, bad, strict=True)), 0.0],
-            [0.0, *(g * fail + b * (1 - recover) for g, b in zip(good, bad, strict=True))],
-        )
-    return [g + b for g, b in zip(good, bad, strict=True)]
-
-
 def plan_frame(frame_bytes: int, link: LinkEstimate, settings: StreamSettings) -> FramePlan:
     """The packet size and parity that cost least in bits sent plus damage expected."""
     if not link.can_repair:
@@ -105,7 +92,8 @@ def _block_outcome(
     packets: int, parity: int, loss_rate: float, burst_packets: float, rounds: int
 ) -> tuple[float, float]:
     """The probability that a block is not whole at its deadline, and the mean number of packets that parity leaves."""
-    shortfalls = list(enumerate(_loss_count_odds(packets + parity, loss_rate, burst_packets)[parity + 1 :], 1))
+    odds_by_count = Losses(loss_rate, burst_packets).count_distribution(packets + parity)
+    shortfalls = list(enumerate(odds_by_count[parity + 1 :], 1))
     lost_again = max(loss_rate, SAME_BURST_SHARE * (1 - 1 / burst_packets))
     failure = sum(odds * (1 - (1 - lost_again**rounds) ** short) for short, odds in shortfalls)
     return failure, sum(odds * short for short, odds in shortfalls)
@@ -116,8 +104,8 @@ def choose_code(
 ) -> RadioCode:
     """The one code rate that costs least in bits sent plus damage expected, over the SNRs of the last second."""
     codes = code_rates(settings.code_family)
-    if settings.fec_rate:
-        return _fixed_code(settings.fec_rate, codes)
+    if code := fixed_code(settings):
+        return code
     if not link.snr_readings or not link.informed:
         return codes[-1]
     recent = [reading for reading in link.snr_readings if reading.sent_s > link.snr_readings[-1].sent_s - SNR_WINDOW_S]
@@ -134,11 +122,3 @@ def choose_code(
         return -math.log(code.rate) - math.log(1 - loss) + DAMAGE_COST_FRAMES * failure
 
     return min(reversed(codes), key=cost)
-
-
-def _fixed_code(fec_rate: tuple[int, int], codes: tuple[RadioCode, ...]) -> RadioCode:
-    source, total = fec_rate
-    for code in codes:
-        if code.denominator * source == total * PUNCTURING_PERIOD:
-            return code
-    raise InputError(f"no radio code has rate {source}/{total}: choose from {', '.join(map(str, codes))}")

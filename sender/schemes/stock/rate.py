@@ -2,6 +2,7 @@
 
 import math
 
+from ...accounting import FrameDebt
 from ...coder import FrameRequest
 from ...scheme import StreamSettings
 
@@ -15,8 +16,8 @@ class RateSteering:
     def __init__(self, settings: StreamSettings) -> None:
         self._fps = float(settings.video.fps)
         self._frame_count = settings.frame_count or math.inf
-        self._earned_bits = 0.0
-        self._spent_bits = self._last_index = 0
+        self._debt = FrameDebt(self._fps, PAYBACK_S)
+        self._spent_bits = 0
         self._last_video_bits: int | None = None
         self._smoothed_video_bits = self._smoothed_sent_bits = 0.0
 
@@ -27,10 +28,7 @@ class RateSteering:
         """The rate to ask of libx264 for this frame. `first_share` guesses how much of all bits will be video."""
         frame_bits = request.bitrate_bps / self._fps
         ceiling_bits = (request.ceiling_bps or request.bitrate_bps) / self._fps
-        credit_bits = 0.0 if request.ceiling_bps else PAYBACK_S * request.bitrate_bps
-        self._earned_bits += ceiling_bits * (request.index - self._last_index)
-        self._earned_bits, self._last_index = min(self._earned_bits, request.spent_bits + credit_bits), request.index
-        debt_bits = request.spent_bits - self._earned_bits
+        debt_bits = self._debt.bits_before(request)
         payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * self.frames_left(request)))
         wanted_bits = max(ceiling_bits - debt_bits / payback_frames, MIN_RATE_SHARE * frame_bits)
         if request.ceiling_bps:

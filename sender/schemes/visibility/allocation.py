@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from ....common.fec.codes import RadioCode, code_rates
 from ....common.fec.tables import bit_error_rate, loss_probabilities
 from ....common.wire.h264_payload import fragment_unit
+from ...accounting import packet_bits
 from ...coder import MAX_PAYLOAD_BYTES
 from ...protection.snr_forecast import esn0_db_of
 from ...scheme import KnownChannel, StreamSettings
-from ...transport.packets import packet_bits
 from .branch_and_bound import solve_in_groups
 from .exact import solve_exactly
 from .knapsack import Choice, Problem

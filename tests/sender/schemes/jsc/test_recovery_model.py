@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from fadecast.sender.schemes.jsc.recovery_model import Losses, Timing, gaps, still_missing
+from fadecast.sender.protection.gilbert import Losses
+from fadecast.sender.schemes.jsc.recovery_model import Timing, gaps, still_missing
 
 
 def test_rare_independent_losses_give_the_block_code_formula():

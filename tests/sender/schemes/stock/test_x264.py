@@ -137,5 +137,5 @@ def test_a_spared_first_frame_goes_unprotected(clip, link):
 def test_a_fixed_rate_is_kept_or_refused(clip):
     exchange = stream(clip, frames=10, link="radio", fec_rate=(1, 2)).run()
     assert {str(event.code) for event in exchange.sent(Purpose.MEDIA)} == {"8/16"}
-    with pytest.raises(InputError, match="no radio code has rate 3/7"):
+    with pytest.raises(InputError, match="no radio code of rate 3/7"):
         stream(clip, link="radio", fec_rate=(3, 7)).run()
