@@ -11,16 +11,18 @@ from ..common.wire.serial import unwrap16
 from ..common.wire.sources import has_signature
 from .intake import Heard
 
-MAX_CANDIDATES = 8
+MAX_CANDIDATES = 8  # these two bound the memory that stray traffic can take, to about 25 MB
 MAX_HELD_PACKETS = 2048
-HOLD_S = 3.0
+HOLD_S = 3.0  # a description comes every second, so this outlasts the loss of two
 DESCRIPTION_WAIT_S = 10.0  # after which a signature is taken for a stock sender's coincidence
 
-_H264_PROFILES = frozenset({44, 66, 77, 88, 100, 110, 122, 244})
-_MIN_SPS_BYTES = 6
+_H264_PROFILES = frozenset({44, 66, 77, 88, 100, 110, 122, 244})  # values of profile_idc (H.264, annex A)
+_MIN_SPS_BYTES = 6  # header, profile, flags, level, and the fewest bits that give a size
 
 
 class Candidate:
+    """One sender that is heard but not followed, with its recent packets."""
+
     def __init__(self, ssrc: int, now_s: float) -> None:
         self.ssrc = ssrc
         self.description: StreamDescription | None = None
@@ -44,7 +46,7 @@ class Candidate:
         return self.description is None and not self.awaits_description and self._parameter_sets is not None
 
     def hold(self, heard: Heard, is_described: bool) -> None:
-        """`is_described`: its parameter sets are known from elsewhere."""
+        """Keep a packet for when the sender is followed. `is_described`: an SDP file gave its parameter sets."""
         self.heard_s = heard.arrived_s
         self.held.append(heard)
         while self.held[0].arrived_s < heard.arrived_s - HOLD_S:
@@ -73,18 +75,19 @@ def _carries_sps(heard: Heard) -> bool:
 
 
 class Candidates(dict[int, Candidate]):
-    """By the SSRC of their media."""
+    """The candidates, by the SSRC of their media."""
 
     def entry(self, ssrc: int, now_s: float) -> Candidate:
+        """The candidate with this SSRC. A new one may take the place of the least credible."""
         known = self.get(ssrc)
         if known and now_s < known.heard_s + DESCRIPTION_WAIT_S:
             return known
         if not known and len(self) >= MAX_CANDIDATES:
-            del self[min(self.values(), key=lambda candidate: _promise(candidate, now_s)).ssrc]
+            del self[min(self.values(), key=lambda candidate: _credibility(candidate, now_s)).ssrc]
         self[ssrc] = Candidate(ssrc, now_s)
         return self[ssrc]
 
 
-def _promise(candidate: Candidate, now_s: float) -> tuple[bool, bool, int]:
-    """Stray datagrams push out each other, and not a real stream."""
+def _credibility(candidate: Candidate, now_s: float) -> tuple[bool, bool, int]:
+    """A sort key by which stray datagrams push out each other, and not a real stream."""
     return now_s < candidate.heard_s + HOLD_S, candidate.description is not None, len(candidate.held)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from ..common.errors import unknown_name
 from ..common.spec import Parameters, parse_arguments, split_spec
 from ..common.video.frame import Frame, VideoFormat
-from . import decoders
+
+_DECODERS = f"{__package__}.decoders"  # found by name, since each of them imports this module
 
 
 class ReceivedFrame(NamedTuple):
@@ -32,11 +33,15 @@ class ReceivedFrame(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """A decoded frame, with the macroblocks that were concealed where the decoder tells them."""
+
     frame: Frame
     concealed_map: NDArray[np.bool_] | None = None
 
 
 class VideoDecoder(ABC):
+    """Turns the payloads of one frame after another into pictures."""
+
     needs_key_frame: bool = False
     waits_for_late_frames: ClassVar[bool] = False  # and then catches up, rather than going on without them
 
@@ -69,14 +74,15 @@ class Decoding(Parameters):
 
 
 def shipped_decodings() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules(decoders.__path__)]
+    """The names of the decoders in decoders/."""
+    return [module.name for module in pkgutil.iter_modules(importlib.import_module(_DECODERS).__path__)]
 
 
 def parse_decoding(spec: str) -> Decoding:
-    """Imports only the decoder that is asked for. Raises InputError."""
+    """The Decoding that a spec names. Only that decoder is imported. Raises InputError."""
     name, arguments = split_spec(spec)
     if name in shipped_decodings():
-        importlib.import_module(f"{decoders.__name__}.{name}")
+        importlib.import_module(f"{_DECODERS}.{name}")
     known = {kind.name: kind for kind in Decoding.__subclasses__()}
     if name not in known:
         raise unknown_name("decoder", name, {*known, *shipped_decodings()})

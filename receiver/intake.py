@@ -12,6 +12,8 @@ from ..common.wire.rtp import RETRANSMISSION_PAYLOAD_TYPE, MalformedPacket, RtpP
 
 
 class RadioReading(NamedTuple):
+    """What the demodulator measured of one radio packet."""
+
     code: RadioCode
     esn0_db: float
     hard_decisions: bool
@@ -28,6 +30,8 @@ class Heard(NamedTuple):
 
 
 class Intake:
+    """The datagrams that have arrived since the receiver last ran."""
+
     def __init__(self) -> None:
         self._waiting: list[tuple[bytes, float]] = []
         self._radio = RadioDecoder()
@@ -66,9 +70,9 @@ def _from_radio(reception: Reception, arrived_s: float) -> Heard:
     return Heard(packet, arrived_s, reception.packet is not None, reading)
 
 
-def _as_retransmission(completed: RtpPacket, carrier: RtpPacket) -> RtpPacket:
-    """An increment that completes an earlier packet is as good as that packet sent again."""
+def _as_retransmission(completed: RtpPacket, increment: RtpPacket) -> RtpPacket:
+    """The retransmission that is equivalent to `completed`, a packet that incremental redundancy has made decodable."""
     payload = completed.payload
     if completed.payload_type != RETRANSMISSION_PAYLOAD_TYPE:
         payload = retransmission_payload(completed.sequence, payload)
-    return carrier._replace(payload_type=RETRANSMISSION_PAYLOAD_TYPE, payload=payload)
+    return increment._replace(payload_type=RETRANSMISSION_PAYLOAD_TYPE, payload=payload)

@@ -4,18 +4,22 @@ from typing import NamedTuple
 
 from .decoding import ReceivedFrame
 
-KEPT_PACKETS = 8192
-MAX_MISSING = 512
-MISSING_MEMORY_S = 1.5
+KEPT_PACKETS = 8192  # two seconds at 40 Mb/s, and far below the 32768 at which sequence numbers are ambiguous
+MAX_MISSING = 512  # so that a NACK of them all fits a datagram
+MISSING_MEMORY_S = 1.5  # somewhat longer than a late packet is of use
 
 
 class StoredPacket(NamedTuple):
+    """A media packet, whether it arrived, was sent again or was rebuilt from parity."""
+
     payload: bytes
     marker: bool
     frame: int  # any key that the packets of one frame share
 
 
 class PacketStore:
+    """The last KEPT_PACKETS media packets of one stream. Sequence numbers are unwrapped."""
+
     def __init__(self, first_sequence: int, is_stream_start: bool) -> None:
         self.highest = first_sequence - 1
         self.missing: dict[int, float] = {}  # when each gap was noticed, in order of sequence number
@@ -33,7 +37,7 @@ class PacketStore:
         return self._packets.get(sequence)
 
     def add(self, sequence: int, packet: StoredPacket, now_s: float) -> bool:
-        """False for a packet that is in hand already, or too old to tell."""
+        """Store a packet. Returns false for one that is in hand already, or too old to tell."""
         if sequence in self._packets or sequence <= self.highest - KEPT_PACKETS:
             return False
         if sequence > self.highest + 1:
@@ -49,6 +53,7 @@ class PacketStore:
         return True
 
     def forget_old_gaps(self, now_s: float) -> None:
+        """Stop asking for packets that can no longer be of use, and move the window past them."""
         for sequence, noticed_s in list(self.missing.items()):
             if noticed_s > now_s - MISSING_MEMORY_S and len(self.missing) <= MAX_MISSING:
                 break
@@ -56,6 +61,7 @@ class PacketStore:
             self._window_start = max(self._window_start, sequence + 1)
 
     def frame(self, key: int) -> ReceivedFrame:
+        """What is in hand of the frame with this key."""
         sequences = sorted(self._frames.get(key, ()))
         if not sequences:
             return ReceivedFrame([], has_start=False, has_rest=False)

@@ -20,9 +20,9 @@ from .streams.stock import StockStream
 from .streams.stream import Stream
 
 TAKEOVER_S = 0.4  # another sender is followed once it has had the port to itself for this long
-TAKEOVER_PACKETS = 4
+TAKEOVER_PACKETS = 4  # and has sent this many packets meanwhile, which a stray datagram or two cannot
 STOCK_TAKEOVER_S = 15.0  # a Fadecast stream gives way to a stock one only after a longer silence than most outages
-ASK_INTERVAL_S = 0.05
+ASK_INTERVAL_S = 0.05  # between requests to a sender that cannot be followed yet: about a round trip
 
 
 class Receiver:
@@ -98,7 +98,7 @@ class Receiver:
         return None if self.finished else self._stream
 
     def _abandon(self, now_s: float, output: Output) -> None:
-        """Unlike a stream that has ended, this one is followed afresh if it is heard again."""
+        """Close and forget the stream. Unlike one that has ended, it is followed afresh if it is heard again."""
         if self._stream:
             self._stream.close(now_s, output)
         self._stream, self._has_abandoned = None, True
@@ -125,6 +125,7 @@ class Receiver:
                 self._consider(candidate, now_s, output)
 
     def _consider(self, candidate: Candidate, now_s: float, output: Output) -> None:
+        """Follow the candidate if it may take over and can be decoded, or else ask it for what is lacking."""
         if not self._may_follow(candidate, now_s):
             return
         first = candidate.first_media()
@@ -143,6 +144,7 @@ class Receiver:
         return session.parameter_sets if session and session.payload_type == heard.packet.payload_type else ()
 
     def _may_follow(self, candidate: Candidate, now_s: float) -> bool:
+        """Whether the present stream, if any, has been silent for long enough to give way to the candidate."""
         stream = self._open_stream
         if stream is None:
             return True

@@ -15,20 +15,24 @@ from .patterns import LossPattern
 from .pcap import Address, parse_datagrams
 from .trace import Curve, Floats, Playhead, binned_curve
 
-CLOCK_RATES_HZ = (90_000, 48_000, 44_100, 32_000, 16_000, 8_000)
-CLOCK_TOLERANCE = 0.25
+CLOCK_RATES_HZ = (90_000, 48_000, 44_100, 32_000, 16_000, 8_000)  # of video, and of the common audio codecs
+CLOCK_TOLERANCE = 0.25  # a clock further than this from all of them does not keep real time
 MAX_DROPOUT = 3000  # a longer jump in sequence numbers is a restart (RFC 3550, A.1)
-LISTED_STREAMS = 4
-PLAUSIBLE_DELAY_S = 5.0
+LISTED_STREAMS = 4  # as many as fit a message
+PLAUSIBLE_DELAY_S = 5.0  # more than a real queue holds
 
 
 class StreamName(NamedTuple):
+    """What tells one RTP stream of a capture from another."""
+
     ssrc: int
     source: Address
     destination: Address
 
 
-class Arrival(NamedTuple):
+class CapturedPacket(NamedTuple):
+    """What a trace needs of one RTP packet."""
+
     time_s: float
     sequence: int
     timestamp: int
@@ -37,7 +41,7 @@ class Arrival(NamedTuple):
 
 @dataclass
 class CaptureTrace(LossPattern):
-    """One entry for each sequence number. The n-th packet through the channel meets the n-th one's fate."""
+    """A stream's loss and delay for each sequence number. The n-th packet through the channel meets the n-th's."""
 
     options = ("scale",)
 
@@ -70,6 +74,7 @@ class CaptureTrace(LossPattern):
 
 
 def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> CaptureTrace:
+    """The trace of the capture's largest RTP stream, or of the one that `stream=` names."""
     arrivals = _choose_stream(_streams(content), options.stream, remarks)
     times_s, sequences, timestamps, sizes_bytes = np.array(arrivals, np.float64).T
     times_s = times_s - times_s.min()
@@ -87,17 +92,19 @@ def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> Cap
     return CaptureTrace(copies == 0, delays_s, copies, overtaken, float(times_s.max()), float(sizes_bytes.sum()))
 
 
-def _streams(content: bytes) -> dict[StreamName, list[Arrival]]:
-    streams: defaultdict[StreamName, list[Arrival]] = defaultdict(list)
+def _streams(content: bytes) -> dict[StreamName, list[CapturedPacket]]:
+    streams: defaultdict[StreamName, list[CapturedPacket]] = defaultdict(list)
     for time_s, source, destination, data, missing_bytes in parse_datagrams(content):
         if label := rtp_label(data):
-            arrival = Arrival(time_s, label.sequence, label.timestamp, len(data) + missing_bytes)
+            arrival = CapturedPacket(time_s, label.sequence, label.timestamp, len(data) + missing_bytes)
             streams[StreamName(label.ssrc, source, destination)].append(arrival)
     # Other protocols can look like RTP, but they do not count their packets.
     return {name: arrivals for name, arrivals in streams.items() if len({arrival.sequence for arrival in arrivals}) > 1}
 
 
-def _choose_stream(streams: dict[StreamName, list[Arrival]], wanted: str | None, remarks: Remarks) -> list[Arrival]:
+def _choose_stream(
+    streams: dict[StreamName, list[CapturedPacket]], wanted: str | None, remarks: Remarks
+) -> list[CapturedPacket]:
     if not streams:
         raise InputError("the capture holds no RTP stream over UDP")
     names = sorted(streams, key=lambda name: -len(streams[name]))
@@ -121,6 +128,7 @@ def _steps(counter: Floats, modulus: int) -> Floats:
 
 
 def _numbered(sequences: Floats, remarks: Remarks) -> NDArray[np.int64]:
+    """The packets' places in the stream, from 0, through wraps and restarts of the sequence number."""
     steps = _steps(sequences, 2**16)
     restarts = np.abs(steps) > MAX_DROPOUT
     if restarts.any():
@@ -134,6 +142,7 @@ def _numbered(sequences: Floats, remarks: Remarks) -> NDArray[np.int64]:
 
 
 def _clock_rate_hz(times_s: Floats, ticks: Floats, remarks: Remarks) -> float:
+    """The standard rate of RTP clock that the timestamps follow, or else the measured one."""
     span_s = float(np.ptp(times_s))
     measured_hz = float(ticks[-1]) / span_s if span_s and ticks[-1] else CLOCK_RATES_HZ[0]
     rate_hz = min(CLOCK_RATES_HZ, key=lambda rate_hz: abs(rate_hz / measured_hz - 1))

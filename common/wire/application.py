@@ -36,6 +36,8 @@ _COUNT = struct.Struct("!H")
 
 @dataclass(frozen=True)
 class StreamDescription:
+    """All that a receiver must know to follow a Fadecast stream (`FCSD` in docs/wire.md)."""
+
     ssrc: int
     first_timestamp: int  # of frame 0
     first_sequence: int  # of each of the three streams

@@ -17,6 +17,8 @@ _FU_END = 0x40
 
 
 class Packetized(NamedTuple):
+    """The RTP payloads of one frame."""
+
     payloads: list[bytes]
     carriers: list[range]  # for each NAL unit, the indices of the payloads that carry it
 
@@ -107,7 +109,7 @@ def _aggregated_units(payload: bytes) -> list[bytes]:
 
 
 def could_be_h264(payload: bytes) -> bool:
-    """Whether the first byte is one that this mode allows."""
+    """Whether a payload's first byte is one that the non-interleaved mode allows."""
     return (
         bool(payload) and not payload[0] & _FORBIDDEN_BIT and payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A)
     )

@@ -24,6 +24,8 @@ REPAIR_OVERHEAD_BYTES = _HEADER.size + 1  # by which a repair payload exceeds th
 
 
 class RepairPayload(NamedTuple):
+    """One row of parity over the `span` media packets that end at `last_sequence`."""
+
     last_sequence: int
     span: int
     row: int  # rows below `span` would be the media packets themselves
@@ -43,6 +45,7 @@ class RepairPayload(NamedTuple):
 
 
 def to_symbol(payload: bytes, marker: bool, frame_index: int) -> bytes:
+    """A media packet as the Reed-Solomon code sees it."""
     return payload + bytes([_END_BIT | _MARKER_BIT * marker | frame_index % MAX_BLOCK_FRAMES])
 
 

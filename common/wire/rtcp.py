@@ -36,6 +36,8 @@ _ARRIVALS_HEAD = struct.Struct("!IHH")
 
 
 class Message(Protocol):
+    """Any RTCP message."""
+
     def serialize(self) -> bytes: ...
 
 
@@ -68,6 +70,8 @@ class SenderReport(NamedTuple):
 
 
 class ReceptionReport(NamedTuple):
+    """A report block about one source (RFC 3550, 6.4.1)."""
+
     ssrc: int
     fraction_lost: float
     packets_lost: int

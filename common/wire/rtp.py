@@ -26,6 +26,8 @@ class MalformedPacket(ValueError):
 
 
 class RtpPacket(NamedTuple):
+    """An RTP packet, with its sequence number and timestamp as on the wire."""
+
     payload_type: int
     sequence: int
     timestamp: int

@@ -14,7 +14,7 @@ _ROLE_MASK = (1 << _ROLE_BITS) - 1
 
 
 class Role(IntEnum):
-    """What is added to the media's SSRC."""
+    """Which of a sender's three streams a packet is on. Its value is added to the media's SSRC."""
 
     MEDIA = 0
     REPAIR = 1
@@ -30,4 +30,5 @@ def has_signature(ssrc: int) -> bool:
 
 
 def media_ssrc_of(ssrc: int) -> int:
+    """The SSRC of the media that a Fadecast stream belongs to. Any other SSRC is its own."""
     return ssrc & ~_ROLE_MASK if has_signature(ssrc) else ssrc

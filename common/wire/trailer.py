@@ -17,11 +17,15 @@ _HEAD = struct.Struct("!H?f")
 
 
 class Trailer(NamedTuple):
+    """The bits that a sender puts after a codeword."""
+
     bits: Bits
     content_bits: int  # the rest is parity that the codec added
 
 
 class Demodulated(NamedTuple):
+    """A radio frame with a trailer, as the receiver's radio decoder hands it to the video decoder."""
+
     payload: bytes  # it has passed its CRC
     values: Soft  # of all the frame's bits: the payload's codeword, then the trailer
     hard_decisions: bool

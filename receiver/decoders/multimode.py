@@ -43,7 +43,7 @@ class Multimode(Decoding):
 
 
 class MultimodeDecoder(VideoDecoder):
-    """Macroblocks whose packet is lost or unreadable keep what they held, in an intra frame too."""
+    """Decodes multimode packets. Macroblocks whose packet is lost keep what they held, in an intra frame too."""
 
     def __init__(self, codebook: Codebook, is_soft: bool) -> None:
         self._codebook, self._is_soft = codebook, is_soft

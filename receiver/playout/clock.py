@@ -3,19 +3,20 @@
 import math
 from collections import deque
 
+# Two seconds of traffic: longer than a queue usually stands, and short enough for clocks that drift by 1%.
 BUCKET_S = 0.25
 BUCKETS = 8
 
-# Beyond these a timestamp is not from this stream.
+# No path's delay falls or rises by more than these, so beyond them a timestamp is not from this stream.
 MAX_EARLY_S = 3.0
 MAX_LATE_S = 30.0
 
 
 class PlayoutClock:
-    """A transit time includes the unknown offset between the two clocks, which cancels out.
+    """Maps media time to the receiver's clock, by the fastest transit of the last two seconds in which packets arrived.
 
-    The minimum is over the last two seconds in which packets arrived. So it follows drift and lasting changes of
-    delay, and outlives an outage.
+    So it follows drift and lasting changes of delay, and outlives an outage. A transit time includes the unknown
+    offset between the two clocks, which cancels out.
     """
 
     def __init__(self, buffer_s: float) -> None:
@@ -43,5 +44,5 @@ class PlayoutClock:
         return True
 
     def deadline_s(self, media_s: float) -> float:
-        """Infinite until a packet has been seen."""
+        """When the frame of this media time is due. Infinite until a packet has been seen."""
         return media_s + self._fastest_s + self._buffer_s
