@@ -1,4 +1,4 @@
-"""Decodes frame after frame, and decodes again from an earlier one when a late packet has mended it."""
+"""Decodes frame after frame, and decodes again from an earlier one when a late packet has repaired it."""
 
 import math
 from collections import deque
@@ -10,70 +10,76 @@ from ...common.video.frame import Frame
 from ...common.wire.timeouts import REPAIR_HISTORY_S
 from ..decoding import Picture, ReceivedFrame, VideoDecoder
 
-MAX_HISTORY_FRAMES = 160
+MAX_HISTORY_FRAMES = 160  # bounds the snapshots' memory, and covers REPAIR_HISTORY_S up to 120 frames a second
 
 
 class _Step(NamedTuple):
+    """One frame in the history of decoding."""
+
     key: int
     decoder_before: VideoDecoder | None  # kept only while the frame lacks something
 
 
 class Decoded(NamedTuple):
+    """What came of decoding one frame."""
+
     received: ReceivedFrame
     picture: Picture | None
-    mended: bool
+    repaired: bool  # earlier frames were decoded again, or caught up on
 
     def shown(self, frame_index: int, now_s: float, previous: Frame) -> FrameShown:
+        """The event of showing it. Without a picture of its own, `previous` stays on the screen."""
         received, picture = self.received, self.picture or Picture(previous)
         concealed = picture.concealed_map
         # Where sequence numbers cannot tell whose packet is missing, the decoder can.
         complete = received.complete or (received.has_rest and concealed is not None and not concealed.any())
-        has_news = self.mended or (bool(received.packets) and (concealed is None or not concealed.all()))
+        has_news = self.repaired or (bool(received.packets) and (concealed is None or not concealed.all()))
         frozen = not received.was_empty and not (self.picture and has_news)
         return FrameShown(frame_index, now_s, picture.frame, complete, frozen, concealed)
 
 
 class Pictures:
-    """Frames are known by a key, for which `frame_of` gives what is in hand just now."""
+    """Drives a decoder. Frames are known by a key, for which `frame_of` gives what is in hand just now."""
 
     def __init__(self, frame_of: Callable[[int], ReceivedFrame], fps: float) -> None:
         self.history_frames = min(round(REPAIR_HISTORY_S * fps) + 2, MAX_HISTORY_FRAMES)
         self._frame_of = frame_of
         self._decoder: VideoDecoder | None = None
         self._history: deque[_Step] = deque(maxlen=self.history_frames)
-        self._mended: set[int] = set()
+        self._repaired: set[int] = set()
         self._awaited: deque[int] = deque()  # frames that were shown without being decoded
 
     @property
     def needs_key_frame(self) -> bool:
-        return self._decoder is not None and self._decoder.needs_key_frame and not self._mended
+        return self._decoder is not None and self._decoder.needs_key_frame and not self._repaired
 
     def restart(self, decoder: VideoDecoder | None, keys_passed: Iterable[int] = ()) -> None:
         """Go on with a new decoder, which first catches up on frames that were shown without it."""
         self._decoder = decoder
         self._history.clear()
-        self._mended.clear()
+        self._repaired.clear()
         self._awaited.clear()
         for key in keys_passed:
             self._step(key)
 
-    def mend(self, key: int) -> None:
-        """More is known of a frame that has been shown. The work waits until the next frame is."""
+    def repair(self, key: int) -> None:
+        """Note that more has arrived of a frame that was shown. It is decoded again before the next one."""
         if any(step.key == key and step.decoder_before for step in self._history):
-            self._mended.add(key)
+            self._repaired.add(key)
 
     def decode(self, key: int, newest_key: float = math.inf) -> Decoded:
-        """Nothing has been heard of frames after `newest_key`, so what it and they lack may only be delayed."""
+        """Decode the next frame. Nothing has been heard of those after `newest_key`, so they may only be delayed."""
         if self._decoder and self._decoder.waits_for_late_frames:
             return self._catch_up(key, newest_key)
-        mended_picture = self._decode_again() if self._mended else None
+        repaired_picture = self._decode_again() if self._repaired else None
         received, picture = self._step(key)
-        return Decoded(received, picture or mended_picture, mended_picture is not None)
+        return Decoded(received, picture or repaired_picture, repaired_picture is not None)
 
     def flush(self) -> list[Picture]:
         return self._decoder.flush() if self._decoder else []
 
     def _catch_up(self, key: int, newest_key: float) -> Decoded:
+        """For a decoder that cannot go back: leave an incomplete frame undecoded until a later one has been heard."""
         awaited, picture, has_caught_up = self._awaited, None, False
         awaited.append(key)
         while awaited and (
@@ -84,10 +90,11 @@ class Pictures:
         return Decoded(self._frame_of(key), picture, has_caught_up)
 
     def _decode_again(self) -> Picture | None:
+        """Go back to the oldest repaired frame and decode on from there. Returns the last picture."""
         keys: list[int] = []
-        while self._mended:
+        while self._repaired:
             key, self._decoder = self._history.pop()
-            self._mended.discard(key)
+            self._repaired.discard(key)
             keys.append(key)
         picture = None
         for key in reversed(keys):

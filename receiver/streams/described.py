@@ -24,11 +24,13 @@ from ..playout.pictures import Pictures
 from .stream import Stream
 
 MAX_FILL_S = 60.0  # a receiver that joins later than this shows no grey pictures for the frames that it missed
-GOODBYE_WAIT_S = 1.0
-MAX_LOST_AT_START = 1000
+GOODBYE_WAIT_S = 1.0  # after the last frame, for retransmissions and a BYE that may be lost
+MAX_LOST_AT_START = 1000  # packets; a stream that is first heard further on was joined late
 
 
 class DescribedStream(Stream):
+    """Follows the three RTP streams of a sender that has described them."""
+
     def __init__(
         self, description: StreamDescription, first: Heard | None, receiver_ssrc: int, buffer_s: float, now_s: float
     ) -> None:
@@ -127,12 +129,13 @@ class DescribedStream(Stream):
         return to_symbol(*packet) if packet else None
 
     def _keep(self, sequence: int, packet: StoredPacket, arrived: bool, now_s: float, output: Output) -> bool:
+        """Store a media packet and announce it. Returns whether it is new."""
         if not self._store.add(sequence, packet, now_s):
             return False
         fate = PlayoutStatus.DELIVERED if arrived else PlayoutStatus.REPAIRED
         if packet.frame < self._next_frame:
             fate = PlayoutStatus.LATE
-            self._pictures.mend(packet.frame)
+            self._pictures.repair(packet.frame)
         output.events.append(PacketReceived(now_s, self.ssrc, wrap16(sequence), fate, arrived))
         if (before := self._store.get(sequence - 1)) and before.frame + 1 < packet.frame:
             self._note_empty(range(before.frame + 1, packet.frame))
@@ -183,6 +186,7 @@ class DescribedStream(Stream):
             self._show_frame(now_s, output)
 
     def _follow_decoding(self, output: Output) -> None:
+        """Start the decoder that the description names, once its first frame is due."""
         spec, since_frame = wanted = self._description.decoding, self._description.since_frame
         if wanted == self._decoder_of or self._next_frame < since_frame:
             return

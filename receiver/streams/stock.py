@@ -83,7 +83,7 @@ class StockStream(Stream):
         if frame := self._waiting.get(timestamp):
             frame.first_sequence = min(frame.first_sequence, sequence)
         elif sequence < self._decoded_through or timestamp in self._decoded:
-            self._pictures.mend(timestamp)
+            self._pictures.repair(timestamp)
             return PlayoutStatus.LATE
         else:
             self._waiting[timestamp] = _WaitingFrame(sequence, now_s + self._buffer_s)
@@ -100,7 +100,7 @@ class StockStream(Stream):
     def _show_frame(self, now_s: float, output: Output) -> None:
         timestamp = self._next_timestamp()
         for _ in range(self._frames_lost_before(timestamp)):
-            self._show(Decoded(ReceivedFrame([], False, False), None, mended=False), now_s, output)
+            self._show(Decoded(ReceivedFrame([], False, False), None, repaired=False), now_s, output)
         decoded = self._pictures.decode(timestamp)
         self._show(decoded, now_s, output)
         del self._waiting[timestamp]
@@ -136,4 +136,4 @@ class StockStream(Stream):
         while self._waiting:
             self._show_frame(now_s, output)
         for picture in self._pictures.flush():
-            self._show(Decoded(ReceivedFrame([], True, True), picture, mended=False), now_s, output)
+            self._show(Decoded(ReceivedFrame([], True, True), picture, repaired=False), now_s, output)

@@ -12,6 +12,8 @@ from ..playout.pictures import Pictures
 
 
 class Stream(ABC):
+    """One sender that the receiver follows: its packets, their playout, and the reports about them."""
+
     def __init__(self, ssrc: int, store: PacketStore, pictures: Pictures, reporter: Reporter, now_s: float) -> None:
         self.ssrc = ssrc
         self.heard_s = now_s  # when its last RTP packet came
