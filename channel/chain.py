@@ -13,6 +13,8 @@ from .packet import Packet
 
 
 class Chain:
+    """Passes each packet through its models in order, until one drops it."""
+
     def __init__(self, seed: tuple[int, ...]) -> None:
         self._seed = seed
         self._states: dict[tuple[type[ChannelModel], int], Any] = {}

@@ -108,8 +108,8 @@ class Channel:
             self._hold(datagram if packet.data is data else Datagram(packet.data, direction), packet.copies, out_us)
         size_bytes = frame.sent_bytes if frame else len(data)
         entry = now_s, elapsed_s, direction, size_bytes, ssrc, sequence
-        fate = packet.dropped, out_s, added_us / _US_PER_S, packet.queued_s, packet.copies, packet.damages
-        self._events.append(PacketCrossed._make(entry + fate))
+        outcome = packet.dropped, out_s, added_us / _US_PER_S, packet.queued_s, packet.copies, packet.damages
+        self._events.append(PacketCrossed._make(entry + outcome))
 
     def advance(self, now_s: float) -> Output:
         output = Output(events=self._events)

@@ -1,14 +1,16 @@
-"""The true state of a link, for observers and for the schemes that are told it."""
+"""The true state of a link, for observers and for the schemes that assume a known channel."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from .radio.damage import equivalent_esn0_db
+from ..common.fec.bpsk import equivalent_esn0_db
 
 
 @dataclass(frozen=True)
 class Condition:
+    """A link's SNR, loss, capacity and queue, at one moment or on average."""
+
     snr_db: float | None = None  # Eb/N0 where energy per bit is constant, otherwise Es/N0; None on a packet link
     constant_bit_energy: bool = False
     hard_decisions: bool = False

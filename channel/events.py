@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from ..common.endpoint import Direction
 from .condition import Condition
-from .radio.damage import Damage
+from .packet import Damage
 
 
 class PacketCrossed(NamedTuple):
-    """The fate of one datagram, which is settled as soon as it enters."""
+    """What happens to one datagram, which is settled as soon as it enters."""
 
     time_s: float
     elapsed_s: float

@@ -1,10 +1,25 @@
 """A datagram on its way through a chain of models."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from ..common.endpoint import Direction
 from ..common.wire.radio import RadioFrame
-from .radio.damage import Damage
+
+
+class Damage(Protocol):
+    """Noise on one packet, as a value that gives the same errors whenever it is applied."""
+
+    @property
+    def esn0_db(self) -> float | None: ...
+
+    def spoils(self, bit_count: int) -> bool:
+        """Whether any of so many uncoded bits would be wrong."""
+        ...
+
+    def apply(self, frame: RadioFrame) -> RadioFrame:
+        """The frame as it is received."""
+        ...
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ import contextlib
 from typing import NamedTuple
 
 from ..common.fec.codes import RadioCode
-from ..common.fec.link import RadioDecoder, Reception
+from ..common.radio.link import RadioDecoder, Reception
 from ..common.wire.application import parse_control
 from ..common.wire.radio import RadioFrame
 from ..common.wire.rtcp import Message

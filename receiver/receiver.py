@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from ..common.endpoint import Datagram, Direction, Output
-from ..common.fec import link as radio_link
+from ..common.radio import link as radio_link
 from ..common.wire.application import ReceiverStatus, StreamDescription
 from ..common.wire.h264_payload import could_be_h264
 from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, serialize_rtcp

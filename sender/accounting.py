@@ -2,7 +2,7 @@
 
 from ..common.accounting import Accounting
 from ..common.fec.codes import RadioCode
-from ..common.fec.framing import coded_bits
+from ..common.fec.registry import coded_bits
 from ..common.wire.radio import CONTROL_BYTES
 from ..common.wire.rtp import RTP_HEADER_BYTES
 from .coder import FrameRequest

@@ -32,7 +32,7 @@ class StreamSettings:
     frame_count: int | None = None  # where known, rate control lands on the target at the last frame
     link: Link = "packet"
     constant_bit_energy: bool = False  # transmit power follows the code rate (fixed Eb/N0), instead of being fixed
-    code_family: CodeFamily = CodeFamily.TURBO
+    code_family: str = CodeFamily.TURBO
     fec_rate: tuple[int, int] | None = None  # as written, not reduced: (8, 16)
     effort: Effort = "default"
     slices: Slicing = "auto"

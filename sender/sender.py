@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.errors import InputError
 from ..common.events import FrameDetail, FrameSent, Notice
-from ..common.fec import link as radio_link
+from ..common.radio import link as radio_link
 from ..common.video.frame import Frame
 from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp

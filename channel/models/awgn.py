@@ -1,3 +1,5 @@
+"""The channel model `awgn`."""
+
 import numpy as np
 
 from ..packet import Packet

@@ -1,3 +1,5 @@
+"""The channel model `bottleneck`."""
+
 import numpy as np
 
 from ...common.units import Bitrate

@@ -1,3 +1,5 @@
+"""The channel model `bsc`."""
+
 import numpy as np
 
 from ...common.units import Probability

@@ -1,3 +1,5 @@
+"""The channel model `clean`."""
+
 from ..model import ChannelModel
 from ..packet import Packet
 

@@ -1,3 +1,5 @@
+"""The channel model `delay`."""
+
 from ...common.units import Duration
 from ..model import ChannelModel, setting
 from ..packet import Packet

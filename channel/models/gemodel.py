@@ -1,3 +1,5 @@
+"""The channel model `gemodel`."""
+
 from ...common.units import Probability
 from ..model import setting
 from ..network.gilbert import Gilbert, GilbertModel

@@ -1,3 +1,5 @@
+"""The channel model `jitter`."""
+
 from dataclasses import dataclass
 from typing import Literal
 

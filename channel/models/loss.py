@@ -1,3 +1,5 @@
+"""The channel model `loss`."""
+
 from typing import Self
 
 from pydantic import model_validator

@@ -1,3 +1,5 @@
+"""The channel model `markov`."""
+
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -26,6 +28,8 @@ _SLASHED = BeforeValidator(lambda value: value.split("/") if isinstance(value, s
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
+    """How the chain moves between its states."""
+
     shares: NDArray[np.float64]  # of time, in the long run
     jumps: NDArray[np.float64]  # from the row's state to the column's
     dwells_s: NDArray[np.float64]

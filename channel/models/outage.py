@@ -1,3 +1,5 @@
+"""The channel model `outage`."""
+
 from typing import Self
 
 from pydantic import model_validator

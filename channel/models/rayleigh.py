@@ -1,3 +1,5 @@
+"""The channel model `rayleigh`."""
+
 from ..radio.fading import FadingModel
 
 

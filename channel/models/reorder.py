@@ -1,3 +1,5 @@
+"""The channel model `reorder`."""
+
 import numpy as np
 
 from ...common.units import Duration, Probability

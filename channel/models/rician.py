@@ -1,3 +1,5 @@
+"""The channel model `rician`."""
+
 from ..model import setting
 from ..radio.fading import FadingModel
 from ..radio.snr import PowerRatio

@@ -11,6 +11,8 @@ OPPORTUNITY_BYTES = 1504
 
 
 class Capacity(ABC):
+    """A link's cumulative offer of bytes over time, and its inverse."""
+
     @property
     @abstractmethod
     def mean_bps(self) -> float: ...
@@ -31,6 +33,8 @@ class Capacity(ABC):
 
 @dataclass(frozen=True)
 class FixedRate(Capacity):
+    """A link of constant rate."""
+
     rate_bps: float
 
     @property

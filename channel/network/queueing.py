@@ -14,8 +14,8 @@ from ..model import setting
 from ..packet import Packet
 from .capacity import Capacity
 
-DEFAULT_QUEUE_S = 0.3
-SMALLEST_DEFAULT_QUEUE_BYTES = 24_000
+DEFAULT_QUEUE_S = 0.3  # the drop-tail queue of RFC 8867's test cases
+SMALLEST_DEFAULT_QUEUE_BYTES = 24_000  # twenty full packets
 CAPACITY_WINDOW_S = 0.25  # over which the capacity shown to observers is averaged
 
 _COUNT = re.compile(r"(\d+(?:\.\d+)?)\s*(p|pkts?|packets?|bytes?|B|[kK]B|MB|)")
@@ -23,6 +23,8 @@ _BYTES = {"byte": 1, "bytes": 1, "b": 1, "kb": 1e3, "mb": 1e6}
 
 
 class QueueLimit(NamedTuple):
+    """The size of a queue."""
+
     amount: float
     unit: Literal["packets", "bytes", "seconds"]  # seconds at the link's mean rate
 
@@ -51,7 +53,7 @@ class QueueSettings(Parameters):
 
 
 class Queue:
-    """A packet's departure is worked out when it arrives, so the cost does not depend on how long it waits."""
+    """The waiting packets. Each one's departure is worked out on arrival, so a long wait costs no more CPU."""
 
     def __init__(self) -> None:
         self._waiting: deque[tuple[float, int]] = deque()  # departure time and size

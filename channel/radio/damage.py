@@ -10,28 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.fec.bpsk import equivalent_esn0_db, uncoded_bit_error_rate
 from ...common.wire.radio import RadioFrame
 from .noise import noisy_soft_values, standard_normal
-
-ERROR_FREE_ESN0_DB = 30.0
 
 _SEED_RANGE = 2**48
 _QUADRATURE_ANGLES = (np.arange(64) + 0.5) * (np.pi / 128)
 
 
 def draw_seed(rng: np.random.Generator) -> int:
+    """A seed for one packet's noise."""
     return int(rng.random() * _SEED_RANGE)
-
-
-def bpsk_error_rate(esn0_db: float) -> float:
-    return 0.5 * math.erfc(10 ** (esn0_db / 20))
-
-
-def equivalent_esn0_db(bit_error_rate: float) -> float:
-    """The Es/N0 at which hard decisions on BPSK have this error rate."""
-    if bit_error_rate <= 0:
-        return ERROR_FREE_ESN0_DB
-    return 10 * math.log10(NormalDist().inv_cdf(min(bit_error_rate, 0.49)) ** 2 / 2)
 
 
 def rician_gains(scatter: NDArray[np.floating], k_factor: float) -> NDArray[np.floating]:
@@ -41,6 +30,7 @@ def rician_gains(scatter: NDArray[np.floating], k_factor: float) -> NDArray[np.f
 
 
 def _any_error(bit_error_rate: float, bit_count: int, seed: int) -> bool:
+    """Whether any of so many bits is wrong. The seed serves as the uniform draw."""
     return seed % _SEED_RANGE / _SEED_RANGE >= (1 - bit_error_rate) ** bit_count
 
 
@@ -49,13 +39,13 @@ class Noise(NamedTuple):
 
     esn0_db: float
     seed: int
-    known: bool = False  # the receiver is told the Es/N0
+    known: bool = False  # the receiver has perfect channel state information
     k_factor: float | None = None  # if given, every symbol fades independently, with this Rician K factor
 
     @property
     def bit_error_rate(self) -> float:
         if self.k_factor is None:
-            return bpsk_error_rate(self.esn0_db)
+            return uncoded_bit_error_rate(self.esn0_db)
         # Craig's form of the Q function, averaged with the fading's moment-generating function.
         snr = 10 ** (self.esn0_db / 10) / np.sin(_QUADRATURE_ANGLES) ** 2
         share = snr / (1 + self.k_factor + snr)
@@ -113,6 +103,3 @@ class BitErrors(NamedTuple):
         bits = frame.bits()
         bits[[position for position in self.positions if position < len(bits)]] ^= 1
         return frame.with_hard_bits(bits)
-
-
-Damage = Noise | Flips | BitErrors

@@ -17,8 +17,8 @@ from .damage import Noise, draw_seed, rician_gains
 from .noise import standard_normal
 from .snr import NoisyModel
 
-SCATTERERS = 64
-DEEPEST_FADE = 1e-5  # amplitude
+SCATTERERS = 64  # enough sinusoids for their sum to be Gaussian
+DEEPEST_FADE = 1e-5  # in amplitude: -100 dB
 SHORTEST_BLOCK_S = 1e-6
 
 
@@ -53,6 +53,8 @@ class Scattering:
 
 
 class FadingModel(NoisyModel):
+    """Rician fading and noise. Subclasses give the K factor."""
+
     doppler_hz: Annotated[float, BeforeValidator(_without_hertz)] | None = setting(
         "The largest Doppler shift, in Hz. The gain then drifts from packet to packet.",
         None,

@@ -24,6 +24,8 @@ PowerRatio = Annotated[float, BeforeValidator(_as_ratio)]  # written 4 or 6dB
 
 
 class NoisyModel(ChannelModel):
+    """A model with Gaussian noise, whose level is given as Es/N0 or as Eb/N0."""
+
     esn0_db: Decibels | None = setting(
         "Energy per transmitted symbol over noise density: a link of fixed power.",
         None,

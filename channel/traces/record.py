@@ -7,7 +7,8 @@ from typing import Any, TextIO
 from ...common.errors import InputError
 from ..condition import Condition
 from ..events import PacketCrossed
-from ..radio.damage import BitErrors, Damage, Flips, Noise
+from ..packet import Damage
+from ..radio.damage import BitErrors, Flips, Noise
 
 FORMAT_VERSION = 1
 COLUMNS = (

@@ -8,8 +8,8 @@ import numpy as np
 from ...common.endpoint import Direction
 from ...common.errors import InputError
 from ..condition import Condition
-from ..packet import Packet
-from ..radio.damage import Damage, Flips, Noise
+from ..packet import Damage, Packet
+from ..radio.damage import Flips, Noise
 from .options import Remarks, TraceOptions
 from .record import COLUMNS, FORMAT_VERSION, parse_damages, parse_link
 from .table import Table

@@ -59,10 +59,13 @@ def _check(bits: Bytes, blocks: int, block_bits: int, crc_bytes: int, passed: By
 
 
 def append_crcs(blocks: Bits, crc_bytes: int) -> None:
+    """Overwrites the end of each row with the CRC of the rest."""
     _append(blocks, len(blocks), blocks.shape[1], crc_bytes)
 
 
 def check_crcs(blocks: Bits, crc_bytes: int) -> NDArray[np.bool_]:
-    passed = np.empty(len(blocks), np.uint8)
-    _check(blocks, len(blocks), blocks.shape[1], crc_bytes, passed)
+    """Whether each row ends in its CRC. Without one, none passes."""
+    passed = np.zeros(len(blocks), np.uint8)
+    if crc_bytes:
+        _check(blocks, len(blocks), blocks.shape[1], crc_bytes, passed)
     return passed.view(np.bool_)

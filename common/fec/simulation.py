@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import decode_blocks, encode_blocks
 from .codes import RadioCode
 from .crc import append_crcs
+from .registry import block_code
 from .soft import SOFT_LIMIT, SOFT_SCALE, Soft
 
 _QUANTILES = 1 << 16
@@ -39,15 +39,15 @@ def simulate(
     max_blocks: int,
 ) -> ErrorCounts:
     """Sends random blocks until enough have failed. With no CRC, a block fails if any of its bits is wrong."""
-    quantiles = _received_quantiles(esn0_db, hard)
+    family, quantiles = block_code(code.family), _received_quantiles(esn0_db, hard)
     batch = max(1, min(_BATCH_BITS // block_bits, max_blocks, enough_errors))
     counts = np.zeros(len(ErrorCounts._fields), np.int64)
     while counts[0] < max_blocks and counts[1] < enough_errors:
         sent = np.unpackbits(rng.integers(0, 256, (batch, -(-block_bits // 8)), np.uint8), axis=1, count=block_bits)
         if crc_bytes:
             append_crcs(sent, crc_bytes)
-        soft = _transmit(encode_blocks(code, sent), quantiles, rng)
-        decoded, passed = decode_blocks(code, soft, block_bits, crc_bytes)
+        soft = _transmit(family.encode_blocks(code, sent), quantiles, rng)
+        decoded, passed = family.decode_blocks(code, soft, block_bits, crc_bytes)
         wrong_bits = decoded != sent
         wrong = wrong_bits.any(axis=1)
         failed = wrong | ~passed if crc_bytes else wrong

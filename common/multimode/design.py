@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fec.codes import CodeFamily, code_rates
+from ..fec.codes import CodeFamily
+from ..fec.registry import code_rates
 from .blocks import BLOCKS_PER_MB, COMPONENTS
 from .mode_code import ModeCode
 

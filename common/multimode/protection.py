@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fec import codec, rcpc
+from ..fec import codec
 from ..fec.codes import RadioCode
-from ..fec.estimation import MAX_ESN0_DB, MIN_ESN0_DB, esn0_db_of_bit_errors
-from ..fec.framing import coded_bits, codeword_bits
+from ..fec.forecast import bit_error_rate
+from ..fec.registry import block_code, coded_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft
-from ..fec.tables import bit_error_rate
+from ..radio.estimation import MAX_ESN0_DB, MIN_ESN0_DB, esn0_db_of_bit_errors
 from ..wire.rtp import MalformedPacket
 from ..wire.trailer import Demodulated, Trailer
 from .design import CODES, MODE_CODE
 
+_RCPC = block_code(MODE_CODE.family)
 _WEAKEST_WITNESS = 10  # a code weaker than 8/10 mistakes too many of the channel's errors for the message
 _MAX_LOG_LIKELIHOOD_RATIO = 60.0
 
@@ -38,7 +39,7 @@ def protect_classes(bits: Bits, sizes: NDArray[np.int64]) -> Trailer:
 
 def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBits:
     """Raises MalformedPacket unless the trailer is as long as these classes make it."""
-    lengths = [codeword_bits(code, size) if size else 0 for code, size in zip(CODES, sizes.tolist(), strict=True)]
+    lengths = [_RCPC.codeword_bits(code, size) if size else 0 for code, size in zip(CODES, sizes.tolist(), strict=True)]
     *edges, end = np.cumsum([coded_bits(MODE_CODE, len(packet.payload)), *lengths])
     if end != len(packet.values):
         raise MalformedPacket("the trailer does not fit the modes")
@@ -59,11 +60,11 @@ def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBi
 
 
 def _encode(code: RadioCode, bits: Bits) -> Bits:
-    return bits if code.uncoded or not len(bits) else rcpc.encode(code, bits[None])[0]
+    return _RCPC.encode_blocks(code, bits[None])[0] if len(bits) else bits
 
 
 def _decode(code: RadioCode, values: Soft, size: int) -> Bits:
-    return (values < 0).view(np.uint8) if code.uncoded or not size else rcpc.decode(code, values[None], size)[0]
+    return _RCPC.decode_blocks(code, values[None], size)[0][0] if size else np.empty(0, np.uint8)
 
 
 def _count_errors(payload: bytes, mode_codeword: Soft, codewords: list[Soft], parts: list[Bits]) -> float:

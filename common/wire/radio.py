@@ -1,4 +1,4 @@
-"""Radio frames: RTP packets whose payload crosses the link as coded bits. This module needs only NumPy.
+"""Radio frames: RTP packets whose payload crosses the link as coded bits.
 
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
@@ -7,8 +7,8 @@
     if D, 9 bytes      demodulator: soft (8 bits), gain spread (float32), true Es/N0 in dB or NaN (float32)
     values             bits, packed from the top of each byte; or one int8 each, if soft
 
-The sender makes frames with `fec.link.protect`, the channel rewrites their values and adds the demodulator's fields,
-and the receiver reads them with `fec.link.RadioDecoder`. BPSK sends bit 0 as +1 and bit 1 as -1.
+The sender makes frames with `radio.link.protect`, the channel rewrites their values and adds the demodulator's fields,
+and the receiver reads them with `radio.link.RadioDecoder`. BPSK sends bit 0 as +1 and bit 1 as -1.
 """
 
 import math
@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fec.codes import CodeFamily, RadioCode, code_rates
-from ..fec.framing import MAX_CODED_PAYLOAD_BYTES, coded_bits
+from ..fec.codes import CodeFamily, RadioCode, punctured_rates
+from ..fec.framing import MAX_CODED_PAYLOAD_BYTES
+from ..fec.registry import can_extend, coded_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft, antipodal, quantize
 
 RADIO_PAYLOAD_TYPE = 127
@@ -32,7 +33,12 @@ _RTP_HEADER_BYTES = 12
 _INCREMENT = struct.Struct("!BH")
 _TRAILER = struct.Struct("!H")
 _DEMODULATOR = struct.Struct("!?ff")
-_CODES = tuple(code for family in CodeFamily for code in code_rates(family))
+# A code's number on the wire is its place here.
+_CODES = (
+    *punctured_rates(CodeFamily.TURBO, 24),
+    *punctured_rates(CodeFamily.RCPC4, 32),
+    *punctured_rates(CodeFamily.RCPC6, 24),
+)
 _REPEAT = 255
 _CODE_NUMBERS = {None: _REPEAT} | {code: number for number, code in enumerate(_CODES)}
 _SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
@@ -64,6 +70,8 @@ class Demodulation(NamedTuple):
 
 
 class RadioFrame(NamedTuple):
+    """One datagram of a radio link, before or after the channel."""
+
     rtp_header: bytes
     code: RadioCode
     payload_bytes: int
@@ -172,11 +180,6 @@ def rtp_header_bytes(datagram: bytes) -> int:
 
 def with_payload_type(rtp_header: bytes, payload_type: int) -> bytes:
     return bytes((rtp_header[0], rtp_header[1] & 0x80 | payload_type)) + rtp_header[2:]
-
-
-def can_extend(sent: RadioCode, code: RadioCode) -> bool:
-    """Whether further parity bits can turn a codeword of `sent` into one of `code`."""
-    return sent.family is code.family and not sent.uncoded and sent.denominator < code.denominator
 
 
 @lru_cache(maxsize=4096)

@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...common.fec import link as radio_link
-from ...common.fec import rcpc
 from ...common.fec.codes import CodeFamily
 from ...common.jit.kernel import warm_up
 from ...common.multimode.blocks import Grid, blocks_of
@@ -19,6 +17,7 @@ from ...common.multimode.library import find_codebook, shipped_codebook
 from ...common.multimode.protection import class_starts, receive_classes
 from ...common.multimode.soft_estimate import add_estimates
 from ...common.multimode.tables import tables_of
+from ...common.radio import link as radio_link
 from ...common.video.frame import VideoFormat
 from ...common.wire.rtp import MalformedPacket
 from ...common.wire.trailer import Demodulated
@@ -36,7 +35,7 @@ class Multimode(Decoding):
     def warm_up(self) -> None:
         self._codebook()
         radio_link.warm_up([CodeFamily.RCPC6])
-        warm_up(add_estimates, rcpc.encode_rcpc, rcpc.decode_rcpc)
+        warm_up(add_estimates)
 
     def _codebook(self) -> Codebook:
         return find_codebook(self.design) if self.design else shipped_codebook("multimode")

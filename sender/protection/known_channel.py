@@ -4,8 +4,9 @@ import functools
 from collections.abc import Sequence
 
 from ...common.errors import InputError
-from ...common.fec.codes import PUNCTURING_PERIOD, RadioCode, code_rates
-from ...common.fec.tables import loss_probability
+from ...common.fec.codes import PUNCTURING_PERIOD, RadioCode
+from ...common.fec.forecast import loss_probability
+from ...common.fec.registry import code_rates
 from ..coder import FrameRequest
 from ..scheme import KnownChannel, StreamSettings
 from .policy import Option, Plan, ProtectionPolicy

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.accounting import Accounting
-from ...common.fec.codes import RadioCode, code_rates
-from ...common.fec.framing import coded_bits
-from ...common.fec.tables import esn0_db_for_loss, loss_probabilities
+from ...common.fec.codes import RadioCode
+from ...common.fec.forecast import esn0_db_for_loss, loss_probabilities
+from ...common.fec.registry import code_rates, coded_bits
 from ...common.wire.radio import CONTROL_BYTES, INCREMENT_BYTES
 from ...common.wire.rtp import RTP_HEADER_BYTES
 from ..coder import LinkEstimate

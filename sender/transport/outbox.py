@@ -8,9 +8,9 @@ from ...common.accounting import Accounting
 from ...common.endpoint import Datagram, Direction, Output
 from ...common.events import PacketSent, Purpose
 from ...common.fec.codes import RadioCode
-from ...common.fec.framing import coded_bits
-from ...common.fec.link import further_parity, protect
 from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
+from ...common.fec.registry import coded_bits
+from ...common.radio.link import further_parity, protect
 from ...common.wire import rtp
 from ...common.wire.application import StreamDescription
 from ...common.wire.repair import MAX_BLOCK_FRAMES, RepairPayload, to_symbol

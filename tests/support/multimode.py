@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fadecast.common.fec.link import RadioDecoder, protect
+from fadecast.common.radio.link import RadioDecoder, protect
 from fadecast.common.video.frame import Frame, VideoFormat
 from fadecast.common.wire.radio import RadioFrame
 from fadecast.common.wire.rtp import RTP_HEADER_BYTES, RtpPacket

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fadecast.channel.events import PacketCrossed
 from fadecast.common.endpoint import Datagram, Direction
 from fadecast.common.fec.codes import CodeFamily, RadioCode
-from fadecast.common.fec.framing import coded_bits
+from fadecast.common.fec.registry import coded_bits
 from fadecast.common.wire.radio import RADIO_PAYLOAD_TYPE, RadioFrame
 
 RTCP = b"\x80\xc8\x00\x06" + bytes(24)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from ...common.errors import InputError
-from ...common.fec.codes import RadioCode, code_rates
-from ...common.fec.tables import loss_probability
+from ...common.fec.codes import RadioCode
+from ...common.fec.forecast import loss_probability
+from ...common.fec.registry import code_rates
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...sender.coder import Coder, FrameRequest, Repair
 from ...sender.h264.coder import Coding, H264Coder

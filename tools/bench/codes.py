@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.fec import codec, rcpc
-from ...common.fec.blocks import encode_blocks
-from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode, code_rates
-from ...common.fec.framing import RCPC_MEMORY, coded_bits, framing
-from ...common.fec.puncturing import groups
+from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode
+from ...common.fec.rcpc import viterbi
+from ...common.fec.rcpc.puncturing import GENERATORS, RCPC_MEMORY, groups
+from ...common.fec.registry import block_code, code_rates
 from ...common.fec.soft import Bits, Soft, quantize
 from ...common.fec.turbo import decoder as turbo
 
@@ -53,12 +52,16 @@ def turbo_batch() -> CodeSpeed:
 def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
     """The receiver's call for each slice, on noise, which no CRC stops. Sizes are log-uniform, and all rates occur."""
     rng = np.random.default_rng(0)
-    codes = code_rates(CodeFamily.TURBO)[1:]
+    family = block_code(CodeFamily.TURBO)
+    codes = family.rates[1:]
     sizes = np.exp(rng.uniform(math.log(fewest_bits), math.log(most_bits), FRAMES * per_frame)) // 8
     slices = [(codes[rng.integers(len(codes))], int(size)) for size in sizes]
-    calls = [(code, size, quantize(rng.normal(size=coded_bits(code, size)))[0]) for code, size in slices]
-    bits = sum(framing(code, size).block_bits for code, size in slices)
-    (mbps,) = _race(bits, lambda: [codec.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
+    frames = [(code, family.framing(code, size), family.shape(code, size)) for code, size in slices]
+    calls = [
+        (code, quantize(rng.normal(size=shape))[0], frame.block_bits, frame.crc_bytes) for code, frame, shape in frames
+    ]
+    bits = sum(frame.block_bits for _, frame, _ in frames)
+    (mbps,) = _race(bits, lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
     return CodeSpeed(f"turbo, {per_frame} slices of {fewest_bits} to {most_bits} bits", mbps)
 
 
@@ -69,15 +72,15 @@ def viterbi_batch(family: CodeFamily) -> CodeSpeed:
     sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
     peer = osmocore_decoder(code, soft, BLOCK_BITS)
     if peer is None:
-        return CodeSpeed(name, _race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS))[0])
-    mbps, peer_mbps = _race(sent.size, lambda: rcpc.decode(code, soft, BLOCK_BITS), peer)
+        return CodeSpeed(name, _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS))[0])
+    mbps, peer_mbps = _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS), peer)
     return CodeSpeed(name, mbps, "libosmocore", peer_mbps)
 
 
 def _noisy_blocks(code: RadioCode, blocks: int, block_bits: int, rng: np.random.Generator) -> tuple[Bits, Soft]:
     """At Eb/N0 = 3 dB."""
     sent = rng.integers(0, 2, (blocks, block_bits), np.uint8)
-    symbols = 1.0 - 2 * encode_blocks(code, sent)
+    symbols = 1.0 - 2 * block_code(code.family).encode_blocks(code, sent)
     return sent, quantize(rng.normal(symbols, math.sqrt(0.25 / code.rate)))[0]
 
 
@@ -111,7 +114,7 @@ def osmocore_decoder(code: RadioCode, soft: Soft, block_bits: int) -> Callable[[
     memory, streams = RCPC_MEMORY[code.family], code.denominator // PUNCTURING_PERIOD
     # Its register has the newest bit at the bottom, and its outputs have the first stream on top.
     registers = np.arange(2 << memory)
-    taps = [int(f"{generator:0{memory + 1}b}"[::-1], 2) for generator in rcpc.GENERATORS[code.family][:streams]]
+    taps = [int(f"{generator:0{memory + 1}b}"[::-1], 2) for generator in GENERATORS[code.family][:streams]]
     outputs = np.sum([(np.bitwise_count(registers & tap) & 1) << at for at, tap in enumerate(reversed(taps))], axis=0)
     tables = np.array([outputs, registers % (1 << memory)], np.uint8)
     steps = block_bits + memory

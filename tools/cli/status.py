@@ -71,7 +71,7 @@ class StatusLine(Watcher):
         sums = self._steps[-1][1]
         sums["bits"] += self._accounting.counted_bits(event.header_bits, event.content_bits + event.coding_bits)
         if event.code:
-            sums["coded"] += event.content_bits * event.code.denominator
+            sums["coded"] += round(8 * event.content_bits / event.code.rate)
             sums["uncoded"] += event.content_bits
         else:
             sums[event.purpose] += event.content_bits

@@ -7,10 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ...common.errors import InputError, unknown_name
-from ...common.fec.codes import CodeFamily
-
-_FAMILIES = {family.name.lower(): family for family in CodeFamily}
+from ...common.errors import InputError
 
 
 def command(
@@ -21,20 +18,18 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
-    from ...common.fec.tables import TABLE_FOLDER, table_name
+    from ...common.fec.registry import block_code, known_codes
     from ..error_tables.build import curves_of, table_text
 
-    names = [name.lower() for name in families or _FAMILIES]
+    names = [name.lower() for name in families or known_codes()]
     for name in names:
-        if name not in _FAMILIES:
-            raise unknown_name("code family", name, _FAMILIES)
-    folder = _writable(out or TABLE_FOLDER)
+        _writable(out or block_code(name).table_path.parent)
     console = Console(stderr=True)
     for name in dict.fromkeys(names):
-        family = _FAMILIES[name]
-        curves = track(list(curves_of(family)), name, console=console, disable=not sys.stderr.isatty())
-        text = table_text(family, {curve: curve.levels_db() for curve in curves}, f"fadecast tables {name}")
-        path = folder / table_name(family)
+        curves = track(list(curves_of(name)), name, console=console, disable=not sys.stderr.isatty())
+        text = table_text(name, {curve: curve.levels_db() for curve in curves}, f"fadecast tables {name}")
+        shipped = block_code(name).table_path
+        path = out / shipped.name if out else shipped
         draft = path.with_suffix(".part")  # a running sender never reads half a table
         draft.write_text(text, "utf-8")
         draft.replace(path)

@@ -8,18 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.fec.codes import CodeFamily, RadioCode, code_rates
+from ...common.fec.codes import RadioCode
 from ...common.fec.framing import SHORT_CRC_BYTES, crc_bytes_for
+from ...common.fec.registry import block_code, code_rates, known_codes
 from ...common.fec.simulation import ErrorCounts, simulate
-from ...common.fec.tables import BIT_ERROR_MARGINS, FORMAT_VERSION, LOSS_MARGINS, curve_name
+from ...common.fec.tables import BIT_ERROR_MARGINS, FORMAT_VERSION, LOSS_MARGINS, TableRecipe, curve_name
 
-TURBO_BLOCK_BITS = (40, 80, 160, 320, 640, 1280, 2560, 5112)
-RCPC_BLOCK_BITS = (24, 96, 400)
 BIT_ERROR_BLOCK_BITS = 1000
 
 _ENOUGH_ERRORS = 200
 _FEWEST_ERRORS = 20  # a curve ends at the first point with fewer
-_BITS_PER_POINT = {CodeFamily.TURBO: 12e6, CodeFamily.RCPC4: 4e6, CodeFamily.RCPC6: 4e6}
 _BLOCKS_PER_POINT = 30_000
 _SCOUTING_EFFORT = 0.05
 _SEARCH_RANGE_DB = (-20.0, 10.0)
@@ -28,11 +26,7 @@ _FIRST_STEP_DB = 0.07
 _MARGIN_STEP = 0.45
 _SMOOTHING = 0.8  # of the closest two margins; in the tail, where errors are few, the fit reaches further
 _MIN_LEVEL_GAP_DB = 0.01
-# Below the rates that we can afford to simulate, a turbo curve bends into its floor and about halves its slope.
-_FLOOR_STRETCH = 2
-# Interleavers of neighbouring sizes have quite different error floors, so a turbo curve averages a few.
-_NEIGHBOURS = 4
-_BITS_PER_NEIGHBOUR = 160
+_BITS_PER_NEIGHBOUR = 160  # so that the sizes averaged stay within 5% of each other
 
 
 class Point(NamedTuple):
@@ -57,16 +51,17 @@ class Curve(NamedTuple):
 
     def levels_db(self, effort: float = 1.0) -> list[float]:
         """The Es/N0 at each of the table's margins. Every curve has its own seed, so each can be repeated alone."""
-        rng = np.random.default_rng([*self.code, self.hard, self.block_bits or 0])
+        number = list(known_codes()).index(self.code.family)
+        rng = np.random.default_rng([number, self.code.denominator, self.hard, self.block_bits or 0])
         margins = LOSS_MARGINS if self.block_bits else BIT_ERROR_MARGINS
         points = _trace(lambda esn0_db, share: self._measure(esn0_db, share * effort, rng), margins[0], effort)
-        return fit_levels_db(points, margins, _FLOOR_STRETCH if self.code.family is CodeFamily.TURBO else 1)
+        return fit_levels_db(points, margins, _recipe(self.code.family).floor_stretch)
 
     def _measure(self, esn0_db: float, effort: float, rng: np.random.Generator) -> Point:
-        bits = self.block_bits or BIT_ERROR_BLOCK_BITS
-        neighbours = min(1 + bits // _BITS_PER_NEIGHBOUR, _NEIGHBOURS) if self.code.family is CodeFamily.TURBO else 1
+        bits, recipe = self.block_bits or BIT_ERROR_BLOCK_BITS, _recipe(self.code.family)
+        neighbours = min(1 + bits // _BITS_PER_NEIGHBOUR, recipe.neighbours)
         errors = math.ceil(effort * _ENOUGH_ERRORS / neighbours)
-        blocks = math.ceil(effort * min(_BITS_PER_POINT[self.code.family] / bits, _BLOCKS_PER_POINT) / neighbours)
+        blocks = math.ceil(effort * min(recipe.bits_per_point / bits, _BLOCKS_PER_POINT) / neighbours)
         crc_bytes = crc_bytes_for(bits // 8 - SHORT_CRC_BYTES) if self.block_bits else 0
         runs = [
             simulate(self.code, size, crc_bytes, esn0_db, self.hard, rng, errors, blocks)
@@ -80,9 +75,15 @@ class Curve(NamedTuple):
         return Point(esn0_db, rate, min(total.block_errors, total.blocks - total.block_errors))
 
 
-def curves_of(family: CodeFamily) -> Iterator[Curve]:
-    sizes = TURBO_BLOCK_BITS if family is CodeFamily.TURBO else (*RCPC_BLOCK_BITS, None)
-    return (Curve(code, hard, bits) for code in code_rates(family)[1:] for hard in (False, True) for bits in sizes)
+def _recipe(family: str) -> TableRecipe:
+    return block_code(family).table_recipe
+
+
+def curves_of(family: str) -> Iterator[Curve]:
+    recipe = _recipe(family)
+    sizes = (*recipe.block_bits, None) if recipe.has_bit_errors else recipe.block_bits
+    codes = [code for code in code_rates(family) if not code.uncoded]
+    return (Curve(code, hard, bits) for code in codes for hard in (False, True) for bits in sizes)
 
 
 def _trace(measure: Measure, first_margin: float, effort: float) -> list[Point]:
@@ -126,7 +127,7 @@ def fit_levels_db(points: Sequence[Point], margins: Sequence[float], stretch: fl
     return levels_db
 
 
-def table_text(family: CodeFamily, levels_db: dict[Curve, list[float]], command: str) -> str:
+def table_text(family: str, levels_db: dict[Curve, list[float]], command: str) -> str:
     """The table's file: JSON with one curve on each line."""
 
     def section(of_blocks: bool) -> str:
@@ -141,7 +142,7 @@ def table_text(family: CodeFamily, levels_db: dict[Curve, list[float]], command:
         "format_version": json.dumps(FORMAT_VERSION),
         "command": json.dumps(command),
         "about": json.dumps("Es/N0 in dB at which the error rate is Q(margin), by code rate, input and block bits"),
-        "block_bits": json.dumps(TURBO_BLOCK_BITS if family is CodeFamily.TURBO else RCPC_BLOCK_BITS),
+        "block_bits": json.dumps(_recipe(family).block_bits),
         "loss_margins": json.dumps(LOSS_MARGINS),
         "bit_error_margins": json.dumps(BIT_ERROR_MARGINS),
         "losses": section(of_blocks=True),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.fec.estimation import esn0_db_of_bit_errors
-from ...common.fec.tables import bit_error_rate
+from ...common.fec.forecast import bit_error_rate
 from ...common.multimode.design import AIR_BITS, CODES, MAX_BITS, SCALES, ModeSet, Quantisers
+from ...common.radio.estimation import esn0_db_of_bit_errors
 from .histograms import bin_means
 from .partition import Subsets
 from .quantisers import SHAPES, TILTS, flip_distortions, standard_quantisers

@@ -104,7 +104,7 @@ class Summariser:
 
 def _by_rate(packets: Counter[RadioCode]) -> dict[str, int]:
     counts: Counter[str] = Counter()
-    for code in sorted(packets, key=lambda code: code.denominator):
+    for code in sorted(packets, key=lambda code: -code.rate):
         counts[str(code)] += packets[code]
     return dict(counts)
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
 from ...common.accounting import Accounting
-from ...common.fec.codes import CodeFamily
 from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.sdp import SessionDescription
 from ...sender.scheme import KnownChannel, Link, Scheme, StreamSettings, parse_scheme
@@ -60,7 +59,7 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         frame_count=frame_count,
         link=link_of(scenario),
         constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
-        code_family=CodeFamily[scenario.code.upper()],
+        code_family=scenario.code,
         fec_rate=scenario.fec_rate,
         effort=scenario.effort,
         slices=scenario.slices,

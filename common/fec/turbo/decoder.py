@@ -8,13 +8,12 @@ from ...jit.memory import Bytes, Chars, Shorts, Words, copy, fill, scratch, view
 from ...jit.vector import convert, load, store
 from ..codes import RadioCode
 from ..crc import crc_of
-from ..framing import TURBO_TAIL_BITS
-from ..puncturing import TURBO_PERIOD
 from ..soft import Bits, Soft
 from .plan import LANES, MAX_WINDOW_STEPS, TAIL_STEPS, Plan, plan_for
+from .puncturing import TURBO_PERIOD, TURBO_TAIL_BITS
 from .trellis import CERTAIN, CONSTITUENT_SIZE, EMPTY_SLOT, EXTRINSIC, PARITY, PLANE, PRIOR, SYSTEMATIC, map_pass, reset
 
-MAX_ITERATIONS = 12
+MAX_ITERATIONS = 12  # the error-rate tables were simulated with this many
 
 # Each wrong word shown to the CRC is a chance of a false accept, so both decoders must nearly agree first.
 _MAX_DISPUTED_BITS = 2

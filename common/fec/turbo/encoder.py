@@ -5,10 +5,10 @@ import numpy as np
 from ...jit.kernel import kernel
 from ...jit.memory import Bytes, copy, scratch
 from ..codes import RadioCode
-from ..framing import MAX_TURBO_BITS, TURBO_TAIL_BITS
-from ..puncturing import TURBO_PERIOD
 from ..soft import Bits
+from .interleaver import MAX_TURBO_BITS
 from .plan import TAIL_STEPS, Plan, plan_for
+from .puncturing import TURBO_PERIOD, TURBO_TAIL_BITS
 
 _BOTH_PARITIES = 2 * MAX_TURBO_BITS
 

@@ -7,7 +7,8 @@ from itertools import count, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ..framing import MAX_TURBO_BITS, MIN_TURBO_BITS
+MIN_TURBO_BITS = 40
+MAX_TURBO_BITS = 5114
 
 _PRIMES = [n for n in range(7, 258) if all(n % divisor for divisor in range(2, math.isqrt(n) + 1))]
 _SQUARE_53 = range(481, 531)  # these sizes have 10 rows of 53 columns

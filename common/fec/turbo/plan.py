@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from ...jit.memory import Bytes, Words
 from ...jit.struct import Struct
 from ..codes import PUNCTURING_PERIOD, RadioCode
-from ..framing import TURBO_TAIL_BITS, codeword_bits
-from ..puncturing import groups
 from .interleaver import interleaver
+from .puncturing import TURBO_TAIL_BITS, codeword_bits, groups
 
 TAIL_STEPS = TURBO_TAIL_BITS // 4
 LANES = 16

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....common.fec.codes import RadioCode, code_rates
-from ....common.fec.tables import esn0_db_for_loss, loss_probabilities
+from ....common.fec.codes import RadioCode
+from ....common.fec.forecast import esn0_db_for_loss, loss_probabilities
+from ....common.fec.registry import code_rates
 from ....common.wire.timeouts import PLANNED_REPAIR_S
 from ...coder import FrameRequest
 from ...protection.gilbert import MAX_LOSS_RATE, Losses

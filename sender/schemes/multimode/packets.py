@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ....common.fec.framing import coded_bits
+from ....common.fec.registry import coded_bits
 from ....common.jit.kernel import kernel
 from ....common.jit.memory import Bytes, Longs
 from ....common.multimode.blocks import COEFFICIENTS, Grid, blocks_of

@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from ....common.fec.tables import uncoded_bit_error_rate
+from ....common.fec.bpsk import uncoded_bit_error_rate
 from ....common.multimode.codebook import Codebook
 from ....common.multimode.design import Design
 from ...coder import LinkEstimate

@@ -5,8 +5,9 @@ from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
-from ....common.fec.codes import RadioCode, code_rates
-from ....common.fec.tables import loss_probabilities
+from ....common.fec.codes import RadioCode
+from ....common.fec.forecast import loss_probabilities
+from ....common.fec.registry import code_rates
 from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...accounting import packet_bits
 from ...coder import MAX_PAYLOAD_BYTES, LinkEstimate

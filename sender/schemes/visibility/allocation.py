@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....common.fec.codes import RadioCode, code_rates
-from ....common.fec.tables import bit_error_rate, loss_probabilities
+from ....common.fec.codes import RadioCode
+from ....common.fec.forecast import bit_error_rate, loss_probabilities
+from ....common.fec.registry import code_rates
 from ....common.wire.h264_payload import fragment_unit
 from ...accounting import packet_bits
 from ...coder import MAX_PAYLOAD_BYTES

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....common.events import SliceSent
-from ....common.fec.codes import RadioCode, code_rates
+from ....common.fec.codes import RadioCode
+from ....common.fec.registry import code_rates
 from ....common.h264.nal import join_annex_b
 from ....common.video.frame import Frame
 from ....common.wire.h264_payload import fragment_unit, packetize

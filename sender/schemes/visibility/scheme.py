@@ -23,7 +23,7 @@ _EQUAL_DENOMINATOR = 14
 
 def equal_code(settings: StreamSettings) -> RadioCode:
     """8/14 unless `--fec-rate` names another, of the paper's memory-4 family unless `--code` names memory 6."""
-    family = CodeFamily.RCPC6 if settings.code_family is CodeFamily.RCPC6 else CodeFamily.RCPC4
+    family = CodeFamily.RCPC6 if settings.code_family == CodeFamily.RCPC6 else CodeFamily.RCPC4
     return fixed_code(replace(settings, code_family=family)) or RadioCode(family, _EQUAL_DENOMINATOR)
 
 

@@ -6,10 +6,11 @@ from scipy import integrate, special, stats
 
 from fadecast.channel.channel import Channel
 from fadecast.channel.events import ChannelObserved
-from fadecast.channel.radio.damage import Noise, equivalent_esn0_db
+from fadecast.channel.radio.damage import Noise
 from fadecast.channel.radio.noise import noisy_soft_values, standard_normal
+from fadecast.common.fec.bpsk import equivalent_esn0_db
 from fadecast.common.fec.codes import CodeFamily, RadioCode
-from fadecast.common.fec.link import RadioDecoder, protect
+from fadecast.common.radio.link import RadioDecoder, protect
 from fadecast.common.wire.radio import RadioFrame
 from support.material import shared_file
 from support.traffic import cross, radio, rtp

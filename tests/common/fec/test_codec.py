@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 from fadecast.common.fec import codec
-from fadecast.common.fec.blocks import decode_blocks, encode_blocks
-from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
+from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.crc import crc_of
-from fadecast.common.fec.framing import coded_bits, coded_bits_by_size, framing
+from fadecast.common.fec.registry import block_code, code_rates, coded_bits
 from fadecast.common.fec.soft import antipodal, quantize
 
 CODES = [code for family in CodeFamily for code in code_rates(family)]
@@ -21,7 +20,7 @@ SIZES = (0, 1, 2, 3, 20, 100, 101, 636, 637, 1250, 1272, 1273, 1500)
 
 
 def name(code):
-    return f"{code.family.name} {code}"
+    return f"{code.family} {code}"
 
 
 def bits_of(data):
@@ -46,7 +45,7 @@ def test_clean_payloads_come_back_and_noise_does_not_pass(code):
     for size in SIZES:
         payload = rng.bytes(size)
         packed = codec.encode(code, payload)
-        assert len(packed) == math.ceil(coded_bits_by_size(code)[size] / 8)
+        assert len(packed) == math.ceil(coded_bits(code, size) / 8)
         bits = bits_of(packed)[: coded_bits(code, size)]
         assert codec.measure_noise(code, payload, -antipodal(bits)) == (4, len(bits))
         assert codec.decode(code, size, antipodal(bits)) == payload
@@ -76,7 +75,7 @@ def test_threads_do_not_share_buffers():
 
 def test_one_bad_segment_loses_the_payload():
     code, payload = RadioCode(CodeFamily.TURBO, 16), bytes(1000)
-    assert framing(code, len(payload)).blocks == 2
+    assert block_code(code.family).framing(code, len(payload)).blocks == 2
     soft = antipodal(bits_of(codec.encode(code, payload))[: coded_bits(code, len(payload))])
     soft[len(soft) // 2 :] = 0
     assert codec.decode(code, len(payload), soft) is None
@@ -86,7 +85,7 @@ def test_one_bad_segment_loses_the_payload():
 def test_uncoded_bit_errors_match_the_closed_form(esn0_db):
     esn0 = 10 ** (esn0_db / 10)
     soft, _ = quantize(np.random.default_rng(2).normal(1, math.sqrt(0.5 / esn0), (1000, 1000)))
-    bits, _ = decode_blocks(CODES[0], soft, 1000)
+    bits, _ = block_code("turbo").decode_blocks(CODES[0], soft, 1000)
     assert bits.mean() == pytest.approx(0.5 * math.erfc(math.sqrt(esn0)), rel=0.1)
 
 
@@ -102,9 +101,9 @@ def digest_of_failed_decodings():
     rng, digest = np.random.default_rng(4), hashlib.sha256()
     for family in CodeFamily:
         code = RadioCode(family, 14)
-        coded = encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
+        coded = block_code(family).encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
         soft = antipodal(coded) + rng.integers(-30, 31, coded.shape, np.int8)
-        digest.update(decode_blocks(code, soft, 1200, 3)[0].tobytes())
+        digest.update(block_code(family).decode_blocks(code, soft, 1200, 3)[0].tobytes())
     return digest.hexdigest()
 
 

@@ -4,9 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from fadecast.common.fec import tables
-from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
-from fadecast.common.fec.framing import framing
+from fadecast.common.fec import forecast, tables
+from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.registry import block_code, code_rates
 from fadecast.common.fec.simulation import simulate
 
 TURBO, RCPC4, RCPC6 = CodeFamily
@@ -14,13 +14,13 @@ CODES = [code for family in CodeFamily for code in code_rates(family)]
 
 
 def name(code):
-    return f"{code.family.name} {code}"
+    return f"{code.family} {code}"
 
 
 @pytest.mark.parametrize("family", CodeFamily)
 def test_tables_say_how_they_were_made(family):
-    table = json.loads((tables.TABLE_FOLDER / tables.table_name(family)).read_text())
-    assert table["command"] == f"fadecast tables {family.name.lower()}"
+    table = json.loads(block_code(family).table_path.read_text())
+    assert table["command"] == f"fadecast tables {family}"
     assert tuple(table["loss_margins"]) == tables.LOSS_MARGINS
     assert tuple(table["bit_error_margins"]) == tables.BIT_ERROR_MARGINS
 
@@ -43,7 +43,7 @@ def test_tables_say_how_they_were_made(family):
 )
 def test_forecasts_hold_between_the_simulated_sizes(family, denominator, size, hard, probability):
     code = RadioCode(family, denominator)
-    frame, esn0_db = framing(code, size), tables.esn0_db_for_loss(code, size, probability, hard)
+    frame, esn0_db = block_code(family).framing(code, size), forecast.esn0_db_for_loss(code, size, probability, hard)
     counts = simulate(code, frame.block_bits, frame.crc_bytes, esn0_db, hard, np.random.default_rng(0), 120, 10**5)
     assert 0.6 < (1 - (1 - counts.block_error_rate) ** frame.blocks) / probability < 1.6
 
@@ -52,8 +52,8 @@ def test_forecasts_hold_between_the_simulated_sizes(family, denominator, size, h
 @pytest.mark.parametrize("code", CODES, ids=name)
 def test_losses_fall_from_one_to_zero_and_both_lookups_agree(code, hard):
     sizes, snrs_db = np.array([1, 20, 333, 636, 637, 1500, 4000]), np.arange(-25, 25, 0.25)
-    losses = tables.loss_probabilities(code, sizes[:, None], snrs_db, hard)
-    plain = [[tables.loss_probability(code, size, snr, hard) for snr in snrs_db.tolist()] for size in sizes.tolist()]
+    losses = forecast.loss_probabilities(code, sizes[:, None], snrs_db, hard)
+    plain = [[forecast.loss_probability(code, size, snr, hard) for snr in snrs_db.tolist()] for size in sizes.tolist()]
     assert np.allclose(losses, plain, rtol=1e-3, atol=1e-30)
     assert (np.diff(losses) <= 0).all()
     assert (losses[:, 0] > 0.999).all()
@@ -64,19 +64,19 @@ def test_losses_fall_from_one_to_zero_and_both_lookups_agree(code, hard):
 @pytest.mark.parametrize("family", CodeFamily)
 def test_stronger_codes_need_less_power(family, hard):
     for size in (10, 100, 1000):
-        needed_db = [tables.esn0_db_for_loss(code, size, 0.05, hard) for code in code_rates(family)]
+        needed_db = [forecast.esn0_db_for_loss(code, size, 0.05, hard) for code in code_rates(family)]
         assert needed_db == sorted(needed_db, reverse=True)
 
 
 def test_uncoded_losses_are_the_closed_form():
     bit_error_rate = 0.5 * math.erfc(math.sqrt(10**0.7))
-    assert tables.loss_probability(CODES[0], 50, 7.0) == pytest.approx(1 - (1 - bit_error_rate) ** (8 * 52))
+    assert forecast.loss_probability(CODES[0], 50, 7.0) == pytest.approx(1 - (1 - bit_error_rate) ** (8 * 52))
 
 
 @pytest.mark.parametrize(("code", "esn0_db"), [(RadioCode(RCPC4, 12), -0.9), (RadioCode(RCPC6, 24), -0.9)])
 def test_bit_error_rates_on_a_bad_binary_channel(code, esn0_db):
     counts = simulate(code, 1000, 0, esn0_db, True, np.random.default_rng(1), 400, 10**4)
-    assert tables.bit_error_rate(code, esn0_db, hard=True) == pytest.approx(
+    assert forecast.bit_error_rate(code, esn0_db, hard=True) == pytest.approx(
         counts.bit_errors / counts.blocks / 1000, 0.25
     )
-    assert tables.bit_error_rate(code, -60, hard=True) == pytest.approx(0.5, abs=0.01)
+    assert forecast.bit_error_rate(code, -60, hard=True) == pytest.approx(0.5, abs=0.01)

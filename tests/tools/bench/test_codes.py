@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fadecast.common.fec import rcpc
 from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.rcpc import viterbi
 from fadecast.common.fec.soft import quantize
 from fadecast.tools.bench import codes
 
@@ -11,11 +11,11 @@ from fadecast.tools.bench import codes
 def test_libosmocore_decodes_our_code_as_we_do(family):
     code, rng = RadioCode(family, 16), np.random.default_rng(0)
     sent = rng.integers(0, 2, (50, 500), np.uint8)
-    soft, _ = quantize(rng.normal(1.0 - 2 * rcpc.encode(code, sent), 0.85))
+    soft, _ = quantize(rng.normal(1.0 - 2 * viterbi.encode(code, sent), 0.85))
     peer = codes.osmocore_decoder(code, soft, 500)
     if peer is None:
         pytest.skip("needs libosmocore")
-    ours = rcpc.decode(code, soft, 500)
+    ours = viterbi.decode(code, soft, 500)
     assert np.sum(peer() != ours) < 0.25 * np.sum(sent != ours)  # equally likely paths may be told apart differently
 
 

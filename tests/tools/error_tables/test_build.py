@@ -3,19 +3,20 @@ import math
 
 import pytest
 
-from fadecast.common.fec import tables
+from fadecast.common.fec import bpsk, tables
 from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.registry import block_code
 from fadecast.tools.cli.main import main
 from fadecast.tools.error_tables import build as error_tables
 from fadecast.tools.error_tables.build import Curve, Point, fit_levels_db
 
 
 def shipped(family):
-    return json.loads((tables.TABLE_FOLDER / tables.table_name(family)).read_text())
+    return json.loads(block_code(family).table_path.read_text())
 
 
 def test_the_fit_recovers_and_extends_the_uncoded_curve():
-    points = [Point(esn0_db, tables.uncoded_bit_error_rate(esn0_db), 100) for esn0_db in range(-6, 7)]
+    points = [Point(esn0_db, bpsk.uncoded_bit_error_rate(esn0_db), 100) for esn0_db in range(-6, 7)]
     margins = (1.0, 2.0, 5.0)
     assert fit_levels_db(points, margins) == pytest.approx([10 * math.log10(z**2 / 2) for z in margins], abs=0.01)
 

@@ -3,14 +3,14 @@ import random
 import numpy as np
 import pytest
 
-from fadecast.common.fec.estimation import esn0_db_of_bit_errors
-from fadecast.common.fec.framing import coded_bits
+from fadecast.common.fec.registry import coded_bits
 from fadecast.common.fec.soft import antipodal
 from fadecast.common.multimode.blocks import LUMA, Grid
 from fadecast.common.multimode.design import MODE_CODE, SCALES, Quantisers
 from fadecast.common.multimode.layout import Layout
 from fadecast.common.multimode.library import shipped_codebook
 from fadecast.common.multimode.protection import protect_classes
+from fadecast.common.radio.estimation import esn0_db_of_bit_errors
 from fadecast.common.video.metrics import mse
 from fadecast.common.wire.rtp import MalformedPacket
 from fadecast.common.wire.trailer import Demodulated

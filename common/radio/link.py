@@ -7,25 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..fec import codec
+from ..fec.codes import RadioCode
+from ..fec.registry import can_extend, channel_code, coded_bits, codeword_shape, known_codes
+from ..fec.soft import Bits, Soft, quantize
 from ..wire.radio import (
     RADIO_PAYLOAD_TYPE,
     TRAILED_PAYLOAD_TYPE,
     Increment,
     RadioFrame,
-    can_extend,
     rtp_header_bytes,
     with_payload_type,
 )
 from ..wire.trailer import Demodulated
-from . import codec
-from .codes import CodeFamily, RadioCode, code_rates
-from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, blind_variance, equivalent_esn0_db, noise_variance
-from .framing import coded_bits, framing
-from .soft import Bits, quantize
-from .tables import loss_probability
+from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, blind_variance, effective_esn0_db, noise_variance
 
 MAX_REMEMBERED_FAILURES = 512
-_MIN_COMBINING_VARIANCE = 0.05
+_MIN_COMBINING_VARIANCE = 0.05  # an Es/N0 of 10 dB: a cleaner frame's weight would drown the others in int8
 
 
 def protect(packet: bytes, code: RadioCode, trailer: Bits | None = None) -> bytes:
@@ -59,14 +57,16 @@ def _frame(
 
 
 class Reception(NamedTuple):
+    """What the receiver made of one frame."""
+
     frame: RadioFrame
     packet: bytes | None  # what `protect` was given; for an increment, the earlier packet. None if the CRC failed.
     esn0_db: float  # of the AWGN channel that would be as good; for hard bits, the one with their bit error rate
     hard_decisions: bool
 
 
-class _Evidence:
-    """The sum of the log-likelihood ratios received so far for a packet that has not passed its CRC."""
+class _SoftBuffer:
+    """HARQ's soft buffer: the summed log-likelihood ratios of a packet that has not passed its CRC."""
 
     def __init__(self, first: RadioFrame) -> None:
         self.first = first
@@ -103,15 +103,20 @@ def _weighted(frame: RadioFrame) -> NDArray[np.float32]:
     if frame.demodulation:
         gain_spread = frame.demodulation.gain_spread
         variance = noise_variance(blind_variance(soft, gain_spread), gain_spread) if frame.is_soft else 1.0
-    blocks = framing(frame.code, frame.payload_bytes).blocks
+    blocks = codeword_shape(frame.code, frame.payload_bytes)[0]
     return np.divide(soft.reshape(blocks, -1), max(variance, _MIN_COMBINING_VARIANCE), dtype=np.float32)
+
+
+def _decode_and_measure(frame: RadioFrame, soft: Soft) -> tuple[bytes, codec.Noise] | tuple[None, None]:
+    payload = codec.decode(frame.code, frame.payload_bytes, soft)
+    return (None, None) if payload is None else (payload, codec.measure_noise(frame.code, payload, soft))
 
 
 class RadioDecoder:
     """Decodes the frames of one link. It keeps recent failures, to combine them with further parity or a repeat."""
 
     def __init__(self) -> None:
-        self._failures: dict[tuple[int, int], _Evidence] = {}  # by payload type and sequence number, oldest first
+        self._failures: dict[tuple[int, int], _SoftBuffer] = {}  # by payload type and sequence number, oldest first
         self._bit_errors = BitErrorMeter()
 
     def decode(self, frames: Iterable[RadioFrame]) -> list[Reception]:
@@ -120,7 +125,7 @@ class RadioDecoder:
     def _receive_trailed(self, frame: RadioFrame) -> Reception:
         values = frame.soft_values()
         codeword = values[: len(values) - frame.trailer_bits]
-        payload, noise = codec.decode_and_measure(frame.code, frame.payload_bytes, codeword.tobytes())
+        payload, noise = _decode_and_measure(frame, codeword)
         esn0_db, packet = self._esn0_db(frame, len(codeword), noise), None
         front_end = frame.demodulation
         hard_decisions = front_end is not None and not front_end.soft
@@ -132,33 +137,33 @@ class RadioDecoder:
         return Reception(frame, packet, esn0_db, hard_decisions)
 
     def _receive(self, frame: RadioFrame) -> Reception:
-        soft = frame.values if frame.is_soft else frame.soft_values().tobytes()
+        soft = frame.soft_values()
         sequence = frame.increment.sequence if frame.increment else int.from_bytes(frame.rtp_header[2:4])
         key = frame.payload_type, sequence
-        evidence = self._failures.pop(key, None)
-        if evidence and not evidence.concerns(frame):
-            evidence = None
-        header = evidence.first.rtp_header if evidence else frame.rtp_header
+        buffer = self._failures.pop(key, None)
+        if buffer and not buffer.concerns(frame):
+            buffer = None
+        header = buffer.first.rtp_header if buffer else frame.rtp_header
         # A repeat may decode alone, but only the earlier frame has the packet's header.
-        stands_alone = not frame.increment or (evidence is not None and frame.increment.after is None)
+        stands_alone = not frame.increment or (buffer is not None and frame.increment.after is None)
         payload = noise = None
         if stands_alone:
-            payload, noise = codec.decode_and_measure(frame.code, frame.payload_bytes, soft)
-        if payload is None and evidence:
-            evidence.add(frame)
-            if (payload := evidence.decode()) is not None:
+            payload, noise = _decode_and_measure(frame, soft)
+        if payload is None and buffer:
+            buffer.add(frame)
+            if (payload := buffer.decode()) is not None:
                 after = frame.increment.after if frame.increment else None
-                noise = codec.measure_noise(frame.code, payload, frame.soft_values(), after)
+                noise = codec.measure_noise(frame.code, payload, soft, after)
         elif payload is None and not frame.increment:
-            evidence = _Evidence(frame)
-        if payload is None and evidence:
-            self._remember(key, evidence)
+            buffer = _SoftBuffer(frame)
+        if payload is None and buffer:
+            self._remember(key, buffer)
         packet = None if payload is None else with_payload_type(header, frame.payload_type) + payload
         hard_decisions = frame.demodulation is not None and not frame.demodulation.soft
         return Reception(frame, packet, self._esn0_db(frame, len(soft), noise), hard_decisions)
 
-    def _remember(self, key: tuple[int, int], evidence: _Evidence) -> None:
-        self._failures[key] = evidence
+    def _remember(self, key: tuple[int, int], buffer: _SoftBuffer) -> None:
+        self._failures[key] = buffer
         if len(self._failures) > MAX_REMEMBERED_FAILURES:
             del self._failures[next(iter(self._failures))]
 
@@ -171,7 +176,7 @@ class RadioDecoder:
             return min(max(known_esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
         if is_soft:
             variance = noise.variance if noise else blind_variance(frame.soft_values()[:bit_count], gain_spread)
-            return equivalent_esn0_db(noise_variance(variance, gain_spread), gain_spread)
+            return effective_esn0_db(noise_variance(variance, gain_spread), gain_spread)
         if noise:
             self._bit_errors.count(noise.bit_errors, bit_count)
         elif not frame.increment:
@@ -179,8 +184,7 @@ class RadioDecoder:
         return self._bit_errors.esn0_db
 
 
-def warm_up(families: Iterable[CodeFamily] = CodeFamily) -> None:
-    """Loads the kernels and these families' error-rate tables, so that the first packet does not wait for them."""
-    codec.warm_up()
-    for family in families:
-        loss_probability(code_rates(family)[-1], 1, 0.0)
+def warm_up(families: Iterable[str] | None = None) -> None:
+    """Loads these codes' kernels and tables, by default those of all, so that the first packet does not wait."""
+    for family in families or known_codes():
+        channel_code(family).warm_up()

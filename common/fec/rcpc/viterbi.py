@@ -1,4 +1,4 @@
-"""Rate-compatible punctured convolutional codes, and their Viterbi decoder with one state in each lane.
+"""The RCPC encoder, and its Viterbi decoder with one state in each lane.
 
 A state is the last `memory` input bits, the newest on top. Blocks end with zeros that return to state 0, and the
 decoder traces back from there over the whole block, so it is exactly maximum likelihood.
@@ -10,24 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ..jit.kernel import kernel
-from ..jit.memory import Bytes, Chars, Longs, Shorts, fill, view
-from ..jit.struct import Struct
-from ..jit.vector import Pattern, load, mask_bits, minimum, shuffle
-from .codes import PUNCTURING_PERIOD, CodeFamily, RadioCode
-from .framing import RCPC_MEMORY, codeword_bits
-from .puncturing import groups
-from .soft import Bits, Soft
-
-# The current input is the top bit.
-GENERATORS = {CodeFamily.RCPC4: (0o23, 0o35, 0o27, 0o33), CodeFamily.RCPC6: (0o133, 0o171, 0o145)}
+from ...jit.kernel import kernel
+from ...jit.memory import Bytes, Chars, Longs, Shorts, fill, view
+from ...jit.struct import Struct
+from ...jit.vector import Pattern, load, mask_bits, minimum, shuffle
+from ..codes import PUNCTURING_PERIOD, RadioCode
+from ..soft import Bits, Soft
+from .puncturing import GENERATORS, RCPC_MEMORY, codeword_bits, groups
 
 MAX_STREAMS = 4  # the most that a family has; the missing ones stay erased
-_IMPOSSIBLE = 8192
+_IMPOSSIBLE = 8192  # a start metric that no path makes up for, and that leaves room in int16
 _NORMALISE_MASK = 31  # a step moves a metric by at most 512
 
 
 class Trellis(Struct):
+    """What the kernels need to know of one rate."""
+
     memory: int
     outputs: Bytes  # by register contents: stream s in bit s
     signs: Shorts  # by stream and state: -1 where the branch from the even predecessor sends a 1, otherwise +1
@@ -114,6 +112,7 @@ def _trace_back(choices: Longs, block_bits: int, memory: int, bits: Bytes) -> No
 
 
 def _survivor_chooser(memory: int) -> Callable[..., Any]:
+    """The add-compare-select kernel for this many states. It writes one word of decisions for each step."""
     states = 1 << memory
     even_predecessors = Pattern(2 * state % states for state in range(states))
     odd_predecessors = Pattern(2 * state % states + 1 for state in range(states))

@@ -4,12 +4,13 @@ import struct
 import numpy as np
 import pytest
 
-from fadecast.common.fec import link
+from fadecast.common.fec.bpsk import uncoded_bit_error_rate
 from fadecast.common.fec.codes import CodeFamily, RadioCode
-from fadecast.common.fec.estimation import MAX_ESN0_DB, MIN_ESN0_DB
-from fadecast.common.fec.framing import coded_bits
-from fadecast.common.fec.link import RadioDecoder, further_parity, protect
-from fadecast.common.fec.tables import esn0_db_for_loss, loss_probability, uncoded_bit_error_rate
+from fadecast.common.fec.forecast import esn0_db_for_loss, loss_probability
+from fadecast.common.fec.registry import coded_bits
+from fadecast.common.radio import link
+from fadecast.common.radio.estimation import MAX_ESN0_DB, MIN_ESN0_DB
+from fadecast.common.radio.link import RadioDecoder, further_parity, protect
 from fadecast.common.wire.radio import RadioFrame
 from support.damage import DAMAGED_INPUTS
 
@@ -138,7 +139,7 @@ def test_impossible_increments_are_refused(sent):
 def test_damaged_datagrams_never_crash_the_decoder(rng):
     decoder, parsed = RadioDecoder(), 0
     for _ in range(DAMAGED_INPUTS):
-        family = CodeFamily(rng.integers(3))
+        family = list(CodeFamily)[rng.integers(3)]
         packet, weak = rtp(int(rng.integers(3)), rng.bytes(rng.choice([0, 1, 30]))), RadioCode(family, 10)
         sent = protect(packet, weak) if rng.random() < 0.5 else further_parity(packet, weak, RadioCode(family, 16))
         damaged = bytearray(noisy(sent, -3, rng, hard=rng.random() < 0.5).serialize() if rng.random() < 0.8 else sent)

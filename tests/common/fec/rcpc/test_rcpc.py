@@ -4,12 +4,12 @@ import itertools
 import numpy as np
 import pytest
 
-from fadecast.common.fec import rcpc
-from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
-from fadecast.common.fec.framing import RCPC_MEMORY
-from fadecast.common.fec.puncturing import groups
+from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.forecast import bit_error_rate
+from fadecast.common.fec.rcpc import viterbi
+from fadecast.common.fec.rcpc.puncturing import GENERATORS, RCPC_MEMORY, groups
+from fadecast.common.fec.registry import code_rates
 from fadecast.common.fec.simulation import simulate
-from fadecast.common.fec.tables import bit_error_rate
 
 FREE_DISTANCES = {
     CodeFamily.RCPC4: [2, 3, 4, 5, 7, 7, 8, 9, 11, 11, 13, 13, 15],
@@ -21,12 +21,12 @@ PAPER_MODEL = {-2: (-1.59, 1.82), -1: (-2.15, 2.35), 0: (-2.59, 2.46), 1: (-3.11
 
 
 def name(code):
-    return f"{code.family.name} {code}"
+    return f"{code.family} {code}"
 
 
 def free_distance(code):
     """The lightest path that leaves state 0, at any phase of the puncturing, and returns."""
-    memory, generators = RCPC_MEMORY[code.family], rcpc.GENERATORS[code.family]
+    memory, generators = RCPC_MEMORY[code.family], GENERATORS[code.family]
 
     def weight(register, phase):
         return sum((register & generators[stream]).bit_count() & 1 for stream, at in groups(code) if at == phase)
@@ -51,10 +51,10 @@ def test_free_distances(family):
 @pytest.mark.parametrize("code", CODES, ids=name)
 def test_encoder_is_a_punctured_convolution(code):
     bits = np.random.default_rng(0).integers(0, 2, 101, np.uint8)
-    streams = [np.convolve(bits, [int(tap) for tap in f"{g:b}"]) % 2 for g in rcpc.GENERATORS[code.family]]
+    streams = [np.convolve(bits, [int(tap) for tap in f"{g:b}"]) % 2 for g in GENERATORS[code.family]]
     expected = np.concatenate([streams[stream][phase::8] for stream, phase in groups(code)])
     assert len(groups(code)) == code.denominator
-    assert np.array_equal(rcpc.encode(code, bits[None])[0], expected)
+    assert np.array_equal(viterbi.encode(code, bits[None])[0], expected)
 
 
 @pytest.mark.damage
@@ -62,9 +62,9 @@ def test_encoder_is_a_punctured_convolution(code):
 @pytest.mark.parametrize("code", CODES, ids=name)
 def test_viterbi_is_maximum_likelihood(code, levels):
     for block_bits in (1, 11):
-        codewords = rcpc.encode(code, np.array(list(itertools.product((0, 1), repeat=block_bits)), np.uint8))
+        codewords = viterbi.encode(code, np.array(list(itertools.product((0, 1), repeat=block_bits)), np.uint8))
         soft = np.random.default_rng(1).choice(levels, (40, codewords.shape[1])).astype(np.int8)
-        chosen = rcpc.encode(code, rcpc.decode(code, soft, block_bits))
+        chosen = viterbi.encode(code, viterbi.decode(code, soft, block_bits))
         costs = soft.astype(int)
         assert np.array_equal((costs * chosen).sum(axis=1), (costs @ codewords.T).min(axis=1))
 
@@ -73,8 +73,8 @@ def test_viterbi_is_maximum_likelihood(code, levels):
 def test_metrics_do_not_overflow_on_long_blocks_of_extreme_values(family):
     code = code_rates(family)[-1]
     sent = np.random.default_rng(2).integers(0, 2, (2, 20_000), np.uint8)
-    soft = np.where(rcpc.encode(code, sent), -128, 127).astype(np.int8)
-    assert np.array_equal(rcpc.decode(code, soft, sent.shape[1]), sent)
+    soft = np.where(viterbi.encode(code, sent), -128, 127).astype(np.int8)
+    assert np.array_equal(viterbi.decode(code, soft, sent.shape[1]), sent)
 
 
 @pytest.mark.parametrize("esn0_db", PAPER_MODEL)
@@ -89,4 +89,4 @@ def test_bit_error_rates_are_within_a_factor_of_two_of_the_paper(denominator, es
 
 def test_rows_of_the_wrong_length_are_refused():
     with pytest.raises(ValueError, match="soft values"):
-        rcpc.decode(CODES[0], np.zeros((1, 10), np.int8), 100)
+        viterbi.decode(CODES[0], np.zeros((1, 10), np.int8), 100)

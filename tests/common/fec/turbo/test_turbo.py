@@ -5,15 +5,16 @@ import zlib
 import numpy as np
 import pytest
 
-from fadecast.common.fec.codes import CodeFamily, RadioCode, code_rates
+from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.crc import append_crcs
-from fadecast.common.fec.puncturing import TURBO_PERIOD, groups
+from fadecast.common.fec.forecast import esn0_db_for_loss
+from fadecast.common.fec.registry import code_rates
 from fadecast.common.fec.simulation import simulate
 from fadecast.common.fec.soft import antipodal, quantize
-from fadecast.common.fec.tables import esn0_db_for_loss
 from fadecast.common.fec.turbo import decoder, encoder, trellis
 from fadecast.common.fec.turbo.interleaver import interleaver
 from fadecast.common.fec.turbo.plan import LANES
+from fadecast.common.fec.turbo.puncturing import TURBO_PERIOD, groups
 from support.material import shared_file
 
 CODES = code_rates(CodeFamily.TURBO)[1:]

@@ -2,23 +2,23 @@
 
 import math
 from collections import deque
-from statistics import NormalDist
 
 import numpy as np
 
-from .codes import RadioCode
-from .framing import coded_bits
-from .soft import SOFT_LIMIT, SOFT_SCALE, Soft
-from .tables import esn0_db_for_loss, uncoded_bit_error_rate
+from ..fec.bpsk import ERROR_FREE_ESN0_DB, equivalent_esn0_db, uncoded_bit_error_rate
+from ..fec.codes import RadioCode
+from ..fec.forecast import esn0_db_for_loss
+from ..fec.registry import coded_bits
+from ..fec.soft import SOFT_LIMIT, SOFT_SCALE, Soft
 
 MIN_ESN0_DB = -20.0
-MAX_ESN0_DB = 30.0
+MAX_ESN0_DB = ERROR_FREE_ESN0_DB
 
 _ROUNDING_VARIANCE = 1 / (12 * SOFT_SCALE**2)
 _MIN_VARIANCE = 0.5 * 10 ** (-MAX_ESN0_DB / 10)
 _MAGNITUDES = np.arange(SOFT_LIMIT + 2) / SOFT_SCALE
-_REFINEMENTS = 3
-_FLAT_GAIN_SPREAD = 0.01
+_REFINEMENTS = 3  # steps of expectation-maximisation
+_FLAT_GAIN_SPREAD = 0.01  # those steps assume one gain for all symbols
 # A symbol's mutual information is close to 1 - exp(-Es/N0 / ln 2).
 _INFORMATION_SCALE = math.log(2)
 
@@ -29,7 +29,10 @@ def noise_variance(variance: float, gain_spread: float) -> float:
 
 
 def blind_variance(soft: Soft, gain_spread: float) -> float:
-    """From the second moment, then by expectation-maximisation, which is far steadier where the noise is weak."""
+    """The variance of soft values around the unknown symbols.
+
+    It starts from their second moment. Expectation-maximisation then makes it far steadier where the noise is weak.
+    """
     shares = np.bincount(np.abs(soft).view(np.uint8), minlength=len(_MAGNITUDES)) / len(soft)
     power, weighted = float(shares @ _MAGNITUDES**2), shares * _MAGNITUDES
     variance = power - 1
@@ -38,7 +41,7 @@ def blind_variance(soft: Soft, gain_spread: float) -> float:
     return variance
 
 
-def equivalent_esn0_db(variance: float, gain_spread: float = 0.0) -> float:
+def effective_esn0_db(variance: float, gain_spread: float = 0.0) -> float:
     """The Es/N0 of the AWGN channel that carries as much information, taking the power gains as gamma distributed."""
     esn0 = 0.5 / variance
     if gain_spread > 0:
@@ -48,19 +51,17 @@ def equivalent_esn0_db(variance: float, gain_spread: float = 0.0) -> float:
 
 
 def esn0_db_of_bit_errors(rate: float) -> float:
-    """That of the AWGN channel whose hard decisions are wrong as often."""
-    if rate <= 0:
-        return MAX_ESN0_DB
-    return 10 * math.log10(NormalDist().inv_cdf(min(rate, uncoded_bit_error_rate(MIN_ESN0_DB))) ** 2 / 2)
+    """The Es/N0 at which hard decisions are wrong this often, but no less than a receiver reports."""
+    return equivalent_esn0_db(min(rate, uncoded_bit_error_rate(MIN_ESN0_DB)))
 
 
 class BitErrorMeter:
     """The bit error rate of a link that delivers hard bits, over just enough recent packets to be meaningful."""
 
-    ENOUGH_ERRORS = 12
+    ENOUGH_ERRORS = 12  # gives the rate to about 30%
     MAX_PACKETS = 4096
     SURPRISE_DEVIATIONS = 2.5  # so many fewer errors than expected mean that the channel has changed
-    OUTAGE_STEP_DB = 0.2
+    OUTAGE_STEP_DB = 0.2  # each failure in a row is taken to have met so much less, up to the limit below
     MAX_OUTAGE_DB = 6.0
 
     def __init__(self) -> None:

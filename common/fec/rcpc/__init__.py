@@ -1,0 +1,1 @@
+"""Rate-compatible punctured convolutional (RCPC) codes of memory 4 and 6."""
