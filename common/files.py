@@ -36,9 +36,3 @@ class RecordFile:
 
     def close(self) -> None:
         self._file.close()
-
-
-def refuse_overwriting_input(source: str | os.PathLike[str], target: Path) -> None:
-    with contextlib.suppress(OSError):
-        if target.samefile(source):
-            raise InputError(f"{target} is the input too: writing to it would destroy it")

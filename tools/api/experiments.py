@@ -36,11 +36,13 @@ def simulate(file: str | os.PathLike[str] | None = None, /, **options: Any) -> d
     `options` are the keys of a scenario file, and win over those of `file`. `scheme` may be a Policy, and `channel`
     a ChannelModel or a list that chains models and specs. Files are written only if `out` is given.
     """
+    from ..results.folder import check_folder
     from ..virtual import simulation
 
-    scenario = load_scenario(file) if file else Scenario.from_user({})
+    scenario = (load_scenario(file) if file else Scenario.from_user({})).changed(**options)
+    check_folder(scenario, Path(file) if file else None)
     notices = _Notices()
-    return simulation.simulate(scenario.changed(**options), [notices], notices.tell)
+    return simulation.simulate(scenario, [notices], notices.tell)
 
 
 def sweep(

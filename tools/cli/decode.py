@@ -10,6 +10,9 @@ from typing import Annotated, Literal
 import typer
 
 from ...common.errors import InputError
+from ...common.video.frame import VideoFormat
+from ..outputs.signatures import Y4M_HEAD, begins_with
+from .options import OverwriteFile
 
 _DEFAULT_FPS = Fraction(30)
 _CHUNK_BYTES = 1 << 20
@@ -19,17 +22,18 @@ def command(
     source: Annotated[Path, typer.Argument(metavar="IN.h264", help="An H.264 byte stream (Annex B).")],
     target: Annotated[Path, typer.Argument(metavar="OUT.yuv", help="Raw I420, or with the suffix .y4m, YUV4MPEG2.")],
     conceal: Annotated[Literal["copy", "motion"], typer.Option(help="How missing slices are concealed.")] = "motion",
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Decode an H.264 Constrained Baseline stream with our decoder, those of schemes gscp and leaky included."""
-    from ...common.files import refuse_overwriting_input
     from ...common.h264.nal import read_annex_b
     from ...common.h264.reference_filter import ReferenceFilter
     from ...common.h264.stream import decode_pictures
-    from ...common.video.frame import VideoFormat
     from ...common.video.writer import VideoWriter
+    from ..outputs.file import OutputFile
     from .console import Console
 
-    refuse_overwriting_input(source, target)
+    if target.suffix.lower() not in (".y4m", ".yuv"):
+        raise InputError(f"{target}: uncompressed video is written as .y4m or .yuv")
     with Console() as console:
         pictures = decode_pictures(read_annex_b(_chunks(source)), conceal)
         first = next(pictures, None)
@@ -37,7 +41,8 @@ def command(
             raise InputError(f"{source} holds no H.264 picture with its parameter sets")
         video = VideoFormat(first.frame.width, first.frame.height, first.sps.fps or _DEFAULT_FPS)
         count = damaged = 0
-        with VideoWriter(target, video) as writer:
+        output = OutputFile(target, [source], overwrite or _may_be_decoded(target, video))
+        with output.growing() as path, VideoWriter(path, video) as writer:
             for count, picture in enumerate(itertools.chain([first], pictures), start=1):
                 writer.write(picture.frame)
                 if picture.frame.y.shape != first.frame.y.shape:
@@ -50,6 +55,13 @@ def command(
         f"; it uses {usual_filter.kind.name.lower()} prediction, which other decoders lack" if usual_filter else ""
     )
     print(f"{target}: {count} frames of {video.width}x{video.height}{concealed}{filtered}")
+
+
+def _may_be_decoded(path: Path, video: VideoFormat) -> bool:
+    """Whether the file could be an earlier output. Raw video has no header, so whole frames are the only sign."""
+    if path.suffix.lower() == ".y4m":
+        return begins_with(path, Y4M_HEAD)
+    return path.is_file() and path.stat().st_size % (video.width * video.height * 3 // 2) == 0
 
 
 def _chunks(path: Path) -> Iterator[bytes]:

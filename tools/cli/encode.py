@@ -9,7 +9,7 @@ import typer
 from ...common.errors import InputError
 from ...common.units import parse_probability
 from ..scenario.model import Scenario
-from .options import scenario_options
+from .options import OverwriteFile, scenario_options
 
 
 @scenario_options("frames", "duration", "fps", "size", "bitrate", "effort", "slices", file=False)
@@ -21,15 +21,18 @@ def command(
     estimate: Annotated[
         Literal["auto", "rope", "block"], typer.Option(help="The distortion estimate under --loss.")
     ] = "auto",
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Encode a video as H.264 Constrained Baseline.
 
     With --loss, the encoder expects frame-copy concealment and an intact first picture, and discards nothing.
     The bit rate counts NAL units without their start codes.
     """
-    from ...common.files import RecordFile, refuse_overwriting_input
+    from ...common.files import RecordFile
     from ...common.video.metrics import psnr_db
     from ...sender.h264.standalone import encode_frames, nal_bits, standalone_coder
+    from ..outputs.file import OutputFile
+    from ..outputs.signatures import H264_HEAD, begins_with
     from ..scenario.build import open_source, stream_settings
     from .console import Console
 
@@ -39,13 +42,13 @@ def command(
         raise InputError(f"loss: {error}") from None
     if target.suffix.lower() in (".mp4", ".mkv", ".mov", ".avi", ".webm", ".ts", ".y4m", ".yuv"):
         raise InputError(f"{target}: the output is a bare H.264 stream, so give it a name that ends in .h264")
-    refuse_overwriting_input(source, target)
+    output = OutputFile(target, [source], overwrite or begins_with(target, H264_HEAD))
     scenario = scenario.changed(input=source)
     with Console() as console, contextlib.closing(open_source(scenario, console.notice)) as video:
         settings = stream_settings(scenario, video.format, video.frame_count)
         coder = standalone_coder(settings, loss_rate, estimate)
         count, bits, psnr_sum_db = 0, 0, 0.0
-        with contextlib.closing(RecordFile(target)) as file:
+        with output.growing() as path, contextlib.closing(RecordFile(path)) as file:
             for count, coded in enumerate(encode_frames(coder, video, settings), start=1):
                 file.write(coded.stream)
                 bits += nal_bits(coded.stream)

@@ -19,6 +19,10 @@ CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
 STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "seed")
 
+# For a command that writes one file.
+OverwriteFile = Annotated[
+    bool, typer.Option("--overwrite", help="If another file has the output's name, rename it earlier-1-NAME.")
+]
 # For a command that has no source. A scenario file's `duration` is the stream's, and this one may start long before.
 TimeLimit = Annotated[str | None, typer.Option("--duration", metavar="TIME", help="Stop after this long.")]
 
@@ -37,7 +41,12 @@ def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable
         def with_scenario(scenario_file: Path | None = None, **arguments: Any) -> None:
             flags = {key: value for key in keys if (value := arguments.pop(key)) not in (None, [])}
             base = load_scenario(scenario_file) if scenario_file else Scenario.from_user(defaults)
-            command(scenario=base.changed(**flags), **arguments)
+            scenario = base.changed(**flags)
+            if scenario_file and "out" in keys:
+                from ..results.folder import check_folder
+
+                check_folder(scenario, scenario_file)
+            command(scenario=scenario, **arguments)
 
         own = inspect.signature(command, eval_str=True).parameters
         parameters = [

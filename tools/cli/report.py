@@ -15,6 +15,8 @@ def command(
     require: Require = None,
 ) -> None:
     """Write DIR/report.html, and its plots as SVG and PDF."""
+    from ..outputs.folder import OutputFolder
+    from ..outputs.names import REPORT_FILES
     from ..report.page import REPORT
     from ..report.run_report import write_run_report
     from ..report.sweep_report import write_sweep_report
@@ -30,7 +32,8 @@ def command(
                 'a sweep keeps no pictures to measure: add metrics = ["vmaf"] to its file and run it again'
             )
         requirements = parse_requirements(require or (), results._options.metrics)
-        write_sweep_report(results, folder)
+        with OutputFolder(folder).replacing(REPORT_FILES) as staging:
+            write_sweep_report(results, staging)
         figures = {point_name(point.at): point.mean for point in results.tried if point.chosen}
     elif (folder / "summary.json").is_file():
         metrics = ("ssim", "vmaf") if vmaf else ("ssim",)
@@ -39,5 +42,5 @@ def command(
             figures = {"": write_run_report(folder, metrics, console.notice)}
     else:
         raise InputError(f"{folder} is not a folder with the summary.json of a run or the {RESULTS_JSON} of a sweep")
-    print(f"report: {folder / REPORT}")
+    print(f"report: {OutputFolder(folder).path_of(REPORT)}")
     enforce(requirements, figures)

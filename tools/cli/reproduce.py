@@ -23,6 +23,7 @@ def command(
 
     After an interruption, the same command goes on where it stopped.
     """
+    from ..outputs.folder import OutputFolder
     from ..report.page import REPORT
     from ..reproduce.clips import Clips
     from ..reproduce.experiment import Experiment
@@ -47,7 +48,7 @@ def command(
         results[stem] = run_with_progress(plan, workers, scheduler)
         experiment.write_sweep_file(stem, folder, overwrite)
         print_sweep(results[stem])
-        print(f"report: {folder / stem / REPORT}\n", flush=True)
+        print(f"report: {OutputFolder(folder / stem).path_of(REPORT)}\n", flush=True)
     for outcome in results.values():
         fail_if_incomplete(outcome)
     findings = list(paper.findings(results, sequences, quick))

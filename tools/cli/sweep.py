@@ -24,6 +24,7 @@ def command(
 
     After an interruption or a change to the file, the same command runs only what is new.
     """
+    from ..outputs.folder import OutputFolder
     from ..report.page import REPORT
     from ..results.folder import DEFAULT_PARENT
     from ..results.requirements import parse_requirements
@@ -37,6 +38,6 @@ def command(
     requirements = parse_requirements(require or (), plan.options.metrics)
     results = run_with_progress(plan, workers, scheduler)
     print_sweep(results)
-    print(f"report: {Path(out or folder) / REPORT}")
+    print(f"report: {OutputFolder(Path(out or folder)).path_of(REPORT)}")
     fail_if_incomplete(results)
     enforce(requirements, {point_name(point.at): point.mean for point in results})

@@ -8,11 +8,15 @@ from typing import Annotated
 import typer
 
 from ...common.errors import InputError
+from .options import OverwriteFile
+
+_TABLE_HEAD = rb'.*"command": "fadecast tables'
 
 
 def command(
     families: Annotated[list[str] | None, typer.Argument(help="turbo, rcpc4 or rcpc6. Default: all three.")] = None,
     out: Annotated[Path | None, typer.Option(help="The folder to write to. Default: the package's own.")] = None,
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Rebuild the radio codes' error-rate tables by simulating our decoders."""
     from rich.console import Console
@@ -20,19 +24,20 @@ def command(
 
     from ...common.fec.registry import block_code, known_codes
     from ..error_tables.build import curves_of, table_text
+    from ..outputs.file import OutputFile
+    from ..outputs.signatures import begins_with
 
     names = [name.lower() for name in families or known_codes()]
+    outputs = {}
     for name in names:
-        _writable(out or block_code(name).table_path.parent)
+        shipped = block_code(name).table_path
+        path = _writable(out or shipped.parent) / shipped.name
+        outputs[name] = path, OutputFile(path, (), overwrite or begins_with(path, _TABLE_HEAD), is_ours=out is None)
     console = Console(stderr=True)
-    for name in dict.fromkeys(names):
+    for name, (path, output) in outputs.items():
         curves = track(list(curves_of(name)), name, console=console, disable=not sys.stderr.isatty())
         text = table_text(name, {curve: curve.levels_db() for curve in curves}, f"fadecast tables {name}")
-        shipped = block_code(name).table_path
-        path = out / shipped.name if out else shipped
-        draft = path.with_suffix(".part")  # a running sender never reads half a table
-        draft.write_text(text, "utf-8")
-        draft.replace(path)
+        output.write(text.encode())
         print(f"wrote {path}")
 
 

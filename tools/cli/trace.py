@@ -1,5 +1,6 @@
 """`fadecast trace`."""
 
+import io
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...common.errors import InputError
+from .options import OverwriteFile
 
 if TYPE_CHECKING:
     from ...channel.traces.trace import Trace
@@ -25,6 +27,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the trace in the terminal.")] = False,
     out: Annotated[Path | None, typer.Option(help="Draw it into this .png, .svg or .pdf file instead.")] = None,
+    overwrite: OverwriteFile = False,
 ) -> None:
     """Say what a recorded channel holds, and what is assumed in reading it."""
     from ...channel.models.trace import TracePlayer
@@ -36,7 +39,7 @@ def command(
     player = TracePlayer.from_user(trace_arguments(",".join([file, *(options or ())])))
     reading = player.reading
     if out:
-        _save_figure(reading.trace, player.file.name, out)
+        _save_figure(reading.trace, player.file, out, overwrite)
     if as_json:
         summary = {"format_version": SUMMARY_VERSION, "format": reading.format, **reading.trace.figures()}
         print(json.dumps(summary | vars(reading.remarks), indent=2))
@@ -68,21 +71,24 @@ def _text_chart(trace: "Trace") -> str:
     return "\n".join(lines)
 
 
-def _save_figure(trace: "Trace", title: str, out: Path) -> None:
+def _save_figure(trace: "Trace", source: Path, out: Path, overwrite: bool) -> None:
     from matplotlib.figure import Figure
+
+    from ..outputs.file import OutputFile
+    from ..outputs.signatures import PLOT_HEAD, begins_with
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot draw into {out}: its name must end in .png, .svg or .pdf")
+    output = OutputFile(out, [source], overwrite or begins_with(out, PLOT_HEAD))
     curves = trace.curves()
     figure = Figure(figsize=(9, 1 + 2.2 * len(curves)), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(source.name, parse_math=False)
     panels = figure.subplots(len(curves), sharex=True, squeeze=False)[:, 0]
     for panel, (label, edges, values) in zip(panels, curves, strict=True):
         panel.plot(edges, [*values, values[-1]], drawstyle="steps-post", linewidth=1)
         panel.set(ylabel=label, xlim=(0, edges[-1]))
         panel.grid(alpha=0.3)
     panels[-1].set_xlabel(trace.unit)
-    try:
-        figure.savefig(out, dpi=130)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    picture = io.BytesIO()
+    figure.savefig(picture, format=out.suffix[1:].lower(), dpi=130)
+    output.write(picture.getvalue())

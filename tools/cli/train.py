@@ -1,7 +1,6 @@
 """`fadecast train`."""
 
 import contextlib
-import os
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from ...common.errors import InputError, unknown_name
+from ..outputs.file import OutputFile
+from ..outputs.record import Inputs
 from ..scenario.model import Scenario
 from .console import Console
 from .options import scenario_options
@@ -42,14 +43,14 @@ def command(
     from ..multimode_training.training_set import training_set
 
     recipe = _recipe(scenario, clips, scheme.lower(), channel, group)
-    _check_out(out, clips, scenario.overwrite)
+    output = _output(out, clips, scenario.overwrite)
     with Console() as console:
         console.status("reading the clips")
         samples = training_set(_opened(clips, scenario, console), recipe.group_frames)
         codebook = train_codebook(
             samples, recipe, lambda done: console.status(f"lambda {done + 1} of {len(recipe.lambdas)}")
         )
-    _write(out, codebook.serialize())
+    output.write(codebook.serialize())
     print(
         f"wrote {out}: {len(codebook.designs)} designs for {recipe.method}, with the fingerprint {codebook.fingerprint}"
     )
@@ -107,26 +108,20 @@ def _opened(clips: list[str], scenario: Scenario, console: Console) -> Iterator[
             yield video
 
 
-def _check_out(out: Path, clips: list[str], overwrite: bool) -> None:
-    """Before a minute of training, rather than after."""
+def _output(out: Path, clips: list[str], overwrite: bool) -> OutputFile:
+    """A bad name is refused before a minute of training, rather than after."""
     if out.is_dir():
         raise InputError(f"{out} is a folder, and --out names a file")
-    if out.resolve() in {Path(clip).resolve() for clip in clips}:
+    if out in Inputs(clips):
         raise InputError(f"{out} is one of the clips: choose another --out")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists: choose another --out, or add --overwrite")
-    if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
-        raise InputError(f"cannot write {out}: its folder is missing or read-only")
+    return OutputFile(out, clips, overwrite, is_ours=_is_design(out))
 
 
-def _write(out: Path, data: bytes) -> None:
-    """An older file stays whole unless the new one is."""
-    from ...common.files import RecordFile
+def _is_design(path: Path) -> bool:
+    from ...common.multimode.codebook import read_codebook
 
-    draft = out.with_name(f".{out.name}.{os.getpid()}.part")
-    try:
-        with contextlib.closing(RecordFile(draft)) as file:
-            file.write(data)
-        draft.replace(out)
-    finally:
-        draft.unlink(missing_ok=True)
+    with contextlib.suppress(InputError):
+        return path.is_file() and bool(read_codebook(path))
+    return False

@@ -7,10 +7,14 @@ from ...channel.traces.files import decode_text, read_file
 from ...common.errors import InputError
 from ...common.wire.rtp import MEDIA_PAYLOAD_TYPE
 from ...common.wire.sdp import SessionDescription
+from ..outputs.file import OutputFile
+from ..outputs.signatures import begins_with
 from ..scenario.build import link_of, scheme_of
+from ..scenario.file import input_paths
 from ..scenario.model import Scenario
 from .sockets import LOOPBACK, Address, Downstream
 
+_OUR_HEAD = rb"v=0\r\n.*\r\ns=Fadecast\r\n"
 _H264_DECODERS = ("h264", "ffmpeg")
 
 
@@ -21,11 +25,9 @@ def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
         raise InputError("a stock player cannot decode this scheme: --sdp needs one that sends H.264")
     if path.is_file() and path.stat().st_size and "m=" not in _text_of(path).partition("v=0")[2]:
         raise InputError(f"{path} exists and is no SDP file: choose another name for --sdp")
+    output = OutputFile(path, input_paths(scenario), scenario.overwrite or begins_with(path, _OUR_HEAD))
     host, port = downstream.socket.getpeername()[:2]
-    try:
-        path.write_text(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(), "utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize().encode())
 
 
 def read_sdp(path: Path) -> SessionDescription:

@@ -13,6 +13,8 @@ from ...common.errors import InputError
 from ...common.video.metrics import PEAK, mse
 from ...common.video.names import is_path
 from ...common.video.reader import open_video
+from ..outputs.folder import OutputFolder
+from ..outputs.names import REPORT_FILES
 from ..results.figures import figures_of
 from ..results.perceptual import PerceptualMetrics
 from ..results.records import FrameRecord
@@ -58,7 +60,8 @@ def write_run_report(folder: Path, metrics: Sequence[str], notify: Callable[[str
     page.sections["What was run"] = [
         Block("", grid=listing(settings | {"fadecast": summary["fadecast_version"]}, "setting"))
     ]
-    write_page(page, folder)
+    with OutputFolder(folder).replacing(REPORT_FILES) as staging:
+        write_page(page, staging)
     return figures
 
 

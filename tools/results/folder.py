@@ -4,13 +4,12 @@ import contextlib
 import io
 import itertools
 import json
-import re
+import os
 import time
 from pathlib import Path
 from typing import Self
 
 from ...channel.events import PacketCrossed
-from ...channel.specs import spec_file
 from ...channel.traces.pcap import CapturedDatagram, PcapWriter
 from ...channel.traces.record import RecordWriter
 from ...common.endpoint import Direction
@@ -20,8 +19,9 @@ from ...common.files import RecordFile
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.writer import VideoWriter
 from ..observation.events import ChannelOpened, DatagramSeen
-from ..scenario.fields import spec_of
-from ..scenario.file import scenario_text
+from ..outputs.folder import OutputFolder
+from ..outputs.names import REPORT_FILES, RUN_FILES
+from ..scenario.file import input_paths, load_scenario, scenario_text
 from ..scenario.model import Scenario
 from .observer import Watcher
 from .records import FrameRecord, PacketRecord
@@ -30,9 +30,8 @@ from .tables import FRAME_COLUMNS, PACKET_COLUMNS, Table, frame_row, packet_row
 
 DEFAULT_PARENT = Path("runs")
 
-_RESULT_NAME = re.compile(
-    r"scenario\.toml|summary\.json|(frames|packets|channel)\.csv|sent\.h264|received(-\d+)?\.y4m|(sent|received)\.pcap"
-)
+_SCENARIO = "scenario.toml"
+_USUAL_NAMES = ("summary.json", "frames.csv", "packets.csv", "channel.csv", "sent.h264", "received.y4m")
 _CAPTURE_NAMES = {"sender": "sent.pcap", "receiver": "received.pcap"}
 # Captures show the same addresses whichever driver ran, and whichever ports were free.
 _CAPTURE_ADDRESSES = (("127.0.0.1", 5002), ("127.0.0.1", 5004))
@@ -46,22 +45,24 @@ def fresh_folder_name() -> str:
     return str(next(name for name in names if not name.exists()))
 
 
-def check_folder(scenario: Scenario) -> list[Path]:
-    """Refuse an `out` that would lose anything unasked. Returns the results that `overwrite` lets go."""
-    if scenario.out is None or not Path(scenario.out).exists():
-        return []
-    folder = Path(scenario.out)
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file, and --out names a folder")
-    results = [path for path in folder.iterdir() if _RESULT_NAME.fullmatch(path.name)]
-    if results and not scenario.overwrite:
-        raise InputError(f"{folder} already holds results: choose another --out, or add --overwrite")
-    traces = [spec_file(spec_of(stage)) for stage in (*scenario.channel, *scenario.return_channel)]
-    inputs = {Path(name).resolve() for name in (scenario.input, *traces) if name}
-    for path in results:
-        if path.resolve() in inputs:
-            raise InputError(f"{path} is an input of this run and would be overwritten: choose another --out")
-    return results
+def check_folder(scenario: Scenario, scenario_file: Path | None = None) -> None:
+    """Refuse an `out` that holds earlier results without `overwrite`, or a file of the user's under a name we need."""
+    if scenario.out is None:
+        return
+    folder = OutputFolder(Path(scenario.out), [*input_paths(scenario), *filter(None, [scenario_file])])
+    earlier = [name for name in folder.recorded(RUN_FILES) if not REPORT_FILES.fullmatch(name)]
+    if earlier and not scenario.overwrite:
+        raise InputError(f"{folder.path} already holds results: choose another --out, or add --overwrite")
+    needed = [*_USUAL_NAMES, *(_CAPTURE_NAMES.values() if scenario.pcap else ())]
+    folder.refuse_inputs(name for name in (*earlier, *_CAPTURE_NAMES.values()) if name != _SCENARIO)
+    folder.refuse_users_files(needed if _states(folder.path / _SCENARIO, scenario) else [_SCENARIO, *needed])
+
+
+def _states(file: Path, scenario: Scenario) -> bool:
+    """Whether the file holds this very scenario. It can then stay, although the user wrote or edited it."""
+    with contextlib.suppress(InputError):
+        return file.is_file() and scenario_text(load_scenario(file)) == scenario_text(scenario)
+    return False
 
 
 class _Chunks:
@@ -95,10 +96,13 @@ class ResultFolder(Watcher):
         self._captures: dict[str, PcapWriter] = {}
         self._record: RecordWriter | None = None
         self._video: VideoWriter | None = None
-        self._video_formats: list[VideoFormat] = []
-        self.path = self._create(scenario)
-        # A file name that is not Unicode is kept as the bytes that it is.
-        self._write_whole("scenario.toml", scenario_text(scenario).encode(errors="surrogateescape"))
+        self._video_format: VideoFormat | None = None
+        self._unfinished: list[str] = []
+        self._folder = self._create(scenario)
+        self.path = self._folder.path
+        if not (self.path / _SCENARIO).exists():
+            # A file name that is not Unicode is kept as the bytes that it is.
+            self._folder.write(_SCENARIO, scenario_text(scenario).encode(errors="surrogateescape"))
 
     def event(self, event: object) -> None:
         if isinstance(event, PacketCrossed) and self._record:
@@ -118,12 +122,12 @@ class ResultFolder(Watcher):
 
     def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
         """A receiver on its own may meet senders of several formats, and a y4m file has one."""
-        if self._video is None or video != self._video_formats[-1]:
+        if self._video is None or video != self._video_format:
             if self._video:
                 self._video.close()
-            self._video_formats.append(video)
-            number = f"-{len(self._video_formats)}" if self._video else ""
-            self._video = VideoWriter(self.path / f"received{number}.y4m", video)
+            self._video_format = video
+            names = (f"received-{number}.y4m" if number > 1 else "received.y4m" for number in itertools.count(1))
+            self._video = VideoWriter(self._begin(next(n for n in names if not os.path.lexists(self.path / n))), video)
         self._video.write(picture)
 
     def frame(self, frame: FrameRecord) -> None:
@@ -133,10 +137,12 @@ class ResultFolder(Watcher):
         self._add_row("packets.csv", PACKET_COLUMNS, packet_row(packet, self._origin_s or 0.0))
 
     def write_summary(self, summary: Summary) -> None:
-        self._write_whole("summary.json", f"{json.dumps(summary, indent=2)}\n".encode())
+        self._folder.write("summary.json", f"{json.dumps(summary, indent=2)}\n".encode())
 
     def close(self) -> None:
         with contextlib.ExitStack() as stack:
+            stack.callback(self._folder.finish, self._unfinished)
+            self._unfinished = []
             for file in filter(None, (self._video, *self._files.values())):
                 stack.callback(file.close)
 
@@ -148,27 +154,23 @@ class ResultFolder(Watcher):
             self.close()
 
     @staticmethod
-    def _create(scenario: Scenario) -> Path:
+    def _create(scenario: Scenario) -> OutputFolder:
         assert scenario.out, "only a scenario with `out` has a folder"
-        try:
-            for old in check_folder(scenario):
-                old.unlink()
-            Path(scenario.out).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write results to {scenario.out}: {error.strerror}") from None
-        return Path(scenario.out)
+        check_folder(scenario)
+        folder = OutputFolder(Path(scenario.out), input_paths(scenario))
+        folder.create()
+        if scenario.overwrite:
+            folder.clear(RUN_FILES)
+        return folder
 
-    def _write_whole(self, name: str, data: bytes) -> None:
-        with contextlib.closing(RecordFile(self.path / name)) as file:
-            try:
-                file.write(data)
-            except FadecastError:
-                file.path.unlink()
-                raise
+    def _begin(self, name: str) -> Path:
+        path = self._folder.begin(name)
+        self._unfinished.append(name)
+        return path
 
     def _file(self, name: str) -> _Chunks:
         if name not in self._files:
-            self._files[name] = _Chunks(self.path / name)
+            self._files[name] = _Chunks(self._begin(name))
         return self._files[name]
 
     def _since_start(self, time_s: float) -> float:

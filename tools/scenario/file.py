@@ -7,12 +7,12 @@ from typing import Any
 
 import tomli_w
 
-from ...channel.specs import resolve_spec
+from ...channel.specs import resolve_spec, spec_file
 from ...common.errors import InputError
 from ...common.text import encoding_of
 from ...common.video.names import is_path
 from .model import Scenario, plain_keys
-from .scheme_files import with_files_moved
+from .scheme_files import scheme_files, with_files_moved
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
@@ -73,6 +73,13 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         return Scenario.from_user(file_settings(table, path.parent))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def input_paths(scenario: Scenario) -> list[str]:
+    """The clip, the traces and the scheme's files, as the scenario names them."""
+    stages = (*scenario.channel, *scenario.return_channel)
+    traces = (spec_file(stage) for stage in stages if isinstance(stage, str))
+    return [str(path) for path in (scenario.input, *traces, *scheme_files(scenario.scheme).values()) if path]
 
 
 def scenario_text(scenario: Scenario) -> str:

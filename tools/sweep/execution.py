@@ -56,7 +56,8 @@ def run_sweep(plan: Plan, execution: Execution, add_outputs: Callable[[Results, 
         _refuse_if_all_input_is_bad(jobs)
         results = gather(jobs, options, store)
         if folder:
-            with replacing_outputs(folder, options.overwrite) as staging:
+            inputs = list({file for job in jobs for given in job.inputs for file in given.files})
+            with replacing_outputs(folder, options.overwrite, inputs) as staging:
                 write_results(results, staging)
                 if add_outputs:
                     add_outputs(results, staging)

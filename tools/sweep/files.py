@@ -1,6 +1,7 @@
 """A sweep's results as JSON and CSV. docs/scripting.md explains them."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from .results import PointResult, Results
 FORMAT_VERSION = 1
 RESULTS_JSON = "results.json"
 SAMPLES = "samples"
+
+_SAMPLE_NAME = re.compile(r"\d+-(\d+-(?:source|received))\.jpg")  # the user may keep other pictures there
 
 _Row = dict[str, Any]
 
@@ -79,7 +82,11 @@ def _read_point(stored: _Row, samples: Path, number: int) -> PointResult:
         **{name: stored[name] for name in ("at", "chosen", "error", "settings", "mean", "ci95", "code_rates")},
         by_run={name: np.array(values, float) for name, values in stored["by_run"].items()},
         psnr_by_frame=np.array(stored["psnr_by_frame"], float),
-        _samples={file.stem.partition("-")[2]: file.read_bytes() for file in samples.glob(f"{number}-*.jpg")},
+        _samples={
+            match[1]: file.read_bytes()
+            for file in sorted(samples.glob(f"{number}-*.jpg"))
+            if (match := _SAMPLE_NAME.fullmatch(file.name))
+        },
     )
 
 

@@ -2,37 +2,40 @@
 
 import contextlib
 import filecmp
-import itertools
-import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError
-from .files import RESULTS_JSON, SAMPLES
+from ..outputs.folder import OutputFolder
+from ..outputs.names import SWEEP_FILES
+from .files import RESULTS_JSON
 
 STORE = "finished-runs.sqlite"
 
-_OUTPUTS = ("results.csv", "runs.csv", "differences.csv", "report.html", "plots", SAMPLES, RESULTS_JSON)
+_LOCK = ".fadecast-lock"
+_SIGNS_OF_RESULTS = ("results.csv", "runs.csv", "differences.csv", "report.html", RESULTS_JSON, "summary.json")
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
+def claimed(path: Path, overwrite: bool) -> Iterator[None]:
     """Create the folder or take it up again, and keep other sweeps out of it meanwhile."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, and --out names a folder")
-    taken = [name for name in (*_OUTPUTS, "summary.json") if (folder / name).exists()]
-    if taken and not overwrite and not (folder / STORE).exists():
-        raise InputError(f"{folder} already holds {taken[0]}: choose another --out, or add --overwrite")
-    lock = FileLock(folder / ".lock", timeout=0)
+    folder = OutputFolder(path)
+    taken = [name for name in _SIGNS_OF_RESULTS if (path / name).exists()]
+    if taken and not overwrite and not (path / STORE).exists():
+        raise InputError(f"{path} already holds {taken[0]}: choose another --out, or add --overwrite")
+    folder.refuse_users_files([RESULTS_JSON])
+    if (path / _LOCK).is_symlink() or ((path / _LOCK).exists() and (path / _LOCK).stat().st_size):
+        folder.refuse_users_files([_LOCK])  # locking would empty it
+    folder.create()
+    lock = FileLock(path / _LOCK, timeout=0)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"another sweep is running in {folder}") from None
+        raise InputError(f"another sweep is running in {path}") from None
     except OSError as error:
-        raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
+        raise InputError(f"cannot write results to {path}: {error.strerror}") from None
     try:
         yield
     finally:
@@ -40,37 +43,19 @@ def claimed(folder: Path, overwrite: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def replacing_outputs(folder: Path, overwrite: bool) -> Iterator[Path]:
+def replacing_outputs(path: Path, overwrite: bool, inputs: Sequence[str]) -> Iterator[Path]:
     """Yields a place to write the outputs, which take the old ones' place once all are whole.
 
     Unless `overwrite` is given, old ones with other results move to `earlier-1`, `earlier-2` and so on.
     """
-    staging = folder / ".unfinished"
-    shutil.rmtree(staging, ignore_errors=True)
-    (replaced := staging / "replaced").mkdir(parents=True)
-    try:
+    folder = OutputFolder(path, inputs)
+    with folder.staging() as staging:
         yield staging
-        old = folder / RESULTS_JSON
-        if old.exists() and not overwrite and not filecmp.cmp(old, staging / RESULTS_JSON, shallow=False):
-            replaced = _free_name(folder, "")
-            replaced.mkdir()
-        for name in _OUTPUTS:
-            if (folder / name).exists():
-                (folder / name).rename(replaced / name)
-        for name in _OUTPUTS:
-            if (staging / name).exists():
-                (staging / name).rename(folder / name)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        old = path / RESULTS_JSON
+        differs = old.is_file() and not filecmp.cmp(old, staging / RESULTS_JSON, shallow=False)
+        folder.replace(SWEEP_FILES, staging, keep_earlier=differs and not overwrite)
 
 
 def write_keeping_earlier(path: Path, text: str, overwrite: bool) -> None:
-    """Unless `overwrite` is given, a file with other content is first renamed `earlier-1-NAME`."""
-    data = text.encode(errors="surrogateescape")
-    if path.exists() and not overwrite and path.read_bytes() != data:
-        path.rename(_free_name(path.parent, f"-{path.name}"))
-    path.write_bytes(data)
-
-
-def _free_name(folder: Path, ending: str) -> Path:
-    return next(path for number in itertools.count(1) if not (path := folder / f"earlier-{number}{ending}").exists())
+    """Unless `overwrite` is given, a file of ours with other content is first renamed `earlier-1-NAME`."""
+    OutputFolder(path.parent).write(path.name, text.encode(errors="surrogateescape"), keep_earlier=not overwrite)

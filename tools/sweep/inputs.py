@@ -29,12 +29,6 @@ class Input:
             raise FadecastError(f"{self.path} changed while the sweep was running")
 
 
-def input_paths(scenario: Scenario) -> list[str]:
-    stages = (*scenario.channel, *scenario.return_channel)
-    traces = (spec_file(stage) for stage in stages if isinstance(stage, str))
-    return [str(path) for path in (scenario.input, *traces, *scheme_files(scenario.scheme).values()) if path]
-
-
 def read_input(name: str) -> Input:
     from ...common.video.footage import image_sequence
 

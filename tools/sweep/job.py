@@ -12,10 +12,11 @@ from dataclasses import dataclass, field
 import cloudpickle
 
 from ...common.errors import InputError
+from ..scenario.file import input_paths
 from ..scenario.model import Scenario
 from .grid import Point
 from .identity import point_key
-from .inputs import Input, input_paths, read_input
+from .inputs import Input, read_input
 from .measure import Batch
 from .plan import Plan, is_users
 

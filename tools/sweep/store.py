@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.errors import FadecastError
+from ...common.errors import FadecastError, InputError
 from .measure import RunRecord
 
 # A key covers the code that made the run, so no version ever reads another's rows. A new layout takes new table names.
@@ -26,6 +26,10 @@ class Store:
         self._path = path
         with self._faults():
             self._database = sqlite3.connect(path or "")
+            tables = {name for (name,) in self._database.execute("SELECT name FROM sqlite_master")}
+            if tables and not any(name.startswith("runs_v") for name in tables):
+                self._database.close()
+                raise InputError(f"{path} is not Fadecast's file: move it away, or choose another --out")
             self._database.executescript(_TABLES)
 
     def finished_runs(self, key: str) -> set[int]:

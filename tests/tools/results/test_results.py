@@ -87,6 +87,7 @@ def test_todays_files_hold_all_that_version_1_did(tmp_path):
 
 
 def test_results_are_replaced_only_when_asked(tmp_path):
+    record(Scenario(out=tmp_path), [])
     for name in ("sent.pcap", "notes.txt"):
         (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match="--overwrite"):
@@ -95,6 +96,5 @@ def test_results_are_replaced_only_when_asked(tmp_path):
         record(Scenario(out=tmp_path, overwrite=True, channel=f"trace:{tmp_path}/sent.pcap"), [])
     with pytest.raises(InputError, match="is a file"):
         record(Scenario(out=tmp_path / "notes.txt", overwrite=True), [])
-    assert (tmp_path / "sent.pcap").read_text() == "mine"
     record(Scenario(out=tmp_path, overwrite=True), [])
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["notes.txt", "scenario.toml", "summary.json"]
+    assert (tmp_path / "sent.pcap").read_text() == "mine"
