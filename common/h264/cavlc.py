@@ -25,6 +25,7 @@ from .cavlc_tables import (
 
 MAX_LEVEL = 2063  # the most that a level_prefix of 15, Baseline's limit, can always express
 _ESCAPE_PREFIX, _ESCAPE_SUFFIX_BITS = 15, 12
+_LONGEST_PREFIX = 19  # High profile goes beyond 15, and this reaches every 16-bit level
 
 
 @inlined
@@ -61,11 +62,12 @@ def _read_token(reader: BitReader, context: int) -> int:
 def _read_level_code(reader: BitReader, suffix_bits: int) -> int:
     prefix = 64 - bit_length(peek(reader))
     reader.position += prefix + 1
-    if prefix > _ESCAPE_PREFIX:
+    if prefix > _LONGEST_PREFIX:
         fail(reader)
         return 0
-    if prefix == _ESCAPE_PREFIX:
-        return (30 if suffix_bits == 0 else 15 << suffix_bits) + read_bits(reader, _ESCAPE_SUFFIX_BITS)
+    if prefix >= _ESCAPE_PREFIX:
+        escape = (1 << prefix - 3) - (1 << _ESCAPE_SUFFIX_BITS) + read_bits(reader, prefix - 3)
+        return (30 if suffix_bits == 0 else 15 << suffix_bits) + escape
     return (prefix << suffix_bits) + read_bits(reader, 4 if prefix == 14 and suffix_bits == 0 else suffix_bits)
 
 

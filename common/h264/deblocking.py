@@ -12,6 +12,7 @@ from ..jit.vector import (
     concatenate,
     convert,
     load,
+    low_half,
     mask_bits,
     maximum,
     reinterpret,
@@ -53,6 +54,7 @@ _ROWS_TO_COLUMNS_8 = Pattern(8 * (at & 15) + (at >> 4) for at in range(128))
 _COLUMNS_TO_ROWS_8 = Pattern(16 * (at & 7) + (at >> 3) for at in range(128))
 _ROWS_TO_COLUMNS_4 = Pattern(4 * (at & 15) + (at >> 4) for at in range(64))
 _COLUMNS_TO_ROWS_4 = Pattern(16 * (at & 3) + (at >> 2) for at in range(64))
+_BESIDE, _BENEATH = Pattern(block ^ 1 for block in range(16)), Pattern(block ^ 4 for block in range(16))
 _INTRA_STRENGTHS = table([_STRONG] * 4 + [3] * 12, np.uint8)
 
 
@@ -63,16 +65,26 @@ def _across(outer: Vector, own: Vector, vertical: bool) -> Vector:
 
 
 @inlined
+def _coded_blocks(macroblock: Macroblock) -> U8x16:
+    """Not zero for each 4x4 block that lies in a transform block with coefficients."""
+    counts = load(macroblock.coefficient_counts, 0, 16)
+    if macroblock.transform_8x8:
+        counts = counts | shuffle(counts, _BESIDE)
+        counts = counts | shuffle(counts, _BENEATH)
+    return counts
+
+
+@inlined
 def _strengths(macroblock: Macroblock, neighbour: Macroblock, vertical: bool) -> U8x16:
     """8.7.2.1: the strengths of four edges in one direction, four segments each."""
     if is_intra(macroblock):
         return load(_INTRA_STRENGTHS, 0, 16)
-    counts, pictures = load(macroblock.coefficient_counts, 0, 16), load(macroblock.reference_picture, 0, 16)
+    counts, pictures = _coded_blocks(macroblock), load(macroblock.reference_picture, 0, 16)
     motion = load(macroblock.motion, 0, 16)
     other_motion = _across(load(neighbour.motion, 0, 16), motion, vertical)
     apart = reinterpret(abs(reinterpret(motion, np.int16) - reinterpret(other_motion, np.int16)) >> 2, np.int32)
     moved = (apart != 0) | (pictures != _across(load(neighbour.reference_picture, 0, 16), pictures, vertical))
-    coded = (counts | _across(load(neighbour.coefficient_counts, 0, 16), counts, vertical)) != 0
+    coded = (counts | _across(_coded_blocks(neighbour), counts, vertical)) != 0
     strengths = select(coded, splat(np.uint8, 2, 16), convert(moved, np.uint8))
     if vertical:
         strengths = shuffle(strengths, _TRANSPOSED)
@@ -115,13 +127,18 @@ def _filter_luma_edge(
 
 @inlined
 def _filter_chroma_edge(
-    pixels: Bytes, stride: int, macroblock: Macroblock, qp: int, strengths: Bytes, vertical: bool
+    pixels: Bytes, stride: int, macroblock: Macroblock, other_qp: int, strengths: Bytes, vertical: bool
 ) -> None:
-    alpha, beta, limits = _thresholds(
-        macroblock, qp, convert(shuffle(load(strengths, 0, 4), _CHROMA_SEGMENTS), np.int16)
-    )
-    if alpha == 0 or beta == 0:
-        return
+    segments = convert(shuffle(load(strengths, 0, 4), _CHROMA_SEGMENTS), np.int16)
+    cb_qp = (
+        chroma_qp(macroblock.qp, macroblock.chroma_qp_offset) + chroma_qp(other_qp, macroblock.chroma_qp_offset) + 1
+    ) >> 1
+    cr_qp = (chroma_qp(macroblock.qp, macroblock.cr_qp_offset) + chroma_qp(other_qp, macroblock.cr_qp_offset) + 1) >> 1
+    cb_alpha, cb_beta, cb_limits = _thresholds(macroblock, cb_qp, segments)
+    cr_alpha, cr_beta, cr_limits = _thresholds(macroblock, cr_qp, segments)
+    alpha = concatenate(splat(np.int16, cb_alpha, 8), splat(np.int16, cr_alpha, 8))
+    beta = concatenate(splat(np.int16, cb_beta, 8), splat(np.int16, cr_beta, 8))
+    limits = concatenate(low_half(cb_limits), low_half(cr_limits))
     rows = scratch(np.uint8, 64)
     if vertical:
         for row in range(16):
@@ -153,26 +170,30 @@ def _filter_edges(picture: Picture, mb_x: int, mb_y: int, vertical: bool) -> Non
         return
     strengths = scratch(np.uint8, 16)
     store(strengths, 0, all_strengths)
-    stride, offset = picture.stride, macroblock.chroma_qp_offset
+    stride = picture.stride
     step = 1 if vertical else stride
     for edge in range(0 if has_neighbour else 1, 4):
-        if view(strengths, np.int32)[edge] == 0:
+        if view(strengths, np.int32)[edge] == 0 or (edge & 1 and macroblock.transform_8x8):
             continue
         own_qp, other_qp = macroblock.qp, macroblock.qp if edge else neighbour.qp
         luma = luma_at(picture, 16 * mb_x, 16 * mb_y) + 4 * edge * step
         _filter_luma_edge(luma, stride, macroblock, (own_qp + other_qp + 1) >> 1, strengths + 4 * edge, vertical)
         if edge & 1 == 0:
             chroma = chroma_at(picture, 8 * mb_x, 8 * mb_y) + 2 * edge * step
-            qp = (chroma_qp(own_qp, offset) + chroma_qp(other_qp, offset) + 1) >> 1
-            _filter_chroma_edge(chroma, stride, macroblock, qp, strengths + 4 * edge, vertical)
+            _filter_chroma_edge(chroma, stride, macroblock, other_qp, strengths + 4 * edge, vertical)
 
 
 @kernel
-def deblock(picture: Picture) -> None:
-    """Filter every decoded macroblock. Edges with a missing one are left alone."""
-    for mb_y in range(picture.height_mbs):
+def deblock_rows(picture: Picture, first_row: int, end_row: int) -> None:
+    """Filter the decoded macroblocks of these rows, once the rows above are done. Edges with a missing one stay."""
+    for mb_y in range(first_row, end_row):
         for mb_x in range(picture.width_mbs):
             macroblock = picture.macroblocks[mb_y * picture.width_mbs + mb_x]
             if macroblock.slice_number != NOT_DECODED and macroblock.filter_mode != FILTER_NO_EDGES:
                 _filter_edges(picture, mb_x, mb_y, True)
                 _filter_edges(picture, mb_x, mb_y, False)
+
+
+@inlined
+def deblock(picture: Picture) -> None:
+    deblock_rows(picture, 0, picture.height_mbs)

@@ -137,7 +137,7 @@ class Decoder:
         if not hasattr(_thread_state, "decoder"):
             _thread_state.decoder = SliceDecoder()
         decoder: SliceDecoder = _thread_state.decoder
-        state, reader, first, listed = decoder.state, decoder.reader, slices[0].header, None
+        state, reader, first, listed = decoder.reader.state, decoder.reader.bins.bits, slices[0].header, None
         state.picture = picture
         reader.data = np.frombuffer(b"".join([*(part.rbsp for part in slices), bytes(PADDING_BYTES)]), np.uint8)
         end_bit = 0

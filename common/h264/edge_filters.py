@@ -70,7 +70,7 @@ def filter_luma_strongly(pixels: Bytes, stride: int, alpha: int, beta: int) -> N
 
 
 @inlined
-def filter_chroma(rows: Bytes, alpha: int, beta: int, limit: I16x16, strong: bool) -> None:
+def filter_chroma(rows: Bytes, alpha: I16x16, beta: I16x16, limit: I16x16, strong: bool) -> None:
     """`rows` holds p1, p0, q0 and q1, 16 bytes each."""
     p1, p0, q0, q1 = _row(rows, 0), _row(rows, 16), _row(rows, 32), _row(rows, 48)
     active = (abs(p0 - q0) < alpha) & (maximum(abs(p1 - p0), abs(q1 - q0)) < beta)

@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 
-_MAX_HEADER_BYTES = 1024
+_MAX_HEADER_BYTES = 1024  # a PPS with eight scaling lists of the longest codes takes about 500
 
 
 class DamagedStream(InputError):
@@ -10,10 +10,10 @@ class DamagedStream(InputError):
 
 
 class UnsupportedStream(InputError):
-    """The stream uses a tool that Constrained Baseline lacks."""
+    """The stream uses a tool that our decoder lacks."""
 
     def __init__(self, tool: str) -> None:
-        super().__init__(f"the stream uses {tool}, but only H.264 Constrained Baseline is supported")
+        super().__init__(f"the stream uses {tool}, which our H.264 decoder does not support")
 
 
 class HeaderReader:

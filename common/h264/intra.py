@@ -6,12 +6,13 @@ from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, table
 from ..jit.vector import (
     Pattern,
+    Vector,
     average,
     concatenate,
-    convert,
     load,
     reinterpret,
     saturate,
+    select,
     shuffle,
     splat,
     store,
@@ -29,46 +30,41 @@ SIDES_4X4 = table([ABOVE, LEFT, 0, ABOVE, _CORNER, _CORNER, _CORNER, ABOVE, LEFT
 SIDES_16X16 = table([ABOVE, LEFT, 0, _CORNER], np.uint8)
 SIDES_CHROMA = table([0, LEFT, ABOVE, _CORNER], np.uint8)
 
-# Every directional 4x4 mode picks its pixels from 64 lanes: the edge, from bottom left (lane 1) round the corner
-# (lane 5) to top right (lane 13); its two-tap means; its three-tap means; and the DC value.
-_MEAN2, _MEAN3, _DC = 16, 32, 48
+# Every directional mode of a 4x4 or 8x8 block picks its pixels from four runs of 4 * size lanes: the edge, from bottom
+# left (lane 1) round the corner (lane size + 1) to top right; its two-tap means; its three-tap means; and the DC value.
 
 
-def _vertical_right(x: int, y: int) -> int:
-    zone = 2 * x - y
-    if zone < 0:
-        return _MEAN3 + 6 + zone
-    return (_MEAN3 if zone & 1 else _MEAN2) + 5 + x - (y >> 1)
+def _source_lanes(size: int, x: int, y: int) -> tuple[int, ...]:
+    """The lane that each of the nine modes takes pixel (x, y) from (8.3.1.2.1 to 9, 8.3.2.2.2 to 10)."""
+    corner = size + 1
+    mean2, mean3 = 4 * size + corner, 8 * size + corner
+    right_zone, down_zone = 2 * x - y, 2 * y - x
+    return (
+        corner + 1 + x,  # vertical
+        corner - 1 - y,  # horizontal
+        12 * size,  # DC
+        mean3 + 2 + x + y,  # diagonal down left
+        mean3 + x - y,  # diagonal down right
+        mean3 + 1 + right_zone if right_zone < 0 else (mean3 if y & 1 else mean2) + x - (y >> 1),  # vertical right
+        mean3 - 1 - down_zone if down_zone < 0 else (mean3 if x & 1 else mean2 - 1) - y + (x >> 1),  # horizontal down
+        (mean3 + 2 if y & 1 else mean2 + 1) + x + (y >> 1),  # vertical left
+        1 if x + 2 * y > 2 * size - 3 else (mean3 if x & 1 else mean2) - 2 - y - (x >> 1),  # horizontal up
+    )
 
 
-def _horizontal_down(x: int, y: int) -> int:
-    zone = 2 * y - x
-    if zone < 0:
-        return _MEAN3 + 4 - zone
-    return (_MEAN3 + 5 if zone & 1 else _MEAN2 + 4) - y + (x >> 1)
+def _modes(size: int, first: int, end: int) -> Pattern:
+    pixels = [_source_lanes(size, x, y) for y in range(size) for x in range(size)]
+    return Pattern(lanes[mode] for mode in range(first, end) for lanes in pixels)
 
 
-def _horizontal_up(x: int, y: int) -> int:
-    return 1 if x + 2 * y > 5 else (_MEAN3 if x & 1 else _MEAN2) + 3 - y - (x >> 1)
-
-
-_MODES_4X4 = (
-    lambda x, _: 6 + x,
-    lambda _, y: 4 - y,
-    lambda *_: _DC,
-    lambda x, y: _MEAN3 + 7 + x + y,
-    lambda x, y: _MEAN3 + 5 + x - y,
-    _vertical_right,
-    _horizontal_down,
-    lambda x, y: (_MEAN3 + 7 if y & 1 else _MEAN2 + 6) + x + (y >> 1),
-    _horizontal_up,
-)
-_MODES_0_TO_3, _MODES_4_TO_7, _MODE_8 = (
-    Pattern(mode(at & 3, at >> 2) for mode in _MODES_4X4[first : first + 4] for at in range(16)) for first in (0, 4, 8)
-)
+_MODES_0_TO_3, _MODES_4_TO_7, _MODE_8 = _modes(4, 0, 4), _modes(4, 4, 8), _modes(4, 8, 9)
+_MODES_8X8 = _modes(8, 0, 9)
 _EDGE = Pattern([3, 3, 2, 1, 0, 4, 8, 9, 10, 11, 12, 13, 14, 15, 15, 15])
 _PREVIOUS, _NEXT = Pattern([0, *range(15)]), Pattern([*range(1, 16), 15])
-_LANE = table(range(16), np.int16)
+_EDGE_8X8 = Pattern([7, *range(7, -1, -1), 8, *range(16, 32), *[31] * 6])
+_PREVIOUS_8X8, _NEXT_8X8 = Pattern([0, *range(31)]), Pattern([*range(1, 32), 31])
+_ENDS_REPEATED_8X8 = Pattern([1, *range(1, 26), *[25] * 6])
+_LANE, _BYTE_LANE = table(range(16), np.int16), table(range(32), np.uint8)
 
 
 @inlined
@@ -88,6 +84,12 @@ def _left_sum(pixels: Bytes, stride: int, count: int) -> int:
     return result
 
 
+@inlined
+def _three_tap(before: Vector, middle: Vector, after: Vector) -> Vector:
+    """(before + 2 * middle + after + 2) >> 2, without leaving bytes."""
+    return average(average(before, after) - ((before ^ after) & 1), middle)
+
+
 @kernel
 def predict_all_4x4(predictions: Bytes, pixels: Bytes, stride: int, sides: int) -> None:
     """8.3.1.2: the nine predictions, 16 bytes each. In vectors, all of them cost little more than one."""
@@ -97,12 +99,33 @@ def predict_all_4x4(predictions: Bytes, pixels: Bytes, stride: int, sides: int) 
     beyond = load(pixels, 4 - stride, 4) if sides & ABOVE_RIGHT else splat(np.uint8, above[3], 4)
     edge = shuffle(concatenate(left, concatenate(above, beyond)), _EDGE)
     before, after = shuffle(edge, _PREVIOUS), shuffle(edge, _NEXT)
-    mean3 = (convert(before, np.int16) + 2 * convert(edge, np.int16) + convert(after, np.int16) + 2) >> 2
     dc = splat(np.uint8, _mean_of_sides(_left_sum(pixels, stride, 4), total(above), sides, 2), 16)
-    sources = concatenate(concatenate(edge, average(edge, after)), concatenate(convert(mean3, np.uint8), dc))
+    sources = concatenate(concatenate(edge, average(edge, after)), concatenate(_three_tap(before, edge, after), dc))
     store(predictions, 0, shuffle(sources, _MODES_0_TO_3))
     store(predictions, 64, shuffle(sources, _MODES_4_TO_7))
     store(predictions, 128, shuffle(sources, _MODE_8))
+
+
+@kernel
+def predict_all_8x8(predictions: Bytes, pixels: Bytes, stride: int, sides: int) -> None:
+    """8.3.2.2: the nine predictions, 64 bytes each. They read the same sides as those of a 4x4 block."""
+    left_word = 0
+    for y in range(8):
+        left_word |= pixels[y * stride - 1] << 8 * y
+    left, above = reinterpret(splat(np.int64, left_word, 1), np.uint8), load(pixels, -stride, 8)
+    beyond = load(pixels, 8 - stride, 8) if sides & ABOVE_RIGHT else splat(np.uint8, above[7], 8)
+    corner = splat(np.uint8, pixels[-stride - 1], 8)
+    raw = shuffle(concatenate(concatenate(left, corner), concatenate(above, beyond)), _EDGE_8X8)
+    before, after = shuffle(raw, _PREVIOUS_8X8), shuffle(raw, _NEXT_8X8)
+    lane = load(_BYTE_LANE, 0, 32)
+    if sides & ABOVE_LEFT == 0:  # 8.3.2.2.1: without a corner, each pixel beside it stands in for it
+        before, after = select(lane == 10, raw, before), select(lane == 8, raw, after)
+    edge = shuffle(_three_tap(before, raw, after), _ENDS_REPEATED_8X8)
+    before, after = shuffle(edge, _PREVIOUS_8X8), shuffle(edge, _NEXT_8X8)
+    left_sum, above_sum = total(select(lane - 1 < 8, edge, 0)), total(select(lane - 10 < 8, edge, 0))
+    dc = splat(np.uint8, _mean_of_sides(left_sum, above_sum, sides, 3), 32)
+    sources = concatenate(concatenate(edge, average(edge, after)), concatenate(_three_tap(before, edge, after), dc))
+    store(predictions, 0, shuffle(sources, _MODES_8X8))
 
 
 @inlined

@@ -6,11 +6,11 @@ Luma 4x4 blocks are numbered 0 to 15 in raster order, then come four of Cb and f
 import numpy as np
 
 from ..jit.kernel import inlined
-from ..jit.memory import Bytes, Chars, Ints, Shorts, table
+from ..jit.memory import Bytes, Chars, Ints, Shorts, Words, table
 from ..jit.struct import Struct, inline
 
 # Kinds. The first four equal their mb_type in a P slice.
-P_16X16, P_16X8, P_8X16, P_8X8, P_SKIP, I_4X4, I_16X16, I_PCM = range(8)
+P_16X16, P_16X8, P_8X16, P_8X8, P_SKIP, I_4X4, I_8X8, I_16X16, I_PCM = range(9)
 
 P_8X8_NEWEST_TYPE = 4  # the mb_type P_8x8ref0, whose reference indices are all zero
 FIRST_INTRA_TYPE = 5  # of mb_type in a P slice
@@ -28,6 +28,11 @@ LUMA_DC, CHROMA_DC = 24, 25  # rows of `Residual.levels`; Cr's DC follows Cb's
 
 # 6.4.3: the luma block that is coded nth. The permutation is its own inverse.
 CODING_ORDER = table([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.uint8)
+QUADRANT_BLOCK = table([0, 2, 8, 10], np.uint8)  # the first luma block of each 8x8 block
+
+# The bits of `Macroblock.traits`. The lowest four are the luma pattern, and Cr's DC follows Cb's.
+HAS_CHROMA, HAS_CHROMA_AC, HAS_LUMA_DC, HAS_CB_DC = 1 << 4, 1 << 5, 1 << 6, 1 << 7
+IS_CODED, IS_16X16_OR_PCM, USES_8X8, HAS_CHROMA_MODE, IS_MISSING = 1 << 9, 1 << 10, 1 << 11, 1 << 12, 1 << 13
 
 # Tables 7-13 and 7-17, in blocks: the partitions of a macroblock by its kind, and of an 8x8 block at half the size.
 PARTITION_WIDTH = table([4, 4, 2, 2, 4], np.uint8)
@@ -37,6 +42,8 @@ PARTITION_BLOCK = table([[0, 0, 0, 0], [0, 8, 0, 0], [0, 2, 0, 0], [0, 2, 8, 10]
 
 
 class Macroblock(Struct):
+    """What later macroblocks, the deblocking filter and concealment need to know of one."""
+
     kind: int
     slice_number: int
     qp: int
@@ -44,6 +51,10 @@ class Macroblock(Struct):
     alpha_offset: int
     beta_offset: int
     chroma_qp_offset: int
+    cr_qp_offset: int
+    transform_8x8: bool
+    traits: int  # what CABAC chooses its neighbours' contexts by; 0 when skipped
+    motion_differences: Words = inline(16)  # likewise: the horizontal size in the low byte, the vertical in the high
     motion: Ints = inline(16)  # see `pack_motion`
     reference_index: Chars = inline(16)  # into its slice's list
     reference_picture: Chars = inline(16)  # the same number for the same picture in every slice
@@ -58,7 +69,8 @@ class Residual(Struct):
     chroma_pattern: int  # 0: none, 1: DC only, 2: DC and AC
     luma_mode: int  # of Intra 16x16
     chroma_mode: int
-    levels: Shorts = inline(27, 16)  # in scan order; a block whose DC is coded apart starts at index 1
+    # In scan order. A block whose DC is coded apart starts at index 1. An 8x8 block fills four rows from 4 * quadrant.
+    levels: Shorts = inline(27, 16)
 
 
 @inlined

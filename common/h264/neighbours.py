@@ -11,14 +11,18 @@ The macroblock's blocks and those around it lie on a grid eight cells wide, so t
 import numpy as np
 
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes, Chars, Ints, fill, table
+from ..jit.memory import Bytes, Chars, Ints, Words, fill, table
 from ..jit.struct import Struct, inline
 from ..jit.vector import load, store
 from .cavlc_tables import TOKEN_CONTEXT
 from .macroblock import (
+    BLOCK_COUNT,
     CODING_ORDER,
     I_4X4,
+    I_8X8,
+    IS_MISSING,
     NO_REFERENCE,
+    QUADRANT_BLOCK,
     Macroblock,
     is_intra,
     motion_x,
@@ -31,18 +35,24 @@ LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
 DC_MODE = 2
 
 CELL = table([9 + 8 * (block >> 2) + (block & 3) for block in range(16)] + [49, 50, 57, 58, 53, 54, 61, 62], np.uint8)
-_UNAVAILABLE_COUNT = 64
+UNAVAILABLE_COUNT = 64
 _UNAVAILABLE_MODE = -1
 _UNAVAILABLE_REFERENCE = -2
+_UNAVAILABLE_TRAITS = IS_MISSING | 15
 
 
 class Neighbours(Struct):
+    """The grid around the macroblock at hand."""
+
     available: int  # LEFT, ABOVE... for the macroblocks in this slice
     intra_available: int  # those of them that intra prediction may use
+    left_traits: int
+    above_traits: int
     counts: Bytes = inline(64)
     intra_modes: Chars = inline(40)
     references: Chars = inline(40)
     motion: Ints = inline(40)
+    motion_differences: Words = inline(40)
 
 
 @inlined
@@ -58,9 +68,10 @@ def _take_side(near: Neighbours, other: Macroblock, is_left: bool, lends_modes: 
         own, theirs = (4 * index, 4 * index + 3) if is_left else (index, index + 12)
         cell = CELL[own] - step
         _take_motion(near, cell, other, theirs)
+        near.motion_differences[cell] = other.motion_differences[theirs]
         near.counts[cell] = other.coefficient_counts[theirs]
         if lends_modes:
-            near.intra_modes[cell] = other.intra_modes[theirs] if other.kind == I_4X4 else DC_MODE
+            near.intra_modes[cell] = other.intra_modes[theirs] if other.kind in (I_4X4, I_8X8) else DC_MODE
         own = 16 + (2 * index if is_left else index + (index & 2))
         near.counts[CELL[own] - step] = other.coefficient_counts[own + (1 if is_left else 2)]
 
@@ -81,15 +92,19 @@ def load_neighbours(near: Neighbours, picture: Picture, mb_x: int, mb_y: int, co
     macroblocks, here = picture.macroblocks, mb_y * picture.width_mbs + mb_x
     above, slice_number = here - picture.width_mbs, macroblocks[here].slice_number
     near.available = near.intra_available = 0
-    fill(near.counts, _UNAVAILABLE_COUNT, 64)
+    fill(near.counts, UNAVAILABLE_COUNT, 64)
     fill(near.intra_modes, _UNAVAILABLE_MODE, 40)
     fill(near.references, _UNAVAILABLE_REFERENCE, 40)
     fill(near.motion, 0, 40)
+    fill(near.motion_differences, 0, 40)
+    near.left_traits = near.above_traits = _UNAVAILABLE_TRAITS
     if mb_x > 0 and _admit(near, LEFT, macroblocks[here - 1], slice_number, constrained_intra):
+        near.left_traits = macroblocks[here - 1].traits
         _take_side(near, macroblocks[here - 1], True, near.intra_available & LEFT != 0)
     if mb_y == 0:
         return
     if _admit(near, ABOVE, macroblocks[above], slice_number, constrained_intra):
+        near.above_traits = macroblocks[above].traits
         _take_side(near, macroblocks[above], False, near.intra_available & ABOVE != 0)
     if mb_x > 0 and _admit(near, ABOVE_LEFT, macroblocks[above - 1], slice_number, constrained_intra):
         _take_motion(near, 0, macroblocks[above - 1], 15)
@@ -103,7 +118,7 @@ def load_neighbours(near: Neighbours, picture: Picture, mb_x: int, mb_y: int, co
 def token_context(near: Neighbours, block: int) -> int:
     """9.2.1: the code table for a block's coefficient count, from the counts to its left and above."""
     both = near.counts[CELL[block] - 1] + near.counts[CELL[block] - 8]
-    return TOKEN_CONTEXT[(both + 1) >> 1 if both < _UNAVAILABLE_COUNT else both & (_UNAVAILABLE_COUNT - 1)]
+    return TOKEN_CONTEXT[(both + 1) >> 1 if both < UNAVAILABLE_COUNT else both & (UNAVAILABLE_COUNT - 1)]
 
 
 @inlined
@@ -112,8 +127,22 @@ def set_count(near: Neighbours, macroblock: Macroblock, block: int, count: int) 
 
 
 @inlined
+def clear_counts(near: Neighbours, macroblock: Macroblock) -> None:
+    fill(macroblock.coefficient_counts, 0, BLOCK_COUNT)
+    for block in range(BLOCK_COUNT):
+        near.counts[CELL[block]] = 0
+
+
+@inlined
+def set_count_8x8(near: Neighbours, macroblock: Macroblock, quadrant: int, count: int) -> None:
+    """Under CABAC, an 8x8 block's coefficients count for each of its 4x4 blocks."""
+    for step in (0, 1, 4, 5):
+        set_count(near, macroblock, QUADRANT_BLOCK[quadrant] + step, min(count, 16))
+
+
+@inlined
 def predicted_intra_mode(near: Neighbours, block: int) -> int:
-    """8.3.1.1."""
+    """8.3.1.1, and 8.3.2.1 for the 8x8 block that starts at `block`."""
     mode = min(near.intra_modes[CELL[block] - 1], near.intra_modes[CELL[block] - 8])
     return DC_MODE if mode == _UNAVAILABLE_MODE else mode
 
@@ -124,20 +153,37 @@ def set_intra_mode(near: Neighbours, macroblock: Macroblock, block: int, mode: i
 
 
 @inlined
+def set_intra_mode_8x8(near: Neighbours, macroblock: Macroblock, quadrant: int, mode: int) -> None:
+    for step in (0, 1, 4, 5):
+        set_intra_mode(near, macroblock, QUADRANT_BLOCK[quadrant] + step, mode)
+
+
+@inlined
 def _above_right_comes_later(block: int, width: int) -> bool:
     return block >= 4 and ((block & 3) + width == 4 or CODING_ORDER[block - 4 + width] > CODING_ORDER[block])
 
 
 @inlined
-def block_availability(near: Neighbours, block: int) -> int:
-    """The sides from which a 4x4 block may be intra predicted."""
+def _intra_sides(near: Neighbours, block: int, width: int) -> int:
     outer, x, y = near.intra_available, block & 3, block >> 2
     sides = (LEFT if x else outer & LEFT) | (ABOVE if y else outer & ABOVE)
     if (x and y) or outer & (LEFT if y else ABOVE if x else ABOVE_LEFT):
         sides |= ABOVE_LEFT
-    if not _above_right_comes_later(block, 1) and (y or outer & (ABOVE_RIGHT if x == 3 else ABOVE)):
+    if not _above_right_comes_later(block, width) and (y or outer & (ABOVE_RIGHT if x + width == 4 else ABOVE)):
         sides |= ABOVE_RIGHT
     return sides
+
+
+@inlined
+def block_availability(near: Neighbours, block: int) -> int:
+    """The sides from which a 4x4 block may be intra predicted."""
+    return _intra_sides(near, block, 1)
+
+
+@inlined
+def quadrant_availability(near: Neighbours, quadrant: int) -> int:
+    """The sides from which an 8x8 block may be intra predicted."""
+    return _intra_sides(near, QUADRANT_BLOCK[quadrant], 2)
 
 
 @inlined

@@ -2,18 +2,26 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from ..video.frame import MAX_PIXELS, MAX_SIDE, VideoFormat
 from .header_bits import DamagedStream, HeaderReader, HeaderWriter, UnsupportedStream
 from .nal import NalType, make_nal, rbsp_of
+from .scaling import ScalingLists, parse_scaling_lists
+
+Profile = Literal["baseline", "high"]
 
 MAX_REFERENCES = 16
 MAX_QP = 51
-_BASELINE_PROFILE = 66
-_CONSTRAINED_BASELINE_FLAGS = 0b11000000
+_BASELINE_PROFILE, _HIGH_PROFILE = 66, 100
+_OBEYS_BASELINE, _OBEYS_MAIN, _ONLY_FRAMES, _NO_B_SLICES = 0x80, 0x40, 0x08, 0x04  # constraint_set0, 1, 4 and 5
+# profile_idc and constraint flags of Constrained Baseline and Constrained High (A.2.1.1, A.2.4.2).
+_PROFILE_BYTES = {
+    "baseline": (_BASELINE_PROFILE, _OBEYS_BASELINE | _OBEYS_MAIN),
+    "high": (_HIGH_PROFILE, _ONLY_FRAMES | _NO_B_SLICES),
+}
 _PROFILES_WITH_CHROMA_FORMAT = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
 _EXTENDED_ASPECT_RATIO = 255
 _MAX_MACROBLOCKS = MAX_PIXELS // 256 + 2 * MAX_SIDE // 16
@@ -84,6 +92,8 @@ class OrderCounting:
 
 @dataclass(frozen=True)
 class SequenceParameters:
+    """An SPS."""
+
     width_mbs: int
     height_mbs: int
     crop: Crop = Crop()  # noqa: RUF009
@@ -93,9 +103,24 @@ class SequenceParameters:
     frame_num_bits: int = 4
     max_references: int = 1
     order: OrderCounting = OrderCounting()
+    profile_idc: int = _BASELINE_PROFILE
+    constraint_flags: int = _OBEYS_BASELINE | _OBEYS_MAIN
+    scaling_lists: ScalingLists = ()
+
+    @property
+    def profile_level_id(self) -> str:
+        """As the SDP names them (RFC 6184, 8.1)."""
+        return bytes([self.profile_idc, self.constraint_flags, self.level]).hex()
+
+    @property
+    def allows_b_slices(self) -> bool:
+        return self.profile_idc != _BASELINE_PROFILE and not self.constraint_flags & (_OBEYS_BASELINE | _NO_B_SLICES)
 
     @classmethod
-    def for_video(cls, video: VideoFormat, bitrate_bps: float, max_references: int = 1) -> Self:
+    def for_video(
+        cls, video: VideoFormat, bitrate_bps: float, max_references: int = 1, profile: Profile = "baseline"
+    ) -> Self:
+        """The SPS of our encoder, at the lowest level that holds the stream."""
         width_mbs, height_mbs = math.ceil(video.width / 16), math.ceil(video.height / 16)
         count = width_mbs * height_mbs
         area = max(count, max(width_mbs, height_mbs) ** 2 / 8)
@@ -108,16 +133,26 @@ class SequenceParameters:
             and bitrate_bps <= 1000 * kbps
         )
         crop = Crop(right=16 * width_mbs - video.width, bottom=16 * height_mbs - video.height)
+        profile_idc, constraint_flags = _PROFILE_BYTES[profile]
         return cls(
-            width_mbs, height_mbs, crop, video.fps, level=next(levels, _HIGHEST_LEVEL), max_references=max_references
+            width_mbs,
+            height_mbs,
+            crop,
+            video.fps,
+            level=next(levels, _HIGHEST_LEVEL),
+            max_references=max_references,
+            profile_idc=profile_idc,
+            constraint_flags=constraint_flags,
         )
 
     @classmethod
     def parse(cls, nal: bytes) -> Self:
         reader = HeaderReader(rbsp_of(nal))
-        profile, _, level, identifier = reader.bits(8), reader.bits(8), reader.bits(8), reader.unsigned(31)
+        profile, constraints, level, identifier = reader.bits(8), reader.bits(8), reader.bits(8), reader.unsigned(31)
+        scaling_lists: ScalingLists = ()
         if profile in _PROFILES_WITH_CHROMA_FORMAT:
-            _refuse_high_profile_formats(reader)
+            _refuse_other_sample_formats(reader)
+            scaling_lists = parse_scaling_lists(reader, 8) if reader.flag() else ()
         frame_num_bits = reader.unsigned(12) + 4
         order = OrderCounting.parse(reader)
         max_references = max(1, reader.unsigned(MAX_REFERENCES))
@@ -134,14 +169,31 @@ class SequenceParameters:
         fps = None
         with contextlib.suppress(DamagedStream):  # some encoders cut the usability information short
             fps = _parse_frame_rate(reader) if reader.flag() else None
-        return cls(width_mbs, height_mbs, crop, fps, identifier, level, frame_num_bits, max_references, order)
+        return cls(
+            width_mbs,
+            height_mbs,
+            crop,
+            fps,
+            identifier,
+            level,
+            frame_num_bits,
+            max_references,
+            order,
+            profile,
+            constraints,
+            scaling_lists,
+        )
 
     def serialize(self) -> bytes:
-        """As Constrained Baseline, with pictures output in the order of decoding."""
+        """Without scaling matrices, and with pictures output in the order of decoding."""
         writer = HeaderWriter()
-        for byte in (_BASELINE_PROFILE, _CONSTRAINED_BASELINE_FLAGS, self.level):
+        for byte in (self.profile_idc, self.constraint_flags, self.level):
             writer.bits(byte, 8)
         writer.unsigned(self.id)
+        if self.profile_idc in _PROFILES_WITH_CHROMA_FORMAT:
+            for value in (1, 0, 0):  # 4:2:0, with 8 bits for luma and chroma
+                writer.unsigned(value)
+            writer.flags(False, False)  # no transform bypass, no scaling matrix
         writer.unsigned(self.frame_num_bits - 4)
         self.order.write(writer)
         writer.unsigned(self.max_references)
@@ -169,15 +221,13 @@ class SequenceParameters:
             writer.unsigned(value)
 
 
-def _refuse_high_profile_formats(reader: HeaderReader) -> None:
+def _refuse_other_sample_formats(reader: HeaderReader) -> None:
     if reader.unsigned(3) != 1:
         raise UnsupportedStream("a chroma format other than 4:2:0")
     if reader.unsigned(6) or reader.unsigned(6):
         raise UnsupportedStream("more than 8 bits per sample")
     if reader.flag():
         raise UnsupportedStream("lossless transform bypass")
-    if reader.flag():
-        raise UnsupportedStream("scaling matrices")
 
 
 def _parse_frame_rate(reader: HeaderReader) -> Fraction | None:
@@ -199,6 +249,8 @@ def _parse_frame_rate(reader: HeaderReader) -> Fraction | None:
 
 @dataclass(frozen=True)
 class PictureParameters:
+    """A PPS."""
+
     id: int = 0
     sps_id: int = 0
     has_bottom_field_order: bool = False
@@ -208,14 +260,16 @@ class PictureParameters:
     has_deblocking_control: bool = True
     constrained_intra: bool = True
     has_redundant_count: bool = False
+    cabac: bool = False
+    transform_8x8: bool = False
+    cr_qp_offset: int | None = None  # None where Cr shares `chroma_qp_offset`
+    scaling_lists: ScalingLists = ()
 
     @classmethod
     def parse(cls, nal: bytes) -> Self:
         reader = HeaderReader(rbsp_of(nal))
         identifier, sps_id = reader.unsigned(255), reader.unsigned(31)
-        if reader.flag():
-            raise UnsupportedStream("CABAC")
-        has_bottom_field_order = reader.flag()
+        cabac, has_bottom_field_order = reader.flag(), reader.flag()
         if reader.unsigned(7):
             raise UnsupportedStream("FMO (slice groups)")
         reference_count = reader.unsigned(31) + 1
@@ -227,24 +281,29 @@ class PictureParameters:
         reader.signed(26)  # QP of switching slices
         chroma_qp_offset = reader.signed(12)
         flags = reader.flag(), reader.flag(), reader.flag()
-        if reader.has_more:
-            if reader.flag():
-                raise UnsupportedStream("the 8x8 transform")
-            if reader.flag():
-                raise UnsupportedStream("scaling matrices")
-            if reader.signed(12) != chroma_qp_offset:
-                raise UnsupportedStream("a second chroma QP offset")
-        return cls(identifier, sps_id, has_bottom_field_order, reference_count, initial_qp, chroma_qp_offset, *flags)
+        pps = cls(
+            identifier, sps_id, has_bottom_field_order, reference_count, initial_qp, chroma_qp_offset, *flags, cabac
+        )
+        if not reader.has_more:
+            return pps
+        transform_8x8 = reader.flag()
+        scaling_lists = parse_scaling_lists(reader, 8 if transform_8x8 else 6) if reader.flag() else ()
+        offset = reader.signed(12)
+        cr_qp_offset = None if offset == chroma_qp_offset else offset
+        return replace(pps, transform_8x8=transform_8x8, cr_qp_offset=cr_qp_offset, scaling_lists=scaling_lists)
 
     def serialize(self) -> bytes:
         writer = HeaderWriter()
         writer.unsigned(self.id)
         writer.unsigned(self.sps_id)
-        writer.flags(False, self.has_bottom_field_order)  # CAVLC
+        writer.flags(self.cabac, self.has_bottom_field_order)
         for value in (0, self.reference_count - 1, 0):  # one slice group; the references of P and B slices
             writer.unsigned(value)
         writer.bits(0, 3)  # no weighted prediction
         for value in (self.initial_qp - 26, 0, self.chroma_qp_offset):
             writer.signed(value)
         writer.flags(self.has_deblocking_control, self.constrained_intra, self.has_redundant_count)
+        if self.transform_8x8 or self.cr_qp_offset is not None:
+            writer.flags(self.transform_8x8, False)  # no scaling matrix
+            writer.signed(self.chroma_qp_offset if self.cr_qp_offset is None else self.cr_qp_offset)
         return make_nal(NalType.PPS, writer.rbsp())

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from ..jit.integer import trailing_zeros
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import fill, scratch
 from ..jit.struct import Array, Struct, inline
-from .bitstream import BitReader, fail, has_failed, read_bits, read_signed, read_unsigned
-from .cavlc import read_block
-from .cavlc_tables import CHROMA_DC_CONTEXT, DECODE_PATTERN
+from .cabac_tables import CHROMA_AC_BLOCK, CHROMA_DC_BLOCK, LUMA_4X4_BLOCK, LUMA_AC_BLOCK, LUMA_DC_BLOCK
 from .inter import predict_partition
 from .intra import predict_16x16, predict_chroma
 from .macroblock import (
@@ -17,6 +16,7 @@ from .macroblock import (
     FIRST_CHROMA_BLOCK,
     FIRST_INTRA_TYPE,
     I_4X4,
+    I_8X8,
     I_16X16,
     I_PCM,
     LUMA_DC,
@@ -29,216 +29,226 @@ from .macroblock import (
     PARTITION_HEIGHT,
     PARTITION_WIDTH,
     PCM_TYPE,
-    Residual,
     motion_x,
     motion_y,
     pack_motion,
 )
 from .neighbours import (
+    clear_counts,
     clear_motion,
     predicted_intra_mode,
     predicted_motion,
     save_motion,
     set_count,
     set_intra_mode,
+    set_intra_mode_8x8,
     set_motion,
     skip_motion,
-    token_context,
 )
 from .parameter_sets import MAX_REFERENCES
 from .picture import Picture
-from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4
-from .slice_state import SliceState, enter_macroblock
-
-_MAX_MOTION_DIFFERENCE = 1 << 15
+from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4, reconstruct_intra_8x8
+from .slice_state import enter_macroblock
+from .syntax_reader import (
+    SyntaxReader,
+    end_macroblock,
+    ended_soundly,
+    read_chroma_mode,
+    read_coefficients,
+    read_coefficients_8x8,
+    read_has_more,
+    read_is_skipped,
+    read_macroblock_type,
+    read_motion_difference,
+    read_other_intra_mode,
+    read_pattern,
+    read_pcm_samples,
+    read_qp_delta,
+    read_reference,
+    read_sub_type,
+    read_transform_flag,
+    start_reading,
+)
 
 
 class ListEntry(Struct):
+    """A place in a slice's reference list."""
+
     picture: Picture
-    identity: int
+    identity: int  # the same for the same picture in every slice
 
 
 class SliceDecoder(Struct):
-    state: SliceState = inline()
-    reader: BitReader = inline()
-    residual: Residual = inline()
+    reader: SyntaxReader = inline()
     reference_count: int
     references: Array[ListEntry] = inline(MAX_REFERENCES)
 
 
 @inlined
-def _apply_motion(decoder: SliceDecoder, block: int, width: int, height: int, reference: int, motion: int) -> None:
-    state, entry = decoder.state, decoder.references[reference]
-    set_motion(state.near, block, width, height, reference, motion)
-    for row in range(height):
-        fill(state.macroblock.reference_picture + (block + 4 * row), entry.identity, width)
-    x, y = state.x + 4 * (block & 3), state.y + (block & 12)
-    predict_partition(state.picture, entry.picture, x, y, 4 * width, 4 * height, motion)
-
-
-@kernel
 def _decode_skip(decoder: SliceDecoder) -> None:
-    state = decoder.state
-    state.macroblock.kind = P_SKIP
-    fill(state.macroblock.coefficient_counts, 0, BLOCK_COUNT)
-    _apply_motion(decoder, 0, 4, 4, 0, skip_motion(state.near))
-    save_motion(state.near, state.macroblock)
+    state, entry = decoder.reader.state, decoder.references[0]
+    macroblock, motion = state.macroblock, skip_motion(state.near)
+    macroblock.kind = P_SKIP
+    fill(macroblock.coefficient_counts, 0, BLOCK_COUNT)
+    fill(macroblock.motion, motion, 16)
+    fill(macroblock.reference_index, 0, 16)
+    fill(macroblock.reference_picture, entry.identity, 16)
+    predict_partition(state.picture, entry.picture, state.x, state.y, 16, 16, motion)
 
 
 @kernel
 def _decode_partition(decoder: SliceDecoder, block: int, width: int, height: int, reference: int) -> None:
-    predicted = predicted_motion(decoder.state.near, block, width, height, reference)
-    x = motion_x(predicted) + read_signed(decoder.reader, _MAX_MOTION_DIFFERENCE)
-    y = motion_y(predicted) + read_signed(decoder.reader, _MAX_MOTION_DIFFERENCE)
-    _apply_motion(decoder, block, width, height, reference, pack_motion(x, y))
-
-
-@inlined
-def _read_reference(reader: BitReader, count: int) -> int:
-    """te(v)."""
-    if count == 2:
-        return 1 - read_bits(reader, 1)
-    return read_unsigned(reader, count - 1) if count > 2 else 0
+    state = decoder.reader.state
+    predicted = predicted_motion(state.near, block, width, height, reference)
+    right, down = read_motion_difference(decoder.reader, block, width, height)
+    motion = pack_motion(motion_x(predicted) + right, motion_y(predicted) + down)
+    set_motion(state.near, block, width, height, reference, motion)
+    x, y = state.x + 4 * (block & 3), state.y + (block & 12)
+    predict_partition(state.picture, decoder.references[reference].picture, x, y, 4 * width, 4 * height, motion)
 
 
 @kernel
-def _decode_inter_prediction(decoder: SliceDecoder, mb_type: int) -> None:
-    """7.3.5.1 and 7.3.5.2."""
-    kind = decoder.state.macroblock.kind = min(mb_type, P_8X8)
-    count = PARTITION_COUNT[kind]
-    sub_kinds, references = scratch(np.uint8, 4), scratch(np.uint8, 4)
+def _decode_inter_prediction(decoder: SliceDecoder, mb_type: int) -> bool:
+    """7.3.5.1 and 7.3.5.2. Returns whether every partition is at least 8x8."""
+    reader, near, macroblock = decoder.reader, decoder.reader.state.near, decoder.reader.state.macroblock
+    kind = macroblock.kind = min(mb_type, P_8X8)
+    count, width, height = PARTITION_COUNT[kind], PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
+    sub_kinds, references, is_whole = scratch(np.uint8, 4), scratch(np.uint8, 4), True
+    fill(sub_kinds, 0, 4)
+    fill(references, 0, 4)
     if kind == P_8X8:
         for index in range(4):
-            sub_kinds[index] = read_unsigned(decoder.reader, 3)
+            sub_kinds[index] = read_sub_type(reader)
+            is_whole &= sub_kinds[index] == 0
+    if decoder.reference_count > 1 and mb_type != P_8X8_NEWEST_TYPE:
+        for index in range(count):
+            block = PARTITION_BLOCK[kind][index]
+            references[index] = read_reference(reader, block, decoder.reference_count)
+            set_motion(near, block, width, height, references[index], 0)
     for index in range(count):
-        references[index] = _read_reference(
-            decoder.reader, 1 if mb_type == P_8X8_NEWEST_TYPE else decoder.reference_count
-        )
-    for index in range(count):
-        block = PARTITION_BLOCK[kind][index]
-        if kind != P_8X8:
-            _decode_partition(decoder, block, PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind], references[index])
-            continue
-        sub_kind = sub_kinds[index]
-        width, height = PARTITION_WIDTH[sub_kind] >> 1, PARTITION_HEIGHT[sub_kind] >> 1
+        block, sub_kind = PARTITION_BLOCK[kind][index], sub_kinds[index]
+        part_width, part_height = width * PARTITION_WIDTH[sub_kind] >> 2, height * PARTITION_HEIGHT[sub_kind] >> 2
         for part in range(PARTITION_COUNT[sub_kind]):
-            _decode_partition(decoder, block + (PARTITION_BLOCK[sub_kind][part] >> 1), width, height, references[index])
-    save_motion(decoder.state.near, decoder.state.macroblock)
+            first = block + (PARTITION_BLOCK[sub_kind][part] >> 1)
+            _decode_partition(decoder, first, part_width, part_height, references[index])
+    save_motion(near, macroblock)
+    for block in range(0, 16, 2):
+        identity = decoder.references[macroblock.reference_index[block]].identity
+        fill(macroblock.reference_picture + block, identity, 2)
+    return is_whole
 
 
 @inlined
-def _read_intra_modes(decoder: SliceDecoder) -> None:
-    near = decoder.state.near
-    for index in range(16):
-        block = CODING_ORDER[index]
-        mode = predicted_intra_mode(near, block)
-        if read_bits(decoder.reader, 1) == 0:
-            other = read_bits(decoder.reader, 3)
-            mode = other if other < mode else other + 1
-        set_intra_mode(near, decoder.state.macroblock, block, mode)
-
-
-@inlined
-def _read_counted_block(decoder: SliceDecoder, block: int, size: int, is_coded: bool) -> None:
-    near = decoder.state.near
-    count = (
-        read_block(decoder.reader, decoder.residual.levels[block], size, token_context(near, block)) if is_coded else 0
-    )
-    set_count(near, decoder.state.macroblock, block, count)
+def _read_intra_modes(reader: SyntaxReader) -> None:
+    near, macroblock = reader.state.near, reader.state.macroblock
+    for index in range(0, 16, 4 if macroblock.transform_8x8 else 1):
+        mode, other = predicted_intra_mode(near, CODING_ORDER[index]), read_other_intra_mode(reader)
+        if other >= 0:
+            mode = other + (other >= mode)
+        if macroblock.transform_8x8:
+            set_intra_mode_8x8(near, macroblock, index >> 2, mode)
+        else:
+            set_intra_mode(near, macroblock, CODING_ORDER[index], mode)
 
 
 @kernel
-def _read_residual(decoder: SliceDecoder, pattern: int) -> None:
+def _read_four_blocks(reader: SyntaxReader, first: int, category: int) -> None:
+    """Of one luma quadrant or one chroma plane. `first` counts in coding order."""
+    for index in range(first, first + 4):
+        block = CODING_ORDER[index] if index < FIRST_CHROMA_BLOCK else index
+        count = read_coefficients(reader, reader.residual.levels[block], category, block)
+        set_count(reader.state.near, reader.state.macroblock, block, count)
+
+
+@kernel
+def _read_residual(reader: SyntaxReader, pattern: int) -> None:
     """mb_qp_delta, and 7.3.5.3."""
-    state, residual = decoder.state, decoder.residual
+    state, residual, macroblock = reader.state, reader.residual, reader.state.macroblock
     residual.luma_pattern, residual.chroma_pattern = pattern & 15, pattern >> 4
-    has_luma_dc = state.macroblock.kind == I_16X16
-    if pattern == 0 and not has_luma_dc:
-        fill(state.macroblock.coefficient_counts, 0, BLOCK_COUNT)
-        return
-    state.qp = state.macroblock.qp = (state.qp + read_signed(decoder.reader, 26) + 52) % 52
+    has_luma_dc = macroblock.kind == I_16X16
+    clear_counts(state.near, macroblock)
+    state.qp = macroblock.qp = (state.qp + read_qp_delta(reader, pattern != 0 or has_luma_dc) + 52) % 52
     if has_luma_dc:
-        read_block(decoder.reader, residual.levels[LUMA_DC], 16, token_context(state.near, 0))
-    for index in range(16):
-        _read_counted_block(decoder, CODING_ORDER[index], 15 if has_luma_dc else 16, pattern >> (index >> 2) & 1 != 0)
+        read_coefficients(reader, residual.levels[LUMA_DC], LUMA_DC_BLOCK, 0)
+    remaining = residual.luma_pattern
+    while remaining:
+        quadrant = trailing_zeros(remaining)
+        remaining &= remaining - 1
+        if macroblock.transform_8x8:
+            read_coefficients_8x8(reader, quadrant)
+        else:
+            _read_four_blocks(reader, 4 * quadrant, LUMA_AC_BLOCK if has_luma_dc else LUMA_4X4_BLOCK)
     if residual.chroma_pattern:
         for plane in range(2):
-            read_block(decoder.reader, residual.levels[CHROMA_DC + plane], 4, CHROMA_DC_CONTEXT)
-    for block in range(FIRST_CHROMA_BLOCK, BLOCK_COUNT):
-        _read_counted_block(decoder, block, 15, residual.chroma_pattern == 2)
+            read_coefficients(reader, residual.levels[CHROMA_DC + plane], CHROMA_DC_BLOCK, plane)
+    if residual.chroma_pattern == 2:
+        for plane in range(2):
+            _read_four_blocks(reader, FIRST_CHROMA_BLOCK + 4 * plane, CHROMA_AC_BLOCK)
 
 
 @kernel
-def _decode_pcm(decoder: SliceDecoder) -> None:
-    state, reader, stride = decoder.state, decoder.reader, decoder.state.picture.stride
-    state.macroblock.kind, state.macroblock.qp = I_PCM, 0
-    fill(state.macroblock.coefficient_counts, 16, BLOCK_COUNT)
-    reader.position += -reader.position & 7
-    for at in range(256):
-        state.luma[(at >> 4) * stride + (at & 15)] = read_bits(reader, 8)
-    for at in range(128):
-        state.chroma[(at >> 6) * (stride >> 1) + (at >> 3 & 7) * stride + (at & 7)] = read_bits(reader, 8)
-
-
-@kernel
-def _decode_intra(decoder: SliceDecoder, mb_type: int) -> None:
+def _decode_intra(reader: SyntaxReader, mb_type: int) -> None:
     """`mb_type` is as in table 7-11."""
-    state, residual, stride = decoder.state, decoder.residual, decoder.state.picture.stride
+    state, residual, stride = reader.state, reader.residual, reader.state.picture.stride
     macroblock, sides = state.macroblock, state.near.intra_available
     clear_motion(macroblock)
     if mb_type == PCM_TYPE:
-        _decode_pcm(decoder)
+        macroblock.kind, macroblock.qp = I_PCM, 0
+        fill(macroblock.coefficient_counts, 16, BLOCK_COUNT)
+        read_pcm_samples(reader)
         return
+    macroblock.kind = I_16X16
     if mb_type == 0:
-        macroblock.kind = I_4X4
-        _read_intra_modes(decoder)
-        chroma_mode = read_unsigned(decoder.reader, 3)
-        _read_residual(decoder, DECODE_PATTERN[1][read_unsigned(decoder.reader, 47)])
+        macroblock.transform_8x8 = state.allows_8x8 and read_transform_flag(reader)
+        macroblock.kind = I_8X8 if macroblock.transform_8x8 else I_4X4
+        _read_intra_modes(reader)
+    residual.chroma_mode = read_chroma_mode(reader)
+    pattern = ((mb_type - 1) >> 2) % 3 << 4 | (15 if mb_type > 12 else 0) if mb_type else read_pattern(reader)
+    _read_residual(reader, pattern)
+    if macroblock.kind == I_4X4:
         reconstruct_intra_4x4(state, residual)
+    elif macroblock.kind == I_8X8:
+        reconstruct_intra_8x8(state, residual)
     else:
-        macroblock.kind = I_16X16
-        chroma_mode = read_unsigned(decoder.reader, 3)
-        _read_residual(decoder, ((mb_type - 1) >> 2) % 3 << 4 | (15 if mb_type > 12 else 0))
         predict_16x16(state.luma, stride, state.luma, stride, (mb_type - 1) & 3, sides)
-        add_luma_residual(state.luma, stride, macroblock, residual)
-    predict_chroma(state.chroma, stride, state.chroma, stride, chroma_mode, sides)
-    add_chroma_residual(state.chroma, stride, macroblock, residual)
+        add_luma_residual(state.luma, stride, macroblock, residual, state.scaling)
+    predict_chroma(state.chroma, stride, state.chroma, stride, residual.chroma_mode, sides)
+    add_chroma_residual(state.chroma, stride, macroblock, residual, state.scaling)
 
 
 @inlined
-def _decode_macroblock(decoder: SliceDecoder) -> None:
-    state = decoder.state
-    first_intra_type = 0 if state.is_intra else FIRST_INTRA_TYPE
-    mb_type = read_unsigned(decoder.reader, first_intra_type + PCM_TYPE)
-    if mb_type >= first_intra_type:
-        _decode_intra(decoder, mb_type - first_intra_type)
-        return
-    _decode_inter_prediction(decoder, mb_type)
-    _read_residual(decoder, DECODE_PATTERN[0][read_unsigned(decoder.reader, 47)])
-    add_luma_residual(state.luma, state.picture.stride, state.macroblock, decoder.residual)
-    add_chroma_residual(state.chroma, state.picture.stride, state.macroblock, decoder.residual)
+def _decode_inter(decoder: SliceDecoder, mb_type: int) -> None:
+    reader, state = decoder.reader, decoder.reader.state
+    is_whole = _decode_inter_prediction(decoder, mb_type)
+    pattern = read_pattern(reader)
+    if state.allows_8x8 and is_whole and pattern & 15:
+        state.macroblock.transform_8x8 = read_transform_flag(reader)
+    _read_residual(reader, pattern)
+    add_luma_residual(state.luma, state.picture.stride, state.macroblock, reader.residual, state.scaling)
+    add_chroma_residual(state.chroma, state.picture.stride, state.macroblock, reader.residual, state.scaling)
 
 
 @kernel
 def decode_slice(decoder: SliceDecoder, first_mb: int) -> bool:
     """Returns whether the slice was sound. If not, its macroblocks are marked as not decoded."""
-    state, reader, picture = decoder.state, decoder.reader, decoder.state.picture
-    address, end = first_mb, picture.width_mbs * picture.height_mbs
-    while reader.position < reader.end:
-        if not state.is_intra:
-            for _ in range(read_unsigned(reader, end - address)):
-                enter_macroblock(state, address)
-                _decode_skip(decoder)
-                address += 1
-            if reader.position >= reader.end:
-                break
-        if address == end:
-            fail(reader)
-            break
+    reader, state, picture = decoder.reader, decoder.reader.state, decoder.reader.state.picture
+    address, end, has_more = first_mb, picture.width_mbs * picture.height_mbs, True
+    start_reading(reader)
+    while has_more and address < end:
         enter_macroblock(state, address)
-        _decode_macroblock(decoder)
+        if not state.is_intra and read_is_skipped(reader, end - address):
+            _decode_skip(decoder)
+        else:
+            mb_type = read_macroblock_type(reader)
+            if mb_type < FIRST_INTRA_TYPE:
+                _decode_inter(decoder, mb_type)
+            else:
+                _decode_intra(reader, mb_type - FIRST_INTRA_TYPE)
+            end_macroblock(reader)
         address += 1
-    if has_failed(reader):
-        for damaged in range(first_mb, address):
-            picture.macroblocks[damaged].slice_number = NOT_DECODED
-    return not has_failed(reader)
+        has_more = read_has_more(reader)
+    if not has_more and ended_soundly(reader):
+        return True
+    for damaged in range(first_mb, address):
+        picture.macroblocks[damaged].slice_number = NOT_DECODED
+    return False

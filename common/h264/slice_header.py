@@ -34,7 +34,13 @@ class Mark(IntEnum):
     CURRENT_LONG_TERM = 6
 
 
+_NAMES_SHORT_TERM = (Mark.DROP_SHORT_TERM, Mark.MAKE_LONG_TERM)
+_NAMES_NO_INDEX = (Mark.DROP_SHORT_TERM, Mark.DROP_ALL)
+
+
 class Marking(NamedTuple):
+    """One memory management control operation."""
+
     operation: Mark
     distance: int = 0  # back from the current picture, to a short-term one
     long_term_index: int = 0
@@ -42,6 +48,8 @@ class Marking(NamedTuple):
 
 @dataclass(slots=True)
 class SliceHeader:
+    """A slice header, with the parameter sets that it refers to."""
+
     sps: SequenceParameters
     pps: PictureParameters
     first_mb: int
@@ -60,6 +68,7 @@ class SliceHeader:
     filter_mode: int = FILTER_ALL_EDGES
     alpha_offset: int = 0
     beta_offset: int = 0
+    cabac_init_idc: int = 0
 
     @property
     def picture_key(self) -> tuple[int, ...]:
@@ -93,6 +102,8 @@ class SliceHeader:
             header._parse_reference_list(reader)
         if header.is_reference:
             header._parse_markings(reader)
+        if pps.cabac and not header.is_intra:
+            header.cabac_init_idc = reader.unsigned(2)
         header.qp = pps.initial_qp + reader.signed(MAX_QP)
         if not 0 <= header.qp <= MAX_QP:
             raise DamagedStream("a slice's QP is out of range")
@@ -129,13 +140,12 @@ class SliceHeader:
             while operation := reader.unsigned(Mark.CURRENT_LONG_TERM):
                 if len(self.markings) == _MAX_COMMANDS:
                     raise DamagedStream("a slice marks too many references")
-                names_short_term = operation in (Mark.DROP_SHORT_TERM, Mark.MAKE_LONG_TERM)
-                distance = reader.unsigned() + 1 if names_short_term else 0
-                has_index = operation not in (Mark.DROP_SHORT_TERM, Mark.DROP_ALL)
-                self.markings += (Marking(Mark(operation), distance, reader.unsigned(32) if has_index else 0),)
+                distance = reader.unsigned() + 1 if operation in _NAMES_SHORT_TERM else 0
+                index = 0 if operation in _NAMES_NO_INDEX else reader.unsigned(32)
+                self.markings += (Marking(Mark(operation), distance, index),)
 
     def write(self) -> HeaderWriter:
-        """The header as our encoder needs it: of a reference picture, with the default list and marking."""
+        """The header's bits under our encoder's parameter sets; under CABAC, padded to a whole byte."""
         writer = HeaderWriter()
         for value in (self.first_mb, _I_SLICE if self.is_intra else _P_SLICE, self.pps.id):
             writer.unsigned(value)
@@ -145,14 +155,43 @@ class SliceHeader:
         if self.sps.order.kind == 1 and not self.sps.order.deltas_always_zero:
             writer.signed(self.order_deltas[0])
         if not self.is_intra:
-            writer.flags(self.reference_count != self.pps.reference_count)
-            if self.reference_count != self.pps.reference_count:
-                writer.unsigned(self.reference_count - 1)
-            writer.flags(False)  # no reordering
-        writer.bits(0, 2 if self.is_idr else 1)  # the flags of the marking
+            self._write_reference_list(writer)
+        if self.is_reference:
+            self._write_markings(writer)
+        if self.pps.cabac and not self.is_intra:
+            writer.unsigned(self.cabac_init_idc)
         writer.signed(self.qp - self.pps.initial_qp)
         writer.unsigned(self.filter_mode)
         if self.filter_mode != FILTER_NO_EDGES:
             writer.signed(self.alpha_offset // 2)
             writer.signed(self.beta_offset // 2)
+        if self.pps.cabac:
+            padding = -writer.size_bits % 8
+            writer.bits((1 << padding) - 1, padding)
         return writer
+
+    def _write_reference_list(self, writer: HeaderWriter) -> None:
+        writer.flags(self.reference_count != self.pps.reference_count)
+        if self.reference_count != self.pps.reference_count:
+            writer.unsigned(self.reference_count - 1)
+        writer.flags(bool(self.reordering))
+        for command, value in self.reordering:
+            writer.unsigned(command)
+            writer.unsigned(value)
+        if self.reordering:
+            writer.unsigned(_END_OF_REORDERING)
+
+    def _write_markings(self, writer: HeaderWriter) -> None:
+        if self.is_idr:
+            writer.flags(False, bool(self.markings))  # earlier pictures are output; whether this one is long-term
+            return
+        writer.flags(self.markings is not None)
+        if self.markings is None:
+            return
+        for operation, distance, index in self.markings:
+            writer.unsigned(operation)
+            if operation in _NAMES_SHORT_TERM:
+                writer.unsigned(distance - 1)
+            if operation not in _NAMES_NO_INDEX:
+                writer.unsigned(index)
+        writer.unsigned(0)

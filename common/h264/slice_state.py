@@ -1,15 +1,19 @@
 """What encoder and decoder both keep while they work through a slice."""
 
 from ..jit.kernel import inlined
-from ..jit.memory import Bytes
+from ..jit.memory import Bytes, fill
 from ..jit.struct import Struct, inline
+from .cabac_initial_states import I_SLICE_TABLE
 from .macroblock import Macroblock
 from .neighbours import Neighbours, load_neighbours
 from .picture import Picture, chroma_at, luma_at
+from .scaling import Scaling, scaling_for
 from .slice_header import SliceHeader
 
 
 class SliceState(Struct):
+    """A slice's header fields as kernels need them, and the place of the macroblock at hand."""
+
     picture: Picture
     number: int  # differs from that of every other slice of the picture
     is_intra: bool
@@ -19,6 +23,11 @@ class SliceState(Struct):
     alpha_offset: int
     beta_offset: int
     chroma_qp_offset: int
+    cr_qp_offset: int
+    cabac: bool
+    context_table: int  # which of CABAC's initial states apply
+    allows_8x8: bool
+    scaling: Scaling
     # The macroblock at hand.
     x: int
     y: int
@@ -29,13 +38,15 @@ class SliceState(Struct):
 
 
 def begin_slice(state: SliceState, header: SliceHeader, number: int) -> None:
+    pps = header.pps
     state.number, state.is_intra, state.qp = number, header.is_intra, header.qp
-    state.filter_mode, state.alpha_offset, state.beta_offset = (
-        header.filter_mode,
-        header.alpha_offset,
-        header.beta_offset,
-    )
-    state.constrained_intra, state.chroma_qp_offset = header.pps.constrained_intra, header.pps.chroma_qp_offset
+    state.filter_mode = header.filter_mode
+    state.alpha_offset, state.beta_offset = header.alpha_offset, header.beta_offset
+    state.constrained_intra, state.cabac, state.allows_8x8 = pps.constrained_intra, pps.cabac, pps.transform_8x8
+    state.chroma_qp_offset = pps.chroma_qp_offset
+    state.cr_qp_offset = pps.chroma_qp_offset if pps.cr_qp_offset is None else pps.cr_qp_offset
+    state.context_table = I_SLICE_TABLE if header.is_intra else header.cabac_init_idc
+    state.scaling = scaling_for(header.sps.scaling_lists, pps.scaling_lists)
 
 
 @inlined
@@ -48,5 +59,7 @@ def enter_macroblock(state: SliceState, address: int) -> None:
     macroblock = state.macroblock = picture.macroblocks[address]
     macroblock.slice_number, macroblock.qp, macroblock.filter_mode = state.number, state.qp, state.filter_mode
     macroblock.alpha_offset, macroblock.beta_offset = state.alpha_offset, state.beta_offset
-    macroblock.chroma_qp_offset = state.chroma_qp_offset
+    macroblock.chroma_qp_offset, macroblock.cr_qp_offset = state.chroma_qp_offset, state.cr_qp_offset
+    macroblock.transform_8x8, macroblock.traits = False, 0
+    fill(macroblock.motion_differences, 0, 16)
     load_neighbours(state.near, picture, mb_x, mb_y, state.constrained_intra)

@@ -1,4 +1,4 @@
-"""`h264:conceal=copy|motion`: our own decoder. A stream beyond Constrained Baseline is handed on to libavcodec."""
+"""`h264:conceal=copy|motion`: our own decoder. A stream that it cannot decode is handed on to libavcodec."""
 
 import copy
 from typing import Literal, Self
@@ -33,7 +33,7 @@ class _H264Decoder(VideoDecoder):
             return None  # nothing was lost, so the picture stands still instead of being concealed
         if self._fallback is None:
             try:
-                return self._decode_baseline(depacketize(received.packets))
+                return self._decode_ourselves(depacketize(received.packets))
             except UnsupportedStream:
                 self._fallback = parse_decoding("ffmpeg").decoder()
                 parameter_sets = [(0, nal) for _, nal in sorted(self._parameter_sets.items())]
@@ -52,11 +52,14 @@ class _H264Decoder(VideoDecoder):
     def flush(self) -> list[Picture]:
         return self._fallback.flush() if self._fallback else []
 
-    def _decode_baseline(self, nal_units: list[bytes]) -> Picture | None:
+    def _decode_ourselves(self, nal_units: list[bytes]) -> Picture | None:
         self._parameter_sets |= {
             kind: nal for nal in nal_units if (kind := nal_type(nal)) in (NalType.SPS, NalType.PPS)
         }
         decoded = self._decoder.decode_picture(nal_units)
+        if decoded is not None and decoded.sps.allows_b_slices:
+            # By the first B slice it would be too late: libavcodec would lack the pictures that it refers to.
+            raise UnsupportedStream("a profile with B slices")
         # Repeated parameter sets are enough to decode from, but only to a picture that has grey in it.
         self._has_met_key_frame |= decoded is not None and NalType.IDR_SLICE in map(nal_type, nal_units)
         self.needs_key_frame = not self._has_met_key_frame

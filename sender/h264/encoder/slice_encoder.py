@@ -91,8 +91,8 @@ def _reconstruct(coder: MacroblockCoder) -> None:
         copy(macroblock.intra_modes, best.intra_modes, 16)
         reconstruct_intra_4x4(state, best.residual)
     else:
-        add_luma_residual(state.luma, stride, macroblock, best.residual)
-    add_chroma_residual(state.chroma, stride, macroblock, best.residual)
+        add_luma_residual(state.luma, stride, macroblock, best.residual, state.scaling)
+    add_chroma_residual(state.chroma, stride, macroblock, best.residual, state.scaling)
 
 
 @kernel

@@ -1,21 +1,41 @@
 """The decoder against the JVT conformance streams."""
 
+import csv
 import hashlib
 
+import pytest
+
+from fadecast.common.h264.header_bits import UnsupportedStream
 from fadecast.common.h264.stream import decode_stream
 from support.material import shared_file
 
 
-def test_every_conformance_stream_decodes_to_its_md5():
-    folder = shared_file("data/conformance")
-    rows = [line.split("\t") for line in (folder / "MD5.tsv").read_text().splitlines()[1:]]
-    assert len(rows) >= 22
-    wrong = []
-    for name, frame_count, md5 in rows:
-        digest, count = hashlib.md5(), 0
-        for frame in decode_stream((folder / name).read_bytes()):
-            digest.update(frame.tobytes())
-            count += 1
-        if (count, digest.hexdigest()) != (int(frame_count), md5):
-            wrong.append(name)
-    assert wrong == []
+def listed_streams(name):
+    folder = shared_file(name)
+    with (folder / "MD5.tsv").open(newline="") as listing:
+        return [(folder / row["file"], row) for row in csv.DictReader(listing, delimiter="\t")]
+
+
+def decodes_as_listed(path, row):
+    digest, count = hashlib.md5(), 0
+    for frame in decode_stream(path.read_bytes()):
+        digest.update(frame.tobytes())
+        count += 1
+    return (count, digest.hexdigest()) == (int(row["frames"]), row.get("md5") or row["md5 of the cropped I420 output"])
+
+
+def test_every_baseline_stream_decodes_to_its_md5():
+    streams = listed_streams("data/conformance")
+    assert len(streams) >= 22
+    assert [path.name for path, row in streams if not decodes_as_listed(path, row)] == []
+
+
+def test_main_and_high_streams_decode_to_their_md5s_or_are_refused_by_name():
+    streams = listed_streams("data/conformance_main")
+    assert len(streams) >= 12
+    for path, row in streams:
+        if row["has_b_slices"] == row["weighted"] == "0":
+            assert decodes_as_listed(path, row), path.name
+        else:
+            with pytest.raises(UnsupportedStream, match="weighted" if row["weighted"] == "1" else "B slices"):
+                decodes_as_listed(path, row)

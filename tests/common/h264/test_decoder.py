@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,17 @@ from hypothesis import strategies as st
 
 from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.header_bits import HeaderReader, HeaderWriter, UnsupportedStream
-from fadecast.common.h264.nal import NalType, is_slice, join_annex_b, make_nal, rbsp_of, read_annex_b, split_annex_b
-from fadecast.common.h264.parameter_sets import SequenceParameters
+from fadecast.common.h264.nal import (
+    NalType,
+    is_slice,
+    join_annex_b,
+    make_nal,
+    nal_type,
+    rbsp_of,
+    read_annex_b,
+    split_annex_b,
+)
+from fadecast.common.h264.parameter_sets import PictureParameters, SequenceParameters
 from fadecast.common.h264.stream import decode_stream
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.metrics import mse
@@ -34,6 +44,44 @@ def test_x264_baseline_decodes_as_in_ffmpeg(preset, parameters):
     assert raw(decode_stream(stream)) == raw(ffmpeg_decode(stream))
 
 
+_RAMP_4X4, _RAMP_8X8 = (",".join(str(9 + 7 * at % 50) for at in range(size)) for size in (16, 64))
+
+
+@pytest.mark.parametrize(
+    ("preset", "parameters"),
+    [
+        ("superfast", "slice-max-size=200:intra-refresh=1:keyint=8"),
+        ("veryfast", "cabac-idc=1:qp=40"),
+        ("medium", ""),
+        ("medium", "slices=3:constrained-intra=1:deblock=-3,2:chroma-qp-offset=7:cabac-idc=2"),
+        ("medium", "cabac=0:qp=18"),
+        ("slow", "cqm=jvt:qp=8"),
+        ("slow", f"cabac=0:cqm4iy={_RAMP_4X4}:cqm4pc={_RAMP_4X4}:cqm8p={_RAMP_8X8}"),
+        ("veryslow", "keyint=12:qp=12"),
+        ("placebo", "qp=30:deblock=6,6"),
+    ],
+)
+def test_x264_high_decodes_as_in_ffmpeg(preset, parameters):
+    stream = x264_encode(carphone(14), f"bframes=0:weightp=0:{parameters}", preset=preset, profile="high")
+    assert raw(decode_stream(stream)) == raw(ffmpeg_decode(stream))
+
+
+@pytest.mark.parametrize("cabac", [0, 1])
+@pytest.mark.parametrize("kind", ["noise", "extremes", "flat"])
+def test_pcm_and_the_largest_levels_decode_as_in_ffmpeg(kind, cabac):
+    stream = x264_encode(synthetic(kind, 64, 48, 4), f"bframes=0:weightp=0:qp=1:psy=0:cabac={cabac}", preset="slow")
+    assert raw(decode_stream(stream)) == raw(ffmpeg_decode(stream))
+
+
+def test_cr_has_its_own_qp_offset():
+    nals = split_annex_b(x264_encode(carphone(6), "bframes=0:weightp=0:qp=30"))
+    stream = join_annex_b(
+        replace(PictureParameters.parse(nal), cr_qp_offset=5).serialize() if nal_type(nal) == NalType.PPS else nal
+        for nal in nals
+    )
+    assert raw(decode_stream(stream)) == raw(ffmpeg_decode(stream)) != raw(ffmpeg_decode(join_annex_b(nals)))
+
+
 def test_a_change_of_size_in_mid_stream():
     parts = [x264_encode(synthetic("texture", *size, 3), profile="baseline") for size in ((50, 34), (96, 80))]
     assert raw(decode_stream(b"".join(parts))) == [frame for part in parts for frame in raw(ffmpeg_decode(part))]
@@ -42,9 +90,9 @@ def test_a_change_of_size_in_mid_stream():
 @pytest.mark.parametrize(
     ("parameters", "pixel_format", "tool"),
     [
-        ("", "yuv420p", "CABAC"),
+        ("weightp=0:b-adapt=0", "yuv420p", "B slices"),
         ("cabac=0:8x8dct=0:weightp=0:bframes=2:b-adapt=0", "yuv420p", "B slices"),
-        ("cabac=0:weightp=0:bframes=0", "yuv420p", "8x8 transform"),
+        ("qp=0", "yuv420p", "lossless"),
         ("cabac=0:8x8dct=0:bframes=0", "yuv420p", "weighted prediction"),
         ("interlaced=1", "yuv420p", "interlaced"),
         ("", "yuv444p", "chroma format"),
@@ -133,11 +181,12 @@ def test_a_snapshot_decodes_again_undisturbed():
 
 
 @pytest.mark.damage
-def test_damaged_streams_never_leave_a_buffer():
+@pytest.mark.parametrize("tools", ["cabac=0:8x8dct=0", "cabac=0:cqm=jvt", "cabac=1"])
+def test_damaged_streams_never_leave_a_buffer(tools):
     rng = random.Random(0)
     clips = [synthetic(kind, 48, 32, 5) for kind in ("texture", "noise")]
     streams = [
-        split_annex_b(x264_encode(clip, f"slices=2:qp={qp}", preset="placebo", profile="baseline"))
+        split_annex_b(x264_encode(clip, f"bframes=0:weightp=0:slices=2:qp={qp}:{tools}", preset="placebo"))
         for clip in clips
         for qp in (1, 30)
     ]
