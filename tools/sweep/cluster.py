@@ -1,5 +1,7 @@
 """Running batches on a Dask cluster. Its workers share no disk with us, so each is sent the inputs that it lacks."""
 
+import contextlib
+import logging
 import threading
 from collections.abc import Hashable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
@@ -21,6 +23,8 @@ _CHUNK_BYTES = 16 << 20
 _MAX_WORKERS = 1024
 _MAX_ATTEMPTS = 20  # a batch may meet one worker after another that lacks its inputs
 _COMPLETE = "complete"
+_DASK_LOG = logging.getLogger("distributed")
+_SILENT = logging.CRITICAL + 1
 
 
 class _Lack(NamedTuple):
@@ -33,27 +37,41 @@ class ClusterPool:
 
     def __init__(self, address: str) -> None:
         self._address = address
+        # Dask logs a traceback for each connection that breaks, where we say one line.
+        self._log_level = _DASK_LOG.level
+        _DASK_LOG.setLevel(_SILENT)
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError):
+            _DASK_LOG.setLevel(self._log_level)
             raise InputError(f"no Dask scheduler answers at {address}") from None
         self._waiters = ThreadPoolExecutor(_MAX_WORKERS)
         self._uploading: dict[str, threading.Lock] = {}
 
     def workers(self) -> Sequence[Hashable]:
-        try:
+        # A client whose scheduler has gone fails in many ways, according to how far it is with giving up.
+        with contextlib.suppress(Exception):
             return sorted(self._client.nthreads())  # pyright: ignore[reportArgumentType]
-        except (OSError, AttributeError):  # a client that has given up has no scheduler to ask
-            raise FadecastError(f"lost the Dask scheduler at {self._address}; finished runs are kept") from None
+        raise FadecastError(f"lost the Dask scheduler at {self._address}; finished runs are kept")
 
     def submit(self, worker: Hashable, batch: Batch) -> Future[Outcome]:
         return self._waiters.submit(self._see_through, worker, batch)
 
     def close(self) -> None:
-        self._client.close()
+        with contextlib.suppress(OSError):
+            self._client.close()
         self._waiters.shutdown(cancel_futures=True)
+        _DASK_LOG.setLevel(self._log_level)
 
     def _see_through(self, worker: Hashable, batch: Batch) -> Outcome:
+        """The batch's outcome. Any failure is first checked for being the scheduler's."""
+        try:
+            return self._measure(worker, batch)
+        except Exception:
+            self.workers()
+            raise
+
+    def _measure(self, worker: Hashable, batch: Batch) -> Outcome:
         for _ in range(_MAX_ATTEMPTS):
             try:
                 answer = self._client.submit(

@@ -5,7 +5,6 @@ import functools
 import math
 import pickle
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -19,6 +18,7 @@ from .identity import point_key
 from .inputs import Input, read_input
 from .measure import Batch
 from .plan import Plan, is_users
+from .run_queue import RunQueue
 
 _BATCH_S = 1.0  # a kill loses no more work than this, or than one run
 
@@ -30,7 +30,7 @@ class Job:
     key: str = ""
     inputs: tuple[Input, ...] = ()
     wanted_runs: int = 0
-    waiting: deque[int] = field(default_factory=deque)  # the runs that nobody has taken yet
+    waiting: RunQueue = field(default_factory=RunQueue)
     run_s: float = math.inf  # until one has been timed
     deaths: int = 0  # of its workers, since it last got on
     chosen: bool = True
@@ -40,8 +40,7 @@ class Job:
     def take_batch(self, workers: int) -> Batch:
         """Near the end batches shrink, so that the workers finish together."""
         count = max(1, min(int(_BATCH_S / self.run_s), len(self.waiting) // workers))
-        runs = tuple(self.waiting.popleft() for _ in range(count))
-        return Batch(self.key, self._pickled_scenario, self.inputs, self.metrics, runs)
+        return Batch(self.key, self._pickled_scenario, self.inputs, self.metrics, self.waiting.take(count))
 
     @functools.cached_property
     def _pickled_scenario(self) -> bytes:

@@ -64,11 +64,10 @@ class Runner:
     def _want(self, job: Job, runs: int) -> None:
         if job.error or runs <= job.wanted_runs:
             return
-        finished = self._store.finished_runs(job.key)
-        missing = [run for run in range(job.wanted_runs, runs) if run not in finished]
-        self._found_runs += runs - job.wanted_runs - len(missing)
+        new, waiting_before = range(job.wanted_runs, runs), len(job.waiting)
+        job.waiting.add(new, self._store.finished_runs(job.key, new))
+        self._found_runs += len(new) - (len(job.waiting) - waiting_before)
         job.wanted_runs = runs
-        job.waiting += missing
         self._fresh.append(job)
 
     def _decide(self) -> bool:
@@ -102,7 +101,7 @@ class Runner:
             if job.deaths >= _MAX_DEATHS:
                 self._fail(job, "its worker died twice: out of memory, or a crash")
             elif not job.error:
-                job.waiting.extendleft(reversed(batch.runs))
+                job.waiting.put_back(batch.runs)
             return
         self._store.add(job.key, outcome.records)
         self._done_runs += len(outcome.records)
@@ -128,8 +127,8 @@ class Runner:
 
     def _time_for(self, runs: int, workers: int) -> float | None:
         if self._timed_from is None:
-            self._timed_from = (time.monotonic(), self._done_runs) if self._done_runs >= max(workers, 1) else None
+            self._timed_from = (time.perf_counter(), self._done_runs) if self._done_runs >= max(workers, 1) else None
             return None
         since_s, runs_before = self._timed_from
         timed_runs = self._done_runs - runs_before
-        return runs * (time.monotonic() - since_s) / timed_runs if timed_runs > workers else None
+        return runs * (time.perf_counter() - since_s) / timed_runs if timed_runs > workers else None

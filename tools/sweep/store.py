@@ -32,9 +32,11 @@ class Store:
                 raise InputError(f"{path} is not Fadecast's file: move it away, or choose another --out")
             self._database.executescript(_TABLES)
 
-    def finished_runs(self, key: str) -> set[int]:
+    def finished_runs(self, key: str, among: range) -> Iterator[int]:
+        """The numbers of a point's stored runs, in order."""
+        query = "SELECT run FROM runs_v1 WHERE key = ? AND run >= ? AND run < ? ORDER BY run"
         with self._faults():
-            return {run for (run,) in self._database.execute("SELECT run FROM runs_v1 WHERE key = ?", (key,))}
+            yield from (run for (run,) in self._database.execute(query, (key, among.start, among.stop)))
 
     def add(self, key: str, records: Iterable[RunRecord]) -> None:
         with self._faults(), self._database as database:
