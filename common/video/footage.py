@@ -4,6 +4,7 @@ import contextlib
 import glob
 import re
 import sys
+import time
 from collections.abc import Callable, Generator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -23,6 +24,7 @@ from .raw import RAW_SUFFIXES, doubt_about, raw_layout
 Notify = Callable[[str], None]
 
 MAX_SOURCE_PIXELS = 8192 * 8192  # of footage that is scaled down
+_CAMERA_POLL_S = 0.002  # a small part of any camera's frame interval
 _NETWORK_TIMEOUT_S = 10.0
 _MAX_SCANNED_BYTES = 256 << 20
 _REORDERING_S = 0.2  # how far from the end the last packet of a whole file may lie
@@ -53,8 +55,6 @@ def open_footage(name: str, raw_size: Size | None, notify: Notify) -> Footage:
     if is_url(name):
         return _from_container(open_container(name, timeout_s=_NETWORK_TIMEOUT_S), notify)
     path = Path(name)
-    if path.match("*/fd/*") and path.name.isdecimal() and not path.exists():
-        raise InputError("a shell's <(...) does not reach the sender's process: pipe it to --input - instead")
     if path.is_dir() or not path.exists():
         images = image_sequence(path)
         return Footage(_decode_images(images, notify), None, [None] * len(images), timed=False, stills=True)
@@ -200,7 +200,7 @@ def _decode(container: InputContainer, stream: av.VideoStream, notify: Notify) -
     last = None
     with container:
         try:
-            for packet in container.demux(stream):
+            for packet in _packets(container, stream):
                 last = packet if packet.size else last
                 yield from _decode_packet(stream, packet, notify)
         except av.error.FFmpegError as error:
@@ -208,6 +208,16 @@ def _decode(container: InputContainer, stream: av.VideoStream, notify: Notify) -
             yield from _decode_packet(stream, None, notify)
         if last and _is_cut_short(container, stream, last):
             notify("it seems to be cut short")
+
+
+def _packets(container: InputContainer, stream: av.VideoStream) -> Generator[av.Packet]:
+    """The stream's packets. A Mac's camera answers EAGAIN until it has the next frame, which is not the end."""
+    while True:
+        try:
+            yield from container.demux(stream)
+            return
+        except av.error.BlockingIOError:
+            time.sleep(_CAMERA_POLL_S)
 
 
 def _decode_packet(stream: av.VideoStream, packet: av.Packet | None, notify: Notify) -> list[av.VideoFrame]:

@@ -50,9 +50,9 @@ def newest(pictures: Iterator[_Picture], fps: Fraction) -> Generator[_Picture]:
     try:
         while not stopped.is_set():
             # A little early, so that a caller who keeps time never waits.
-            next_s = time.monotonic() + 0.9 / float(fps)
+            next_s = time.perf_counter() + 0.9 / float(fps)
             yield latest[0]
-            stopped.wait(next_s - time.monotonic())
+            stopped.wait(next_s - time.perf_counter())
     finally:
         stopped.set()
         thread.join(timeout=1.0)

@@ -65,18 +65,18 @@ def forward(packets_per_s: float, delay_s: float, duration_s: float) -> Forwardi
 
 def _stream(to: Address, sink: Upstream, count: int, packets_per_s: float, delay_s: float) -> Durations:
     source, excess_s = Downstream(to), []
-    start_s, sent = time.monotonic(), 0
+    start_s, sent = time.perf_counter(), 0
     end_s = start_s + count / packets_per_s + delay_s + _DRAIN_S
     with source.socket:
-        while len(excess_s) < count and (now_s := time.monotonic()) < end_s:
+        while len(excess_s) < count and (now_s := time.perf_counter()) < end_s:
             while sent < min(count, (now_s - start_s) * packets_per_s):
-                source.send(_PACKET.pack(time.monotonic()))
+                source.send(_PACKET.pack(time.perf_counter()))
                 sent += 1
             select.select([sink.socket], [], [], _POLL_S)
             with contextlib.suppress(BlockingIOError):
                 while True:
                     (sent_s,) = _PACKET.unpack(sink.receive(now_s))
-                    excess_s.append(time.monotonic() - sent_s - delay_s)
+                    excess_s.append(time.perf_counter() - sent_s - delay_s)
     excess = Durations()
     for duration_s in excess_s:
         excess.add(duration_s)

@@ -11,6 +11,7 @@ from typing import Self
 
 from ...common.jit.cache import compile_listeners
 
+_HANGUP: int | None = getattr(signal, "SIGHUP", getattr(signal, "SIGBREAK", None))  # Windows has only Ctrl-Break
 _REDRAW_S = 0.2
 _LOGGED_REDRAW_S = 2.0  # where there is no terminal, each state is a line of its own
 
@@ -20,7 +21,7 @@ class Console:
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
-        self._started_s = time.monotonic()
+        self._started_s = time.perf_counter()
         self._next_draw_s = self._started_s + (0 if self._terminal else _LOGGED_REDRAW_S / 2)
         self._drawn_characters = 0
         self._told: set[str] = set()
@@ -37,50 +38,67 @@ class Console:
     @property
     def due(self) -> bool:
         """Whether `status` would draw now."""
-        return time.monotonic() >= self._next_draw_s
+        return time.perf_counter() >= self._next_draw_s
 
     def status(self, text: str) -> None:
         if not self.due:
             return
-        self._next_draw_s = time.monotonic() + (_REDRAW_S if self._terminal else _LOGGED_REDRAW_S)
+        self._next_draw_s = time.perf_counter() + (_REDRAW_S if self._terminal else _LOGGED_REDRAW_S)
         if self._terminal:
             self._draw(text[: shutil.get_terminal_size().columns - 1])
         else:
-            print(text, file=sys.stderr, flush=True)
+            _show(f"{text}\n")
 
     def notice(self, text: str) -> None:
         """Each is printed once."""
         if text not in self._told:
             self._told.add(text)
             self._draw("")
-            print(text, file=sys.stderr, flush=True)
+            _show(f"{text}\n")
 
     def compiling(self, kernel: str) -> None:
         self._kernels += 1
         self.notice("Compiling kernels for this machine. Later runs find them in the cache.")
-        elapsed_s = time.monotonic() - self._started_s
+        elapsed_s = time.perf_counter() - self._started_s
         self.status(f"compiling kernel {self._kernels}, after {elapsed_s:.0f} s: {kernel.rpartition('.')[2]}")
 
     def _draw(self, text: str) -> None:
         if text or self._drawn_characters:
-            print(f"\r{text:<{self._drawn_characters}}", end="" if text else "\r", file=sys.stderr, flush=True)
+            _show(f"\r{text:<{self._drawn_characters}}" + ("" if text else "\r"))
         self._drawn_characters = len(text)
+
+
+def _show(text: str) -> None:
+    """Write to standard error. If the terminal has been closed, the results must still be written."""
+    with contextlib.suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def _ending_signals() -> list[int]:
+    """Those that ask a command to end. Under nohup, SIGHUP is ignored and stays so."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    heeds_hangup = _HANGUP and signal.getsignal(_HANGUP) is not signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([_HANGUP] if _HANGUP and heeds_hangup else [])]
 
 
 @contextlib.contextmanager
 def interruptible(on_signal: Callable[[], None] = lambda: None) -> Iterator[Callable[[], bool]]:
-    """Turn the first Ctrl-C or SIGTERM into a request, and yield whether there has been one. A second is not caught."""
+    """Turn the first Ctrl-C, SIGTERM or SIGHUP into a request, and yield whether there has been one.
+
+    A second one raises KeyboardInterrupt, unless it is SIGHUP: a terminal that closes may send several.
+    """
     requested = False
 
     def handle(number: int, frame: object) -> None:
         nonlocal requested
-        if requested:
+        if not requested:
+            requested = True
+            on_signal()
+        elif number != _HANGUP:
             raise KeyboardInterrupt
-        requested = True
-        on_signal()
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, handle) for number in numbers}
+    previous = {number: signal.signal(number, handle) for number in _ending_signals()}
     try:
         yield lambda: requested
     finally:

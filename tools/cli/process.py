@@ -47,7 +47,7 @@ def serve(
 
 
 def _events(process: EndpointProcess, mailbox: Mailbox, duration_s: float | None) -> Generator[object]:
-    end_s = time.monotonic() + (duration_s or math.inf)
+    end_s = time.perf_counter() + (duration_s or math.inf)
     with ThreadPoolExecutor(1, "driver") as executor:
         running = executor.submit(process.run)
         try:
@@ -56,7 +56,7 @@ def _events(process: EndpointProcess, mailbox: Mailbox, duration_s: float | None
                 ended = bool(wait([running], _COLLECT_INTERVAL_S).done)
                 for _, events in mailbox.collect().posts:
                     yield from events
-                if time.monotonic() >= end_s:
+                if time.perf_counter() >= end_s:
                     process.stop()
         finally:
             process.stop()

@@ -62,9 +62,9 @@ class StatusLine(Watcher):
         self._handlers.pop(FrameShown, None)
         if self._run == 2:
             self._handlers = {kind: self._handlers[kind] for kind in (Notice, SourceOpened)}
-            self._second_run_s = time.monotonic()
+            self._second_run_s = time.perf_counter()
         elif self._run > 2:
-            left_s = (time.monotonic() - self._second_run_s) / (self._run - 2) * (self._runs - self._run + 1)
+            left_s = (time.perf_counter() - self._second_run_s) / (self._run - 2) * (self._runs - self._run + 1)
             self._console.status(f"run {self._run}/{self._runs}  about {left_s:.0f} s left")
 
     def _packet_sent(self, event: PacketSent) -> None:

@@ -54,8 +54,8 @@ async def _report_load(track: MediaStreamTrack, server: psutil.Process) -> None:
     named = [("server", server), *((child.cmdline()[_ROLE_ARGUMENT], child) for child in server.children())]
     for _, process in named:
         process.cpu_percent()
-    frames, end_s = 0, time.monotonic() + CPU_WINDOW_S
-    while time.monotonic() < end_s:
+    frames, end_s = 0, time.perf_counter() + CPU_WINDOW_S
+    while time.perf_counter() < end_s:
         await track.recv()
         frames += 1
     loads = ", ".join(f"{name} {process.cpu_percent():.0f}%" for name, process in named)

@@ -156,8 +156,8 @@ class Director:
         return max(0, int(min(limits)) - self._played_frames) if limits else None
 
     async def _sample(self) -> None:
-        origin_s = time.monotonic()
+        origin_s = time.perf_counter()
         while True:
             await asyncio.sleep(SAMPLE_INTERVAL_S)
             if self._lanes and self._phase == "live":
-                self._audience.add_sample(time_s=round(time.monotonic() - origin_s, 3), lanes=self._lanes.sample())
+                self._audience.add_sample(time_s=round(time.perf_counter() - origin_s, 3), lanes=self._lanes.sample())

@@ -70,9 +70,9 @@ class Feed:
             if not all(self._pass_frame(connections) for _ in range(_OPENING_FRAMES)):
                 return
             self._started.wait()
-            start_s, interval_s = time.monotonic(), float(1 / self._relay.format.fps)
+            start_s, interval_s = time.perf_counter(), float(1 / self._relay.format.fps)
             for index in itertools.count(_OPENING_FRAMES - _LEAD_FRAMES):
-                if self._closed.wait(start_s + index * interval_s - time.monotonic()):
+                if self._closed.wait(start_s + index * interval_s - time.perf_counter()):
                     return
                 if not self._pass_frame(connections):
                     return

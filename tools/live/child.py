@@ -8,7 +8,7 @@ import queue
 import subprocess
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...common.errors import FadecastError
 from ..environment.threads import SINGLE_THREADED
@@ -17,6 +17,7 @@ from .messages import Ended, Role
 
 _PIPE_BYTES = 1 << 20
 _POLL_S = 0.1
+_STARTING = threading.Lock()  # so that a process inherits no other's pipe
 
 
 class Child:
@@ -28,39 +29,23 @@ class Child:
         self._role: Role = role
         self._deliveries = deliveries
         self._killed = False
-        passed = [os.dup(0)] if reads_standard_input else []
-        # A group of its own keeps Ctrl-C from it: the launcher decides the order in which the three stop.
-        group: dict[str, Any] = (
-            {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {"process_group": 0}
-        )
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.worker", role, *map(str, passed)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=SINGLE_THREADED | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # for users' own classes
-            pass_fds=passed,
-            pipesize=_PIPE_BYTES,
-            **group,
-        )
-        for descriptor in passed:
-            os.close(descriptor)
+        self._process, self._orders = _start_worker(role, reads_standard_input)
         self._reader = threading.Thread(target=self._read, name=role, daemon=True)
         self._reader.start()
 
     def order(self, order: object) -> None:
         """An order to a process that has ended is lost, as its Ended will tell."""
-        assert self._process.stdin
         data = pickle.dumps(order)
         with contextlib.suppress(OSError, ValueError):
-            self._process.stdin.write(data)
-            self._process.stdin.flush()
+            self._orders.write(data)
+            self._orders.flush()
 
     def kill(self) -> None:
         self._killed = True
         self._process.kill()
         self._reader.join()
-        with contextlib.suppress(OSError):
-            self._process.__exit__(None, None, None)
+        with contextlib.suppress(OSError), self._process:
+            self._orders.close()
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -77,3 +62,28 @@ class Child:
             with contextlib.suppress(queue.Full):
                 return self._deliveries.put((self._role, delivery), timeout=_POLL_S)
         return None
+
+
+def _start_worker(role: Role, reads_standard_input: bool) -> tuple["subprocess.Popen[bytes]", BinaryIO]:
+    """The process, and the pipe for its orders. That is an inherited one, which leaves standard input for video."""
+    reading_end, writing_end = os.pipe()
+    with _STARTING, os.fdopen(reading_end, "rb"):
+        # A group of its own keeps Ctrl-C from it: the launcher decides the order in which the three stop.
+        if sys.platform == "win32":
+            import msvcrt
+
+            handle = msvcrt.get_osfhandle(reading_end)
+            group: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        else:
+            handle, group = reading_end, {"process_group": 0}
+        os.set_inheritable(reading_end, True)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.worker", role, str(handle)],
+            stdin=None if reads_standard_input else subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            env=SINGLE_THREADED | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # for users' own classes
+            close_fds=False,
+            pipesize=_PIPE_BYTES,
+            **group,
+        )
+    return process, os.fdopen(writing_end, "wb")

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ...common.endpoint import Datagram, Direction, Endpoint
 from ...common.events import Notice
+from .event_loop import PreciseEventLoop
 from .sockets import Downstream, Port, Upstream
 
 MAX_INBOX_BYTES = 64 << 20
@@ -51,41 +52,43 @@ class UdpDriver:
         self._faults: set[str] = set()
         self._stopping = False
         self._stepped_s = 0.0
-        self._loop = asyncio.SelectorEventLoop()
+        self._loop: asyncio.AbstractEventLoop | None = None
         self._awake = asyncio.Event()
 
     def run(self) -> None:
-        """Run until the endpoint has finished or `stop` is called, then close the sockets."""
-        try:
-            with ThreadPoolExecutor(1, "endpoint") as executor:
-                self._loop.run_until_complete(self._serve(executor))
-        finally:
-            self._loop.close()
-            for port in self._port_towards.values():
-                port.socket.close()
+        """`serve`, on an event loop of its own."""
+        with contextlib.closing(PreciseEventLoop()) as loop:
+            loop.run_until_complete(self.serve())
+
+    async def serve(self) -> None:
+        """Run until the endpoint has finished or `stop` is called, then close the sockets. Needs a selector loop."""
+        self._loop = loop = asyncio.get_running_loop()
+        with contextlib.ExitStack() as stack:
+            for towards, port in self._port_towards.items():
+                arriving = Direction.FORWARD if towards is Direction.RETURN else Direction.RETURN
+                loop.add_reader(stack.enter_context(port.socket), self._read, port, arriving)
+                stack.callback(loop.remove_reader, port.socket)
+            await self._step_until_stopped(stack.enter_context(ThreadPoolExecutor(1, "endpoint")))
 
     def call(self, function: Callable[[], None]) -> None:
         """Have `function` called on the endpoint's thread, before its next step."""
         self._calls.append(function)
         with contextlib.suppress(RuntimeError):  # the loop has ended
-            self._loop.call_soon_threadsafe(self._awake.set)
+            if self._loop:
+                self._loop.call_soon_threadsafe(self._awake.set)
 
     def stop(self) -> None:
         self._stopping = True
         self.call(lambda: None)
 
-    async def _serve(self, executor: ThreadPoolExecutor) -> None:
-        for towards, port in self._port_towards.items():
-            arriving = Direction.FORWARD if towards is Direction.RETURN else Direction.RETURN
-            self._loop.add_reader(port.socket, self._read, port, arriving)
+    async def _step_until_stopped(self, executor: ThreadPoolExecutor) -> None:
+        loop = asyncio.get_running_loop()
         deadline_s = None
         while not (self._stopping or self._endpoint.finished):
             self._awake.clear()
-            self._stepped_s = time.monotonic()
+            self._stepped_s = time.perf_counter()
             step = (self._take_inbox(), self._stepped_s, deadline_s)
-            datagrams = (
-                self._step(*step) if self._inline else await self._loop.run_in_executor(executor, self._step, *step)
-            )
+            datagrams = self._step(*step) if self._inline else await loop.run_in_executor(executor, self._step, *step)
             await self._send(datagrams)
             deadline_s = self._endpoint.next_deadline_s()
             if not self._endpoint.finished:
@@ -107,24 +110,27 @@ class UdpDriver:
             self._endpoint.receive(datagram, arrived_s)
         output = self._endpoint.advance(now_s)
         if output.events:
-            self._observe(output.events, time.monotonic() - (now_s if deadline_s is None else min(now_s, deadline_s)))
+            self._observe(
+                output.events, time.perf_counter() - (now_s if deadline_s is None else min(now_s, deadline_s))
+            )
         return output.datagrams
 
     async def _sleep_until(self, deadline_s: float | None) -> None:
         if self._inline and deadline_s is not None and 0 < deadline_s - self._stepped_s < _BUSY_TURN_S:
-            await asyncio.sleep(self._stepped_s + _BUSY_TURN_S - time.monotonic())
+            await asyncio.sleep(self._stepped_s + _BUSY_TURN_S - time.perf_counter())
             return
-        if self._awake.is_set() or (deadline_s is not None and deadline_s <= time.monotonic()):
+        if self._awake.is_set() or (deadline_s is not None and deadline_s <= time.perf_counter()):
             await asyncio.sleep(0)  # the sockets get their turn
             return
-        timer = None if deadline_s is None else self._loop.call_at(deadline_s, self._awake.set)
+        loop = asyncio.get_running_loop()
+        timer = None if deadline_s is None else loop.call_later(deadline_s - time.perf_counter(), self._awake.set)
         await self._awake.wait()
         if timer:
             timer.cancel()
 
     def _read(self, port: Port, direction: Direction) -> None:
         for _ in range(_READS_PER_TURN):
-            now_s = time.monotonic()
+            now_s = time.perf_counter()
             try:
                 data = port.receive(now_s)
             except BlockingIOError:

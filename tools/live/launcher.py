@@ -34,7 +34,7 @@ class Launcher:
     """with Launcher(scenario) as launcher:
         for event in launcher.events(): ...
 
-    `events` yields all that the three processes tell, in the order in which it happened, on one monotonic clock. An
+    `events` yields all that the three processes tell, in the order in which it happened, on one clock. An
     Observer can score it. `reconfigure` and `stop` may be called from any thread.
     """
 
@@ -80,7 +80,7 @@ class Launcher:
             for event in self._next_events():
                 self._follow(event)
                 yield event
-            self._wind_down(time.monotonic())
+            self._wind_down(time.perf_counter())
 
     def reconfigure(self, **changes: Any) -> None:
         """Change any of LIVE_KEYS in mid-stream. A bad value raises InputError and changes nothing."""
@@ -98,16 +98,16 @@ class Launcher:
 
     def stop(self) -> None:
         """End the stream in good order. `events` then runs out. Safe in a signal handler."""
-        self._stopped_s = min(self._stopped_s, time.monotonic())
+        self._stopped_s = min(self._stopped_s, time.perf_counter())
 
     def _next_events(self) -> Iterator[object]:
         with contextlib.suppress(queue.Empty):
             role, delivery = self._deliveries.get(timeout=_POLL_S)
             self._heard_until_s[role] = delivery.until_s
             for posted_s, events in delivery.posts:
-                heapq.heappush(self._unsorted, (min(posted_s, time.monotonic()), next(self._posts), events))
+                heapq.heappush(self._unsorted, (min(posted_s, time.perf_counter()), next(self._posts), events))
         heard_s = self._heard_until_s.values()
-        latest_s = min(max(heard_s), time.monotonic())
+        latest_s = min(max(heard_s), time.perf_counter())
         until_s = max(min(heard_s), latest_s - _MAX_REORDER_S) if self.started else math.inf
         while self._unsorted and self._unsorted[0][0] <= until_s:
             yield from heapq.heappop(self._unsorted)[2]
@@ -125,7 +125,7 @@ class Launcher:
                 raise event.error
             self._ended.add(event.role)
             if event.role == "sender":
-                self._sender_ended_s = time.monotonic()
+                self._sender_ended_s = time.perf_counter()
 
     def _start(self) -> None:
         self._before_start()

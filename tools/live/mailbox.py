@@ -40,13 +40,13 @@ class Mailbox:
                 if isinstance(event, FrameCaptured | FrameShown):
                     self._picture_bytes += event.picture.y.size * 3 // 2
             if events:
-                self._posts.append((time.monotonic(), events))
+                self._posts.append((time.perf_counter(), events))
 
     def collect(self) -> Delivery:
         with self._lock:
             posts, self._posts = self._posts, []
             self._picture_bytes = self._events = 0
-            return Delivery(posts, time.monotonic())
+            return Delivery(posts, time.perf_counter())
 
     def _warning(self) -> list[object]:
         warned, self._warned = self._warned, True

@@ -144,7 +144,7 @@ class ReceiverProcess(EndpointProcess):
 
     def run(self) -> None:
         super().run()
-        self._post(self._receiver.close(time.monotonic()).events)
+        self._post(self._receiver.close(time.perf_counter()).events)
 
     def _observe(self, events: list[object], overdue_s: float) -> None:
         overdue: list[object] = []

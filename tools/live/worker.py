@@ -1,6 +1,6 @@
-"""One of the launcher's three processes. Orders come on standard input, and events leave on standard output.
+"""One of the launcher's three processes. Orders come on an inherited pipe, and events leave on standard output.
 
-It ends as soon as its standard input does, so it never outlives the launcher, however that ends.
+It ends as soon as that pipe does, so it never outlives the launcher, however that ends.
 """
 
 import contextlib
@@ -92,10 +92,14 @@ class Worker:
                 deliveries.flush()
 
 
-def main(role: str, video_descriptor: str | None = None) -> NoReturn:
-    """The two pipes move out of the way of whatever else reads standard input or prints."""
-    orders, deliveries = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(int(video_descriptor) if video_descriptor else os.open(os.devnull, os.O_RDONLY), 0)
+def main(role: str, orders_handle: str) -> NoReturn:
+    """Deliveries move off standard output, so that nothing that is printed can mix with them."""
+    descriptor = int(orders_handle)
+    if sys.platform == "win32":
+        import msvcrt
+
+        descriptor = msvcrt.open_osfhandle(descriptor, os.O_RDONLY)
+    orders, deliveries = os.fdopen(descriptor, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     Worker(cast(Role, role), orders, deliveries).run()
 

@@ -2,6 +2,7 @@ import csv
 import json
 import re
 import signal
+import sys
 
 import pytest
 
@@ -107,6 +108,18 @@ def test_ctrl_c_keeps_the_results(start, tmp_path):
     summary = summary_in(tmp_path / "out")
     assert (process.returncode, summary["interrupted"], "Traceback" in errors) == (130, True, False)
     assert 0 < summary["frames"] == count_pictures(tmp_path / "out") < 3000
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGHUP")
+def test_a_closed_terminal_keeps_the_results(start, tmp_path):
+    process = start("run", *SMALL, "--duration", "100s", "--out", "out")
+    wait_for(process, r"frame \d+/3000")
+    process.stderr.close()
+    for _ in range(2):  # from the kernel and from the shell
+        process.send_signal(signal.SIGHUP)
+    assert process.wait(60) == 130
+    summary = summary_in(tmp_path / "out")
+    assert summary["interrupted"] and 0 < summary["frames"] == count_pictures(tmp_path / "out")
 
 
 def test_a_killed_launcher_leaves_no_orphan(start):

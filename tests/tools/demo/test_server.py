@@ -22,22 +22,26 @@ from fadecast.tools.scenario.file import load_scenario
 from fadecast.tools.scenario.model import Scenario
 
 
-def with_server(gate_host="127.0.0.1"):
-    """Runs an async test with a client. The socket is on loopback, whatever the gate believes."""
+@pytest.fixture
+def gate_host():
+    """Where the gate believes that it listens. The socket is on loopback all the same."""
+    return "127.0.0.1"
 
-    def decorate(scene):
-        async def run(tmp_path):
-            with open_listener(ANY_LOOPBACK_PORT) as listener:
-                port, audience = listener.getsockname()[1], Audience()
-                gate = Gate(Address(gate_host, port))
-                server = Server(Director(Panel.of(Scenario()), audience, Mock()), audience, gate)
-                client = aiohttp.ClientSession(f"http://127.0.0.1:{port}", cookie_jar=aiohttp.CookieJar(unsafe=True))
-                async with asyncio.timeout(120), server.serving(listener), client:
-                    await scene(client, Mock(gate=gate, audience=audience, port=port, folder=tmp_path))
 
-        return lambda tmp_path: asyncio.run(run(tmp_path))
+@pytest.fixture
+async def served(gate_host, tmp_path):
+    with open_listener(ANY_LOOPBACK_PORT) as listener:
+        port, audience = listener.getsockname()[1], Audience()
+        gate = Gate(Address(gate_host, port))
+        async with Server(Director(Panel.of(Scenario()), audience, Mock()), audience, gate).serving(listener):
+            yield Mock(gate=gate, audience=audience, port=port, folder=tmp_path)
 
-    return decorate
+
+@pytest.fixture
+async def client(served):
+    jar = aiohttp.CookieJar(unsafe=True)
+    async with aiohttp.ClientSession(f"http://127.0.0.1:{served.port}", cookie_jar=jar) as session:
+        yield session
 
 
 async def status(client, path="/", **headers):
@@ -46,13 +50,12 @@ async def status(client, path="/", **headers):
 
 
 async def next_of(kind, line):
-    while (message := await line.receive_json())["type"] != kind:
+    while (message := await line.receive_json(timeout=120))["type"] != kind:
         pass
     return message
 
 
-@with_server()
-async def test_only_the_pages_own_files_are_served(client, _):
+async def test_only_the_pages_own_files_are_served(client):
     async with client.get("/") as response:
         assert "default-src 'self'" in response.headers["Content-Security-Policy"]
         assert "://" not in await response.text()
@@ -61,7 +64,6 @@ async def test_only_the_pages_own_files_are_served(client, _):
         assert await status(client, path) == 404
 
 
-@with_server()
 async def test_host_and_origin_are_checked(client, served):
     for host in f"localhost:{served.port}", "localhost:9000", "[::1]:80":
         assert await status(client, Host=host, Origin=f"http://{host}") == 200
@@ -73,7 +75,7 @@ async def test_host_and_origin_are_checked(client, served):
             await client.ws_connect("/live", origin=origin)
 
 
-@with_server(gate_host="0.0.0.0")
+@pytest.mark.parametrize("gate_host", ["0.0.0.0"])
 async def test_beyond_loopback_everything_needs_the_token(client, served):
     for path in "/", "/main.js", "/scenario.toml", "/live", "/?token=", "/?token=wrong", "/?token=%C3%A9":
         assert await status(client, path) == 403
@@ -83,7 +85,6 @@ async def test_beyond_loopback_everything_needs_the_token(client, served):
         assert await status(client, Host="rebound.example") == 403
 
 
-@with_server()
 async def test_a_control_reaches_every_viewer_and_the_saved_file(client, served):
     async with client.ws_connect("/live") as line, client.ws_connect("/live") as other:
         await line.send_json({"type": "control", "control": "loss.rate", "value": 0.25})
@@ -93,8 +94,7 @@ async def test_a_control_reaches_every_viewer_and_the_saved_file(client, served)
     assert load_scenario(served.folder / "saved.toml") == Scenario(channel="loss:rate=0.25")
 
 
-@with_server()
-async def test_damaged_messages_get_a_notice_and_change_nothing(client, _):
+async def test_damaged_messages_get_a_notice_and_change_nothing(client):
     control = json.dumps({"type": "control", "control": "add", "value": "trace:file"})
     rng = random.Random(0)
     cuts = [control[: rng.randrange(len(control))] + control[rng.randrange(len(control)) :] for _ in range(100)]
@@ -106,8 +106,7 @@ async def test_damaged_messages_get_a_notice_and_change_nothing(client, _):
         assert "trace" not in await response.text()
 
 
-@with_server()
-async def test_the_answer_offers_the_pages_address_alone(client, _):
+async def test_the_answer_offers_the_pages_address_alone(client):
     connection = new_connection()
     connection.addTransceiver("video", "recvonly")
     with listening_on("127.0.0.1"):
@@ -120,7 +119,6 @@ async def test_the_answer_offers_the_pages_address_alone(client, _):
     assert candidates == [["127.0.0.1", "host"]]
 
 
-@with_server()
 async def test_a_viewer_who_reads_nothing_holds_up_nobody(client, served):
     audience = served.audience
     broadcast = asyncio.create_task(audience.broadcast())

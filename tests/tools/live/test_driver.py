@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import socket
 import threading
@@ -15,6 +16,7 @@ from fadecast.common.wire.rtp import RtpPacket
 from fadecast.tools.live import driver as driver_module
 from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
+from fadecast.tools.live.event_loop import PreciseEventLoop
 from fadecast.tools.live.prefetch import Prefetcher
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
 from fadecast.tools.observation.events import FrameCaptured, PictureSkipped
@@ -30,35 +32,37 @@ def udp(host="127.0.0.1", port=0):
     return opened
 
 
-@contextlib.contextmanager
-def proxy(to, host="127.0.0.1", inline=True):
+@contextlib.asynccontextmanager
+async def proxy(to, host="127.0.0.1", inline=True):
     upstream, downstream = Upstream(Address(host, 0)), Downstream(Address(*to[:2]))
     driver = UdpDriver(Channel(delay_s=0.002), lambda events, overdue_s: None, upstream, downstream, inline)
     address = upstream.address
-    thread = threading.Thread(target=driver.run)
-    thread.start()
+    serving = asyncio.create_task(driver.serve())
     try:
         yield address
     finally:
         driver.stop()
-        thread.join()
+        await serving
+    assert upstream.socket.fileno() == downstream.socket.fileno() == -1
 
 
 @pytest.mark.parametrize("inline", [True, False])
 @pytest.mark.parametrize(("near", "far"), [("127.0.0.1", "127.0.0.1"), ("::1", "::1"), ("127.0.0.1", "::1")])
-def test_the_channel_is_a_two_way_proxy(near, far, inline):
-    with (
-        udp(far) as server,
-        udp(near) as client,
-        udp(far) as stranger,
-        proxy(server.getsockname(), near, inline) as address,
-    ):
-        for message in (b"hello", b"", bytes(range(250)) * 260):
-            client.sendto(message, address)
-            data, source = server.recvfrom(1 << 16)
-            stranger.sendto(b"forged", source)
-            server.sendto(data[::-1], source)
-            assert (data, client.recv(1 << 16)) == (message, message[::-1])
+async def test_the_channel_is_a_two_way_proxy(near, far, inline):
+    with udp(far) as server, udp(near) as client, udp(far) as stranger:
+        async with proxy(server.getsockname(), near, inline) as address:
+            for message in (b"hello", b"", bytes(range(250)) * 260):
+                client.sendto(message, address)
+                data, source = await asyncio.to_thread(server.recvfrom, 1 << 16)
+                stranger.sendto(b"forged", source)
+                server.sendto(data[::-1], source)
+                assert (data, await asyncio.to_thread(client.recv, 1 << 16)) == (message, message[::-1])
+
+
+def test_timers_do_not_need_the_monotonic_clock(monkeypatch):
+    with contextlib.closing(PreciseEventLoop()) as loop:
+        monkeypatch.setattr("time.monotonic", None)
+        assert loop.run_until_complete(asyncio.sleep(0.001, "woken")) == "woken"
 
 
 def test_the_first_datagram_reaches_a_peer_that_started_late():
@@ -102,8 +106,8 @@ def test_reports_go_to_their_own_stream_although_a_second_sender_has_filled_a_pa
             assert sender.recv(99) == report
 
 
-def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch):
-    clock, events, heard = SimpleNamespace(monotonic=lambda: 0.0), [], []
+async def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch):
+    clock, events, heard = SimpleNamespace(perf_counter=lambda: 0.0), [], []
     monkeypatch.setattr(driver_module, "time", clock)
     upstream, was_read = Upstream(ANY_LOOPBACK_PORT), threading.Semaphore(0)
 
@@ -120,7 +124,7 @@ def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch)
         for data in () if heard else (b"stale", b"fresh"):
             sender.sendto(data, upstream.address)
             assert was_read.acquire(timeout=20)
-            clock.monotonic = lambda: 5.0
+            clock.perf_counter = lambda: 5.0
         return Output()
 
     upstream.receive = receive
@@ -128,7 +132,7 @@ def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkeypatch)
     endpoint.next_deadline_s, endpoint.finished = lambda: None, False
     with udp() as sender:
         driver = UdpDriver(endpoint, lambda told, _: (events.extend(told), driver.stop()), upstream)
-        driver.run()
+        await driver.serve()
     assert heard == [b"fresh"]
     assert events == [Notice("too slow for real time: packets are dropped to keep up")]
 
