@@ -63,7 +63,7 @@ def out(tmp_path, monkeypatch):
 
     use_inline_pool(monkeypatch)
     monkeypatch.setattr(page, "render", render)
-    monkeypatch.setattr(ladders, "ladder_lambdas", lambda method: (500.0,))
+    monkeypatch.setattr(ladders, "ladder_lambdas", lambda method: (500.0, 5000.0))
     monkeypatch.setattr(error_tables, "curves_of", lambda family: iter(()))
     monkeypatch.chdir(tmp_path)
     out = Path("out")
