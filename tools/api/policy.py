@@ -18,10 +18,10 @@ from ...sender.protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...sender.protection.snr_forecast import CLEAN_SNR_DB, SnrForecaster, esn0_db_of
 from ...sender.scheme import Scheme, StreamSettings
 
-MAX_PARITY = 128
+MAX_PARITY = 128  # with its media packets, a block must fit Reed-Solomon's 256 symbols
 
 _UNMEASURED_SNR_DB = 0.0  # a poor link, on which only strong codes work
-_SMOOTHING = 0.3
+_SMOOTHING = 0.3  # the newest frame's weight in the averages, which so cover about three frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +81,8 @@ class Policy(Scheme):
 
 @dataclass(frozen=True)
 class _Link:
+    """The stream's settings and the radio codes that a Policy may choose from."""
+
     settings: StreamSettings
     codes: Mapping[str, RadioCode]
     hard_decisions: bool
@@ -96,7 +98,10 @@ class _Link:
 
 
 class _Adapter(ProtectionPolicy):
-    """The encoder must know the cost and the risk before the policy has spoken, so it goes by the last few frames."""
+    """Runs a user's Policy behind the sender's own interface.
+
+    The encoder must know the cost and the risk before the policy has spoken, so it goes by the last few frames.
+    """
 
     def __init__(self, policy: Policy, settings: StreamSettings) -> None:
         super().__init__(settings)

@@ -17,7 +17,10 @@ _LOGGED_REDRAW_S = 2.0  # where there is no terminal, each state is a line of it
 
 
 class Console:
-    """Within `with`, it also shows the progress of any compilation in this process."""
+    """Notices and a status line on standard error.
+
+    Within `with`, it also shows the progress of any compilation in this process.
+    """
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()

@@ -18,11 +18,14 @@ from ..results.records import FrameRecord
 from .console import Console
 
 _STEP_S = 0.1
-_STEPS = 10
+_STEPS = 10  # of _STEP_S each: the figures cover the last second
 
 
 class StatusLine(Watcher):
-    """Also passes notices and the progress of compilation to the console."""
+    """The line of live figures that a stream shows.
+
+    Also passes notices and the progress of compilation to the console.
+    """
 
     def __init__(self, console: Console, runs: int = 1, accounting: Accounting = Accounting.WIRE) -> None:
         self._console, self._runs, self._accounting = console, runs, accounting

@@ -26,6 +26,7 @@ _MAX_PRINTED_POINTS = 100
 
 
 def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) -> "Results":
+    """Run a sweep with a progress line, and write its outputs and report."""
     from ..report.sweep_report import write_sweep_report
     from ..sweep.execution import Execution, run_sweep
 
@@ -46,6 +47,7 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) 
 
 
 def print_sweep(results: "Results") -> None:
+    """Print the table of a sweep's points, if it is short, and its warnings."""
     from ..report.columns import PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF
     from ..report.sweep_report import sweep_warnings
     from ..report.sweep_tables import figures_grid, varying_axes

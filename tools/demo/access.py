@@ -39,7 +39,9 @@ def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | No
 
 
 class Gate:
-    """Host keeps out a site that points its own name here, and Origin one that calls from its own page.
+    """Decides which requests the demo's server answers, by their headers.
+
+    Host keeps out a site that points its own name here, and Origin one that calls from its own page.
 
     Beyond loopback there is a token as well. It comes once in the address, and from then on in a cookie.
     """

@@ -25,6 +25,8 @@ def _message(kind: str, **content: Any) -> str:
 
 
 class Viewer:
+    """One open page, and the bounded backlog of messages that wait for it."""
+
     def __init__(self) -> None:
         self.call: Call | None = None
         self.wanted_pictures = 0  # a page without WebRTC asks for each, and so sets its own pace
@@ -50,6 +52,8 @@ class Viewer:
 
 
 class Audience:
+    """All the viewers. It codes each picture once, and sends them that, the figures and the panel's state."""
+
     def __init__(self) -> None:
         self.viewers: set[Viewer] = set()
         self._state: str | None = None

@@ -19,12 +19,17 @@ from .relay import Feed, Relay, needs_relay
 
 
 class Terminal(Protocol):
+    """Where the director's notices go besides the page."""
+
     def notice(self, text: str) -> None: ...
     def compiling(self, kernel: str) -> None: ...
 
 
 class Director:
-    """Lives on the event loop. New lanes replace the old ones when the panel's footing changes, and only then."""
+    """Starts, steers and stops the demo's streams.
+
+    Lives on the event loop. New lanes replace the old ones when the panel's fixed settings change, and only then.
+    """
 
     def __init__(self, panel: Panel, audience: Audience, terminal: Terminal) -> None:
         self.panel = self._launched = panel
@@ -87,7 +92,7 @@ class Director:
         self._audience.tell("notice", text="Compiling kernels for this machine. That happens only once.")
 
     def _set(self, panel: Panel) -> None:
-        if self._lanes and panel.footing != self._launched.footing:
+        if self._lanes and panel.fixed_settings != self._launched.fixed_settings:
             self._phase = "switching"
             self._lanes.stop()
         elif self._lanes and self._phase == "live":
@@ -133,7 +138,11 @@ class Director:
 
     def _fall_back(self, error: InputError) -> None:
         """What the page asked for cannot start, so the stream goes on as it was. Any other fault ends the demo."""
-        if self._phase == "live" or not self._last_good or self._last_good.footing == self._launched.footing:
+        if (
+            self._phase == "live"
+            or not self._last_good
+            or self._last_good.fixed_settings == self._launched.fixed_settings
+        ):
             raise error
         self.notice(f"the change is refused: {error}")
         self.panel = replace(self._last_good, disturbance=None)

@@ -25,7 +25,7 @@ from .mosaic import Mosaic, Pairing
 
 
 class Listener(Protocol):
-    """Is called on the event loop."""
+    """What the lanes report to. It is called on the event loop."""
 
     def started(self, video: VideoFormat) -> None: ...
     def mosaic(self, mosaic: Mosaic) -> None: ...
@@ -34,7 +34,10 @@ class Listener(Protocol):
 
 
 class Lanes:
-    """Each lane's events are read on a thread of its own, whatever the event loop and the viewers are doing."""
+    """The streams that are shown side by side.
+
+    Each lane's events are read on a thread of its own, whatever the event loop and the viewers are doing.
+    """
 
     def __init__(self, scenarios: Sequence[Scenario], listener: Listener) -> None:
         self._listener, self._loop = listener, asyncio.get_running_loop()

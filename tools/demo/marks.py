@@ -38,7 +38,10 @@ class _Packets:
 
 
 class Marker(Watcher):
-    """Fates are those at the frame's deadline: what is repaired later is lost to this picture."""
+    """Marks which parts of each shown frame were lost or repaired.
+
+    Fates are those at the frame's deadline: what is repaired later is lost to this picture.
+    """
 
     def __init__(self, on_shot: Callable[[Shot], None]) -> None:
         self._on_shot = on_shot

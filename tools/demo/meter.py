@@ -29,7 +29,10 @@ _Step = defaultdict[str, list[float]]
 
 
 class Meter(Watcher):
-    """Events come on the lane's thread. `sample` may be called from another."""
+    """Turns a lane's events into the figures of the page's charts.
+
+    Events come on the lane's thread. `sample` may be called from another.
+    """
 
     def __init__(self) -> None:
         self._fps = 0.0

@@ -33,6 +33,8 @@ _JPEG_OPTIONS = {"qmin": "3", "qmax": "3"}
 
 
 class Mosaic(NamedTuple):
+    """The pictures of one moment, which are sent to the page as one."""
+
     ticks: int
     panes: list[Frame]  # the source, then each lane's picture
     marks: list[Marks]

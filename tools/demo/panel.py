@@ -31,7 +31,7 @@ _OUTAGE = "outage:for=1000h"  # until it is taken out of the chain
 _SCHEME_CONTROLS = ("scheme", "against")
 
 
-class Footing(NamedTuple):
+class FixedSettings(NamedTuple):
     """What the processes cannot change in mid-stream."""
 
     lanes: int
@@ -41,6 +41,8 @@ class Footing(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
+    """The state of the page's controls, from which each lane's scenario follows."""
+
     base: Scenario  # all but the channel and the scheme
     stages: tuple[Stage, ...]
     schemes: tuple[str, ...]  # the one shown, and the one that it is compared with
@@ -71,9 +73,11 @@ class Panel:
         return self.base.changed(channel=_chain(self.stages), scheme=self.schemes[0])
 
     @functools.cached_property
-    def footing(self) -> Footing:
+    def fixed_settings(self) -> FixedSettings:
         scenario = self.scenario
-        return Footing(1 + self.compare, link_of(scenario), nominal_condition(scenario.channel).constant_bit_energy)
+        return FixedSettings(
+            1 + self.compare, link_of(scenario), nominal_condition(scenario.channel).constant_bit_energy
+        )
 
     def lanes(self) -> list[Scenario]:
         """What is streamed now, for each scheme that is shown."""
@@ -125,8 +129,8 @@ class Panel:
             "scheme_choices": [_scheme_choice(spec) for spec in self.scheme_offers],
             "compare": self.compare,
             "bitrate": asdict(bitrate),
-            "link": self.footing.link,
-            "snr_name": "Eb/N0" if self.footing.constant_bit_energy else "Es/N0",
+            "link": self.fixed_settings.link,
+            "snr_name": "Eb/N0" if self.fixed_settings.constant_bit_energy else "Es/N0",
             "noise": noise.id if noise else NO_NOISE,
             "noise_choices": [
                 {"value": NO_NOISE, "label": "packets, no noise", "hint": "Packets arrive whole, or not at all."},
@@ -172,13 +176,13 @@ class Panel:
 
     def _with_scheme(self, lane: int, spec: str) -> Self:
         """A scheme that is made for the other kind of link brings that link along."""
-        panel, link = self, self.footing.link
+        panel, link = self, self.fixed_settings.link
         if link not in parse_scheme(spec).links:
             panel = self._with_noise(NO_NOISE if link == "radio" else _DEFAULT_NOISE)
         return replace(panel, schemes=(*panel.schemes[:lane], spec, *panel.schemes[lane + 1 :]))
 
     def _with_usable_schemes(self) -> Self:
-        link = self.footing.link
+        link = self.fixed_settings.link
         pairs = zip(self.schemes, DEFAULT_SCHEMES, strict=True)
         return replace(
             self, schemes=tuple(spec if link in parse_scheme(spec).links else other for spec, other in pairs)

@@ -25,6 +25,8 @@ def needs_relay(scenario: Scenario) -> bool:
 
 
 class Relay:
+    """The one reader of a source that cannot be opened twice, such as a camera or a pipe."""
+
     def __init__(self, scenario: Scenario, notify: Callable[[str], None]) -> None:
         self._notify = notify
         self._video = open_source(scenario.changed(loop=False, frames=None, duration=None), notify)

@@ -32,6 +32,8 @@ _SHUTDOWN_S = 0.5
 
 
 class Server:
+    """The demo's HTTP and WebSocket server."""
+
     def __init__(self, director: Director, audience: Audience, gate: Gate) -> None:
         self._director, self._audience = director, audience
         self._files = {

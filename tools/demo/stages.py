@@ -19,7 +19,7 @@ _UNITS = ("db", "s", "bps", "hz")
 _NOT_OFFERED = ("clean", "outage")  # one does nothing, and the other has its button
 # Where a newly added model starts. Any other setting that must be given starts a fifth of the way along its slider.
 _STARTS = {"esn0": 6.0, "doppler": 1.0, "ber": 0.02}
-_START_SHARE = 0.2
+_START_SHARE = 0.2  # where on its slider a required setting starts, unless _STARTS says
 _LABELS = {
     "esn0": "SNR, Es/N0",
     "ebn0": "SNR, Eb/N0",
@@ -43,6 +43,8 @@ _OFF = {"loss.rate": Off(0, "none"), "loss.burst": Off(1, "random"), "bottleneck
 
 @dataclass(frozen=True)
 class Slider:
+    """A slider on the page, for one setting of a channel model."""
+
     control: str
     label: str
     hint: str
@@ -55,6 +57,8 @@ class Slider:
 
 
 class _Setting(NamedTuple):
+    """A numeric setting of a channel model, with the span of its slider."""
+
     field_name: str
     hint: str
     required: bool
@@ -83,6 +87,8 @@ def summary_of(kind: type) -> str:
 
 @dataclass(frozen=True)
 class Stage:
+    """One model in the channel's chain, with its settings as text."""
+
     id: str  # the model's name, with a number from its second use on
     name: str
     arguments: Mapping[str, str] = field(default_factory=dict)

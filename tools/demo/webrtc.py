@@ -9,7 +9,7 @@ import aioice.ice
 import av
 from aiortc import MediaStreamTrack, RTCConfiguration, RTCPeerConnection, RTCRtpSender, RTCSessionDescription
 
-_WAITING_PACKETS = 15
+_WAITING_PACKETS = 15  # half a second at 30 frames/s
 _CANDIDATE_LINES = ("a=candidate:", "a=end-of-candidates")
 
 _only_address: ContextVar[str | None] = ContextVar("only_address", default=None)
@@ -41,6 +41,8 @@ def new_connection() -> RTCPeerConnection:
 
 
 class _CodedTrack(MediaStreamTrack):
+    """A video track of packets that are coded already, which aiortc passes through."""
+
     kind = "video"
 
     def __init__(self) -> None:

@@ -16,20 +16,22 @@ from ...common.fec.tables import BIT_ERROR_MARGINS, FORMAT_VERSION, LOSS_MARGINS
 
 BIT_ERROR_BLOCK_BITS = 1000
 
-_ENOUGH_ERRORS = 200
+_ENOUGH_ERRORS = 200  # which give a rate with a standard error of 7%
 _FEWEST_ERRORS = 20  # a curve ends at the first point with fewer
 _BLOCKS_PER_POINT = 30_000
-_SCOUTING_EFFORT = 0.05
+_SCOUTING_EFFORT = 0.05  # the share of the usual effort that is spent while looking for the waterfall
 _SEARCH_RANGE_DB = (-20.0, 10.0)
-_SEARCH_STEPS = 9
+_SEARCH_STEPS = 9  # of bisection, which narrow the span 512-fold
 _FIRST_STEP_DB = 0.07
-_MARGIN_STEP = 0.45
+_MARGIN_STEP = 0.45  # the wanted distance between points: about one for each of the table's levels
 _SMOOTHING = 0.8  # of the closest two margins; in the tail, where errors are few, the fit reaches further
-_MIN_LEVEL_GAP_DB = 0.01
+_MIN_LEVEL_GAP_DB = 0.01  # the table's resolution; it keeps the levels strictly rising
 _BITS_PER_NEIGHBOUR = 160  # so that the sizes averaged stay within 5% of each other
 
 
 class Point(NamedTuple):
+    """An error rate that was measured at one Es/N0."""
+
     esn0_db: float
     rate: float
     events: int  # the errors, or the successes if those are rarer: what limits the point's accuracy

@@ -15,13 +15,16 @@ from ..environment.threads import SINGLE_THREADED
 from .mailbox import Delivery
 from .messages import Ended, Role
 
-_PIPE_BYTES = 1 << 20
+_PIPE_BYTES = 1 << 20  # the most that Linux grants by default; other systems ignore it
 _POLL_S = 0.1
 _STARTING = threading.Lock()  # so that a process inherits no other's pipe
 
 
 class Child:
-    """Puts each delivery on `deliveries` with its role. The last one holds an Ended, whatever became of the process."""
+    """One worker process, as the launcher sees it.
+
+    Puts each delivery on `deliveries` with its role. The last one holds an Ended, whatever became of the process.
+    """
 
     def __init__(
         self, role: Role, deliveries: "queue.Queue[tuple[Role, Delivery]]", reads_standard_input: bool

@@ -17,8 +17,8 @@ MAX_INBOX_BYTES = 64 << 20
 MAX_BACKLOG_S = 1.0  # what has waited longer for a busy endpoint is dropped, or it would fall ever further behind
 
 _BOOKKEEPING_BYTES = 200  # what holding a datagram costs beyond its data
-_READS_PER_TURN = 256
-_BURST_PAUSE_S = 0.001
+_READS_PER_TURN = 256  # so that a flood on one socket cannot starve the timers
+_BURST_PAUSE_S = 0.001  # lets the peer empty a small socket buffer
 _BUSY_TURN_S = 0.0004  # a step costs as much as several datagrams, so a busy forwarder batches them this long
 
 # Takes an endpoint's events, and how long after its deadline they were ready.
@@ -26,7 +26,9 @@ Observe = Callable[[list[object], float], None]
 
 
 class UdpDriver:
-    """The endpoint works on a thread of its own, so that arrivals are timed while it computes.
+    """Runs an endpoint on UDP sockets in real time.
+
+    The endpoint works on a thread of its own, so that arrivals are timed while it computes.
 
     With `inline` it works on the loop's thread, which suits one that only forwards. `observe` is called on the
     endpoint's thread, before the datagrams leave. `call` and `stop` may be called from any thread.

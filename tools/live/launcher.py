@@ -31,7 +31,9 @@ _QUEUED_DELIVERIES = 6
 
 
 class Launcher:
-    """with Launcher(scenario) as launcher:
+    """Starts the three processes of a live run, and merges their events.
+
+    with Launcher(scenario) as launcher:
         for event in launcher.events(): ...
 
     `events` yields all that the three processes tell, in the order in which it happened, on one clock. An

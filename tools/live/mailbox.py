@@ -19,7 +19,10 @@ class Delivery(NamedTuple):
 
 
 class Mailbox:
-    """When nobody collects, pictures are shed first, and at last all events."""
+    """A bounded queue of events from an endpoint to its observer.
+
+    When nobody collects, pictures are shed first, and at last all events.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -34,7 +34,10 @@ _YOUNG_OBJECTS = 10_000  # before a collection; the default of 700 would go thro
 
 
 class EndpointProcess(ABC):
-    """Construction refuses what is wrong and compiles. `run` blocks; the other methods may come from any thread."""
+    """One endpoint with its UDP driver.
+
+    Construction refuses what is wrong and compiles. `run` blocks; the other methods may come from any thread.
+    """
 
     _driver: UdpDriver
 
@@ -70,7 +73,10 @@ class EndpointProcess(ABC):
 
 
 class SenderProcess(EndpointProcess):
-    """One that runs `alone` has no observer to give its frames to, and its receiver may come at any time."""
+    """The sender and its source.
+
+    One that runs `alone` has no observer to give its frames to, and its receiver may come at any time.
+    """
 
     def __init__(self, scenario: Scenario, post: Post, alone: bool = False, for_players: bool = False) -> None:
         super().__init__(scenario, post)
@@ -106,6 +112,8 @@ class SenderProcess(EndpointProcess):
 
 
 class ChannelProcess(EndpointProcess):
+    """The channel, as a two-way UDP proxy."""
+
     def __init__(self, scenario: Scenario, post: Post) -> None:
         super().__init__(scenario, post)
         self._channel = build_channel(scenario)
@@ -121,7 +129,10 @@ class ChannelProcess(EndpointProcess):
 
 
 class ReceiverProcess(EndpointProcess):
-    """With `any_stream` it prepares for whatever may come, and otherwise only for what the scenario sends."""
+    """The receiver.
+
+    With `any_stream` it prepares for whatever may come, and otherwise only for what the scenario sends.
+    """
 
     def __init__(
         self, scenario: Scenario, post: Post, any_stream: bool = False, session: SessionDescription | None = None

@@ -14,7 +14,7 @@ from ...common.wire.sources import has_signature
 
 LOOPBACK = "127.0.0.1"
 MAX_DATAGRAM_BYTES = 1 << 16
-BUFFER_BYTES = 8 << 20
+BUFFER_BYTES = 8 << 20  # asked of the system for each socket, since soft values come in large bursts
 PEER_HOLD_S = 0.25
 MAX_STREAMS = 64
 
@@ -23,6 +23,8 @@ _ADDRESS = re.compile(r"(?:udp://|rtp://)?(?:(?:\[([^\]]+)\]|([^:\[\]]*)):)?(\d{
 
 
 class Address(NamedTuple):
+    """A host and a UDP or TCP port."""
+
     host: str
     port: int
 
@@ -71,6 +73,8 @@ def _open(family: int, listen: Address | None) -> socket.socket:
 
 
 class Port(ABC):
+    """A non-blocking UDP socket that knows its peer."""
+
     socket: socket.socket
 
     @property

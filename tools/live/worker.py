@@ -20,12 +20,14 @@ from .messages import Compiling, Ended, Finish, Prepare, Ready, Reconfigure, Rol
 from .processes import ChannelProcess, EndpointProcess, ReceiverProcess, SenderProcess
 from .sockets import ANY_LOOPBACK_PORT, Downstream, Upstream
 
-DELIVERY_INTERVAL_S = 0.02
+DELIVERY_INTERVAL_S = 0.02  # events go in batches, more often than frames at 30 a second
 
 _PROCESSES = {"sender": SenderProcess, "channel": ChannelProcess, "receiver": ReceiverProcess}
 
 
 class Worker:
+    """Runs one endpoint as the launcher orders, and delivers its events."""
+
     def __init__(self, role: Role, orders: BinaryIO, deliveries: BinaryIO) -> None:
         self._role: Role = role
         self._mailbox = Mailbox()

@@ -31,6 +31,8 @@ class Outcome(NamedTuple):
 
 
 class Designer:
+    """Improves a design by turns: it assigns blocks to modes, and then designs each mode for its blocks."""
+
     def __init__(self, samples: list[Samples], error_rates: Sequence[float]) -> None:
         self._samples = samples
         self.allocator = Allocator(error_rates)

@@ -16,17 +16,21 @@ from .partition import Subsets
 from .quantisers import SHAPES, TILTS, flip_distortions, standard_quantisers
 
 _LEAST_POPULATION = 16  # a rarer mode would be fitted to its few blocks
-_TYPICAL_TILT = 2
+_TYPICAL_TILT = 2  # the index in TILTS that is assumed while scales are chosen
 _LENGTHS = np.arange(MAX_BITS + 1)
 
 
 class Goal(NamedTuple):
+    """What a design minimises: distortion plus lambda times rate, averaged over the channel's states."""
+
     lambda_: float
     shares: tuple[float, ...]  # of the channel's states
     one_class: int | None = None  # for a separate design: the code of every bit, which is taken to remove all errors
 
 
 class Allocator:
+    """Chooses the quantisers and the protection of each mode's coefficients."""
+
     def __init__(self, error_rates: Sequence[float]) -> None:
         self.quantisers = standard_quantisers()
         self._bins = bin_means(self.quantisers)

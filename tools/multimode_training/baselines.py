@@ -13,7 +13,7 @@ from .allocation import Goal
 
 _FIRST_CLASS = 2  # rate 8/10, under which the modes of a separate design first take shape
 _ROUNDS_PER_LENGTH = 3
-_FRUITLESS_LENGTHS = 2
+_FRUITLESS_LENGTHS = 2  # the search ends once this many longer words have brought no gain
 
 
 def separate_design(designer: Designer, goal: Goal) -> Outcome:

@@ -14,10 +14,10 @@ from .quantisers import SHAPES, TILTS
 
 # A bin is a float's exponent and the top three bits of its fraction: eight to the octave, from 1/4 to 4096.
 BINS = 112
-_BIN_SHIFT = 20
+_BIN_SHIFT = 20  # leaves a float32's exponent and three bits: eight bins to an octave
 _FIRST_BIN = int(np.float32(0.25).view(np.int32)) >> _BIN_SHIFT
 _MAGNITUDE_MASK = 0x7FFFFFFF
-_POINTS_PER_BIN = 32
+_POINTS_PER_BIN = 32  # at which a bin is sampled for its means
 
 
 def count_magnitudes(residuals: Blocks, modes: Modes, mode_count: int) -> NDArray[np.float32]:
@@ -35,6 +35,7 @@ class BinMeans(NamedTuple):
 
 
 def bin_means(quantisers: Quantisers) -> BinMeans:
+    """Each quantiser's mean squared error and log probability in each bin of the histogram."""
     edges = ((np.arange(BINS + 1, dtype=np.int32) + _FIRST_BIN) << _BIN_SHIFT).view(np.float32)
     edges[0] = 0
     points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN

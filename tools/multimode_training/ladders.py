@@ -21,6 +21,7 @@ def ladder_lambdas(method: Method) -> tuple[float, ...]:
 def train_codebook(
     samples: list[Samples], recipe: Recipe, progress: Callable[[int], None] = lambda done: None
 ) -> Codebook:
+    """Train the designs for each of the recipe's lambdas. `progress` is told how many are done."""
     designer = Designer(samples, recipe.error_rates)
     rungs: list[list[Design]] = []
     for lambda_ in recipe.lambdas:

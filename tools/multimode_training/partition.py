@@ -12,7 +12,7 @@ from ...sender.schemes.multimode.mode_decision import code_blocks
 from .histograms import count_magnitudes
 from .training_set import Samples
 
-_ERROR_LEFT_PER_BIT = 0.4
+_ERROR_LEFT_PER_BIT = 0.4  # a rough guide for the first clustering; at high rates it would be 1/4
 _FIRST_PERSISTENCE = (1 / 3, 1 / 6)  # of a group, for intra and inter frames
 _LEAST_USEFUL_BITS = 8.0  # a block that deserves fewer would not pay for its mode index
 _CLUSTERED_BLOCKS = 3000
@@ -29,7 +29,10 @@ class Subsets(NamedTuple):
 
 
 class Partition(NamedTuple):
-    """Of one component. Pairs are for intra and inter frames."""
+    """The training blocks' assignment to modes, and what it costs.
+
+    Of one component. Pairs are for intra and inter frames.
+    """
 
     subsets: tuple[Subsets, Subsets]
     squared_errors: NDArray[np.float64]  # by coefficient. This and the rest are totals over the groups.
@@ -38,6 +41,7 @@ class Partition(NamedTuple):
 
 
 def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quantisers, lambda_: float) -> Partition:
+    """Code the training set, and gather the statistics of the blocks that took each mode."""
     groups = samples.groups
     modes, residuals, errors = np.empty(groups.shape[:2], np.uint8), np.empty_like(groups), np.empty_like(groups)
     reference = np.zeros_like(groups[0])

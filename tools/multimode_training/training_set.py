@@ -13,7 +13,7 @@ import numpy as np
 from ...common.multimode.blocks import COEFFICIENTS, COMPONENTS, SIDE, Blocks, Grid, blocks_of
 from ...common.video.frame import Frame
 
-_STRIP_MBS = 33
+_STRIP_MBS = 33  # a third of a QCIF picture: the unit in which clips are sampled
 _MAX_MACROBLOCKS = 16_000  # over all frames
 _INTRA_FRAMES_PER_GROUP = 5
 
@@ -21,7 +21,7 @@ _Strip = list[Blocks]  # by component: frames, blocks, coefficients
 
 
 class Samples(NamedTuple):
-    """Of one component."""
+    """The training blocks of one colour component."""
 
     groups: Blocks  # frames, blocks, coefficients: all groups side by side
     intra: Blocks  # any frame could start a group, and the few that do are too few to design for

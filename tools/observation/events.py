@@ -8,11 +8,15 @@ from ...common.video.frame import Frame, VideoFormat
 
 
 class SourceOpened(NamedTuple):
+    """The sender has opened its video."""
+
     video: VideoFormat
     frame_count: int | None
 
 
 class ChannelOpened(NamedTuple):
+    """The channel has been built."""
+
     nominal: Condition
 
 

@@ -23,7 +23,9 @@ def record_path() -> Path:
 
 
 class OutputFile:
-    """It replaces an empty file, or one that we wrote and that is unchanged. It refuses any other.
+    """One output file.
+
+    It replaces an empty file, or one that we wrote and that is unchanged. It refuses any other.
 
     With `overwrite` such another is renamed earlier-N-NAME instead, unless it is one of the `inputs`. `is_ours` is for
     formats whose content shows who wrote them. A device or a pipe is simply written to.

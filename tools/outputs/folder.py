@@ -30,7 +30,9 @@ class Owner(enum.Enum):
 
 
 class OutputFolder:
-    """It deletes a file only if that is provably ours, moves aside one that is probably ours, and touches no other.
+    """A folder of outputs, with the record of which files in it are ours.
+
+    It deletes a file only if that is provably ours, moves aside one that is probably ours, and touches no other.
 
     Files that grow are made with `begin` and `finish`. A set that should change all at once goes through `replacing`.
     """

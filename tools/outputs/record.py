@@ -17,7 +17,7 @@ MAX_RECORD_BYTES = 32 << 20  # twice what the sample pictures of the largest swe
 
 Digests = dict[str, str | None]  # None for a file that was begun and not finished
 
-_LARGE_BYTES = 16 << 20
+_LARGE_BYTES = 16 << 20  # above this, reading a file takes long enough to hold up a live stream
 _PART = r"(?!\.\.?(/|$))[^/\\:\0]+"
 _INSIDE = re.compile(rf"{_PART}(/{_PART})?")
 

@@ -38,7 +38,10 @@ class Watcher:
 
 
 class Observer:
-    """Takes the events of a run in the order of cause and effect. It can also observe one end alone."""
+    """Scores a run: it matches what was sent with what was shown.
+
+    Takes the events of a run in the order of cause and effect. It can also observe one end alone.
+    """
 
     def __init__(
         self,

@@ -55,6 +55,8 @@ class _Comparison:
 
 
 class _Ssim:
+    """The mean SSIM of luma, by FFmpeg's filter."""
+
     figure = "ssim_y"
 
     def __init__(self) -> None:
@@ -78,6 +80,8 @@ class _Ssim:
 
 
 class _Vmaf:
+    """The mean VMAF, by FFmpeg's filter, which writes it to a log in `folder`."""
+
     figure = "vmaf"
 
     def __init__(self, folder: str) -> None:

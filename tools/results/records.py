@@ -9,6 +9,8 @@ from ...common.video.frame import Frame
 
 @dataclass(slots=True)
 class FrameRecord:
+    """All that is known of one source frame, from capture to display."""
+
     index: int
     noted_s: float  # its record stays open for a while after this
     source: Frame | None = None  # until it has been scored
@@ -39,6 +41,8 @@ class FrameRecord:
 
 @dataclass(slots=True)
 class PacketRecord:
+    """All that is known of one datagram that the sender emitted."""
+
     sent: PacketSent
     counted_bits: int
     crossed: PacketCrossed | None = None

@@ -16,6 +16,8 @@ _FORM = re.compile(rf"\s*(\w+)\s*({'|'.join(_COMPARISONS)})\s*([-+]?(?:\d+\.?\d*
 
 
 class Requirement(NamedTuple):
+    """One `--require`, such as psnr_y>=30."""
+
     figure: str
     comparison: str
     bound: float

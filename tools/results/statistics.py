@@ -11,6 +11,8 @@ _PERCENTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
 
 
 class Mean:
+    """A running mean that skips missing values."""
+
     def __init__(self) -> None:
         self._total = 0.0
         self._count = 0

@@ -19,7 +19,10 @@ _BIT_PURPOSES = ("media", "radio_code", "repair", "retransmission", "headers", "
 
 
 class Summariser:
-    """Takes runs one at a time. A figure is None where the end that knows it was not observed."""
+    """Builds the content of summary.json.
+
+    Takes runs one at a time. A figure is None where the end that knows it was not observed.
+    """
 
     def __init__(self, sender_observed: bool = True, receiver_observed: bool = True) -> None:
         self._sender_observed, self._receiver_observed = sender_observed, receiver_observed

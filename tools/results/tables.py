@@ -22,6 +22,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def frame_row(frame: FrameRecord, origin_s: float, receiver_observed: bool) -> dict[str, object]:
+    """A frame's row of frames.csv, with times counted from the run's origin."""
     detail = frame.sent.detail if frame.sent else FrameDetail()
     coded = [
         (piece.size_bytes, piece.code.rate)
@@ -58,6 +59,7 @@ def frame_row(frame: FrameRecord, origin_s: float, receiver_observed: bool) -> d
 
 
 def packet_row(packet: PacketRecord, origin_s: float) -> dict[str, object]:
+    """A datagram's row of packets.csv, with times counted from the run's origin."""
     sent, crossed = packet.sent, packet.crossed
     return {
         "sent_s": sent.time_s - origin_s,
@@ -79,6 +81,8 @@ def packet_row(packet: PacketRecord, origin_s: float) -> dict[str, object]:
 
 
 class Table:
+    """Writes a CSV file row by row."""
+
     def __init__(self, file: TextIO, columns: Sequence[str], float_format: str = ".6f") -> None:
         self._columns, self._float_format = columns, float_format
         self._writer = csv.writer(file, lineterminator="\n")

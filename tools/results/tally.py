@@ -12,6 +12,8 @@ from .statistics import Durations, Levels, Mean
 
 
 class Tally:
+    """The counts and means of one run."""
+
     def __init__(self) -> None:
         self.video: VideoFormat | None = None
         self.frames: Counter[str] = Counter()  # all, late, dropped, damaged, frozen

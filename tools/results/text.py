@@ -8,6 +8,7 @@ def summary_text(summary: Summary) -> str:
 
 
 def summary_lines(summary: Summary) -> dict[str, str]:
+    """The summary in words, as a line for each heading."""
     lines = {
         "video": _video(summary),
         "quality": _quality(summary),

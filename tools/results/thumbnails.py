@@ -14,6 +14,8 @@ _JPEG_QUALITY = 90  # so that the flaws on show are the stream's
 
 
 class Thumbnails(Watcher):
+    """Keeps each frame's PSNR, and the middle and last pictures for a report."""
+
     def __init__(self, frame_count: int | None, keeps_pictures: bool) -> None:
         self.psnr_by_frame: list[float] = []
         self.notices: list[str] = []

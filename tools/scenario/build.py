@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
+    """Open the scenario's input, at its size, rate and length."""
     from ...common.video.reader import open_video
 
     return open_video(
@@ -51,6 +52,7 @@ def with_models(scenario: Scenario) -> Scenario:
 
 
 def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | None) -> StreamSettings:
+    """What the scenario tells a scheme about the stream that it is to code."""
     condition = nominal_condition(scenario.channel)
     known = KnownChannel(condition.snr_db, condition.hard_decisions, condition.loss_rate)
     return StreamSettings(
@@ -78,6 +80,7 @@ def build_sender(
     for_players: bool = False,
     for_latecomers: bool = False,
 ) -> "Sender":
+    """The sender that the scenario describes."""
     from ...sender.sender import Sender
 
     settings = stream_settings(scenario, video, frame_count)
@@ -85,6 +88,7 @@ def build_sender(
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:
+    """The channel that the scenario describes."""
     return Channel(
         scenario.channel,
         scenario.return_channel,

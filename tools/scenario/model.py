@@ -33,6 +33,8 @@ def _option(default: Any, metavar: str, description: str, **constraints: Any) ->
 
 
 class Scenario(Parameters):
+    """Every setting of a run, checked. Flags, scenario files and the Python API all end here."""
+
     input: FileName | None = _option(
         None,
         "FILE",

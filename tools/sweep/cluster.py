@@ -28,12 +28,17 @@ _SILENT = logging.CRITICAL + 1
 
 
 class _Lack(NamedTuple):
+    """A worker's answer that it needs input files, named by their digests."""
+
     worker: str
     digests: list[str]
 
 
 class ClusterPool:
-    """One batch at a time goes to each worker process. Dask moves it to another if that one dies."""
+    """The workers of a Dask cluster.
+
+    One batch at a time goes to each worker process. Dask moves it to another if that one dies.
+    """
 
     def __init__(self, address: str) -> None:
         self._address = address

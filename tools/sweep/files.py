@@ -26,6 +26,7 @@ _Row = dict[str, Any]
 
 
 def write_results(results: Results, folder: Path) -> None:
+    """Write results.json, the three tables and the sample pictures into an empty folder."""
     _write_json(results, folder)
     figures = list(dict.fromkeys(name for point in results.tried for name in point.mean))
     with_intervals = [column for name in figures for column in (name, f"{name}_ci95")]
@@ -41,6 +42,7 @@ def write_results(results: Results, folder: Path) -> None:
 
 
 def read_results(folder: Path) -> Results:
+    """The results that a sweep's folder holds."""
     path = folder / RESULTS_JSON
     try:
         stored = json.loads(path.read_bytes())

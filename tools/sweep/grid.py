@@ -27,6 +27,8 @@ _PLACEHOLDER = re.compile(r"\{\s*([A-Za-z_][\w-]*)\s*\}")
 
 @dataclass(frozen=True)
 class Point:
+    """One point of the grid."""
+
     at: dict[str, Label]  # its place on each axis that concerns it
     scenario: Scenario
 

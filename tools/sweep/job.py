@@ -25,6 +25,8 @@ _BATCH_S = 1.0  # a kill loses no more work than this, or than one run
 
 @dataclass(eq=False)
 class Job:
+    """A point, with the runs that it still needs and how it has fared."""
+
     point: Point
     metrics: tuple[str, ...]
     key: str = ""

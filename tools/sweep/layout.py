@@ -30,6 +30,8 @@ class Scale(NamedTuple):
 
 
 class Pair(NamedTuple):
+    """A point and the baseline that it is compared with."""
+
     point: PointResult
     baseline: PointResult
 
@@ -44,7 +46,10 @@ class Pair(NamedTuple):
 
 
 class Layout:
-    """`x` and `compared` are names of axes, or empty where no axis has that part."""
+    """The arrangement of a sweep's points into panels, curves and an x axis.
+
+    `x` and `compared` are names of axes, or empty where no axis has that part.
+    """
 
     def __init__(self, results: Results) -> None:
         options = results._options

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Batch:
+    """Some runs of one point, as they are sent to a worker."""
+
     key: str
     scenario: bytes  # pickled, since it may hold a user's objects
     inputs: tuple[Input, ...]
@@ -27,6 +29,8 @@ class Batch:
 
 @dataclass(frozen=True)
 class RunRecord:
+    """What one run measured."""
+
     run: int
     figures: dict[str, float | None]
     code_rates: dict[str, int]

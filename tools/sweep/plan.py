@@ -41,6 +41,8 @@ class SweepOptions(Parameters):
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked sweep: its options and its points."""
+
     options: SweepOptions
     points: list[Point]
 

@@ -17,6 +17,8 @@ _PARENT_CHECK_S = 0.5
 
 
 class Pool(Protocol):
+    """Workers that run batches."""
+
     def workers(self) -> Sequence[Hashable]:
         """Those that are there now. Each takes one batch at a time."""
         ...
@@ -29,7 +31,9 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    """Each process is an executor of its own, so that it can be chosen, and its death harms no other.
+    """Worker processes on this machine.
+
+    Each process is an executor of its own, so that it can be chosen, and its death harms no other.
 
     Unlike multiprocessing, loky does not run the user's script again in each process.
     """

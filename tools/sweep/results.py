@@ -49,7 +49,7 @@ class PointResult:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Iterating gives the points that succeeded and, under `best_of`, won."""
+    """The results of a sweep. Iterating gives the points that succeeded and, under `best_of`, won."""
 
     tried: list[PointResult]  # every point, with those that lost or failed
     _options: SweepOptions = field(repr=False)

@@ -19,6 +19,8 @@ _WAKE_S = 0.5
 
 
 class Progress(NamedTuple):
+    """How far a sweep has come."""
+
     done_runs: int  # those found in the store included
     total_runs: int
     found_runs: int
@@ -28,7 +30,10 @@ class Progress(NamedTuple):
 
 
 class Runner:
-    """A worker stays with its point, whose stream it has encoded, and joins another's once no fresh one is left."""
+    """Hands out a sweep's runs to workers, and stores what they return.
+
+    A worker stays with its point, whose stream it has encoded, and joins another's once no fresh one is left.
+    """
 
     def __init__(self, jobs: list[Job], options: SweepOptions, store: Store, notify: Callable[[str], None]) -> None:
         self._jobs, self._store, self._notify = jobs, store, notify

@@ -21,6 +21,8 @@ _PSNR_TYPE = np.dtype("<f4")
 
 
 class Store:
+    """The database of finished runs, each under the key of its point."""
+
     def __init__(self, path: Path | None) -> None:
         """Without a path, the runs go to a temporary file."""
         self._path = path

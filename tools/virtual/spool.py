@@ -11,7 +11,10 @@ _Item = TypeVar("_Item")
 
 
 class Spool(Generic[_Item]):
-    """Written once, then read any number of times, by one reader at a time."""
+    """A sequence that overflows from memory to a temporary file.
+
+    Written once, then read any number of times, by one reader at a time.
+    """
 
     def __init__(self, memory_bytes: int) -> None:
         self._memory_left_bytes = memory_bytes

@@ -47,7 +47,7 @@ def test_the_main_controls_become_options_and_need_no_restart():
     panel = panel_of(*changes.items(), ("bitrate", 2e5), ("scheme", "x264"), channel="awgn:ebn0=3")
     chain = ["awgn:ebn0=1.5", "bottleneck:rate=500000", "loss:burst=3,rate=0.1"]
     assert panel.lanes() == [Scenario(channel=chain, delay="40ms", bitrate="200k", scheme="x264")]
-    assert panel.footing == start.footing
+    assert panel.fixed_settings == start.fixed_settings
     assert {control: slider["value"] for control, slider in sliders_of(panel).items()} == changes | {"bitrate": 2e5}
 
 
@@ -71,7 +71,7 @@ def test_everything_on_offer_can_be_chosen_and_every_slider_moved():
     for control, choices in ("noise", "noise_choices"), ("add", "extra_choices"), ("against", "scheme_choices"):
         for choice in described[choices]:
             panel = panel_of(("compare", True), (control, choice["value"]))
-            assert all(panel.footing.link in parse_scheme(lane.scheme).links for lane in panel.lanes())
+            assert all(panel.fixed_settings.link in parse_scheme(lane.scheme).links for lane in panel.lanes())
             for name, slider in sliders_of(panel).items():
                 middle = (slider["low"] + slider["high"]) / 2
                 assert sliders_of(panel.changed(name, middle))[name]["value"] == pytest.approx(middle)
@@ -100,9 +100,9 @@ def test_the_link_and_the_scheme_follow_each_other():
     radio = panel_of(("noise", "rayleigh"), channel="awgn:ebn0=3")
     assert radio.scenario.channel == ("rayleigh:ebn0=3,doppler=1",)
     packets = radio.changed("scheme", "thresholds")
-    assert (packets.footing.link, packets.scenario.channel) == ("packet", ("clean",))
+    assert (packets.fixed_settings.link, packets.scenario.channel) == ("packet", ("clean",))
     back = packets.changed("noise", "awgn")
-    assert (back.footing.link, back.scenario.scheme) == ("radio", "jsc")
+    assert (back.fixed_settings.link, back.scenario.scheme) == ("radio", "jsc")
 
 
 def test_disturbances_are_streamed_but_not_saved():
