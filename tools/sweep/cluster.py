@@ -23,8 +23,7 @@ _CHUNK_BYTES = 16 << 20
 _MAX_WORKERS = 1024
 _MAX_ATTEMPTS = 20  # a batch may meet one worker after another that lacks its inputs
 _COMPLETE = "complete"
-_DASK_LOG = logging.getLogger("distributed")
-_SILENT = logging.CRITICAL + 1
+_DASK_LOGS = ("distributed", "distributed.client")  # silenced: they give a traceback for each connection that breaks
 
 
 class _Lack(NamedTuple):
@@ -42,13 +41,14 @@ class ClusterPool:
 
     def __init__(self, address: str) -> None:
         self._address = address
-        # Dask logs a traceback for each connection that breaks, where we say one line.
-        self._log_level = _DASK_LOG.level
-        _DASK_LOG.setLevel(_SILENT)
+        self._cleanup = contextlib.ExitStack()
+        for log in map(logging.getLogger, _DASK_LOGS):
+            self._cleanup.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL + 1)
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError):
-            _DASK_LOG.setLevel(self._log_level)
+            self._cleanup.close()
             raise InputError(f"no Dask scheduler answers at {address}") from None
         self._waiters = ThreadPoolExecutor(_MAX_WORKERS)
         self._uploading: dict[str, threading.Lock] = {}
@@ -66,7 +66,7 @@ class ClusterPool:
         with contextlib.suppress(OSError):
             self._client.close()
         self._waiters.shutdown(cancel_futures=True)
-        _DASK_LOG.setLevel(self._log_level)
+        self._cleanup.close()
 
     def _see_through(self, worker: Hashable, batch: Batch) -> Outcome:
         """The batch's outcome. Any failure is first checked for being the scheduler's."""

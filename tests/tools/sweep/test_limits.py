@@ -51,7 +51,16 @@ def test_a_lost_scheduler_gives_one_line(tiny, tmp_path):
     where = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "local_directory": str(tmp_path)}
     with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **where) as cluster:
         address = cluster.scheduler_address
-        command = [sys.executable, "-m", "fadecast", "sweep", "s.toml", "--scheduler", address]
+        impatient = "from fadecast.tools.sweep import cluster; cluster._CONNECT_TIMEOUT_S = 3"
+        command = [
+            sys.executable,
+            "-c",
+            f"{impatient}; import runpy; runpy.run_module('fadecast', run_name='__main__')",
+            "sweep",
+            "s.toml",
+            "--scheduler",
+            address,
+        ]
         with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
             try:
                 wait_for(process, r"run [1-9]")
