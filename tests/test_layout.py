@@ -65,9 +65,7 @@ def test_the_three_ends_import_only_common(imports):
 
 
 def test_no_import_cycles(imports):
-    # The compiler reads kernels, and is itself loaded only when one of them is missing from the cache.
-    on_demand = {"fadecast.common.jit.compiler.link"}
-    graphlib.TopologicalSorter({module: targets - on_demand for module, targets in imports.items()}).prepare()
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_starting_a_stream_imports_nothing_heavy():

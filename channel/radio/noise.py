@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...common.fec.framing import MAX_CODED_PAYLOAD_BYTES
 from ...common.fec.soft import HALF_STEP_LEVELS, SOFT_LIMIT, SOFT_SCALE
-from ...common.jit.integer import bit_length, shift_right_unsigned
+from ...common.jit.integer import bit_length, shift_right_unsigned, wrapping_add, wrapping_multiply
 from ...common.jit.kernel import inlined, kernel
 from ...common.jit.kernel import warm_up as load_kernels
 from ...common.jit.memory import Bytes, Chars, Floats, table
@@ -71,15 +71,15 @@ def warm_up() -> None:
 
 @inlined
 def _scrambled(state: int) -> int:
-    state = (state ^ shift_right_unsigned(state, 30)) * _FIRST_MULTIPLIER
-    state = (state ^ shift_right_unsigned(state, 27)) * _SECOND_MULTIPLIER
+    state = wrapping_multiply(state ^ shift_right_unsigned(state, 30), _FIRST_MULTIPLIER)
+    state = wrapping_multiply(state ^ shift_right_unsigned(state, 27), _SECOND_MULTIPLIER)
     return state ^ shift_right_unsigned(state, 31)
 
 
 @inlined
 def _sample(start: int, index: int) -> int:
     """The lowest bit is the sign. The others are a probability, whose leading zeros count its octave."""
-    word = _scrambled(start + index * _GOLDEN_GAMMA)
+    word = _scrambled(wrapping_add(start, wrapping_multiply(index, _GOLDEN_GAMMA)))
     probability = max(shift_right_unsigned(word, 1), 1 << (63 - _OCTAVES))
     length = bit_length(probability)
     leading = probability >> (length - 1 - _STEP_BITS - _FRACTION_BITS)
@@ -91,14 +91,14 @@ def _sample(start: int, index: int) -> int:
 
 @kernel
 def _draw(seed: int, count: int, samples: Floats) -> None:
-    start = _scrambled(seed + _GOLDEN_GAMMA)
+    start = _scrambled(wrapping_add(seed, _GOLDEN_GAMMA))
     for index in range(count):
         samples[index] = _sample(start, index) * 2.0**-_SAMPLE_BITS
 
 
 @kernel
 def _modulate(buffers: _Buffers, count: int, deviation: float, seed: int) -> None:
-    start, packed, soft = _scrambled(seed + _GOLDEN_GAMMA), buffers.packed, buffers.soft
+    start, packed, soft = _scrambled(wrapping_add(seed, _GOLDEN_GAMMA)), buffers.packed, buffers.soft
     scale = int(min(deviation, _MAX_DEVIATION) * (2 * SOFT_SCALE << _SAMPLE_BITS))
     for index in range(count):
         symbol = 1 - 2 * (packed[index >> 3] >> (~index & 7) & 1)

@@ -1,4 +1,7 @@
-"""Operations that exist only inside kernels. Each is declared with its types, and implemented in `compiler`."""
+"""Builtins: the operations that kernels are made of.
+
+The body of each says in plain Python what it does, and is what plain kernels run. `compiler` has its machine code.
+"""
 
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -8,12 +11,16 @@ _Result = TypeVar("_Result")
 
 
 class Builtin:
-    def __init__(self, name: str) -> None:
-        self.name = name
+    """Marks a function as one that the compiler replaces with code of its own."""
 
-    def __call__(self, *_: Any) -> Any:
-        raise TypeError(f"{self.name} can only be called from a kernel")
+    def __init__(self, plain: Callable[..., Any]) -> None:
+        self.name = plain.__name__
+        self.__doc__ = plain.__doc__
+        self._plain = plain
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._plain(*arguments)
 
 
-def builtin(declaration: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    return Builtin(declaration.__name__)  # pyright: ignore[reportReturnType]
+def builtin(plain: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    return Builtin(plain)  # pyright: ignore[reportReturnType]

@@ -18,8 +18,7 @@ from typing import Any
 
 import platformdirs
 
-from .loader import target_cpu
-from .memory import BOUNDS_CHECKED
+from .modes import BOUNDS_CHECKED
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from (\.+|fadecast\.)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -31,11 +30,13 @@ compile_listeners: list[Callable[[str], None]] = []
 
 
 def cache_directory() -> Path:
+    """Where compiled kernels are kept."""
     return Path(os.environ.get("FADECAST_CACHE_DIR") or platformdirs.user_cache_path("fadecast") / "kernels")
 
 
 @functools.cache
 def _imported_files(path: Path) -> list[Path]:
+    """The files of ours that this one names in its top-level `from ... import` lines."""
     found = []
     for prefix, module, names in _IMPORT.findall(path.read_text("utf-8")):
         base = path.parents[len(prefix) - 1] if prefix[0] == "." else _PACKAGE_ROOT
@@ -111,15 +112,3 @@ def cached(key: str, function: Callable[..., Any], build: Callable[[], bytes]) -
     except OSError as error:
         _warn_unwritable(error.strerror)
     return build() if content is None else content
-
-
-def machine_code(name: str, function: Callable[..., Any]) -> bytes:
-    """The object file of a kernel and all that it calls."""
-
-    def build() -> bytes:
-        # With a warm cache, numba is never imported.
-        from .compiler.link import build_object
-
-        return build_object(name)
-
-    return cached(f"object {name} {target_cpu()}", function, build)

@@ -4,18 +4,20 @@ Python passes a contiguous NumPy array, and the kernel sees a pointer to its fir
 span that starts n elements on, a negative index reaches back, and an element reads as a plain `int` or `float`.
 """
 
-import os
-from dataclasses import dataclass
-from typing import Annotated, Any, Protocol, TypeVar
+import ctypes
+import math
+import threading
+from typing import Annotated, Any, Protocol, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .builtin import builtin
+from .kinds import SpanOf, element_bytes
+from .modes import BOUNDS_CHECKED
+from .pointers import SpanPointer, pointer
 
-# With this set, every access is checked against the array it came from, and a stray one raises IndexError.
-BOUNDS_CHECKED = os.environ.get("FADECAST_BOUNDS_CHECK", "0") != "0"
-
+_UNINITIALISED_BYTE = 0xA5  # not zero, so that a plain kernel which relies on fresh scratch memory shows it
 
 _Element = TypeVar("_Element", bound=np.generic, covariant=True)
 
@@ -29,14 +31,6 @@ class Span(Protocol[_Element]):
     def __setitem__(self, index: Any, value: Any, /) -> None: ...
     def __add__(self, offset: int, /) -> Any: ...
     def __sub__(self, offset: int, /) -> Any: ...
-
-
-@dataclass(frozen=True)
-class SpanOf:
-    """The kind of a span. With a `row_shape`, indexing it gives a row rather than an element."""
-
-    element: Any  # a NumPy dtype or a Struct class
-    row_shape: tuple[int, ...] = ()
 
 
 Bytes = Annotated[Span[np.uint8], SpanOf(np.dtype(np.uint8))]
@@ -75,23 +69,45 @@ def span_words(array: Any, kind: SpanOf) -> tuple[int, ...]:
     return address, address, address + array.nbytes
 
 
+class _ScratchStack(threading.local):
+    """The scratch memory of the plain kernels that a thread is in."""
+
+    def __init__(self) -> None:
+        self.arrays: list[NDArray[Any]] = []
+
+
+scratch_stack = _ScratchStack()
+
+
 @builtin
 def scratch(dtype: type[np.generic], count: int) -> Span[Any]:
     """Uninitialised memory on the stack, which lasts until the kernel returns. `count` is a constant."""
-    ...
+    array = np.full(count * np.dtype(dtype).itemsize, _UNINITIALISED_BYTE, np.uint8).view(dtype)
+    scratch_stack.arrays.append(array)
+    return cast(Any, SpanPointer.to_array(array))
 
 
 @builtin
 def view(span: Span[Any], dtype: type[np.generic]) -> Span[Any]:
     """The same memory, read as another type."""
-    ...
+    old = pointer(span)
+    return cast(Any, SpanPointer(SpanOf(np.dtype(dtype)), old.address, old.start, old.end))
 
 
 @builtin
 def copy(target: Span[Any], source: Span[Any], count: int) -> None:
     """Copy `count` elements between spans that do not overlap."""
+    kind = pointer(target).kind
+    size_bytes = count * element_bytes(kind.element) * math.prod(kind.row_shape)
+    ctypes.memmove(pointer(target).locate(0, count), pointer(source).locate(0, count), size_bytes)
 
 
 @builtin
 def fill(target: Span[Any], value: float, count: int) -> None:
     """Set `count` elements to `value`."""
+    pointer(target).write(0, np.full(count, value).astype(pointer(target).kind.element))
+
+
+@builtin
+def prefetch(span: Span[Any], offset: int) -> None:
+    """A hint that this element will soon be read. It may lie outside the array."""

@@ -19,10 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .builtin import builtin
-from .memory import BOUNDS_CHECKED, SpanOf, span_words
-
-SCALAR_CTYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
-SPAN_WORD_COUNT = 3 if BOUNDS_CHECKED else 1
+from .kinds import SCALAR_CTYPES, SPAN_WORD_COUNT, Field, SpanOf, element_bytes
+from .memory import span_words
+from .pointers import copy_struct
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,8 @@ def inline(*shape: int) -> Any:
     return _Inline(shape)
 
 
-@dataclass(frozen=True)
-class Field:
-    kind: Any
-    offset: int
-    size_bytes: int
-    inline_shape: tuple[int, ...] | None
-
-
 def kind_of(annotation: Any) -> Any:
-    """What an annotation means to the compiler: a scalar type, a Struct class, a SpanOf, a vector kind or a tuple."""
+    """The kind that an annotation stands for."""
     origin = get_origin(annotation)
     if origin is Annotated:
         return get_args(annotation)[1]
@@ -55,8 +46,11 @@ def kind_of(annotation: Any) -> Any:
     return annotation
 
 
-def element_bytes(element: Any) -> int:
-    return element.itemsize if isinstance(element, np.dtype) else ctypes.sizeof(element.layout)
+def struct_address(struct: Any, kind: Any) -> int:
+    """The address by which a kernel knows a struct, which must be of the class that it asks for."""
+    if not isinstance(struct, kind):
+        raise TypeError(f"a kernel needs a {kind.__name__}, not {struct!r:.60}")
+    return struct.memory_address
 
 
 def _ctype(kind: Any, inline_shape: tuple[int, ...] | None) -> Any:
@@ -100,6 +94,8 @@ def _inline_property(name: str, kind: Any, shape: tuple[int, ...]) -> property:
 
 
 class Struct:
+    """The base of structs. A subclass's annotations are its fields, in the order of their memory."""
+
     fields: ClassVar[dict[str, Field]]
     layout: ClassVar[Any]
 
@@ -173,3 +169,4 @@ class Array(Generic[_Element]):
 @builtin
 def assign(target: _Element, source: _Element) -> None:
     """Copy every field of one struct into another."""
+    copy_struct(target, source)

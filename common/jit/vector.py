@@ -3,31 +3,84 @@
 Operators work lane by lane and wrap around; the other operand is a vector of the same type, or a scalar.
 """
 
-from collections.abc import Iterable
+import operator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .builtin import builtin
 from .memory import Span
+from .pointers import pointer, wrapped
+
+_Lanes = NDArray[Any]
+
+
+def _like(vector: "Vector", other: "Vector | float") -> _Lanes:
+    """The lanes of the other operand: a vector of the same type, or a scalar that is cast to it."""
+    if not isinstance(other, Vector):
+        return np.asarray(other).astype(vector.lanes.dtype)
+    if (other.lanes.dtype, len(other.lanes)) != (vector.lanes.dtype, len(vector.lanes)):
+        raise TypeError(f"{vector!r} and {other!r} are of different types")
+    return other.lanes
+
+
+def _lanewise(operation: Callable[[_Lanes, _Lanes], _Lanes]) -> Callable[["Vector", "Vector | float"], "Vector"]:
+    return lambda vector, other: Vector(operation(vector.lanes, _like(vector, other)))
+
+
+def _reflected(operation: Callable[[_Lanes, _Lanes], _Lanes]) -> Callable[["Vector", "Vector | float"], "Vector"]:
+    return _lanewise(lambda a, b: operation(b, a))
+
+
+def _divide(a: _Lanes, b: _Lanes) -> _Lanes:
+    """Integers round towards zero."""
+    return a / b if a.dtype.kind == "f" else (a - np.fmod(a, b)) // b
 
 
 class Vector:
-    """In a kernel's signature, every bare `Vector` stands for the same type: that of the first such argument."""
+    """Lanes of one type, as a SIMD register holds them. Comparisons give a mask: a vector of booleans.
 
-    def _lanewise(self, other: "Vector | float", /) -> "Vector": ...
-    def _unary(self) -> "Vector": ...
-    def __getitem__(self, lane: int) -> Any: ...
+    In a kernel's signature, every bare `Vector` stands for the same type: that of the first such argument.
+    """
 
-    __add__ = __sub__ = __mul__ = __truediv__ = __and__ = __or__ = __xor__ = __lshift__ = __rshift__ = _lanewise
-    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rand__ = _lanewise
-    __neg__ = __invert__ = __abs__ = _unary
-    # Comparisons give a mask: a vector of booleans.
-    __lt__ = __le__ = __gt__ = __ge__ = _lanewise
+    def __init__(self, lanes: _Lanes) -> None:
+        self.lanes = lanes  # for builtins and debuggers, not for kernels
 
-    def __eq__(self, other: Any) -> Any: ...
-    def __ne__(self, other: Any) -> Any: ...
+    __add__ = __radd__ = _lanewise(operator.add)
+    __mul__ = __rmul__ = _lanewise(operator.mul)
+    __and__ = __rand__ = _lanewise(operator.and_)
+    __or__ = __ror__ = _lanewise(operator.or_)
+    __xor__ = __rxor__ = _lanewise(operator.xor)
+    __sub__, __rsub__ = _lanewise(operator.sub), _reflected(operator.sub)
+    __truediv__, __rtruediv__ = _lanewise(_divide), _reflected(_divide)
+    __lshift__, __rlshift__ = _lanewise(operator.lshift), _reflected(operator.lshift)
+    __rshift__, __rrshift__ = _lanewise(operator.rshift), _reflected(operator.rshift)
+    __lt__, __le__ = _lanewise(operator.lt), _lanewise(operator.le)
+    __gt__, __ge__ = _lanewise(operator.gt), _lanewise(operator.ge)
+
+    def __eq__(self, other: Any) -> Any:
+        return Vector(self.lanes == _like(self, other))
+
+    def __ne__(self, other: Any) -> Any:
+        return (self < other) | (self > other)
+
+    def __neg__(self) -> "Vector":
+        return Vector(-self.lanes)
+
+    def __invert__(self) -> "Vector":
+        return Vector(~self.lanes)
+
+    def __abs__(self) -> "Vector":
+        return maximum(self, -self)
+
+    def __getitem__(self, lane: int) -> Any:
+        return self.lanes[lane].item()
+
+    def __repr__(self) -> str:
+        return f"{self.lanes.dtype}x{len(self.lanes)}{self.lanes}"
 
 
 @dataclass(frozen=True)
@@ -54,95 +107,118 @@ class Pattern:
         self.lanes = tuple(int(lane) for lane in lanes)
 
 
+def _clamped(lanes: _Lanes, dtype: Any) -> Vector:
+    limits = np.iinfo(dtype)
+    return Vector(np.clip(lanes.astype(np.int64), limits.min, limits.max).astype(dtype))
+
+
 @builtin
 def load(span: Span[Any], offset: int, lanes: int) -> Vector:
-    """`lanes` is a constant."""
-    ...
+    """`lanes` elements from `offset` on. `lanes` is a constant."""
+    return Vector(pointer(span).read(offset, lanes))
 
 
 @builtin
-def store(span: Span[Any], offset: int, vector: Vector) -> None: ...
+def store(span: Span[Any], offset: int, vector: Vector) -> None:
+    pointer(span).write(offset, vector.lanes)
 
 
 @builtin
-def splat(dtype: type[np.generic], value: float, lanes: int) -> Vector: ...
+def splat(dtype: type[np.generic], value: float, lanes: int) -> Vector:
+    """A vector with `value` in every lane."""
+    return Vector(np.full(lanes, value).astype(dtype))
 
 
 @builtin
 def convert(vector: Vector, dtype: type[np.generic]) -> Vector:
     """As a C cast: integers wrap around, floats round towards zero, and a true lane is 1."""
-    ...
+    return Vector(vector.lanes.astype(dtype))
 
 
 @builtin
 def saturate(vector: Vector, dtype: type[np.generic]) -> Vector:
     """Signed integers as a narrower type, clamped to its range."""
-    ...
+    return _clamped(vector.lanes, dtype)
 
 
 @builtin
 def reinterpret(vector: Vector, dtype: type[np.generic]) -> Vector:
     """The same bits in lanes of another type."""
-    ...
+    return Vector(vector.lanes.view(dtype))
 
 
 @builtin
-def shuffle(vector: Vector, pattern: Pattern) -> Vector: ...
+def shuffle(vector: Vector, pattern: Pattern) -> Vector:
+    return Vector(vector.lanes.take(pattern.lanes))
 
 
 @builtin
-def concatenate(low: Vector, high: Vector) -> Vector: ...
+def concatenate(low: Vector, high: Vector) -> Vector:
+    return Vector(np.concatenate([low.lanes, _like(low, high)]))
 
 
 @builtin
-def low_half(vector: Vector) -> Vector: ...
+def low_half(vector: Vector) -> Vector:
+    return Vector(vector.lanes[: len(vector.lanes) // 2])
 
 
 @builtin
-def high_half(vector: Vector) -> Vector: ...
+def high_half(vector: Vector) -> Vector:
+    return Vector(vector.lanes[len(vector.lanes) // 2 :])
 
 
 @builtin
-def minimum(a: Vector, b: Vector | float) -> Vector: ...
+def minimum(a: Vector, b: Vector | float) -> Vector:
+    return select(a < b, a, b)
 
 
 @builtin
-def maximum(a: Vector, b: Vector | float) -> Vector: ...
+def maximum(a: Vector, b: Vector | float) -> Vector:
+    return select(a > b, a, b)
 
 
 @builtin
-def add_saturated(a: Vector, b: Vector | int) -> Vector: ...
+def add_saturated(a: Vector, b: Vector | int) -> Vector:
+    return _clamped(a.lanes.astype(np.int64) + _like(a, b), a.lanes.dtype)
 
 
 @builtin
-def subtract_saturated(a: Vector, b: Vector | int) -> Vector: ...
+def subtract_saturated(a: Vector, b: Vector | int) -> Vector:
+    return _clamped(a.lanes.astype(np.int64) - _like(a, b), a.lanes.dtype)
 
 
 @builtin
 def average(a: Vector, b: Vector) -> Vector:
     """(a + b + 1) >> 1 of unsigned lanes, without overflow."""
-    ...
+    return Vector((a.lanes.astype(np.int64) + _like(a, b) + 1 >> 1).astype(a.lanes.dtype))
 
 
 @builtin
-def select(mask: Vector, if_true: Vector, if_false: Vector | float) -> Vector: ...
+def select(mask: Vector, if_true: Vector, if_false: Vector | float) -> Vector:
+    return Vector(np.where(mask.lanes, if_true.lanes, _like(if_true, if_false)))
 
 
 @builtin
 def mask_bits(mask: Vector) -> int:
     """Lane i of a mask as bit i."""
-    ...
+    return wrapped(int.from_bytes(np.packbits(mask.lanes, bitorder="little").tobytes(), "little"))
 
 
 @builtin
 def total(vector: Vector) -> Any:
     """The sum of the lanes. Integers are summed in 32 bits, and floats in an order that no CPU changes."""
-    ...
+    if vector.lanes.dtype.kind != "f":
+        return int(vector.lanes.sum(dtype=np.int64 if vector.lanes.itemsize == 8 else np.int32))
+    while len(vector.lanes) > 1:
+        vector = low_half(vector) + high_half(vector)
+    return vector[0]
 
 
 @builtin
-def largest(vector: Vector) -> int: ...
+def largest(vector: Vector) -> int:
+    return int(vector.lanes.max())
 
 
 @builtin
-def smallest(vector: Vector) -> int: ...
+def smallest(vector: Vector) -> int:
+    return int(vector.lanes.min())

@@ -1,1 +1,1 @@
-"""Teaches numba our spans, structs and vectors, and turns kernels into machine code. Imported only to compile."""
+"""Turns kernels into machine code, and calls it. All that rests on the internals of numba and LLVM is here."""

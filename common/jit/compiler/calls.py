@@ -12,8 +12,8 @@ from numba.core.typing.typeof import typeof_impl
 from numba.extending import register_model
 
 from ..builtin import Builtin
-from ..kernel import Kernel
-from ..memory import BOUNDS_CHECKED
+from ..definition import Definition
+from ..modes import BOUNDS_CHECKED
 from ..vector import Vector
 from .datatypes import TARGET, Emit, VectorType, numba_type
 
@@ -26,6 +26,8 @@ SPECIALISATION_MARK = "@"
 
 
 class CalleeType(types.Callable, types.Dummy):
+    """The numba type of a builtin or a kernel that a kernel names."""
+
     def __init__(self, name: str, rule: Rule) -> None:
         self.rule = rule
         super().__init__(name)
@@ -87,7 +89,9 @@ def overloads(operator: Any, *operand_classes: tuple[Any, ...]) -> Callable[[Rul
     return register
 
 
-def kernel_signature(callee: Kernel, vector: VectorType | None) -> Any:
+def kernel_signature(callee: Definition, vector: VectorType | None) -> Any:
+    """A kernel's numba signature, with `vector` in place of each bare Vector."""
+
     def resolve(kind: Any) -> Any:
         if isinstance(kind, tuple):
             return types.Tuple([resolve(item) for item in kind])
@@ -96,7 +100,7 @@ def kernel_signature(callee: Kernel, vector: VectorType | None) -> Any:
     return signature(resolve(callee.result_kind), *map(resolve, callee.argument_kinds))
 
 
-def _call_kernel(callee: Kernel, argument_types: tuple[Any, ...]) -> tuple[Any, Emit] | None:
+def _call_kernel(callee: Definition, argument_types: tuple[Any, ...]) -> tuple[Any, Emit] | None:
     if len(argument_types) != len(callee.argument_kinds):
         return None
     vector = next(
@@ -123,8 +127,8 @@ def _call_kernel(callee: Kernel, argument_types: tuple[Any, ...]) -> tuple[Any, 
     return sig, emit
 
 
-@typeof_impl.register(Kernel)
-def _type_of_kernel(callee: Kernel, _: Any) -> CalleeType:
+@typeof_impl.register(Definition)
+def _type_of_kernel(callee: Definition, _: Any) -> CalleeType:
     return CalleeType(callee.name, lambda *argument_types: _call_kernel(callee, argument_types))
 
 

@@ -13,7 +13,9 @@ from numba.core.registry import cpu_target
 from numba.core.typing.typeof import typeof_impl
 from numba.extending import register_model
 
-from ..memory import BOUNDS_CHECKED, SpanOf, Table
+from ..kinds import SpanOf
+from ..memory import Table
+from ..modes import BOUNDS_CHECKED
 from ..vector import Pattern, VectorOf
 
 TARGET: Any = cpu_target

@@ -13,6 +13,7 @@ from .spans import locate, read, write
 
 _DEFINED_FOR_ZERO = ir.IntType(1)(0)
 _UNARY = signature(types.int64, types.int64)
+_BINARY = signature(types.int64, types.int64, types.int64)
 
 
 @implements(integer.bit_length)
@@ -32,7 +33,17 @@ def _count_ones(_: Any) -> Any:
 
 @implements(integer.shift_right_unsigned)
 def _shift_right_unsigned(*_: Any) -> Any:
-    return signature(types.int64, types.int64, types.int64), lambda _, builder, values: builder.lshr(*values)
+    return _BINARY, lambda _, builder, values: builder.lshr(*values)
+
+
+@implements(integer.wrapping_add)
+def _wrapping_add(*_: Any) -> Any:
+    return _BINARY, lambda _, builder, values: builder.add(*values)
+
+
+@implements(integer.wrapping_multiply)
+def _wrapping_multiply(*_: Any) -> Any:
+    return _BINARY, lambda _, builder, values: builder.mul(*values)
 
 
 @implements(integer.load_big_endian)

@@ -13,11 +13,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 
 from ..cache import cached, compile_listeners
-from ..kernel import Kernel
-from ..loader import target_machine
+from ..definition import Definition
 from . import arithmetic, integers, lanes, spans, structs
 from .calls import SPECIALISATION_MARK, kernel_signature
 from .datatypes import TARGET, VectorType
+from .loader import target_machine
 
 RULE_MODULES = (arithmetic, integers, lanes, spans, structs)  # importing them registers their rules
 
@@ -34,13 +34,14 @@ class _Translation(JITCodeLibrary):
         return self._final_module
 
 
-def _parse_symbol(symbol: str) -> tuple[Kernel, VectorType | None]:
+def _parse_symbol(symbol: str) -> tuple[Definition, VectorType | None]:
     name, _, vector = symbol.partition(SPECIALISATION_MARK)
     dtype, _, lane_count = vector.rpartition("x")
-    return Kernel.by_name[name], VectorType(dtype, int(lane_count)) if vector else None
+    return Definition.by_name[name], VectorType(dtype, int(lane_count)) if vector else None
 
 
 def _translate(symbol: str) -> bytes:
+    """The LLVM bitcode of one kernel, without its callees."""
     kernel, vector = _parse_symbol(symbol)
     for listener in compile_listeners:
         listener(kernel.name)
@@ -74,7 +75,7 @@ def _link(entry: str) -> Any:
     for symbol in symbols:
         modules.append(llvm.parse_bitcode(_bitcode(symbol)))
         for function in modules[-1].functions:
-            if function.name.partition(SPECIALISATION_MARK)[0] in Kernel.by_name and function.name not in symbols:
+            if function.name.partition(SPECIALISATION_MARK)[0] in Definition.by_name and function.name not in symbols:
                 symbols.append(function.name)
     program = modules[0]
     for module in modules[1:]:
@@ -86,6 +87,7 @@ def _link(entry: str) -> Any:
 
 
 def build_object(entry: str) -> bytes:
+    """The optimised object file of the kernel of this name, and all that it calls."""
     program = _link(entry)
     machine = target_machine()
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)

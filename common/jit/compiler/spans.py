@@ -12,10 +12,10 @@ from numba.core.typing.templates import signature
 from numba.np.numpy_support import as_dtype
 
 from .. import memory
-from ..memory import BOUNDS_CHECKED, SpanOf
-from ..struct import element_bytes
+from ..kinds import SpanOf, element_bytes
+from ..modes import BOUNDS_CHECKED
 from .calls import implements, overloads
-from .datatypes import BYTE, INT64, POINTER, SpanType, StructType, llvm_scalar, narrow, scalar_type, widen
+from .datatypes import BYTE, INT32, INT64, POINTER, SpanType, StructType, llvm_scalar, narrow, scalar_type, widen
 
 
 def make_span(builder: Any, address: Any, size_bytes: int) -> Any:
@@ -156,3 +156,15 @@ def _fill(target: SpanType, item: Any, _: Any) -> Any:
             write(builder, builder.gep(address, [builder.mul(loop.index, INT64(element.itemsize))]), value)
 
     return None if target.kind.row_shape else (signature(types.none, target, types.unliteral(item), types.int64), emit)
+
+
+@implements(memory.prefetch)
+def _prefetch(span: SpanType, _: Any) -> Any:
+    def emit(_: Any, builder: Any, values: Any) -> None:
+        moved = _advance(builder, span, *values)
+        function_type = ir.FunctionType(ir.VoidType(), [POINTER, INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        # For reading, into every level of the cache, as data.
+        builder.call(function, [builder.extract_value(moved, 0) if BOUNDS_CHECKED else moved, *map(INT32, (0, 3, 1))])
+
+    return signature(types.none, span, types.int64), emit

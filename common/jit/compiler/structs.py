@@ -7,8 +7,8 @@ from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr, signature
 
-from ..memory import SpanOf
-from ..struct import Field, assign, element_bytes
+from ..kinds import Field, SpanOf, element_bytes
+from ..struct import assign
 from .calls import implements
 from .datatypes import INT64, StructType, numba_type
 from .spans import make_span, read, write

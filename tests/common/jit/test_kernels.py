@@ -8,7 +8,7 @@ import pytest
 from fadecast.common.jit import integer
 from fadecast.common.jit import vector as simd
 from fadecast.common.jit.kernel import inlined, kernel
-from fadecast.common.jit.memory import Bytes, Floats, Ints, Longs, Shorts, copy, fill, scratch, table, view
+from fadecast.common.jit.memory import Bytes, Floats, Ints, Longs, Shorts, copy, fill, prefetch, scratch, table, view
 from fadecast.common.jit.struct import Array, Struct, assign, inline
 from fadecast.common.jit.vector import Pattern, Vector, convert, load, store
 
@@ -114,6 +114,7 @@ def test_bit_tricks():
 def visit(cloud: Cloud, count: int) -> int:
     staging = scratch(np.int16, 4)
     fill(staging, -2, 4)
+    prefetch(cloud.pixels, 1000)
     for index in range(count):
         point = cloud.points[index]
         point.x = (cloud.pixels + 2)[index - 1] - 255
@@ -139,3 +140,35 @@ def test_arrays_of_the_wrong_type_or_layout_are_refused():
     for bad in (np.zeros(16, np.int32), np.zeros(32, np.int16)[::2]):
         with pytest.raises(TypeError, match="contiguous array of int16"):
             integer_operations(bad, good, good)
+
+
+@kernel
+def overflow(value: int, out: Longs) -> None:
+    out[0] = value << 62 >> 62
+    out[1] = integer.wrapping_multiply(value, value) >> 32
+    out[2] = integer.wrapping_add(value, value) < 0
+    value <<= 2
+    out[3] = value >> 60
+
+
+def test_integers_wrap_around_at_64_bits():
+    out = np.zeros(4, np.int64)
+    overflow(3 << 61 | 2, out)
+    assert out.tolist() == [-2, -(2**31), 1, -8]
+
+
+@kernel
+def division_and_conversion(numbers: Ints, floats: Floats) -> None:
+    store(numbers, 4, load(numbers, 0, 4) / 2)
+    store(numbers, 8, convert(1 - load(floats, 0, 4), np.int32))
+    store(numbers, 12, convert(simd.splat(np.uint8, 300, 4) - 45, np.int32))
+    numbers[0] = simd.total(simd.splat(np.int32, 1 << 29, 4)) < 0
+    floats[0] = simd.total(load(floats, 4, 4))
+
+
+def test_lanes_round_towards_zero_wrap_around_and_are_summed_in_halves():
+    numbers = np.array([-7, -1, 7, 8] + [0] * 12, np.int32)
+    floats = np.array([2.9, -1.9, 0.5, 1, 1e8, 1, -1e8, 1], np.float32)
+    division_and_conversion(numbers, floats)
+    assert numbers[4:].tolist() == [-3, 0, 3, 4, -1, 2, 0, 0, 255, 255, 255, 255]
+    assert (numbers[0], floats[0]) == (1, 2)
