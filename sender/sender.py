@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.errors import InputError
 from ..common.events import FrameDetail, FrameSent, Notice
+from ..common.fec import reed_solomon
 from ..common.radio import link as radio_link
 from ..common.video.frame import Frame
 from ..common.wire.application import parse_control
@@ -88,6 +89,7 @@ class Sender:
         settings = replace(self._settings, known_channel=known_channel or self._settings.known_channel)
         if settings.link == "radio":
             radio_link.warm_up()
+        reed_solomon.warm_up()
         coder = (scheme or self._scheme).coder(settings)
         grey = Frame.grey(settings.video.width, settings.video.height)
         for index in range(min(WARM_UP_FRAMES, settings.frame_count or WARM_UP_FRAMES)):

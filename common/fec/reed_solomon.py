@@ -1,37 +1,118 @@
 """Reed-Solomon erasure coding across packets.
 
-zfec makes the parity. Its decoder takes one block at a time, but blocks may overlap here, and together they determine
-packets that none of them does alone. So each parity symbol becomes a linear equation, and all are solved jointly.
+The code is the systematic Vandermonde code of Rizzo, "Effective erasure codes for reliable computer communication
+protocols", with the same bytes as zfec. Blocks may overlap here, and together they determine packets that none of them
+does alone. So the decoder takes each parity symbol as a linear equation, and solves all of them jointly.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import cache
 
-import zfec
+import numpy as np
 
-from .galois import inverse, scaled, to_elements, to_vector
+from ..jit.kernel import kernel
+from ..jit.kernel import warm_up as load_kernels
+from ..jit.memory import Bytes, scratch
+from ..jit.struct import Struct
+from ..jit.vector import load, select, splat, store
+from .galois import POLYNOMIAL, interpolation_matrix, inverse, scaled, to_elements, to_vector
 
 MAX_BLOCK_SYMBOLS = 256  # source and parity together
 MAX_EQUATIONS = 512
 
+_LANES = 128  # several registers wide, so that the loops cost little beside the additions
+_MAX_TERMS = 8 * MAX_BLOCK_SYMBOLS
 
-@lru_cache(maxsize=64)
-def _encoder(span: int) -> Any:
-    return zfec.Encoder(span, MAX_BLOCK_SYMBOLS)  # pyright: ignore[reportAttributeAccessIssue]
+
+class _Block(Struct):
+    """The kernel's arguments, which cost less to pass as one. `data` holds sources, row numbers and then parity."""
+
+    data: Bytes
+    span: int
+    row_count: int
+    stride: int  # from one symbol to the next, a multiple of _LANES
+
+
+class _Generator(Struct):
+    """The code's generator matrix for one span, row by row."""
+
+    coefficients: Bytes
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.block, self.memory = _Block(), memoryview(b"")
+
+    def reserve(self, size_bytes: int) -> tuple[_Block, memoryview]:
+        """The thread's block and its `data`, which is at least this long."""
+        if len(self.memory) < size_bytes:
+            self.block.data = data = np.empty(2 * size_bytes, np.uint8)
+            self.memory = data.data
+        return self.block, self.memory
+
+
+_per_thread = _PerThread()
+
+
+@cache
+def _generator(span: int) -> _Generator:
+    return _Generator(coefficients=interpolation_matrix(span))
+
+
+@kernel
+def _combine(coefficients: Bytes, span: int, sources: Bytes, stride: int, parity: Bytes) -> None:
+    """The sum of the sources, each times its coefficient, by Horner's rule over the coefficients' bits.
+
+    For each bit from the top down, the sum is doubled and the sources whose coefficient has that bit are added. That
+    takes about four exclusive ors for each source, and no table.
+    """
+    offsets, starts = scratch(np.int32, _MAX_TERMS), scratch(np.int32, 9)
+    starts[0] = count = 0
+    for step in range(8):
+        for source in range(span):
+            offsets[count] = source * stride
+            count += coefficients[source] >> (7 - step) & 1
+        starts[step + 1] = count
+    for at in range(0, stride, _LANES):
+        summed = splat(np.uint8, 0, _LANES)
+        for step in range(8):
+            doubled = summed + summed
+            summed = select(summed > 127, doubled ^ (POLYNOMIAL & 0xFF), doubled)
+            for term in range(starts[step], starts[step + 1]):
+                summed ^= load(sources, offsets[term] + at, _LANES)
+        store(parity, at, summed)
+
+
+@kernel
+def _encode(generator: _Generator, block: _Block) -> None:
+    span, stride = block.span, block.stride
+    rows = block.data + span * stride
+    parity = rows + MAX_BLOCK_SYMBOLS
+    for index in range(block.row_count):
+        _combine(generator.coefficients + rows[index] * span, span, block.data, stride, parity + index * stride)
 
 
 def parity_symbols(symbols: Sequence[bytes], rows: Sequence[int]) -> list[bytes]:
     """The given rows, from `len(symbols)` to 255, of the code over `symbols` padded with zeros to the longest."""
-    length = max(map(len, symbols))
-    return _encoder(len(symbols)).encode([symbol.ljust(length, b"\0") for symbol in symbols], list(rows))
+    span, row_count, length = len(symbols), len(rows), max(map(len, symbols))
+    if span + row_count > MAX_BLOCK_SYMBOLS:
+        raise ValueError(f"a block has at most {MAX_BLOCK_SYMBOLS} symbols, not {span} and {row_count} of parity")
+    stride = (length // _LANES + 1) * _LANES
+    rows_at = span * stride
+    parity_at = rows_at + MAX_BLOCK_SYMBOLS
+    end = parity_at + row_count * stride
+    block, memory = _per_thread.reserve(end)
+    memory[: rows_at + row_count] = b"".join([symbol.ljust(stride, b"\0") for symbol in symbols] + [bytes(rows)])
+    block.span, block.row_count, block.stride = span, row_count, stride
+    _encode(_generator(span), block)
+    return [memory[at : at + length].tobytes() for at in range(parity_at, end, stride)]
 
 
-@lru_cache(maxsize=1024)
-def _coefficients(span: int, row: int) -> bytes:
-    """A row of zfec's generator matrix, read off by encoding the unit vectors."""
-    return parity_symbols([bytes(position) + b"\1" for position in range(span)], [row])[0]
+def warm_up() -> None:
+    """Loads the encoder's kernel, so that the first parity packet does not wait for it."""
+    load_kernels(_encode)
 
 
 @dataclass(slots=True)
@@ -79,7 +160,7 @@ class ErasureSolver:
         known = [self._known_symbol(number) for number in range(first, first + span)]
         if None not in known:
             return {}
-        equation = _Equation(first, to_vector(_coefficients(span, row)), to_vector(parity))
+        equation = _Equation(first, to_vector(_generator(span).coefficients[row].tobytes()), to_vector(parity))
         for number, symbol in enumerate(known, first):
             if symbol is not None:
                 equation.substitute(number, symbol)

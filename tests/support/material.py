@@ -1,6 +1,7 @@
 """Finding the footage, reference data and programs that some tests need."""
 
 import importlib.metadata
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -28,6 +29,11 @@ def shared_file(relative):
 
 def program(name):
     return shutil.which(name) or _missing(f"needs the program {name}")
+
+
+def package(name):
+    """A Python package that the `test` extra leaves out where it has no wheel."""
+    return importlib.import_module(name) if importlib.util.find_spec(name) else _missing(f"needs the package {name}")
 
 
 def network_namespaces():

@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import importlib.util
 import math
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode
 from ...common.fec.rcpc import viterbi
 from ...common.fec.rcpc.puncturing import GENERATORS, RCPC_MEMORY, groups
+from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
 from ...common.fec.registry import block_code, code_rates
 from ...common.fec.soft import Bits, Soft, quantize
 from ...common.fec.turbo import decoder as turbo
@@ -38,6 +40,8 @@ def measure_codes() -> list[CodeSpeed]:
         turbo_slices(4, 2000, 5000),
         viterbi_batch(CodeFamily.RCPC4),
         viterbi_batch(CodeFamily.RCPC6),
+        reed_solomon_blocks(4, 1, 600),
+        reed_solomon_blocks(20, 5, 1200),
     ]
 
 
@@ -75,6 +79,27 @@ def viterbi_batch(family: CodeFamily) -> CodeSpeed:
         return CodeSpeed(name, _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS))[0])
     mbps, peer_mbps = _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS), peer)
     return CodeSpeed(name, mbps, "libosmocore", peer_mbps)
+
+
+def reed_solomon_blocks(packets: int, repair_packets: int, packet_bytes: int) -> CodeSpeed:
+    """Making a block's repair packets, in media bits. zfec is given the same packets, and pads the last as we do."""
+    name = f"Reed-Solomon, {repair_packets} repair for {packets} packets of {packet_bytes} bytes"
+    rng = np.random.default_rng(0)
+    symbols = [rng.bytes(size) for size in [packet_bytes] * (packets - 1) + [packet_bytes // 2]]
+    rows, bits = list(range(packets, packets + repair_packets)), 8 * FRAMES * sum(map(len, symbols))
+
+    def ours() -> object:
+        return [parity_symbols(symbols, rows) for _ in range(FRAMES)]
+
+    if importlib.util.find_spec("zfec") is None:
+        return CodeSpeed(name, _race(bits, ours)[0])
+    encoder = importlib.import_module("zfec").Encoder(packets, MAX_BLOCK_SYMBOLS)
+
+    def peer() -> object:
+        return [encoder.encode([symbol.ljust(packet_bytes, b"\0") for symbol in symbols], rows) for _ in range(FRAMES)]
+
+    mbps, peer_mbps = _race(bits, ours, peer)
+    return CodeSpeed(name, mbps, "zfec", peer_mbps)
 
 
 def _noisy_blocks(code: RadioCode, blocks: int, block_bits: int, rng: np.random.Generator) -> tuple[Bits, Soft]:

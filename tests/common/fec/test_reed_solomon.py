@@ -2,10 +2,10 @@ import itertools
 import random
 
 import pytest
-import zfec
 
 from fadecast.common.fec.reed_solomon import MAX_EQUATIONS, ErasureSolver, parity_symbols
 from fadecast.sender.transport.coverage import rebuildable
+from support.material import package
 
 
 def symbols_of(generator, count):
@@ -37,7 +37,25 @@ def test_any_k_of_n_in_any_order_give_the_block():
         assert len(progress[-2]) < 3
 
 
+@pytest.mark.damage
+def test_every_row_of_every_span_has_the_bytes_of_zfec():
+    zfec, generator = package("zfec"), random.Random(4)
+    for span in range(1, 256):
+        length = generator.choice([1, 127, 128, 129, 300])
+        symbols = [generator.randbytes(length), *(generator.randbytes(length - at % 2) for at in range(span - 1))]
+        padded, rows = [symbol.ljust(length, b"\0") for symbol in symbols], range(span, 256)
+        assert parity_symbols(symbols, rows) == zfec.Encoder(span, 256).encode(padded, list(rows))
+
+
+def test_parity_is_as_zfec_gave_it_where_zfec_cannot_be_installed():
+    assert [row.hex() for row in parity_symbols([b"joint", b"source", b"channel"], [3, 255])] == [
+        "947db98e904c75",
+        "050b616779cd83",
+    ]
+
+
 def test_zfec_decodes_our_parity():
+    zfec = package("zfec")
     symbols = symbols_of(random.Random(1), 4)
     parity = parity_symbols(symbols, [4, 6])
     padded = [symbol.ljust(len(parity[0]), b"\0") for symbol in symbols]

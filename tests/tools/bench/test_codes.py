@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,7 @@ def test_libosmocore_decodes_our_code_as_we_do(family):
 def test_every_decoder_is_measured_even_without_a_peer(monkeypatch):
     monkeypatch.setattr(codes, "REPEATS", 1)
     monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
+    monkeypatch.setitem(sys.modules, "zfec", None)
     speeds = codes.measure_codes()
-    assert len({speed.name for speed in speeds}) == 5
+    assert len({speed.name for speed in speeds}) == 7
     assert all(speed.mbps > 0 and speed.peer is None for speed in speeds)
