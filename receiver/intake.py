@@ -25,6 +25,7 @@ class Heard(NamedTuple):
 
     packet: RtpPacket
     arrived_s: float
+    size_bytes: int  # of the datagram as it was sent
     intact: bool = True
     radio: RadioReading | None = None
 
@@ -57,7 +58,7 @@ class Intake:
                 elif is_rtcp(data):
                     items += [(arrived_s, message) for message in parse_control(data)]
                 else:
-                    items.append((arrived_s, Heard(RtpPacket.parse(data), arrived_s)))
+                    items.append((arrived_s, Heard(RtpPacket.parse(data), arrived_s, len(data))))
         return items
 
 
@@ -67,7 +68,7 @@ def _from_radio(reception: Reception, arrived_s: float) -> Heard:
     packet = RtpPacket.parse(reception.packet or frame.rtp_header)
     if frame.increment and reception.packet:
         packet = _as_retransmission(packet, RtpPacket.parse(frame.rtp_header))
-    return Heard(packet, arrived_s, reception.packet is not None, reading)
+    return Heard(packet, arrived_s, frame.sent_bytes, reception.packet is not None, reading)
 
 
 def _as_retransmission(completed: RtpPacket, increment: RtpPacket) -> RtpPacket:

@@ -7,11 +7,12 @@ from operator import itemgetter
 
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.radio import link as radio_link
-from ..common.wire.application import ReceiverStatus, StreamDescription
+from ..common.wire.application import StreamDescription
 from ..common.wire.h264_payload import could_be_h264
-from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, serialize_rtcp
+from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, SourceName, serialize_rtcp
 from ..common.wire.sdp import SessionDescription
-from ..common.wire.sources import media_ssrc_of
+from ..common.wire.sources import media_ssrc_of, stream_tag
+from ..common.wire.status import ReceiverStatus
 from .candidates import Candidate, Candidates
 from .decoding import parse_decoding, shipped_decodings
 from .intake import Heard, Intake
@@ -22,7 +23,7 @@ from .streams.stream import Stream
 TAKEOVER_S = 0.4  # another sender is followed once it has had the port to itself for this long
 TAKEOVER_PACKETS = 4  # and has sent this many packets meanwhile, which a stray datagram or two cannot
 STOCK_TAKEOVER_S = 15.0  # a Fadecast stream gives way to a stock one only after a longer silence than most outages
-ASK_INTERVAL_S = 0.05  # between requests to a sender that cannot be followed yet: about a round trip
+ASK_INTERVAL_S = 0.1  # between requests to a sender that cannot be followed yet, which then take 6 kb/s
 
 
 class Receiver:
@@ -148,7 +149,7 @@ class Receiver:
         stream = self._open_stream
         if stream is None:
             return True
-        patience_s = max(TAKEOVER_S, 2 * stream.reporter.frame_interval_s)
+        patience_s = max(TAKEOVER_S, 2 * stream.frame_interval_s)
         is_stock = candidate.description is None and not candidate.awaits_description
         if now_s - stream.heard_s < (
             STOCK_TAKEOVER_S if is_stock and isinstance(stream, DescribedStream) else patience_s
@@ -170,10 +171,13 @@ class Receiver:
     def _ask_for_start(self, candidate: Candidate, now_s: float, output: Output) -> None:
         """Ask a sender for what is needed to follow it: its description, or else its parameter sets."""
         if candidate.awaits_description:
-            request = ReceiverStatus(self._ssrc, candidate.ssrc, self._buffer_s, needs_description=True)
+            request = ReceiverStatus(
+                self._ssrc, stream_tag(candidate.ssrc), playout_buffer_s=self._buffer_s, needs_description=True
+            )
         elif len(candidate.held) >= TAKEOVER_PACKETS and could_be_h264(candidate.held[-1].packet.payload):
             request = PictureLoss(self._ssrc, candidate.ssrc)
         else:
             return
         candidate.asked_s = now_s
-        output.datagrams.append(Datagram(serialize_rtcp([ReceiverReport(self._ssrc), request]), Direction.RETURN))
+        compound = serialize_rtcp([ReceiverReport(self._ssrc), SourceName.of(self._ssrc), request])
+        output.datagrams.append(Datagram(compound, Direction.RETURN))

@@ -1,37 +1,28 @@
-"""Our two RTCP APP messages: the sender's description of its stream, and the receiver's status.
+"""The sender's description of its stream, and the reading of our two RTCP APP messages: that and the status.
 
-The APP name says which it is, and the subtype is the version of its format.
+The APP name says which a message is, and the subtype is the version of its format.
 """
 
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import Self
 
 from ..video.frame import MAX_PIXELS, MAX_SIDE, VideoFormat
 from .rtcp import Application, Message, parse_rtcp
 from .rtp import VIDEO_CLOCK_HZ, MalformedPacket
-from .serial import wrap16
+from .status import STATUS_NAME, STATUS_VERSION, ReceiverStatus
 
-FORMAT_VERSION = 1
+DESCRIPTION_VERSION = 1
 DESCRIPTION_NAME = b"FCSD"
-STATUS_NAME = b"FCRS"
 MIN_FPS = Fraction(1, 60)
 MAX_FPS = 1000
 MAX_DECODING_BYTES = 255
 
 _UNKNOWN_COUNT = 0xFFFFFFFF
 _WANTS_FEEDBACK = 1
-_NEEDS_DESCRIPTION = 1
-_HARD_DECISIONS = 2
-_STEPS_PER_DB = 64
-_MAX_DB = 100.0
 
 _DESCRIPTION = struct.Struct("!IHHHIIIIBB")
-_STATUS = struct.Struct("!IBxHHH")
-_READING = struct.Struct("!BxHh")
-_COUNT = struct.Struct("!H")
 
 
 @dataclass(frozen=True)
@@ -59,7 +50,7 @@ class StreamDescription:
             *(self.since_frame, _UNKNOWN_COUNT if self.frame_count is None else self.frame_count),
             *(_WANTS_FEEDBACK * self.wants_feedback, len(decoding)),
         )
-        return Application(self.ssrc, DESCRIPTION_NAME, FORMAT_VERSION, fields + decoding).serialize()
+        return Application(self.ssrc, DESCRIPTION_NAME, DESCRIPTION_VERSION, fields + decoding).serialize()
 
     @classmethod
     def parse(cls, message: Application) -> Self:
@@ -78,53 +69,9 @@ class StreamDescription:
         )
 
 
-class PacketReading(NamedTuple):
-    """The Es/N0 measured on one radio packet, whether or not it could be decoded."""
-
-    role: int
-    sequence: int
-    esn0_db: float
-
-    def serialize(self) -> bytes:
-        steps = round(max(-_MAX_DB, min(self.esn0_db, _MAX_DB)) * _STEPS_PER_DB)
-        return _READING.pack(self.role, wrap16(self.sequence), steps)
-
-
-class ReceiverStatus(NamedTuple):
-    """Of the `window_packets` media packets from `window_start`, all are in hand but those in the NACK beside this."""
-
-    ssrc: int
-    media_ssrc: int
-    playout_buffer_s: float
-    window_start: int = 0
-    window_packets: int = 0
-    needs_description: bool = False
-    hard_decisions: bool = False
-    readings: Sequence[PacketReading] = ()
-
-    def serialize(self) -> bytes:
-        flags = _NEEDS_DESCRIPTION * self.needs_description | _HARD_DECISIONS * self.hard_decisions
-        buffer_ms = min(round(self.playout_buffer_s * 1000), 0xFFFF)
-        data = _STATUS.pack(self.media_ssrc, flags, buffer_ms, wrap16(self.window_start), self.window_packets)
-        data += _COUNT.pack(len(self.readings)) + b"".join([reading.serialize() for reading in self.readings])
-        return Application(self.ssrc, STATUS_NAME, FORMAT_VERSION, data).serialize()
-
-    @classmethod
-    def parse(cls, message: Application) -> Self:
-        media_ssrc, flags, buffer_ms, start, packets = _STATUS.unpack_from(message.data)
-        (count,) = _COUNT.unpack_from(message.data, _STATUS.size)
-        (listed,) = struct.unpack_from(f"{count * _READING.size}s", message.data, _STATUS.size + _COUNT.size)
-        readings = tuple(
-            PacketReading(role, sequence, steps / _STEPS_PER_DB)
-            for role, sequence, steps in _READING.iter_unpack(listed)
-        )
-        needs_description, hard = bool(flags & _NEEDS_DESCRIPTION), bool(flags & _HARD_DECISIONS)
-        return cls(message.ssrc, media_ssrc, buffer_ms / 1000, start, packets, needs_description, hard, readings)
-
-
 _PARSERS = {
-    (DESCRIPTION_NAME, FORMAT_VERSION): StreamDescription.parse,
-    (STATUS_NAME, FORMAT_VERSION): ReceiverStatus.parse,
+    (DESCRIPTION_NAME, DESCRIPTION_VERSION): StreamDescription.parse,
+    (STATUS_NAME, STATUS_VERSION): ReceiverStatus.parse,
 }
 
 

@@ -1,4 +1,4 @@
-"""RTCP messages: those of RFC 3550, NACK and PLI (RFC 4585), and arrival reports (RFC 8888).
+"""RTCP messages: those of RFC 3550, NACK and PLI (RFC 4585), and FIR (RFC 5104).
 
 Sequence numbers are 16 bits, as on the wire. Writers wrap what they are given.
 """
@@ -14,17 +14,13 @@ SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION, GOODBYE, APPLICATION, TRANSP
     200, 207
 )
 NACK_FORMAT = 1
-ARRIVALS_FORMAT = 11
 PICTURE_LOSS_FORMAT = 1
+FULL_INTRA_FORMAT = 4
 SHORT_NTP_HZ = 1 << 16
 
 _COUNT_MASK = 0x1F
 _CNAME_ITEM = 1
 _NACK_MASK_BITS = 16
-_RECEIVED_BIT = 0x8000
-_AGE_HZ = 1024
-_AGE_MASK = 0x1FFF
-_AGE_OVER_RANGE = 0x1FFE
 
 _HEADER = struct.Struct("!BBH")
 _SSRC = struct.Struct("!I")
@@ -32,7 +28,7 @@ _TWO_SSRCS = struct.Struct("!II")
 _SENDER_INFO = struct.Struct("!IQIII")
 _RECEPTION = struct.Struct("!IIIIII")
 _NACK_ITEM = struct.Struct("!HH")
-_ARRIVALS_HEAD = struct.Struct("!IHH")
+_FULL_INTRA_ITEM = struct.Struct("!IB3x")
 
 
 class Message(Protocol):
@@ -112,6 +108,11 @@ class SourceName(NamedTuple):
     ssrc: int
     cname: bytes
 
+    @classmethod
+    def of(cls, ssrc: int) -> Self:
+        """A name that is as unique as the SSRC, and tells nothing of the user or the host."""
+        return cls(ssrc, b"%08x" % ssrc)
+
     def serialize(self) -> bytes:
         item = bytes([_CNAME_ITEM, len(self.cname)]) + self.cname
         return _framed(SOURCE_DESCRIPTION, 1, _SSRC.pack(self.ssrc) + item + b"\0")
@@ -184,45 +185,19 @@ class PictureLoss(NamedTuple):
         return _framed(PAYLOAD_FEEDBACK, PICTURE_LOSS_FORMAT, _TWO_SSRCS.pack(*self))
 
 
-class ArrivalBlock(NamedTuple):
-    """Consecutive packets of one source: how long before the report each arrived, or None if it did not."""
+class FullIntraRequest(NamedTuple):
+    """RFC 5104, 4.3.1. A request that is repeated keeps its number."""
 
     ssrc: int
-    first_sequence: int
-    ages_s: Sequence[float | None]
+    numbers: dict[int, int]  # by the SSRC of the media
 
     def serialize(self) -> bytes:
-        words = [
-            0 if age_s is None else _RECEIVED_BIT | min(int(age_s * _AGE_HZ), _AGE_OVER_RANGE) for age_s in self.ages_s
-        ]
-        head = _ARRIVALS_HEAD.pack(self.ssrc, wrap16(self.first_sequence), len(words))
-        return head + struct.pack(f"!{len(words)}H", *words) + bytes(len(words) % 2 * 2)
-
-
-class ArrivalReport(NamedTuple):
-    """RFC 8888, 3.1. A block's length field is its number of packets, as the RFC's erratum 8166 has it."""
-
-    ssrc: int
-    blocks: Sequence[ArrivalBlock]
-    report_time: int  # in short NTP units, on the reporter's clock
-
-    def serialize(self) -> bytes:
-        body = _SSRC.pack(self.ssrc) + serialize_rtcp(self.blocks) + _SSRC.pack(self.report_time)
-        return _framed(TRANSPORT_FEEDBACK, ARRIVALS_FORMAT, body)
+        entries = b"".join(_FULL_INTRA_ITEM.pack(*entry) for entry in self.numbers.items())
+        return _framed(PAYLOAD_FEEDBACK, FULL_INTRA_FORMAT, _TWO_SSRCS.pack(self.ssrc, 0) + entries)
 
     @classmethod
     def parse(cls, body: bytes) -> Self:
-        blocks = []
-        at, end = _SSRC.size, len(body) - _SSRC.size
-        while at < end:
-            ssrc, first_sequence, count = _ARRIVALS_HEAD.unpack_from(body, at)
-            words = struct.unpack_from(f"!{count}H", body, at + _ARRIVALS_HEAD.size)
-            ages_s = tuple([(word & _AGE_MASK) / _AGE_HZ if word & _RECEIVED_BIT else None for word in words])
-            blocks.append(ArrivalBlock(ssrc, first_sequence, ages_s))
-            at += _ARRIVALS_HEAD.size + 2 * (count + count % 2)
-        if at != end:
-            raise MalformedPacket("arrival blocks do not fit their report")
-        return cls(_SSRC.unpack_from(body)[0], tuple(blocks), _SSRC.unpack_from(body, end)[0])
+        return cls(_TWO_SSRCS.unpack_from(body)[0], dict(_FULL_INTRA_ITEM.iter_unpack(body[_TWO_SSRCS.size :])))
 
 
 _PARSERS: dict[int, Callable[[int, bytes], Message]] = {
@@ -233,7 +208,7 @@ _PARSERS: dict[int, Callable[[int, bytes], Message]] = {
 }
 _FEEDBACK_PARSERS: dict[tuple[int, int], Callable[[bytes], Message]] = {
     (TRANSPORT_FEEDBACK, NACK_FORMAT): Nack.parse,
-    (TRANSPORT_FEEDBACK, ARRIVALS_FORMAT): ArrivalReport.parse,
+    (PAYLOAD_FEEDBACK, FULL_INTRA_FORMAT): FullIntraRequest.parse,
     (PAYLOAD_FEEDBACK, PICTURE_LOSS_FORMAT): lambda body: PictureLoss(*_TWO_SSRCS.unpack_from(body)),
 }
 

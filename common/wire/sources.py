@@ -32,3 +32,8 @@ def has_signature(ssrc: int) -> bool:
 def media_ssrc_of(ssrc: int) -> int:
     """The SSRC of the media that a Fadecast stream belongs to. Any other SSRC is its own."""
     return ssrc & ~_ROLE_MASK if has_signature(ssrc) else ssrc
+
+
+def stream_tag(media_ssrc: int) -> int:
+    """Sixteen of an SSRC's random bits, by which a receiver's status names the stream that it is about."""
+    return media_ssrc >> _ROLE_BITS & 0xFFFF

@@ -1,138 +1,116 @@
-"""The receiver's RTCP: when to report, and what."""
+"""The receiver's RTCP in its standard form: receiver reports, NACKs and picture loss indications, always compound."""
 
 import math
-from collections import deque
-from statistics import fmean
 
 from ...common.endpoint import Datagram, Direction, Output
-from ...common.events import ChannelEstimated
 from ...common.wire import rtcp
-from ...common.wire.application import PacketReading, ReceiverStatus
-from ...common.wire.serial import unwrap16, wrap32
-from ...common.wire.sources import Role
-from ..intake import Heard, RadioReading
+from ...common.wire.serial import wrap32
+from ..intake import Heard
 from ..packet_store import PacketStore
 from .arrival_log import ArrivalLog
+from .budget import FeedbackBudget
+from .estimator import ChannelEstimator
+from .requests import Requests
 
-CNAME = b"view"
-SUMMARY_INTERVAL_S = 0.25  # of receiver reports and channel estimates
-LOSS_WINDOW_SUMMARIES = 4
-MIN_INTERVAL_S = 0.005
-FOLLOW_UP_S = 0.012  # after packets that end no frame, and while a missing packet can still come in time
-OVERDUE_S = 0.008  # a frame this much later than the last one's pace suggests is reported as absent
+REPORT_INTERVAL_S = 0.25
+MIN_INTERVAL_S = 0.005  # so that packets that arrive together share a report
 SILENCE_S = 1.0  # reports stop when nothing has arrived for this long
-MAX_READINGS = 100
-MAX_LOST_AT_START = 100  # a stream that is first seen further on than this was joined late
+
+# How many reports' worth of the budget a report must leave for more urgent ones.
+URGENT, PRESSING, ROUTINE = 0.0, 0.5, 2.0
 
 
 class Reporter:
-    """`detailed` adds arrival reports and our status, about once a frame, for a sender that asks for them."""
+    """Decides when to report on one stream, within the feedback budget, and writes the reports."""
 
-    def __init__(self, ssrc: int, media_ssrc: int, buffer_s: float, first_sequence: int | None = None) -> None:
-        self.detailed = False
-        self.frame_interval_s = SUMMARY_INTERVAL_S
-        self._ssrc = ssrc
-        self._media_ssrc = media_ssrc
-        self._buffer_s = buffer_s
-        self._first_sequence = first_sequence
-        self._logs: dict[int, ArrivalLog] = {}
-        self.due_s = math.inf
-        self._sent_s = self._summarized_s = self._heard_s = -math.inf
-        self._nacked_through = -math.inf
+    def __init__(self, ssrc: int, media_ssrc: int, store: PacketStore, budget: FeedbackBudget) -> None:
+        self._ssrc, self._media_ssrc = ssrc, media_ssrc
+        self._store, self._budget = store, budget
+        self._logs: dict[int, ArrivalLog] = {}  # by SSRC
+        self._requests = Requests()
+        self._estimator = ChannelEstimator()
+        self._sent_s = self._heard_s = -math.inf
+        self._hurried_s = math.inf
+        self._packet_bytes = 0.0  # the recent mean
         self._sender_report: tuple[int, float] | None = None  # its short NTP time, and when it came
-        self._readings: deque[PacketReading] = deque(maxlen=MAX_READINGS)
-        self._radio: deque[RadioReading] = deque(maxlen=MAX_READINGS)  # since the last summary
-        self._hard_decisions = False
-        self._counts: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_WINDOW_SUMMARIES + 1)
 
     def log_for(self, heard: Heard) -> ArrivalLog:
-        ssrc, first = heard.packet.ssrc, heard.packet.sequence
+        """The log of the packet's own RTP stream."""
+        ssrc = heard.packet.ssrc
         if ssrc not in self._logs:
-            start = self._first_sequence
-            if start is not None and 0 <= unwrap16(first, start) - start <= MAX_LOST_AT_START:
-                first = start
-            self._logs[ssrc] = ArrivalLog(ssrc, first, heard.arrived_s)
+            self._logs[ssrc] = ArrivalLog(self._first_sequence_of(heard), heard.arrived_s)
         return self._logs[ssrc]
 
-    def note(self, heard: Heard, leaves_gap: bool) -> None:
-        packet, now_s, role = heard.packet, heard.arrived_s, heard.packet.ssrc - self._media_ssrc
-        self._heard_s = now_s
+    def note(self, heard: Heard, sequence: int) -> bool:
+        """Log a packet under its unwrapped sequence number. Returns whether it is whole, and no duplicate."""
+        log, self._heard_s = self.log_for(heard), heard.arrived_s
+        self._packet_bytes += (heard.size_bytes - self._packet_bytes) / 8
+        if sequence > log.highest:  # the packets in a gap were sent too
+            self._budget.earn(heard.size_bytes + (sequence - log.highest - 1) * self._packet_bytes)
         if heard.radio:
-            self._radio.append(heard.radio)
-            self._hard_decisions = heard.radio.hard_decisions
-            if self.detailed:
-                self._readings.append(PacketReading(role, packet.sequence, heard.radio.esn0_db))
-        if self.detailed and (leaves_gap or packet.marker or not heard.intact or role == Role.RETRANSMISSION):
-            self.hurry(now_s)
-        elif self.detailed:
-            self.due_s = min(self.due_s, now_s + FOLLOW_UP_S)
-        elif self.due_s == math.inf:
-            self.due_s = now_s + SUMMARY_INTERVAL_S
+            self._estimator.add(heard.radio)
+        return log.add(sequence, heard)
+
+    def note_retransmission(self, media_sequence: int, now_s: float) -> None:
+        self._requests.note_answer(media_sequence, now_s)
 
     def note_sender_report(self, report: rtcp.SenderReport, now_s: float) -> None:
         self._sender_report = (wrap32(report.ntp_time >> 16), now_s)
 
     def hurry(self, now_s: float) -> None:
-        self.due_s = min(self.due_s, max(now_s, self._sent_s + MIN_INTERVAL_S))
+        """Report as soon as the budget allows."""
+        self._hurried_s = min(self._hurried_s, now_s)
 
-    def report(self, store: PacketStore, picture_lost: bool, now_s: float, output: Output) -> None:
-        store.forget_old_gaps(now_s)
-        messages: list[rtcp.Message] = [rtcp.ReceiverReport(self._ssrc)]
-        if now_s >= self._summarized_s + SUMMARY_INTERVAL_S:
-            self._summarized_s = now_s
-            messages = [self._receiver_report(now_s), rtcp.SourceName(self._ssrc, CNAME)]
-            output.events.append(self._estimate(now_s))
-        if self.detailed:
-            blocks = [log.arrival_block(now_s) for log in self._logs.values()]
-            messages += [rtcp.ArrivalReport(self._ssrc, blocks, rtcp.short_ntp(now_s)), self._status(store)]
-        # Our sender reads a NACK as the whole list of gaps. Any other would resend each packet every time it is named.
-        missing = [sequence for sequence in store.missing if self.detailed or sequence > self._nacked_through]
-        if missing:
-            self._nacked_through = missing[-1]
-            messages.append(rtcp.Nack(self._ssrc, self._media_ssrc, missing))
+    def due_s(self) -> float:
+        """When the next report is to be sent, unless more packets arrive first."""
+        wishes = [(self._hurried_s, URGENT), *self._wishes()]
+        due_s = min(max(wanted_s, self._budget.affordable_s(reserve)) for wanted_s, reserve in wishes)
+        return max(due_s, self._sent_s + MIN_INTERVAL_S) if self._sent_s < self._heard_s + SILENCE_S else math.inf
+
+    def report(self, picture_lost: bool, now_s: float, output: Output) -> None:
+        self._store.forget_old_gaps(now_s)
+        messages = self._messages(now_s)
         if picture_lost:
             messages.append(rtcp.PictureLoss(self._ssrc, self._media_ssrc))
-        output.datagrams.append(Datagram(rtcp.serialize_rtcp(messages), Direction.RETURN))
-        self._sent_s, self.due_s = now_s, now_s + self._pause_s(store, now_s)
+        data = rtcp.serialize_rtcp(messages)
+        output.datagrams.append(Datagram(data, Direction.RETURN))
+        self._budget.spend(len(data), now_s)
+        self._sent_s, self._hurried_s = now_s, math.inf
+        if now_s >= self._estimator.due_s:
+            output.events.append(self._estimator.estimate(self._logs.values(), now_s))
 
-    def _pause_s(self, store: PacketStore, now_s: float) -> float:
-        if now_s > self._heard_s + SILENCE_S:
-            return math.inf
-        if not self.detailed:
-            return SUMMARY_INTERVAL_S
-        if store.missing and now_s < next(reversed(store.missing.values())) + self._buffer_s:
-            return FOLLOW_UP_S
-        return min(self.frame_interval_s + OVERDUE_S, SUMMARY_INTERVAL_S)
+    def _first_sequence_of(self, heard: Heard) -> int:
+        """Where the RTP stream starts of which this is the first packet heard."""
+        return heard.packet.sequence
 
-    def _status(self, store: PacketStore) -> ReceiverStatus:
-        window, readings = store.window, tuple(self._readings)
-        self._readings.clear()
-        return ReceiverStatus(
-            *(self._ssrc, self._media_ssrc, self._buffer_s, window.start, len(window)),
-            hard_decisions=self._hard_decisions,
-            readings=readings,
-        )
+    def _wishes(self) -> list[tuple[float, float]]:
+        """The times at which a report is wanted, each with the reserve that it must leave."""
+        return [(max(self._sent_s + REPORT_INTERVAL_S, self._heard_s), URGENT)]
 
-    def _receiver_report(self, now_s: float) -> rtcp.ReceiverReport:
-        if self._media_ssrc not in self._logs:
-            return rtcp.ReceiverReport(self._ssrc)
-        report = self._logs[self._media_ssrc].reception_report()
-        if self._sender_report:
+    def _messages(self, now_s: float) -> list[rtcp.Message]:
+        """A receiver report and a CNAME, with which a compound packet must start (RFC 3550, 6.1)."""
+        reports = [self._logs[self._media_ssrc].reception_report(self._media_ssrc)] if self._has_media else []
+        if reports and self._sender_report:
             ntp_time, received_s = self._sender_report
-            report = report._replace(
-                last_sender_report=ntp_time, delay_since_sender_report=rtcp.short_ntp(now_s - received_s)
-            )
-        return rtcp.ReceiverReport(self._ssrc, [report])
+            delay = rtcp.short_ntp(now_s - received_s)
+            reports = [reports[0]._replace(last_sender_report=ntp_time, delay_since_sender_report=delay)]
+        return [rtcp.ReceiverReport(self._ssrc, reports), rtcp.SourceName.of(self._ssrc)]
 
-    def _estimate(self, now_s: float) -> ChannelEstimated:
-        logs = self._logs.values()
-        self._counts.append((sum(log.expected for log in logs), sum(log.received for log in logs)))
-        expected, received = (new - old for old, new in zip(self._counts[0], self._counts[-1], strict=True))
-        loss_rate = max(0.0, 1 - received / expected) if expected else 1.0
-        radio = [reading for reading in self._radio if reading.measured] or list(self._radio)
-        self._radio.clear()
-        if not radio:
-            return ChannelEstimated(now_s, loss_rate)
-        esn0_db = fmean(reading.esn0_db for reading in radio)
-        rate_db = fmean(10 * math.log10(reading.code.rate) for reading in radio)
-        return ChannelEstimated(now_s, loss_rate, esn0_db, esn0_db - rate_db)
+    @property
+    def _has_media(self) -> bool:
+        return self._media_ssrc in self._logs
+
+
+class NackReporter(Reporter):
+    """Reports to a stock sender, and asks it for each missing packet (RFC 4585, 6.2.1)."""
+
+    def _wishes(self) -> list[tuple[float, float]]:
+        missing = self._store.missing
+        asking_s = self._heard_s if self._requests.has_new(missing) else self._requests.overdue_s(missing)
+        return [(max(self._sent_s + REPORT_INTERVAL_S, self._heard_s), PRESSING), (asking_s, URGENT)]
+
+    def _messages(self, now_s: float) -> list[rtcp.Message]:
+        messages = super()._messages(now_s)
+        if wanted := self._requests.make(self._store.missing, now_s):
+            messages.append(rtcp.Nack(self._ssrc, self._media_ssrc, wanted))
+        return messages

@@ -16,7 +16,7 @@ from ...common.wire.rtp import VIDEO_CLOCK_HZ, MalformedPacket, parse_retransmis
 from ...common.wire.serial import unwrap16, unwrap32, wrap16, wrap32
 from ...common.wire.sources import Role
 from ..decoding import ReceivedFrame, parse_decoding
-from ..feedback.reporter import Reporter
+from ..feedback.status_reporter import StatusReporter
 from ..intake import Heard
 from ..packet_store import KEPT_PACKETS, PacketStore, StoredPacket
 from ..playout.clock import PlayoutClock
@@ -46,10 +46,10 @@ class DescribedStream(Stream):
         self._shown = Frame.grey(description.video.width, description.video.height)
         self._decoder_of: tuple[str, int] | None = None
         self._is_announced = False
-        reporter = Reporter(receiver_ssrc, description.ssrc, buffer_s, description.first_sequence)
-        reporter.detailed, reporter.frame_interval_s = description.wants_feedback, 1 / self._fps
         store = _open_store(description, first)
-        super().__init__(description.ssrc, store, Pictures(self._received, self._fps), reporter, now_s)
+        self._reporter = StatusReporter(receiver_ssrc, description, store, buffer_s, now_s)
+        super().__init__(description.ssrc, store, Pictures(self._received, self._fps), self._reporter, now_s)
+        self.frame_interval_s = 1 / self._fps
 
     def accept(self, heard: Heard, output: Output) -> bool:
         packet, now_s = heard.packet, heard.arrived_s
@@ -67,8 +67,8 @@ class DescribedStream(Stream):
         if frame > self._newest_frame:
             self._newest_frame, self._ticks = frame, ticks
         self.heard_s = now_s
-        self.reporter.note(heard, leaves_gap=sequence > log.highest + 1)
-        if not log.add(sequence, now_s, heard.intact):
+        self._reporter.has_last_frame = self._newest_frame + 1 == self._description.frame_count
+        if not self.reporter.note(heard, sequence):
             return True
         if role == Role.MEDIA:
             log.add_transit(now_s * VIDEO_CLOCK_HZ - ticks)
@@ -90,7 +90,7 @@ class DescribedStream(Stream):
             # A stream can end earlier than planned, never later, and descriptions may overtake each other.
             counts = [count for count in (message.frame_count, known.frame_count) if count is not None]
             self._description = replace(message, video=known.video, frame_count=min(counts, default=None))
-            self.reporter.detailed = message.wants_feedback
+            self._reporter.wants_feedback = message.wants_feedback
 
     def _frame_at(self, ticks: int) -> int:
         return round(ticks * self._fps / VIDEO_CLOCK_HZ)
@@ -99,6 +99,7 @@ class DescribedStream(Stream):
         packet, now_s = heard.packet, heard.arrived_s
         if packet.ssrc - self.ssrc == Role.RETRANSMISSION:
             sequence, payload = parse_retransmission(packet.payload)
+            self.reporter.note_retransmission(unwrap16(sequence, self._store.highest), now_s)
             self._add_media(sequence, StoredPacket(payload, packet.marker, frame), False, now_s, output)
             return
         last_sequence, span, row, parity = RepairPayload.parse(packet.payload)

@@ -17,7 +17,8 @@ from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.rtp import VIDEO_CLOCK_HZ
 from ...common.wire.serial import unwrap32
 from ..decoding import ReceivedFrame, parse_decoding
-from ..feedback.reporter import Reporter
+from ..feedback.budget import FeedbackBudget
+from ..feedback.reporter import NackReporter
 from ..intake import Heard
 from ..packet_store import KEPT_PACKETS, PacketStore, StoredPacket
 from ..playout.pictures import Decoded, Pictures
@@ -40,10 +41,10 @@ class StockStream(Stream):
     def __init__(self, first: Heard, receiver_ssrc: int, buffer_s: float, parameter_sets: tuple[bytes, ...]) -> None:
         packet = first.packet
         store = PacketStore(packet.sequence, is_stream_start=True)
-        reporter = Reporter(receiver_ssrc, packet.ssrc, buffer_s)
+        reporter = NackReporter(receiver_ssrc, packet.ssrc, store, FeedbackBudget(first.arrived_s))
         super().__init__(packet.ssrc, store, Pictures(self._received, USUAL_FPS), reporter, first.arrived_s)
         self._pictures.restart(parse_decoding(DECODING).decoder())
-        self._buffer_s = buffer_s
+        self._buffer_s, self.frame_interval_s = buffer_s, 0.25
         self._payload_type = packet.payload_type
         self._timestamp = packet.timestamp
         self._parameter_sets = [(-KEPT_PACKETS, unit) for unit in parameter_sets]  # as packets from before the first
@@ -62,12 +63,9 @@ class StockStream(Stream):
         if sequence is None or abs(timestamp - self._timestamp) > MAX_TIMESTAMP_JUMP_S * VIDEO_CLOCK_HZ:
             return False
         self.heard_s, self._timestamp = now_s, timestamp
-        if sequence > log.highest + 1:
-            self.reporter.hurry(now_s)
-        self.reporter.note(heard, leaves_gap=False)
         # A packet of another payload type takes up its sequence number, but holds no video.
         payload = packet.payload if packet.payload_type == self._payload_type else b""
-        if log.add(sequence, now_s, heard.intact) and self._store.add(
+        if self.reporter.note(heard, sequence) and self._store.add(
             sequence, StoredPacket(payload, packet.marker, timestamp), now_s
         ):
             log.add_transit(now_s * VIDEO_CLOCK_HZ - timestamp)

@@ -19,6 +19,7 @@ class Stream(ABC):
         self.heard_s = now_s  # when its last RTP packet came
         self.said_goodbye = False
         self.is_closed = False
+        self.frame_interval_s = 0.0  # as far as it is known
         self.reporter = reporter
         self._store = store
         self._pictures = pictures
@@ -57,15 +58,15 @@ class Stream(ABC):
 
     def advance(self, now_s: float, output: Output) -> None:
         self.show_frames(now_s, now_s, output)
-        if now_s >= self.reporter.due_s and not self.said_goodbye:
-            self.reporter.report(self._store, self._pictures.needs_key_frame, now_s, output)
+        if now_s >= self.reporter.due_s() and not self.said_goodbye:
+            self.reporter.report(self._pictures.needs_key_frame, now_s, output)
         if self._frame_deadline_s() == math.inf and now_s >= self._end_s():
             self.close(now_s, output)
 
     def next_deadline_s(self) -> float:
         frame_s = self._frame_deadline_s()
         return min(
-            self._end_s() if frame_s == math.inf else frame_s, math.inf if self.said_goodbye else self.reporter.due_s
+            self._end_s() if frame_s == math.inf else frame_s, math.inf if self.said_goodbye else self.reporter.due_s()
         )
 
     def close(self, now_s: float, output: Output) -> None:

@@ -6,18 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from ...common.wire.application import StreamDescription
-from ...common.wire.rtcp import Goodbye, Message, ReceiverReport, SenderReport, SourceName, serialize_rtcp
+from ...common.wire.rtcp import Goodbye, Message, SenderReport, SourceName, serialize_rtcp
 from ...common.wire.rtp import VIDEO_CLOCK_HZ
 from ...common.wire.sources import Role
 from .outbox import Outbox
 
 REPORT_INTERVAL_S = 1.0
+LISTENING_INTERVAL_S = 2.0  # under a scheme with feedback, whose receiver can ask for the description
 REPEAT_AFTER_S = (0.0, 0.1)  # a new description is repeated behind the frames sent these times later
 MIN_ANSWER_INTERVAL_S = 0.1
 GOODBYE_INTERVAL_S = 0.02
 GOODBYES = 3
 GOODBYES_WITH_NEWS = 6  # when they alone tell the receiver how many frames there were
-CNAME = b"cast"
 
 
 class Announcer:
@@ -45,8 +45,9 @@ class Announcer:
             return
         if self._is_news:
             self._repeats_s = deque(now_s + delay_s for delay_s in REPEAT_AFTER_S)
-        self._is_news, self._next_report_s = False, now_s + REPORT_INTERVAL_S
-        self._describe(now_s, self._sender_report(now_s), SourceName(self.description.ssrc, CNAME))
+        interval_s = LISTENING_INTERVAL_S if self.description.wants_feedback else REPORT_INTERVAL_S
+        self._is_news, self._next_report_s = False, now_s + interval_s
+        self._describe(now_s)
 
     def after_frame(self, now_s: float) -> None:
         if self._repeats_s and now_s >= self._repeats_s[0]:
@@ -69,13 +70,16 @@ class Announcer:
         ssrc = self.description.ssrc
         # The shortest streams need the description here too: a receiver may have missed every other copy.
         described = [self.description] if self._is_news or now_s < self._start_s + REPORT_INTERVAL_S else []
-        self._outbox.add_control(
-            serialize_rtcp([ReceiverReport(ssrc), *described, Goodbye([ssrc + role for role in Role])])
-        )
+        self._send(now_s, *described, Goodbye([ssrc + role for role in Role]))
 
-    def _describe(self, now_s: float, *leading: Message) -> None:
+    def _describe(self, now_s: float) -> None:
         self._described_s = now_s
-        self._outbox.add_control(serialize_rtcp([*leading, self.description]))
+        self._send(now_s, self.description)
+
+    def _send(self, now_s: float, *messages: Message) -> None:
+        """Queue a compound packet, which starts with a report and a CNAME (RFC 3550, 6.1)."""
+        leading = self._sender_report(now_s), SourceName.of(self.description.ssrc)
+        self._outbox.add_control(serialize_rtcp([*leading, *messages]))
 
     def _sender_report(self, now_s: float) -> SenderReport:
         """Its wall clock starts with the stream, as RFC 3550 allows a sender that has no other."""

@@ -1,4 +1,4 @@
-"""Reads arrival reports: which packets arrived and when, the round-trip time, and which packets are missing.
+"""Reads the receiver's statuses: which packets arrived and when, the round-trip time, and which packets are missing.
 
 As in TCP's RACK (RFC 8985), a packet is missing once a later one has arrived and the reordering seen so far cannot
 explain it. With no later packet to tell, it is missing when a report is silent about it well after a round trip.
@@ -7,9 +7,9 @@ explain it. With no later packet to tell, it is missing when a report is silent 
 import math
 from collections import deque
 
-from ...common.wire.rtcp import SHORT_NTP_HZ, ArrivalBlock, ArrivalReport
-from ...common.wire.serial import unwrap16, unwrap32
+from ...common.wire.serial import unwrap16
 from ...common.wire.sources import Role
+from ...common.wire.status import CLOCK_HZ, ArrivalBlock, ReceiverStatus
 from ..coder import LinkEstimate
 from .congestion.controller import CongestionController
 from .loss_estimate import LossEstimator
@@ -57,15 +57,14 @@ class RoundTrip:
 
 
 class ArrivalTracker:
-    def __init__(self, media_ssrc: int, first_measured_frame: int, congestion: CongestionController) -> None:
+    def __init__(self, first_measured_frame: int, congestion: CongestionController) -> None:
         self.round_trip = RoundTrip()
         self.losses = LossEstimator()
         self.erasures = LossEstimator()
         self.progress_s = -math.inf  # when a report last brought news of a packet that got through
-        self.outage_ended_s = -math.inf
+        self.settled_packets = self.lost_packets = 0  # of all that the estimates have been given
         self.congestion = congestion
         self._recent: deque[SentPacket] = deque()
-        self._media_ssrc = media_ssrc
         self._first_measured_frame = first_measured_frame
         self._by_sequence: list[dict[int, SentPacket]] = [{} for _ in Role]
         self._unsettled: deque[SentPacket] = deque()
@@ -75,7 +74,8 @@ class ArrivalTracker:
         self._reordering_s = 0.0
         self._reordering_seen_s = 0.0
         self._reporter: int | None = None
-        self._report_time = 0
+        self._report_ticks = 0
+        self._read_s = 0.0
 
     def add_sent(self, packets: list[SentPacket], now_s: float) -> None:
         for packet in packets:
@@ -112,32 +112,33 @@ class ArrivalTracker:
             return False
         return now_s - self._unsettled[0].sent_s > self.timeout_s(now_s) + OUTAGE_S
 
-    def is_stale(self, report: ArrivalReport) -> bool:
-        """Whether a newer report has overtaken this one."""
-        behind = self._report_time - unwrap32(report.report_time, self._report_time)
-        return report.ssrc == self._reporter and 0 < behind < STALE_REPORT_S * SHORT_NTP_HZ
+    def is_stale(self, status: ReceiverStatus, now_s: float) -> bool:
+        """Whether a newer status has overtaken this one."""
+        behind_ticks = self._report_ticks - self._ticks_of(status, now_s)
+        return status.ssrc == self._reporter and 0 < behind_ticks < STALE_REPORT_S * CLOCK_HZ
 
     def mark_heard(self, packet: SentPacket, now_s: float) -> None:
         """The receiver has seen this packet, whole or damaged."""
         self._newest_heard = max(self._newest_heard, packet.order)
         self.progress_s = now_s
 
-    def read(self, report: ArrivalReport, now_s: float) -> None:
-        self._reporter, self._report_time = report.ssrc, unwrap32(report.report_time, self._report_time)
+    def read(self, status: ReceiverStatus, now_s: float) -> None:
+        """Enter a status in the packets that it names, and tell congestion control and the loss estimates."""
+        self._reporter, self._report_ticks, self._read_s = status.ssrc, self._ticks_of(status, now_s), now_s
         first_reported = [0] * len(Role)
-        arrivals: list[tuple[SentPacket, float]] = []
-        for block in report.blocks:
-            if 0 <= (role := block.ssrc - self._media_ssrc) < len(Role):
-                first_reported[role] = unwrap16(block.first_sequence, self.newest_sequence(role))
-                arrivals += self._news_in(block, role, first_reported[role])
+        arrivals: list[tuple[SentPacket, float | None]] = []
+        for block in status.blocks:
+            block = block._replace(arrived=block.arrived.unwrapped(near=self.newest_sequence(block.role)))
+            first_reported[block.role] = block.arrived.span.start
+            arrivals += self._news_in(block)
         if arrivals:
             self._add_arrivals(arrivals, now_s)
         had_bottleneck = self.congestion.has_bottleneck
         absent_before_s = now_s - self.round_trip.latest_s - self._reordering_at(now_s)
-        self.congestion.read(self._newest_heard, absent_before_s, self._report_time / SHORT_NTP_HZ, now_s)
+        self.congestion.read(self._newest_heard, absent_before_s, self._report_ticks / CLOCK_HZ, now_s)
         if self.congestion.has_bottleneck and not had_bottleneck:
             self._discount_losses()
-        self._settle(first_reported, absent_before_s, now_s)
+        self._settle(first_reported, absent_before_s)
         if not self.congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
             self._mark_overdue(first_reported, now_s)
 
@@ -148,45 +149,53 @@ class ArrivalTracker:
         for packet in self._unsettled:
             packet.crowded = True
 
-    def _news_in(self, block: ArrivalBlock, role: int, first: int) -> list[tuple[SentPacket, float]]:
-        packets, news = self._by_sequence[role], []
-        for sequence, age_s in enumerate(block.ages_s, first):
-            packet = packets.get(sequence)
-            if packet is None or packet.arrived_s is not None:
-                continue
-            if age_s is None:
-                packet.reported_absent = True
-            else:
-                news.append((packet, age_s))
+    def _ticks_of(self, status: ReceiverStatus, now_s: float) -> int:
+        """The status's time, unwrapped."""
+        return unwrap16(status.time_ticks, self._report_ticks + round((now_s - self._read_s) * CLOCK_HZ))
+
+    def _news_in(self, block: ArrivalBlock) -> list[tuple[SentPacket, float | None]]:
+        """The packets that were not yet known to have arrived, each with its age if the block tells it."""
+        packets, missing, news = self._by_sequence[block.role], block.arrived.missing, []
+        ages_ticks = {sequence: measurement.age_ticks for sequence, measurement in block.measured()}
+        for packet in filter(None, map(packets.get, block.arrived.span)):
+            if not packet.delivered:
+                packet.reported_absent, age_ticks = packet.sequence in missing, ages_ticks.get(packet.sequence)
+                if not packet.reported_absent:
+                    news.append((packet, None if age_ticks is None else age_ticks / CLOCK_HZ))
         return news
 
-    def _add_arrivals(self, arrivals: list[tuple[SentPacket, float]], now_s: float) -> None:
+    def _add_arrivals(self, arrivals: list[tuple[SentPacket, float | None]], now_s: float) -> None:
         newest, age_s = max(arrivals, key=lambda arrival: arrival[0].order)
-        if newest.order >= self._newest_heard:
+        if newest.order >= self._newest_heard and age_s is not None:
             self.round_trip.add(max(0.0, now_s - newest.sent_s - age_s))
         self.mark_heard(newest, now_s)
         for packet, age_s in arrivals:
-            packet.arrived_s, packet.missing = self._report_time / SHORT_NTP_HZ - age_s, False
+            packet.delivered, packet.missing = True, False
+            packet.arrived_s = None if age_s is None else self._report_ticks / CLOCK_HZ - age_s
             if packet.order in self._counted_lost:
                 self.losses.retract_loss(packet.sent_s)
                 self.erasures.retract_loss(packet.sent_s)
-                lateness_s = (
-                    now_s - packet.sent_s - age_s - self.round_trip.smoothed_s + 2 * self.round_trip.variation_s
-                )
-                self._reordering_s = max(self._reordering_at(now_s), REORDERING_MARGIN * lateness_s)
-                self._reordering_seen_s = now_s
+                self.lost_packets -= 1
+                if age_s is not None:
+                    self._note_reordering(now_s - packet.sent_s - age_s, now_s)
+
+    def _note_reordering(self, round_trip_s: float, now_s: float) -> None:
+        """A packet that was taken for lost has arrived after all, with this round trip."""
+        lateness_s = round_trip_s - self.round_trip.smoothed_s + 2 * self.round_trip.variation_s
+        self._reordering_s = max(self._reordering_at(now_s), REORDERING_MARGIN * lateness_s)
+        self._reordering_seen_s = now_s
 
     def _reordering_at(self, now_s: float) -> float:
         decay = math.exp((self._reordering_seen_s - now_s) / REORDERING_DECAY_S)
         return min(self._reordering_s, MAX_REORDERING_S) * decay
 
-    def _settle(self, first_reported: list[int], absent_before_s: float, now_s: float) -> None:
+    def _settle(self, first_reported: list[int], absent_before_s: float) -> None:
         """Pass on to the estimator, in order, the packets whose fate is now clear."""
         run: list[SentPacket] = []
         while self._unsettled and self._unsettled[0].order <= self._newest_heard:
             packet = self._unsettled[0]
-            if packet.arrived_s is not None:
-                self._count_run(run, now_s)
+            if packet.delivered:
+                self._count_run(run)
                 self._count(packet, lost=False)
             elif packet.esn0_db is not None or _is_absent(packet, first_reported):
                 if packet.esn0_db is None and packet.sent_s > absent_before_s:
@@ -194,12 +203,10 @@ class ArrivalTracker:
                 packet.missing = True
                 run.append(packet)
             self._unsettled.popleft()
-        self._count_run(run, now_s)
+        self._count_run(run)
 
-    def _count_run(self, run: list[SentPacket], now_s: float) -> None:
-        if len(run) >= OUTAGE_PACKETS and run[-1].sent_s - run[0].sent_s >= OUTAGE_S:
-            self.outage_ended_s = now_s
-        else:
+    def _count_run(self, run: list[SentPacket]) -> None:
+        if len(run) < OUTAGE_PACKETS or run[-1].sent_s - run[0].sent_s < OUTAGE_S:
             for packet in run:
                 self._count(packet, lost=True)
         run.clear()
@@ -208,7 +215,9 @@ class ArrivalTracker:
         if self.is_measured(packet) and not packet.crowded:
             self.losses.add(packet.sent_s, lost)
             self.erasures.add(packet.sent_s, lost and packet.esn0_db is None)
+            self.settled_packets += 1
             if lost:
+                self.lost_packets += 1
                 self._counted_lost.add(packet.order)
 
     def _mark_overdue(self, first_reported: list[int], now_s: float) -> None:
@@ -216,7 +225,7 @@ class ArrivalTracker:
         for packet in self._unsettled:
             if packet.sent_s > sent_before_s:
                 break
-            packet.missing = packet.arrived_s is None and _is_absent(packet, first_reported)
+            packet.missing = not packet.delivered and _is_absent(packet, first_reported)
 
 
 def _is_absent(packet: SentPacket, first_reported: list[int]) -> bool:

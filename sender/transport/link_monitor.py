@@ -4,14 +4,14 @@ import math
 from collections import deque
 from statistics import fmean
 
-from ...common.wire.application import ReceiverStatus
 from ...common.wire.rtcp import ReceptionReport
+from ...common.wire.status import ReceiverStatus
 from ..coder import LinkEstimate, SnrReading
 from .arrivals import ArrivalTracker
 
 UNINFORMED_AFTER_S = 1.0
 MAX_LOSS_REPORTS = 40
-OUTAGE_SHADOW_S = 0.5  # receiver reports this soon after an outage describe the outage
+LOSS_SAMPLE_S = 0.25  # some frames' worth of packets
 READINGS_SPAN_S = 3.0
 MAX_READINGS = 2048
 UNREPORTED_PLAYER_LOSS = 0.002
@@ -25,28 +25,44 @@ class LinkMonitor:
         self._patience_s = UNINFORMED_AFTER_S + frame_interval_s
         self._hard_decisions = False
         self._reported_losses: deque[tuple[float, float]] = deque(maxlen=MAX_LOSS_REPORTS)
+        self._last_sample = (-math.inf, 0, 0)  # its time, and the packets settled and lost by then
         self._highest_reported = -math.inf
         self._readings: deque[SnrReading] = deque(maxlen=MAX_READINGS)
 
     def read_status(self, status: ReceiverStatus, now_s: float) -> None:
-        self.has_own_receiver = True
-        self.playout_buffer_s, self._hard_decisions = status.playout_buffer_s, status.hard_decisions
-        for role, sequence, esn0_db in status.readings:
-            packet = self._arrivals.find(role, sequence)
-            if packet and packet.code and packet.esn0_db is None:
+        """Take the receiver's settings and SNR readings. The arrival tracker reads the rest."""
+        self.has_own_receiver, self._hard_decisions = True, status.hard_decisions
+        if status.playout_buffer_s is not None:
+            self.playout_buffer_s = status.playout_buffer_s
+        readings = [
+            (packet, esn0_db)
+            for block in status.blocks
+            for sequence, (_, esn0_db) in block.measured()
+            if esn0_db is not None and (packet := self._arrivals.find(block.role, sequence))
+        ]
+        for packet, esn0_db in sorted(readings, key=lambda reading: reading[0].order):
+            if packet.code and packet.esn0_db is None:
                 packet.esn0_db = esn0_db
                 self._arrivals.mark_heard(packet, now_s)
                 if self._arrivals.is_measured(packet):
                     self._add_reading(SnrReading(packet.sent_s, esn0_db, packet.code))
 
-    def read_reception(self, report: ReceptionReport, has_bottleneck: bool, now_s: float) -> None:
-        """Its fraction counts a queue's overflow too, so behind a bottleneck the random loss stands in for it."""
-        is_news = report.highest_sequence != self._highest_reported
-        self._highest_reported = report.highest_sequence
-        if is_news and now_s > self._arrivals.outage_ended_s + OUTAGE_SHADOW_S:
-            self._reported_losses.append(
-                (now_s, self._arrivals.losses.loss_rate if has_bottleneck else report.fraction_lost)
-            )
+    def sample_loss(self, has_bottleneck: bool, now_s: float) -> None:
+        """Note the fraction lost since the last sample, as frequent receiver reports would tell it.
+
+        Behind a bottleneck few packets tell of random loss, so its long-term estimate stands in.
+        """
+        arrivals, (sampled_s, settled, lost) = self._arrivals, self._last_sample
+        if now_s >= sampled_s + LOSS_SAMPLE_S and arrivals.settled_packets > settled:
+            fraction = max(arrivals.lost_packets - lost, 0) / (arrivals.settled_packets - settled)
+            self._reported_losses.append((now_s, arrivals.losses.loss_rate if has_bottleneck else fraction))
+            self._last_sample = now_s, arrivals.settled_packets, arrivals.lost_packets
+
+    def read_reception(self, report: ReceptionReport, now_s: float) -> None:
+        """Take the loss in a stock player's receiver report."""
+        if not self.has_own_receiver and report.highest_sequence != self._highest_reported:
+            self._highest_reported = report.highest_sequence
+            self._reported_losses.append((now_s, report.fraction_lost))
 
     def estimate(self, now_s: float) -> LinkEstimate:
         losses, erasures = self._arrivals.losses, self._arrivals.erasures

@@ -20,7 +20,8 @@ class SentPacket:
     code: RadioCode | None
     order: int = 0  # its place among all packets sent
     sent_s: float = math.inf  # until it leaves the queue
-    arrived_s: float | None = None  # on the receiver's clock
+    delivered: bool = False  # it is known to have arrived whole
+    arrived_s: float | None = None  # on the receiver's clock; unknown if the reports that told it were lost
     reported_absent: bool = False  # a report has named it as not there yet
     missing: bool = False  # it is overdue, or known to be damaged
     crowded: bool = False  # it met a nearly full queue, so its fate says nothing of random loss

@@ -71,7 +71,7 @@ class Recovery:
         for sequence, followed in list(self._open.items()):
             if sequence in nacked:
                 followed.nacked_s = now_s
-            elif sequence in window or followed.media.attempt.arrived_s is not None:
+            elif sequence in window or followed.media.attempt.delivered:
                 del self._open[sequence]
                 followed.learn(PacketStatus.RECEIVED)
 
@@ -109,7 +109,7 @@ class Recovery:
         unknown.update(sequence for sequence, followed in self._open.items() if followed.status is PacketStatus.LOST)
         parities = [repair.covers for repair in self._repairs if not repair.attempt.missing]
         # What the parity in hand should have rebuilt but did not, it never will.
-        arrived = [repair.covers for repair in self._repairs if repair.attempt.arrived_s is not None]
+        arrived = [repair.covers for repair in self._repairs if repair.attempt.delivered]
         unsolvable = rebuildable(self._open, arrived)
         expected = rebuildable(unknown, parities) - unsolvable
         declined = []

@@ -5,10 +5,11 @@ import random
 from dataclasses import replace
 
 from ...common.endpoint import Output
-from ...common.wire.application import ReceiverStatus, StreamDescription
-from ...common.wire.rtcp import ArrivalReport, Message, Nack, PictureLoss, ReceiverReport
+from ...common.wire.application import StreamDescription
+from ...common.wire.rtcp import FullIntraRequest, Message, Nack, PictureLoss, ReceiverReport
 from ...common.wire.serial import unwrap16
 from ...common.wire.sources import Role, draw_media_ssrc
+from ...common.wire.status import ReceiverStatus
 from ..coder import Coder, LinkEstimate, Payload
 from ..scheme import Scheme, StreamSettings
 from .allowance import Allowance
@@ -58,11 +59,12 @@ class Session:
         self._frame_interval_s = frame_interval_s
         self._congestion = self._new_controller(settings.bitrate_bps)
         # A first frame that the channel spares says nothing about the channel.
-        self.arrivals = ArrivalTracker(self._ssrc, int(settings.intact_first_frame), self._congestion)
+        self.arrivals = ArrivalTracker(int(settings.intact_first_frame), self._congestion)
         self.link = LinkMonitor(self.arrivals, frame_interval_s)
         self.recovery = Recovery(self.arrivals, self._may_resend, self._resend)
         self._description_wanted = False
         self._picture_lost = False
+        self._full_intra_request: tuple[int, int] | None = None  # who made the last one, and its number
         self._ignore_picture_loss_until_s = -math.inf
 
     @property
@@ -124,26 +126,25 @@ class Session:
 
     def read_feedback(self, messages: list[Message], now_s: float) -> None:
         """Take in one RTCP packet. What is about another stream than ours is ignored."""
-        reports = [message for message in messages if isinstance(message, ArrivalReport)]
-        if any(map(self.arrivals.is_stale, reports)):
-            return
-        window, nacked, receptions = range(0), set[int](), []
         for message in messages:
-            if isinstance(message, ReceiverStatus) and message.media_ssrc == self._ssrc:
-                window = self._read_status(message, now_s)
-            elif isinstance(message, Nack) and message.media_ssrc == self._ssrc:
+            if isinstance(message, ReceiverStatus) and message.is_about(self._ssrc):
+                if message.blocks and self.arrivals.is_stale(message, now_s):
+                    return
+                self._read_status(message, now_s)
+        for message in messages:
+            if isinstance(message, Nack) and message.media_ssrc == self._ssrc:
                 newest = self.arrivals.newest_sequence(Role.MEDIA)
-                nacked.update([unwrap16(sequence, newest) for sequence in message.missing])
+                self.recovery.read(range(0), {unwrap16(sequence, newest) for sequence in message.missing}, now_s)
             elif isinstance(message, PictureLoss) and message.media_ssrc == self._ssrc:
                 self._picture_lost |= now_s >= self._ignore_picture_loss_until_s
+            elif isinstance(message, FullIntraRequest) and self._ssrc in message.numbers:
+                request = message.ssrc, message.numbers[self._ssrc]
+                self._picture_lost |= request != self._full_intra_request
+                self._full_intra_request = request
             elif isinstance(message, ReceiverReport):
-                receptions += [report for report in message.reports if report.ssrc == self._ssrc]
-        for report in reports:
-            if any(block.ssrc - self._ssrc in tuple(Role) for block in report.blocks):
-                self.arrivals.read(report, now_s)
-        for reception in receptions:
-            self.link.read_reception(reception, self._congestion.has_bottleneck, now_s)
-        self.recovery.read(window, nacked, now_s)
+                for report in message.reports:
+                    if report.ssrc == self._ssrc:
+                        self.link.read_reception(report, now_s)
 
     def answer_feedback(self, now_s: float) -> None:
         self._now_s = now_s
@@ -187,8 +188,11 @@ class Session:
             self.outbox.add_retransmission(media)
         self._allowance.charge(self.outbox.spent_bits)
 
-    def _read_status(self, status: ReceiverStatus, now_s: float) -> range:
+    def _read_status(self, status: ReceiverStatus, now_s: float) -> None:
         self.link.read_status(status, now_s)
         self._description_wanted = status.needs_description
-        start = unwrap16(status.window_start, self.arrivals.newest_sequence(Role.MEDIA))
-        return range(start, start + status.window_packets)
+        if status.blocks:
+            self.arrivals.read(status, now_s)
+            self.link.sample_loss(self._congestion.has_bottleneck, now_s)
+            in_hand = status.in_hand.unwrapped(near=self.arrivals.newest_sequence(Role.MEDIA))
+            self.recovery.read(in_hand.span, in_hand.missing, now_s)

@@ -7,8 +7,9 @@ from fadecast.common.accounting import Accounting
 from fadecast.common.endpoint import Direction
 from fadecast.common.errors import InputError
 from fadecast.common.events import FrameSent, Notice, PacketSent, PlayoutStatus, Purpose
-from fadecast.common.wire.application import ReceiverStatus
 from fadecast.common.wire.rtcp import Nack, PictureLoss, serialize_rtcp
+from fadecast.common.wire.sources import stream_tag
+from fadecast.common.wire.status import ReceiverStatus
 from fadecast.sender.coder import PacketStatus, Repair
 from fadecast.sender.scheme import StreamSettings
 from fadecast.sender.sender import Sender
@@ -113,12 +114,13 @@ def test_without_reports_every_payload_is_given_up_and_the_guesses_stay_safe():
     assert exchange.sender.finished
 
 
-def test_lost_reports_never_make_a_lost_payload_look_received():
+@pytest.mark.parametrize(("burst", "unacknowledged"), [(2, 20), (8, 160)], ids=["0.25 s", "1 s"])
+def test_lost_reports_never_make_a_lost_payload_look_received(burst, unacknowledged):
     coder, generator = LedgerCoder(), random.Random(5)
-    exchange = ledger_exchange(coder, 200, forward=lossy(generator, 0.2), backward=lossy(generator, 0.5, burst=8)).run()
+    exchange = ledger_exchange(coder, 200, forward=lossy(generator, 0.2), backward=lossy(generator, 0.5, burst)).run()
     believed = sum(history[-1] is RECEIVED for history in coder.learned.values())
     assert len(coder.learned) == 800
-    assert exchange.fates.total() - 20 <= believed <= exchange.fates.total()
+    assert exchange.fates.total() - unacknowledged <= believed <= exchange.fates.total()
 
 
 def test_a_flood_of_requests_cannot_push_the_sender_past_its_rate():
@@ -129,7 +131,7 @@ def test_a_flood_of_requests_cannot_push_the_sender_past_its_rate():
     for step in range(1, 50 * seconds):
         recent = exchange.run(until_s=step / 50).sent(MEDIA)[-100:]
         ssrc = recent[0].ssrc
-        status = ReceiverStatus(1, ssrc, 10.0, needs_description=True)
+        status = ReceiverStatus(1, stream_tag(ssrc), playout_buffer_s=10.0, needs_description=True)
         nack = Nack(1, ssrc, [event.sequence for event in recent])
         exchange.inject(serialize_rtcp([status, nack, PictureLoss(1, ssrc)]), Direction.RETURN)
     assert exchange.sent(RESENT)[-1].time_s > seconds - 2

@@ -47,7 +47,7 @@ def radio_exchange():
 
 @pytest.mark.parametrize(
     ("make_exchange", "payload_types", "rtcp_types"),
-    [(x264_exchange, {96, 97, 98}, range(200, 207)), (radio_exchange, {127}, range(200, 206))],
+    [(x264_exchange, {96, 97, 98}, [*range(200, 205), 206]), (radio_exchange, {127}, range(200, 205))],
 )
 def test_tshark_finds_nothing_malformed(tmp_path, make_exchange, payload_types, rtcp_types):
     fields = "_ws.malformed", "_ws.expert.message", "rtp.p_type", "rtcp.pt"

@@ -9,10 +9,12 @@ import pytest
 from fadecast.common.fec.reed_solomon import MAX_EQUATIONS, ErasureSolver, parity_symbols
 from fadecast.common.video.frame import VideoFormat
 from fadecast.common.wire import rtcp
-from fadecast.common.wire.application import PacketReading, ReceiverStatus, StreamDescription, parse_control
+from fadecast.common.wire.application import StreamDescription, parse_control
 from fadecast.common.wire.h264_payload import depacketize, packetize
 from fadecast.common.wire.repair import RepairPayload, from_symbol, to_symbol
 from fadecast.common.wire.rtp import MalformedPacket, RtpPacket, parse_retransmission
+from fadecast.common.wire.sources import Role
+from fadecast.common.wire.status import ArrivalBlock, Measurement, PacketSet, ReceiverStatus
 from support.damage import DAMAGED_INPUTS, damaged
 
 pytestmark = pytest.mark.damage
@@ -51,6 +53,7 @@ def test_h264_payloads():
 
 
 def test_rtcp():
+    packets = PacketSet.without(range(10, 40), [12, 13, 30])
     messages = [
         rtcp.SenderReport(1, 2 << 32, 3, 4, 5),
         rtcp.ReceiverReport(1, [rtcp.ReceptionReport(2, 0.25, -3, 70000, 5, 6, 7)]),
@@ -58,9 +61,9 @@ def test_rtcp():
         rtcp.Goodbye([1, 2]),
         rtcp.Nack(1, 2, [10, 11, 500]),
         rtcp.PictureLoss(1, 2),
-        rtcp.ArrivalReport(5, [rtcp.ArrivalBlock(6, 65535, [0.5, None, 0.0])], 0x10000),
+        rtcp.FullIntraRequest(1, {2: 3}),
         StreamDescription(4, 9, 7, VideoFormat(352, 288, Fraction(30)), "h264", 2, 100, True),
-        ReceiverStatus(5, 4, 0.15, 65530, 12, readings=[PacketReading(1, 8, -1.5)]),
+        ReceiverStatus(5, 4, 9, [ArrivalBlock(Role.MEDIA, packets, [Measurement(3, -1.5)])], packets, 0.15),
     ]
 
     def read(data):

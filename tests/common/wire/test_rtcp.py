@@ -6,13 +6,12 @@ from aiortc import rtp as peer
 
 from fadecast.common.video.frame import VideoFormat
 from fadecast.common.wire import rtcp
-from fadecast.common.wire.application import PacketReading, ReceiverStatus, StreamDescription, parse_control
+from fadecast.common.wire.application import StreamDescription, parse_control
 from fadecast.common.wire.repair import RepairPayload, from_symbol, to_symbol
 from fadecast.common.wire.rtp import MalformedPacket
 
 DESCRIPTION = StreamDescription(0xFCA00004, 9, 7, VideoFormat(352, 288, Fraction(30000, 1001)), "ffmpeg", 2, 100, True)
-STATUS = ReceiverStatus(5, 0xFCA00004, 0.15, 65530, 12, False, True, (PacketReading(1, 8, -1.5),))
-ARRIVALS = rtcp.ArrivalReport(5, (rtcp.ArrivalBlock(6, 65535, (0.5, None, 0.0)), rtcp.ArrivalBlock(7, 3, ())), 0x10000)
+FULL_INTRA = rtcp.FullIntraRequest(1, {2: 7})
 STANDARD = [
     (rtcp.SenderReport(1, 2 << 32, 3, 4, 5), peer.RtcpSrPacket(1, peer.RtcpSenderInfo(2 << 32, 3, 4, 5))),
     (
@@ -45,13 +44,12 @@ def test_a_nack_wraps_within_one_item():
 @pytest.mark.parametrize(
     ("message", "sample"),
     [
-        (ARRIVALS, "8bcd0008 00000005 00000006 ffff0003 8200 0000 8000 0000 00000007 00030000 00010000"),
+        (FULL_INTRA, "84ce0004 00000001 00000000 00000002 07000000"),
         (
             DESCRIPTION,
             "81cc000b fca00004 46435344 00000009 0007 0160 0120 00007530 000003e9 00000002 00000064 01 06"
             "66666d706567 0000",
         ),
-        (STATUS, "81cc0007 00000005 46435253 fca00004 0200 0096 fffa 000c 0001 0100 0008 ffa0"),
     ],
 )
 def test_samples_of_version_1(message, sample):
@@ -68,7 +66,7 @@ def test_sample_of_a_repair_payload():
 def test_unknown_kinds_and_versions_are_passed_over():
     extended_report = bytes.fromhex("80cf0001 00000001")
     future = rtcp.Application(1, b"FCSD", 2, b"")
-    assert parse_control(extended_report + future.serialize() + STATUS.serialize()) == [future, STATUS]
+    assert parse_control(extended_report + future.serialize() + DESCRIPTION.serialize()) == [future, DESCRIPTION]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +77,7 @@ def test_impossible_formats_are_refused(video):
         parse_control(replace(DESCRIPTION, video=VideoFormat(*video[:2], Fraction(video[2]))).serialize())
 
 
-@pytest.mark.parametrize("message", [ARRIVALS, DESCRIPTION, STATUS, *(ours for ours, _ in STANDARD)])
+@pytest.mark.parametrize("message", [FULL_INTRA, DESCRIPTION, *(ours for ours, _ in STANDARD)])
 def test_truncated_messages_are_refused(message):
     data = message.serialize()
     for length in range(1, len(data)):

@@ -1,0 +1,48 @@
+"""Which missing packets have been asked for, and when an answer is overdue."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+from statistics import median_low
+
+ANSWER_SAMPLES = 9
+PATIENCE = 1.1  # times the usual wait for an answer,
+MARGIN_S = 0.006  # and this much more, which is past the sender's own margin for silence
+MAX_REQUESTS = 6  # for one packet; at 40% loss each way, fewer than one in ten outlasts them
+
+
+class Requests:
+    """Times the repeating of requests by how long answers have taken."""
+
+    def __init__(self, first_timeout_s: float = math.inf) -> None:
+        """By default nothing is repeated until the sender has answered once, since many never do."""
+        self._asked_s: dict[int, list[float]] = {}  # the times of the requests, by sequence number
+        self._waits_s: deque[float] = deque(maxlen=ANSWER_SAMPLES)
+        self._timeout_s = first_timeout_s
+
+    def has_new(self, missing: Collection[int]) -> bool:
+        return any(sequence not in self._asked_s for sequence in missing)
+
+    def overdue_s(self, missing: Collection[int]) -> float:
+        """When the first of these packets that has been asked for is to be asked for again."""
+        return min((self._repeat_s(sequence) for sequence in missing if sequence in self._asked_s), default=math.inf)
+
+    def make(self, missing: Collection[int], now_s: float) -> list[int]:
+        """The packets to ask for now, of all that are missing."""
+        self._asked_s = {sequence: self._asked_s.get(sequence, []) for sequence in missing}
+        due = [sequence for sequence in missing if self._repeat_s(sequence) <= now_s]
+        for sequence in due:
+            self._asked_s[sequence].append(now_s)
+        return due
+
+    def note_answer(self, sequence: int, now_s: float) -> None:
+        """As in Karn's algorithm, only a packet that was asked for once tells how long an answer takes."""
+        if len(asked_s := self._asked_s.pop(sequence, ())) == 1:
+            self._waits_s.append(now_s - asked_s[0])
+            self._timeout_s = PATIENCE * median_low(self._waits_s) + MARGIN_S
+
+    def _repeat_s(self, sequence: int) -> float:
+        asked_s = self._asked_s[sequence]
+        if not asked_s:
+            return -math.inf
+        return asked_s[-1] + self._timeout_s if len(asked_s) < MAX_REQUESTS else math.inf
