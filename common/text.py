@@ -1,7 +1,8 @@
-"""Telling how a text file is encoded."""
+"""From a text file's bytes to its text, however an editor saved it."""
 
 import codecs
 
+_SNIFFED_BYTES = 4096
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -11,8 +12,9 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def encoding_of(head: bytes) -> str:
-    """From a file's first bytes: by its byte-order mark, or by the zeros of mostly Latin UTF-16. Otherwise UTF-8."""
+def encoding_of(content: bytes) -> str:
+    """The encoding, by a byte-order mark or by the zeros of mostly Latin UTF-16. Otherwise UTF-8."""
+    head = content[:_SNIFFED_BYTES]
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -20,3 +22,13 @@ def encoding_of(head: bytes) -> str:
         if 0.8 * len(high_bytes) < high_bytes.count(0) and head.count(0) <= len(high_bytes):
             return encoding
     return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    """The text, with plain line ends. What is not Unicode is taken as Windows-1252, the commonest code page."""
+    encoding = encoding_of(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

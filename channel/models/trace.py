@@ -1,3 +1,5 @@
+"""The channel model that replays a file."""
+
 from functools import cached_property
 from typing import Self
 
@@ -13,7 +15,7 @@ from ..traces.trace import Playhead
 
 
 class TracePlayer(TraceOptions, ChannelModel):
-    """Replays a recorded channel: capacity, losses, bit errors or SNR."""
+    """Replays a recorded channel: capacity, delay, losses, bit errors or SNR."""
 
     name = "trace"
 
@@ -36,6 +38,11 @@ class TracePlayer(TraceOptions, ChannelModel):
     def apply(self, packet: Packet, playhead: Playhead) -> None:
         if self._cue(packet.time_s, playhead):
             self.reading.trace.apply(packet, playhead, self)
+
+    def delay_return(self, packet: Packet, playhead: Playhead) -> None:
+        """Adds the other half of a measured round trip to a packet on the way back."""
+        if self._cue(packet.time_s, playhead):
+            self.reading.trace.delay_return(packet, playhead)
 
     def nominal(self) -> Condition:
         return self.reading.trace.nominal(self._origin)

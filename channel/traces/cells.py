@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 from ...common.errors import InputError
+from .units import Unit, parse_unit
 
 SECONDS_PER_DAY = 86_400
 
@@ -21,26 +22,58 @@ _NUMBER = re.compile(r"[-+]?(?:\d[\d.,'\u2019\u202f\u2009]*(?: \d{3}[\d.,]*)*|[.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\b\.?)?", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(?<=[_ T])(\d\d)[.-](\d\d)[.-](\d\d(?:[.,]\d+)?)()$")
+_MINUTES_AND_SECONDS = re.compile(r"(\d{1,3}):([0-5]\d(?:[.,]\d+)?)")
 _ZONE = re.compile(r"\b(?:UTC|GMT|Z|[A-Z]{1,3}[SD]T|[CEW]ET)\b|(?<=\s)[-+]\d\d:?\d\d\b")
+
+_YES_OR_NO = {
+    word: value
+    for value, words in (
+        (1.0, "true t yes y wahr ja vrai oui verdadero sí si vero sim"),
+        (0.0, "false f no n falsch nein faux non falso não"),
+    )
+    for word in words.split()
+}
+_WAS_LOST = re.compile(r"lost|loss|drop(ped)?|erased|missing|fail(ed|ure)?|\*|.*(time[d -]*out|unreachable).*", re.I)
+_ARRIVED = re.compile(r"ok|received|recv|delivered|arrived|success(ful)?|acked|reply", re.I)
+
+
+def yes_or_no(cell: str) -> float | None:
+    """1 or 0 for a truth value, as programs and spreadsheets in several languages write it."""
+    return _YES_OR_NO.get(cell.lower())
+
+
+def loss_word(cell: str) -> float | None:
+    """1 for a word such as `lost` or `timeout`, and 0 for one such as `received` or `ok`."""
+    return 1.0 if _WAS_LOST.fullmatch(cell) else 0.0 if _ARRIVED.fullmatch(cell) else None
+
+
+def split_unit(cell: str) -> tuple[str, Unit] | None:
+    """The number and the unit of a cell such as `12.5 dB`."""
+    number = _NUMBER.match(cell)
+    unit = number and parse_unit(cell[number.end() :].strip())
+    return (number[0], unit) if number and unit else None
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell stands for no reading."""
     return cell.lower() in _MISSING or cell.startswith("#")  # a spreadsheet's #N/A or #DIV/0!
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark and any grouping."""
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_clock_time(cell: str) -> bool:
+    """Whether the cell holds a time of day, or minutes and seconds."""
     try:
-        return not is_number(cell) and parse_clock_time(cell) is not None
+        return not is_number(cell) and parse_minutes(cell) is not None
     except ValueError:
         return False
 
 
 def parse_number(cell: str, decimal_comma: bool) -> float:
-    """NaN for a missing reading. Raises ValueError for anything else that is no number."""
+    """The cell's number, or NaN for a missing reading. Raises ValueError for anything else that is no number."""
     if not decimal_comma:
         try:
             return float(cell)
@@ -54,8 +87,9 @@ def parse_number(cell: str, decimal_comma: bool) -> float:
 
 
 def uses_decimal_comma(cells: Iterable[str], usual: bool | None) -> bool:
-    """`usual` is the habit of files with this delimiter, if there is one. It settles a case like 1,234."""
-    marked = [cell for cell in cells if is_number(cell) and ("," in cell or "." in cell)]
+    """Whether the comma marks decimals. `usual`, the habit of such files if they have one, settles 1,234."""
+    numbers = ((split_unit(cell) or [cell])[0] for cell in cells if "," in cell or "." in cell)
+    marked = list(filter(is_number, numbers))
     for cell in marked:
         if not _EITHER_WAY.fullmatch(cell):
             last_mark = cell[max(cell.rfind(","), cell.rfind("."))]
@@ -66,6 +100,18 @@ def uses_decimal_comma(cells: Iterable[str], usual: bool | None) -> bool:
             f"the comma in {doubtful} could mark decimals or thousands: give decimal=comma or decimal=point"
         )
     return bool(doubtful and usual)
+
+
+def has_two_parts(cell: str) -> bool:
+    """Whether a time is like 12:30 or 00:58.5, which may be minutes and seconds."""
+    return _MINUTES_AND_SECONDS.fullmatch(cell) is not None
+
+
+def parse_minutes(cell: str) -> float:
+    """Seconds, from minutes and seconds, or from the hours, minutes and seconds that follow 59:59."""
+    if parts := _MINUTES_AND_SECONDS.fullmatch(cell):
+        return 60 * int(parts[1]) + float(parts[2].replace(",", "."))
+    return parse_clock_time(cell)
 
 
 def parse_clock_time(cell: str, day_first: bool = False) -> float:

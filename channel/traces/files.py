@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 
 from ...common.errors import InputError
-from ...common.text import encoding_of
+from ...common.text import decode, encoding_of
 
 MAX_FILE_BYTES = 1 << 30
 
@@ -16,7 +16,8 @@ _DECOMPRESSORS = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00":
 _CHUNK_BYTES = 1 << 24
 _SNIFFED_BYTES = 4096
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x00": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
+_COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")  # in a log that was saved from a terminal
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x00": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
 
 
 def read_file(file: Path) -> bytes:
@@ -37,15 +38,12 @@ def read_file(file: Path) -> bytes:
 
 
 def decode_text(content: bytes) -> str | None:
-    """Text with plain line ends, or None for binary data. Only a title could tell legacy code pages apart."""
-    encoding = encoding_of(content[:_SNIFFED_BYTES])
-    head = content[:_SNIFFED_BYTES].decode(encoding, "replace")
+    """Text with plain line ends, or None for binary data."""
+    head = content[:_SNIFFED_BYTES].decode(encoding_of(content), "replace")
+    head = _COLOUR.sub("", head)
     if len(_CONTROL_CHARACTER.findall(head)) > len(head) // 100:
         return None
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = _COLOUR.sub("", decode(content))
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return text

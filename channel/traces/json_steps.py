@@ -1,25 +1,22 @@
 """AlphaRTC's and Sabre's JSON: lists of steps, each with a duration in ms and a capacity in kb/s."""
 
-import json
 import math
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.errors import InputError
-from .bandwidth import CapacityTrace, PathSteps, stepped_trace
+from .bandwidth import stepped_capacity
+from .measurements import Measurements, Series
 from .options import Format, Remarks, TraceOptions
 from .trace import Floats
 
-_STRING_OR_EXTRA = re.compile(
-    r'("(?:[^"\\\n]|\\.)*+")|//[^\n]*|/\*.*?(?:\*/|\Z)|^[ \t]*#[^\n]*|,(?=\s*[\]}])', re.S | re.M
-)
-_JSON_START = re.compile(r"\s*+(?:(?://|#)[^\n]*+\s*+|/\*.*?\*/\s*+)*+(?:\{|\[\s*[{\]/])", re.S)
 _LARGEST = 1e15
 
 
 class Keys(NamedTuple):
+    """What a format calls the parts of a step."""
+
     duration: str
     capacity: str
     round_trip: str
@@ -31,12 +28,16 @@ _KEYS: dict[Format, Keys] = {
 }
 
 
-def is_json(text: str) -> bool:
-    return _JSON_START.match(text) is not None
+def has_steps(document: Any) -> bool:
+    """Whether a JSON document is in one of the two formats."""
+    if isinstance(document, dict):
+        return bool(document.keys() & {"uplink", "downlink", "trace_pattern"})
+    return isinstance(document[0], dict) and any(keys.duration in document[0] for keys in _KEYS.values())
 
 
-def read_json(text: str, options: TraceOptions, remarks: Remarks) -> tuple[Format, CapacityTrace]:
-    steps = _steps(_load(text), options, remarks)
+def read_steps(document: Any, options: TraceOptions, remarks: Remarks) -> tuple[Format, Measurements]:
+    """The trace, and which of the two formats it is in."""
+    steps = _steps(document, options, remarks)
     name: Format = "sabre" if _KEYS["sabre"].duration in steps[0] else "alphartc"
     keys = _KEYS[name]
     durations_s = _column(steps, keys.duration) / 1000
@@ -45,30 +46,18 @@ def read_json(text: str, options: TraceOptions, remarks: Remarks) -> tuple[Forma
         raise InputError("all its steps have zero duration")
     remarks.assume(f"{keys.duration} is in ms and {keys.capacity} in kb/s")
     edges_s = np.concatenate(([0.0], np.cumsum(durations_s)))
-    path = PathSteps(edges_s, _column(steps, "loss", 0.0), _column(steps, keys.round_trip, 0.0) / 2000)
-    if path.loss_rates.max() > 1:
-        raise InputError(f"loss is a probability between 0 and 1, unlike {path.loss_rates.max():g}")
-    if path.delays_s.any():
-        remarks.assume(f"{keys.round_trip} is a round trip: half of it is added to the delay")
+    loss_rates, delays_s = _column(steps, "loss", 0.0), _column(steps, keys.round_trip, 0.0) / 2000
+    if loss_rates.max() > 1:
+        raise InputError(f"loss is a probability between 0 and 1, unlike {loss_rates.max():g}")
     if _column(steps, "jitter", 0.0).any():
         remarks.warn("its jitter is not replayed: chain the model jitter:mean= for that")
-    says_more = path.delays_s.any() or any("loss" in step for step in steps)
-    return name, stepped_trace(edges_s, rates_bps, options, remarks, path if says_more else None)
-
-
-def _load(text: str) -> Any:
-    """Comments and trailing commas are forgiven."""
-
-    def plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {key.strip().lower(): value for key, value in pairs}
-
-    try:
-        try:
-            return json.loads(text, object_pairs_hook=plain_keys)
-        except json.JSONDecodeError:
-            return json.loads(_STRING_OR_EXTRA.sub(lambda match: match[1] or "", text), object_pairs_hook=plain_keys)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON: {error}") from None
+    trace = Measurements(float(edges_s[-1]), stepped_capacity(edges_s, rates_bps * options.scale, remarks))
+    if delays_s.any():
+        remarks.assume(f"{keys.round_trip} is a round trip: half of it is added to the delay")
+        trace.delay_s = Series.of(edges_s, delays_s)
+    if delays_s.any() or any("loss" in step for step in steps):
+        trace.loss = Series.of(edges_s, loss_rates)
+    return name, trace
 
 
 def _steps(document: Any, options: TraceOptions, remarks: Remarks) -> list[dict[str, Any]]:

@@ -1,138 +1,184 @@
-"""Works out which of a table's columns holds what, and so which kind of trace the table is."""
+"""From a table to the trace that it holds: a loss pattern, Mahimahi's times, or any of four quantities over time."""
 
 import math
-import re
 
 import numpy as np
 
 from ...common.errors import InputError
-from .bandwidth import bandwidth_log, mahimahi_trace, unit_in_bps
+from . import headings
+from .bandwidth import mahimahi_trace
+from .cells import loss_word, yes_or_no
+from .columns import Columns, find_column, stated_quantity, time_column, value_columns
+from .measurements import Measurements, Series, edges_of
 from .options import Format, Remarks, TraceOptions
 from .patterns import LossPattern, loss_pattern
-from .snr_log import MEASURABLE_SNR_DB, SnrLog
-from .table import Table
-from .timeline import as_steps, read_timed
+from .quantities import TIMED_OUT, Log
+from .table import Parser, Table
+from .timeline import DEFAULT_STEP_S, Timeline, read_timed, typical_step
 from .trace import Floats, Trace
+from .units import heading_unit
 
-_TIME_NAME = re.compile(r"time|date|elapsed|epoch|^\W*(t|ts|s|ms|secs?|seconds?)(?![a-z])", re.IGNORECASE)
-_NAMES: dict[Format, re.Pattern[str]] = {
-    "snr": re.compile(r"si?nr|cinr|es[/_]?n[0o]", re.IGNORECASE),
-    "bandwidth": re.compile(r"bandwidth|throughput|capacity|goodput|tput|bit.?rate|^rate|(?<![a-z])bw", re.IGNORECASE),
-    "loss": re.compile(r"^(is.?|packet.?)?(lost|loss|drop(ped)?|erased|received|delivered)$", re.IGNORECASE),
-}
-_OTHER_LEVEL = re.compile(r"rsrp|rsrq|rssi", re.IGNORECASE)
-_OTHER_QUANTITY = re.compile(r"rsrp|rsrq|rssi|dbm|rtt|latency|delay|jitter|loss", re.IGNORECASE)
+SPOT_CHECK_STEP_S = 3600.0  # readings this far apart would hold still for the whole of any clip
+LEOREPLAYER_STEP_S = 0.01
+FEWEST_LEOREPLAYER_LINES = 1000  # ten seconds; a shorter list is more likely cut from ping's output
+FEWEST_BARE_DELAYS = 5
+FALLING_SHARE = 0.2  # of a series' changes: delays fall about as often as they rise, and damaged times seldom
+LONGEST_BARE_DELAY_MS = 2000  # as a median; above a geostationary link's
 
 
 def read_log(table: Table, options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
-    if options.format == "mahimahi" or _looks_like_mahimahi(table, options):
-        if len(table.valued_columns) > 1 and not options.column:
-            raise InputError("a Mahimahi trace has one column, but this has several: column= chooses one")
-        times_ms = _readings(table, table.column(options.column) if options.column else table.valued_columns[0])
-        return "mahimahi", mahimahi_trace(times_ms, options, remarks)
-    time_column = _time_column(table, options)
-    column = _value_column(table, time_column, options, remarks)
-    kind = options.format or ("bandwidth" if options.unit else _kind_of(table, column))
-    if kind == "loss":
-        return kind, _loss_column(table, column, options, remarks)
-    if kind == "snr":
-        return kind, _snr_log(table, time_column, column, options, remarks)
-    times_s, (readings,) = read_timed(table, time_column, [column], options, remarks)
-    return kind, bandwidth_log(*as_steps(times_s, readings, remarks), table.names[column], options, remarks)
+    """The table's trace, and its format."""
+    if options.format == "mahimahi" or _is_bare_series(table, options):
+        return _bare_series(table, options, remarks)
+    times = time_column(table, options)
+    columns = value_columns(table, times, options, remarks)
+    if list(columns) == ["loss"] and (pattern := _loss_pattern(table, columns["loss"], options, remarks)):
+        return "loss", pattern
+    return next(iter(columns)), _measurements(table, times, columns, options, remarks)
 
 
-def _looks_like_mahimahi(table: Table, options: TraceOptions) -> bool:
-    if options.format or options.unit or options.step_s or len(table.valued_columns) > 1:
+def _is_bare_series(table: Table, options: TraceOptions) -> bool:
+    """Whether it is one column of numbers, and nothing says what they are."""
+    if options.format or options.unit or len(table.valued_columns) != 1 or table.units:
         return False
-    name = table.names[table.valued_columns[0]]
-    return _named_kind(name) is None and (len(table.sample[-1]) == 1 or not any(table.names[1:]))
+    column = table.valued_columns[0]
+    alone = len(table.sample[-1]) == 1 or not any(table.names[1:] or table.yes_no_columns or table.loss_word_columns)
+    return alone and stated_quantity(table, column) is None and not options.step_s
 
 
-def _named_kind(name: str) -> Format | None:
-    for kind, pattern in _NAMES.items():
-        if pattern.search(name):
-            return kind
-    return "bandwidth" if unit_in_bps(name) else None
-
-
-def _time_column(table: Table, options: TraceOptions) -> int | None:
-    if options.time_column:
-        return table.column(options.time_column)
-    columns = [index for index in table.valued_columns if not options.column or index != table.column(options.column)]
-    if options.step_s:
-        return None
-    if len(table.valued_columns) == 1 or not columns:
-        # A column of times that are hard to read is a fault to report, not a column to ignore.
-        others = (index for index in range(len(table.names)) if index not in table.valued_columns)
-        return next((index for index in others if _TIME_NAME.search(table.names[index])), None)
-    named = [
-        index for index in columns if _TIME_NAME.search(table.names[index]) and not unit_in_bps(table.names[index])
-    ]
-    clocks = [index for index in columns if table.has_clock_times(index)]
-    if clocks or named:
-        return (clocks or named)[0]
-    return columns[0] if len(columns) == 2 or not _named_kind(table.names[columns[0]]) else None
-
-
-def _value_column(table: Table, time_column: int | None, options: TraceOptions, remarks: Remarks) -> int:
-    if options.column:
-        return table.column(options.column)
-    for kind, pattern in _NAMES.items():
-        named = [i for i, name in enumerate(table.names) if i != time_column and _named_kind(name) == kind]
-        # "Sent bytes" mentions a unit, but a column that is called a rate is the better match.
-        named.sort(key=lambda index: not pattern.search(table.names[index]))
-        if named and options.format in (None, kind):
-            if len(table.valued_columns) > 2:
-                others = ", ".join(repr(table.names[index]) for index in named[1:4]) or "another"
-                remarks.assume(f"the readings are in {table.title(named[0])} (column= takes {others})")
-            return named[0]
-    candidates = [index for index in table.valued_columns if index != time_column]
-    if len(candidates) != 1:
-        listing = ", ".join(table.names[index] or str(index + 1) for index in candidates[:12])
-        raise InputError(f"no column is named as a bandwidth or an SNR: give column= (one of {listing or 'none'})")
-    return candidates[0]
-
-
-def _kind_of(table: Table, column: int) -> Format:
+def _bare_series(table: Table, options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
+    """Numbers that only rise are Mahimahi's times. Those that wander are taken for delays."""
+    if len(table.valued_columns) != 1 and not options.column:
+        raise InputError("a Mahimahi trace has one column of numbers: column= chooses one")
+    column = table.column(options.column) if options.column else table.valued_columns[0]
+    values = _readings(table, column)
     name = table.names[column]
-    if kind := _named_kind(name):
-        return kind
-    if _OTHER_QUANTITY.search(name):
-        raise InputError(f"{table.title(column)} is neither a bandwidth nor an SNR: format= says what to take it for")
-    if re.search(r"(?<![a-z])db(?![a-z])", name, re.IGNORECASE):
-        return "snr"
-    cells = {row[column] for row in table.sample if column < len(row)}
-    return "loss" if cells == {"0", "1"} else "bandwidth"
+    if options.format or headings.NOT_REPLAYED.search(name) or not _wanders(values):
+        return "mahimahi", mahimahi_trace(values, options, remarks)
+    if headings.quantity_of(options.file.stem) not in (None, "delay"):
+        raise InputError("it is a bare series of numbers: give format=bandwidth, snr, loss or delay, and step=")
+    like_leoreplayer = len(values) >= FEWEST_LEOREPLAYER_LINES and (values == np.floor(values)).all()
+    step_s = LEOREPLAYER_STEP_S if like_leoreplayer else DEFAULT_STEP_S
+    round_trip = options.round_trip
+    if round_trip is None:
+        round_trip = bool(headings.ROUND_TRIP.search(options.file.stem))
+    remarks.warn(
+        f"nothing says what these numbers are: they are taken as {'round trips' if round_trip else 'one-way delays'} "
+        f"in ms, {step_s:g} s apart (if not, give format=, unit=, step= or round_trip=)"
+    )
+    edges_s = edges_of(np.full(len(values), step_s))
+    trace = Measurements(float(edges_s[-1]))
+    trace.set_delay(Series.of(edges_s, values / 1000), round_trip, options, remarks)
+    return "delay", trace
 
 
-def _readings(table: Table, column: int) -> Floats:
-    (values,) = table.read([column])
+def _wanders(values: Floats) -> bool:
+    falls = np.count_nonzero(values[1:] < values[:-1])
+    if len(values) < FEWEST_BARE_DELAYS or not falls:
+        return False
+    changes = np.count_nonzero(values[1:] != values[:-1])
+    return falls >= FALLING_SHARE * changes and values.min() >= 0 and np.median(values) < LONGEST_BARE_DELAY_MS
+
+
+def _readings(table: Table, column: int, fallback: Parser | None = None) -> Floats:
+    (values,) = table.read([column], None, {column: fallback} if fallback else None)
     values = values[~np.isnan(values)]
     if not len(values):
         raise InputError(f"{table.title(column)} holds no readings")
     return values
 
 
-def _loss_column(table: Table, column: int, options: TraceOptions, remarks: Remarks) -> LossPattern:
-    values = _readings(table, column)
+def _loss_pattern(table: Table, column: int, options: TraceOptions, remarks: Remarks) -> LossPattern | None:
+    """The pattern in a column that says of each packet whether it was lost, or None if it holds rates or counts."""
+    name = table.names[column]
+    is_rate = options.unit or options.step_s or column in table.units or heading_unit(name, "loss")
+    if is_rate or "rate" in name.lower() or find_column(table, headings.PACKETS_SENT) is not None:
+        return None
+    values = _readings(table, column, _flag)
     if not np.isin(values, (0, 1)).all():
-        raise InputError(f"{table.title(column)} holds more than 0 and 1, so it is no loss pattern")
-    remarks.assume(f"each row is one packet, and {table.title(column)} its fate")
-    return loss_pattern(values == 1, options.lost, remarks)
+        return None
+    remarks.assume(f"each row is one packet, and {table.title(column)} says whether it was lost")
+    if column in table.loss_word_columns:
+        return LossPattern(values == 1)
+    return loss_pattern(values == 1, name, options.lost, remarks)
 
 
-def _snr_log(table: Table, time_column: int | None, column: int, options: TraceOptions, remarks: Remarks) -> SnrLog:
-    others = [index for index in table.valued_columns if _OTHER_LEVEL.search(table.names[index]) and index != column]
-    times_s, levels_db = read_timed(table, time_column, [column, *others], options, remarks)
-    snr_db = levels_db[0]
-    placeholders = (snr_db < MEASURABLE_SNR_DB[0]) | (snr_db > MEASURABLE_SNR_DB[1])
-    if others:
-        placeholders |= (levels_db == 0).all(axis=0)
-    if placeholders.any():
-        example = snr_db[placeholders][0]
-        remarks.assume(f"{placeholders.sum()} rows with a level no modem measures (such as {example:g}) are no reading")
-    shift_db = 10 * math.log10(options.scale)
-    remarks.assume(
-        f"the SNR in dB{f', moved by {shift_db:+.3g} dB,' if shift_db else ''} is taken as the Es/N0 of BPSK"
+def _flag(cell: str) -> float:
+    value = yes_or_no(cell)
+    if value is None and (value := loss_word(cell)) is None:
+        raise ValueError(cell)
+    return value
+
+
+def _timeout(cell: str) -> float:
+    if not loss_word(cell):
+        raise ValueError(cell)
+    return TIMED_OUT
+
+
+def _measurements(
+    table: Table, times: int | None, columns: Columns, options: TraceOptions, remarks: Remarks
+) -> Measurements:
+    """The first quantity must be readable. Any other that is not is left out, with a warning."""
+    main = next(iter(columns))
+    wanted = list(dict.fromkeys([*columns.values(), *_supporting_columns(table, columns)]))
+    unreadable: dict[int, str] = {}
+    fallbacks: dict[int, Parser] = {columns[key]: parse for key, parse in _FALLBACKS.items() if key in columns}
+    for column in wanted[1:]:
+        fallbacks[column] = _forgiving(fallbacks.get(column, float), column, unreadable)
+    times_s, values = read_timed(table, times, wanted, options, remarks, fallbacks)
+    for column in unreadable.keys() & columns.values():
+        remarks.warn(f"cells such as {unreadable[column]!r:.40} in {table.title(column)} are taken as no reading")
+    if main in ("delay", "loss"):
+        times_s = _spot_checks_in_turn(table, times_s, options, remarks)
+    log = Log(table, columns, dict(zip(wanted, values, strict=True)), Timeline(times_s, remarks), options, remarks)
+    for quantity in columns:
+        try:
+            log.add(quantity)
+        except InputError as error:
+            if quantity == main or options.column:
+                raise
+            remarks.warn(f"{table.title(columns[quantity])} is left out: {error}")
+    return log.trace
+
+
+_FALLBACKS = {"loss": _flag, "delay": _timeout}
+
+
+def _forgiving(parse: Parser, column: int, unreadable: dict[int, str]) -> Parser:
+    """A parser that gives NaN where `parse` fails, and notes the first such cell."""
+
+    def forgive(cell: str) -> float:
+        try:
+            return parse(cell)
+        except ValueError:
+            unreadable.setdefault(column, cell)
+            return math.nan
+
+    return forgive
+
+
+def _supporting_columns(table: Table, columns: Columns) -> list[int]:
+    """The columns that help to read the others: signal levels, packet counts and sequence numbers."""
+    found = []
+    if "snr" in columns:
+        found += [index for index in table.valued_columns if headings.SIGNAL_LEVEL.search(table.names[index])]
+    if "loss" in columns:
+        found += [find_column(table, headings.PACKETS_SENT), find_column(table, headings.PACKETS_RECEIVED)]
+    if "delay" in columns:
+        found.append(find_column(table, headings.SEQUENCE))
+    return [index for index in found if index is not None]
+
+
+def _spot_checks_in_turn(table: Table, times_s: Floats, options: TraceOptions, remarks: Remarks) -> Floats:
+    """The rows' times, unless they are summaries hours apart, which are replayed one after another."""
+    for column, name in enumerate(table.names):
+        if headings.TARGET.search(name) and (count := len(set(table.sampled(column)))) > 1:
+            remarks.warn(f"its rows are of {count} different paths, by {table.title(column)}, and are replayed as one")
+    if options.step_s or options.time_column or typical_step(np.sort(times_s)) < SPOT_CHECK_STEP_S:
+        return times_s
+    remarks.warn(
+        f"its rows are hours apart, so they are replayed in turn, {DEFAULT_STEP_S:g} s each (or give step= or "
+        "time_column=)"
     )
-    return SnrLog(*as_steps(times_s, np.where(placeholders, math.nan, snr_db + shift_db), remarks))
+    return np.arange(len(times_s)) * DEFAULT_STEP_S

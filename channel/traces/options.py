@@ -12,17 +12,26 @@ from ..model import setting
 from ..network.queueing import QueueSettings
 from ..radio.snr import CSI_DESCRIPTION, PowerRatio
 
-Format = Literal["mahimahi", "bandwidth", "alphartc", "sabre", "loss", "g192", "bits", "snr", "pcap", "record"]
+Quantity = Literal["snr", "bandwidth", "delay", "loss"]  # a table's format is the first of these that it holds
+Program = Literal["ping", "iperf3", "srt", "webrtc", "irtt", "flent", "starlink", "srsue"]
+Format = Literal[Quantity, Program, "mahimahi", "alphartc", "sabre", "g192", "bits", "pcap", "record"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "days"]
 
 _LOWER_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
 class TraceOptions(QueueSettings):
+    """How a file is read and replayed."""
+
     file: Path = setting("The recorded trace.")
     format: Annotated[Format, _LOWER_CASE] | None = setting("By default, recognised from the content.", None)
-    column: str | None = setting("The column of readings, by name or number; or AlphaRTC's link.", None)
-    unit: str | None = setting("The unit of a bandwidth column: Mbps, kbps, bps, B/s, kB/s, MB/s.", None)
+    column: str | None = setting(
+        "The columns of readings, by name or number, joined by +; or uplink or downlink.", None
+    )
+    unit: str | None = setting("The readings' units, joined by +: such as kbps, MB/s, ms, percent or linear.", None)
+    sheet: str | None = setting("A workbook's sheet, by name or number.", None)
+    round_trip: bool | None = setting("Whether a table's delays are round trips.", None)
+    capacity: bool | None = setting("Whether a measured rate is the link's capacity, or just its traffic.", None)
     time_column: str | None = setting("The column of times, by name or number.", None)
     time_unit: Annotated[TimeUnit, _LOWER_CASE] | None = setting("The unit of a column of times.", None)
     step_s: Duration | None = setting(
@@ -31,9 +40,9 @@ class TraceOptions(QueueSettings):
     decimal: Literal["point", "comma"] | None = setting("The decimal mark, where 1,234 could be either.", None)
     lost: int | None = setting("The symbol for a lost packet or a wrong bit, 0 or 1.", None, ge=0, le=1)
     bit_order: Literal["lsb", "msb"] | None = setting("Which bit of a mask's byte comes first.", None)
-    stream: str | None = setting("A capture's RTP stream, by its number in the list or its SSRC (0x...).", None)
+    stream: str | None = setting("One of several streams, by its number in the list or its SSRC (0x...).", None)
     offset: str = setting("Where to start: a time, a count of packets or bits, or `random` (by the seed).", "0")
-    scale: PowerRatio = setting("Multiplies capacity, an SNR (0.1 or -10dB), or a capture's delays.", 1.0, gt=0, le=1e9)
+    scale: PowerRatio = setting("Multiplies capacity, an SNR (0.1 or -10dB), or else delays.", 1.0, gt=0, le=1e9)
     loop: bool = setting("Start again at the end. Otherwise the link is clean from there on.", True)
     csi: bool = setting(CSI_DESCRIPTION, False)
 
@@ -41,6 +50,13 @@ class TraceOptions(QueueSettings):
     @classmethod
     def _either_spelling(cls, values: Any) -> Any:
         return {key.replace("-", "_"): value for key, value in values.items()}
+
+    def direction(self, default: Literal["uplink", "downlink"]) -> str:
+        """Which way of a test in both directions `column=` asks for."""
+        wanted = (self.column or default).lower().replace("load", "link")
+        if wanted not in ("uplink", "downlink"):
+            raise InputError(f"column= is uplink or downlink here, not {self.column!r}")
+        return wanted
 
     def offset_in(self, unit: str) -> float | None:
         """The offset in seconds, packets or bits. None stands for a random one."""
@@ -57,6 +73,8 @@ class TraceOptions(QueueSettings):
 
 @dataclass
 class Remarks:
+    """What a reader tells the user. A guess that changes the result is a warning."""
+
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

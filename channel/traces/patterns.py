@@ -12,19 +12,21 @@ from ...common.errors import InputError
 from ..condition import Condition
 from ..packet import Packet
 from ..radio.damage import BitErrors
+from .headings import loss_symbol
 from .options import Remarks, TraceOptions
 from .trace import Curve, Playhead, Trace, binned_curve
 
-DOUBTFUL_POLARITY = 0.4
 HIGHEST_MASK_DENSITY = 0.2  # compressed data has half its bits set
 
 # ITU-T G.192. Its byte-sized form keeps the low byte of each word.
 _GOOD_FRAME, _ERASED_FRAME = 0x6B21, 0x6B20
 _RIGHT_BIT, _WRONG_BIT = 0x007F, 0x0081
 
-_TITLES = re.compile(r"\A(?:[^\n]*?[^\W\d][^\n]*+\n|[^\w\n]*+\n)*+")
+# The e of 1e+00 makes no word.
+_TITLES = re.compile(r"\A(?:[^\n]*?(?![eE][-+]\d)[^\W\d][^\n]*+\n|[^\w\n]*+\n)*+")
 _LONGEST_TITLE = 8192
 _COMMENT = re.compile(r"(?:#|%|//).*")
+_ZERO_FRACTION = re.compile(r"(?<=(?<!\d)[01])\.0*+(?:[eE][-+]0+)?(?!\d)")  # as numpy.savetxt writes
 _SEPARATORS = b' \t\n,;"[]'
 _MAHIMAHI_OF_ONES = re.compile(r"(?:\s*+1[01]{0,6}+(?![^\n]))+\s*")
 _LONGEST_MAHIMAHI_OF_ONES = 400
@@ -32,6 +34,8 @@ _LONGEST_MAHIMAHI_OF_ONES = 400
 
 @dataclass
 class LossPattern(Trace):
+    """Whether each packet in turn is lost."""
+
     unit = "packets"
 
     lost: NDArray[np.bool_]
@@ -69,6 +73,8 @@ class LossPattern(Trace):
 
 @dataclass
 class BitMask(Trace):
+    """Whether each bit in turn is wrong."""
+
     unit = "bits"
 
     packed: NDArray[np.uint8]  # the lowest bit of each byte comes first
@@ -99,10 +105,15 @@ class BitMask(Trace):
         return Condition.of_bit_errors(self.bit_error_rate)
 
 
+def titles_of(text: str) -> str:
+    """The lines of words with which a text opens."""
+    titles = _TITLES.match(text, 0, _LONGEST_TITLE)
+    return titles[0] if titles else ""
+
+
 def binary_digits(text: str) -> NDArray[np.bool_] | None:
     """The symbols of a text that holds only 0 and 1, apart from titles, comments and separators."""
-    titles = _TITLES.match(text, 0, _LONGEST_TITLE)
-    body = text[titles.end() if titles else 0 :]
+    body = text[len(titles_of(text)) :]
     if _digits(body[:_LONGEST_TITLE]).strip(b"01/"):  # a long file of another kind shows it early
         return None
     digits = _digits(body)
@@ -110,26 +121,28 @@ def binary_digits(text: str) -> NDArray[np.bool_] | None:
 
 
 def _digits(text: str) -> bytes:
-    return _COMMENT.sub("", text).encode().translate(None, _SEPARATORS)
+    text = _COMMENT.sub("", text)
+    return (_ZERO_FRACTION.sub("", text) if "." in text else text).encode().translate(None, _SEPARATORS)
 
 
 def could_be_mahimahi(text: str) -> bool:
-    """A line `1` is the usual way to write 12 Mb/s, and would be no use as a loss pattern."""
+    """Whether a text of 0 and 1 is rather Mahimahi's, in which a line `1` is the usual way to write 12 Mb/s."""
     if len(text) > _LONGEST_MAHIMAHI_OF_ONES:
         return False
     lines = _COMMENT.sub("", text).split()
     return bool(_MAHIMAHI_OF_ONES.fullmatch("\n".join(lines))) and lines == sorted(lines, key=int)
 
 
-def loss_pattern(ones: NDArray[np.bool_], lost: int | None, remarks: Remarks) -> LossPattern:
+def loss_pattern(ones: NDArray[np.bool_], heading: str, lost: int | None, remarks: Remarks) -> LossPattern:
+    """The symbol for a loss is the user's, else the one that the heading gives, else the rarer one."""
+    if lost is None and (lost := loss_symbol(heading)) is not None:
+        remarks.assume(f"{lost} means a lost packet, as the heading says (lost= overrides it)")
     if lost is None:
         share = float(ones.mean())
         if share == 0.5:
             raise InputError("0 and 1 are equally common, so either could mean a loss: give lost=1 or lost=0")
         lost = int(share < 0.5)
-        remarks.assume(f"{lost}, the rarer symbol, means a lost packet (if not, give lost={1 - lost})")
-        if min(share, 1 - share) > DOUBTFUL_POLARITY:
-            remarks.warn("0 and 1 are almost equally common: check which means a loss")
+        remarks.warn(f"{lost}, the rarer symbol, is taken to mean a lost packet (if not, give lost={1 - lost})")
     pattern = LossPattern(ones == lost)
     if pattern.loss_rate in (0, 1):
         remarks.warn(f"it loses {'every' if pattern.loss_rate else 'no'} packet")
@@ -137,6 +150,7 @@ def loss_pattern(ones: NDArray[np.bool_], lost: int | None, remarks: Remarks) ->
 
 
 def bit_mask(content: bytes, options: TraceOptions, remarks: Remarks) -> BitMask:
+    """The mask that these bytes are, unless it has so many errors that they must be something else."""
     packed = np.frombuffer(content, np.uint8)
     if options.bit_order == "msb":
         packed = np.packbits(np.unpackbits(packed), bitorder="little")

@@ -5,23 +5,37 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError, unknown_name
-from .cells import is_clock_time, is_missing, is_number, parse_number, uses_decimal_comma
+from .cells import (
+    is_clock_time,
+    is_missing,
+    is_number,
+    loss_word,
+    parse_number,
+    split_unit,
+    uses_decimal_comma,
+    yes_or_no,
+)
 from .options import Remarks
 from .trace import Floats
+from .units import UNIT_PATTERN, Unit, parse_unit
 
-SAMPLED_ROWS = 400
-BLOCK_CHARACTERS = 1 << 16
+SAMPLED_ROWS = 400  # from which the layout is worked out
+BLOCK_CHARACTERS = 1 << 16  # read at a time, so that one odd cell slows only its own block
 
 _COMMENT_MARKS = ("#", "%", "//")
 _FILLER = ' \t,;|"'
 _ROW = re.compile(r"^.*[^\s,;|\"].*$", re.M)
-_SPACED_CELL = re.compile(r'"[^"]*"|\d{4}[-/.]\d\d[-/.]\d\d \d\d?:\S+|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_SPACED_CELL = re.compile(
+    r'"[^"]*"|\d{4}[-/.]\d\d[-/.]\d\d \d\d?:\S+'
+    rf"|[-+]?[\d.,]++ (?i:{UNIT_PATTERN})(?!\S)"
+    r"|\S+(?:\s+[(\[][^)\]]*[)\]])?"
+)
 _UNIT = re.compile(r"[(\[].*|[mu]?s|sec|dBm?|\w+(/s|ps)|bytes|deg|km/h|[-%]?", re.IGNORECASE)
 _SUMMARY_ROW = re.compile(r"(grand )?total|sum|mean|average|avg|min|max|end\b", re.IGNORECASE)
 
@@ -29,6 +43,8 @@ Parser = Callable[[str], float]
 
 
 class Table:
+    """A table's layout, worked out from its first rows. Its columns are read when they are asked for."""
+
     def __init__(self, text: str, decimal: str | None, remarks: Remarks) -> None:
         self._text, self._remarks = text, remarks
         lines = (line for line in _ROW.finditer(text) if not _is_comment(line[0]))
@@ -36,19 +52,20 @@ class Table:
         # Titles and headers come first, so the second half of the sample shows what the rows are like.
         self._delimiter = _find_delimiter([line[0] for line in head[len(head) // 2 :]])
         rows = [self._split(line[0]) for line in head]
-        valued = _valued_columns(rows[len(rows) // 2 :])
-        width = max(map(len, rows[len(rows) // 2 :]), default=0)
-        first = next((index for index, row in enumerate(rows) if _is_data(row, valued, width)), None)
-        if first is None:
-            raise InputError("it holds no numbers, and is no known kind of trace")
+        typical = rows[len(rows) // 2 :]
+        self.valued_columns = _columns_of(typical, _is_value)
+        self.yes_no_columns = _columns_of(typical, lambda cell: yes_or_no(cell) is not None)
+        self.loss_word_columns = _columns_of(typical, lambda cell: loss_word(cell) is not None)
+        first = self._first_row(rows, typical)
         self._start = head[first].start()
         self._first_line = text.count("\n", 0, self._start) + 1
-        if any(_is_value(cell) for row in rows[:first] for cell in row):
-            remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above are left out")
         self.sample = rows[first:]
-        self.valued_columns = valued
-        self.names = self._header(valued)
+        self.names = self._header()
+        self._report_left_out([(line.start(), row) for line, row in zip(head[:first], rows, strict=False)])
         self._decimal_comma = decimal == "comma" if decimal else self._find_decimal_mark()
+        # As in `1.2,Mbit/s`.
+        self._units_beside = {index - 1 for index in _columns_of(typical, parse_unit)} & set(self.valued_columns)
+        self.units = {column: unit for column in self.valued_columns if (unit := self._unit_in_cells(column))}
 
     def column(self, wanted: str) -> int:
         """The index of a column that a user gave by name, by part of its name, or by its number from 1."""
@@ -65,10 +82,15 @@ class Table:
         return partly[0]
 
     def title(self, column: int) -> str:
+        """What messages call the column."""
         return f"column {self.names[column]!r}" if self.names[column] else f"column {column + 1}"
 
+    def sampled(self, column: int) -> list[str]:
+        """The column's first cells, less the missing ones."""
+        return [row[column] for row in self.sample if column < len(row) and not is_missing(row[column])]
+
     def has_clock_times(self, column: int) -> bool:
-        return any(is_clock_time(row[column]) for row in self.sample[:10] if column < len(row))
+        return any(map(is_clock_time, self.sampled(column)[:10]))
 
     def number(self, cell: str) -> float:
         return parse_number(cell, self._decimal_comma)
@@ -78,16 +100,47 @@ class Table:
         for first_line, block in self._blocks():
             yield from self._rows_in(first_line, block)
 
-    def read(self, columns: Sequence[int], first_parser: Parser | None = None) -> Floats:
-        """One array for each of these columns, with NaN for a missing reading. The first may have its own parser."""
-        parsers = [first_parser or self.number] + [self.number] * (len(columns) - 1)
+    def read(
+        self, columns: Sequence[int], first_parser: Parser | None = None, fallbacks: Mapping[int, Parser] | None = None
+    ) -> Floats:
+        """One array for each of these columns, in the unit of its cells, with NaN for a missing reading.
+
+        The first may have its own parser. A column's fallback is given the cells that hold no number.
+        """
+        parsers = [self._parser(column, (fallbacks or {}).get(column)) for column in columns]
+        parsers[0] = first_parser or parsers[0]
+        plain = not self.units.keys() & columns
         parts = []
         for first_line, block in self._blocks():
-            tidy = self._read_tidy(block, columns, first_parser)
+            tidy = self._read_tidy(block, columns, first_parser) if plain else None
             parts.append(self._read_cells(first_line, block, columns, parsers) if tidy is None else tidy)
         values = np.concatenate(parts).T
         values[np.isinf(values)] = math.nan
         return values
+
+    def _parser(self, column: int, fallback: Parser | None) -> Parser:
+        unit = self.units.get(column)
+
+        def parse(cell: str) -> float:
+            try:
+                return self.number(cell)
+            except ValueError:
+                if unit and (split := split_unit(cell)) and split[1].quantity == unit.quantity:
+                    return self.number(split[0]) * (split[1].factor / unit.factor)
+                if fallback:
+                    return fallback(cell)
+                raise
+
+        return parse
+
+    def _cell(self, row: list[str], column: int) -> str:
+        cell = row[column] if column < len(row) else ""
+        beside = column in self._units_beside and column + 1 < len(row) and is_number(cell)
+        return f"{cell} {row[column + 1]}".strip() if beside else cell
+
+    def _unit_in_cells(self, column: int) -> Unit | None:
+        splits = (split_unit(self._cell(row, column)) for row in self.sample)
+        return next((split[1] for split in splits if split), None)
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
         start, line = self._start, self._first_line
@@ -104,8 +157,8 @@ class Table:
             if "." in block or self._delimiter == ",":
                 return None
             block = block.replace(",", ".")
-        if first_parser and not self._delimiter:
-            return None  # a date may hold spaces
+        if not self._delimiter and (first_parser or self.units):
+            return None  # a date or a cell with a unit may hold spaces
         layout: dict[str, Any] = {"delimiter": self._delimiter, "usecols": columns, "quotechar": '"'}
         if first_parser:
             layout["converters"] = {columns[0]: first_parser}
@@ -120,7 +173,7 @@ class Table:
         for line, cells in self._rows_in(first_line, block):
             row = []
             for column, parse in zip(columns, parsers, strict=True):
-                cell = cells[column] if column < len(cells) else ""
+                cell = self._cell(cells, column)
                 try:
                     row.append(parse(cell))
                 except ValueError:
@@ -156,20 +209,55 @@ class Table:
             cells = None
         return [cell.strip() for cell in cells or line.split(self._delimiter)]
 
-    def _header(self, valued: list[int]) -> list[str]:
-        """The nearest line above the readings that names them all, even if it is a comment. Units may follow it."""
-        width = max(map(len, self.sample))
-        names = [""] * width
+    def _first_row(self, rows: list[list[str]], typical: list[list[str]]) -> int:
+        """The index of the first row of readings. A title may hold a year or a count, but not in the rows' shape."""
+        columns, holds = self.valued_columns, _is_value
+        if not columns and self.yes_no_columns:
+            columns, holds = self.yes_no_columns, lambda cell: yes_or_no(cell) is not None
+        elif not columns:
+            columns, holds = self.loss_word_columns, lambda cell: loss_word(cell) is not None
+        widths = set(map(len, typical))
+        width = max(widths, default=0)
+        for index, row in enumerate(rows):
+            cells = [row[column] for column in columns if column < len(row) and not is_missing(row[column])]
+            values = sum(map(holds, cells))
+            fits = all(map(is_missing, row[width:])) or (self._delimiter and 1 < values == len(cells))
+            if fits and min(len(columns), 2, *widths) <= len(row) and 2 * values > len(cells):
+                return index
+        raise InputError("it holds no numbers, and is no known kind of trace")
+
+    def _report_left_out(self, above: list[tuple[int, list[str]]]) -> None:
+        """Tells of numbers above the first row, which may be a title's, or a damaged reading's."""
+        for start, row in above:
+            if len(row) > 1 and any(_is_value(row[column]) for column in self.valued_columns if column < len(row)):
+                line = self._text.count("\n", 0, start) + 1
+                self._remarks.warn(f"line {line} cannot be read as a row, and is left out: {' '.join(row)!r:.60}")
+                return
+        if any(_is_value(cell) for _, row in above for cell in row):
+            self._remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above are left out")
+
+    def _header(self) -> list[str]:
+        """The nearest line above the readings that names them all, even if it is a comment. Units may follow it.
+
+        Failing that, a line with more or fewer cells than the rows will do, as ragged tables have.
+        """
+        filled = self.valued_columns or self.yes_no_columns or self.loss_word_columns
+        shortest, width = min(map(len, self.sample)), max(map(len, self.sample))
+        names, ragged = [""] * width, None
         for line in reversed(_ROW.findall(self._text, 0, self._start)):
             cells = self._split(line.lstrip("#%/ "))
-            if not valued[-1] < len(cells) <= width + 1 or sum(map(bool, cells)) < min(len(valued), 2):
+            if sum(map(bool, cells)) < min(len(filled), 2):
                 continue
-            if any(_is_value(cells[column]) for column in valued):
+            if any(_is_value(cells[column]) for column in filled if column < len(cells)):
                 continue  # a spoilt first reading, which must not hide the header above it
+            if not filled[-1] < len(cells) <= width + 1:
+                if self._delimiter and not ragged and not _is_comment(line) and len(cells) >= max(shortest, 2):
+                    ragged = cells + [""] * (width - len(cells))
+                continue
             names = [f"{cell} {unit}".strip(" -") for cell, unit in itertools.zip_longest(cells, names, fillvalue="")]
             if not all(map(_UNIT.fullmatch, cells)):
                 break
-        return names
+        return names if any(names) else ragged or names
 
     def _find_decimal_mark(self) -> bool:
         cells = (row[column] for row in self.sample for column in self.valued_columns if column < len(row))
@@ -203,18 +291,14 @@ def _find_delimiter(lines: list[str]) -> str | None:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_clock_time(cell)
+    return is_number(cell) or split_unit(cell) is not None or is_clock_time(cell)
 
 
-def _valued_columns(rows: list[list[str]]) -> list[int]:
-    """The columns that hold more numbers or times than words."""
+def _columns_of(rows: list[list[str]], holds: Callable[[str], object]) -> list[int]:
+    """The columns in which more cells are of this kind than of any other. Words for a loss are no vote against."""
     columns = itertools.zip_longest(*(row[:SAMPLED_ROWS] for row in rows), fillvalue="")
-    votes = (sum(1 if _is_value(cell) else -1 for cell in cells if not is_missing(cell)) for cells in columns)
+    votes = (
+        sum(1 if holds(cell) else 0 if loss_word(cell) else -1 for cell in cells if not is_missing(cell))
+        for cells in columns
+    )
     return [index for index, vote in enumerate(votes) if vote > 0]
-
-
-def _is_data(row: list[str], valued: list[int], width: int) -> bool:
-    """A title may hold a year or a count, but not in the shape of the rows."""
-    cells = [row[column] for column in valued if column < len(row) and not is_missing(row[column])]
-    fits = min(len(valued), 2) <= len(row) and all(map(is_missing, row[width:]))
-    return fits and 2 * sum(map(_is_value, cells)) > len(cells)

@@ -18,9 +18,11 @@ CURVE_POINTS = 600
 
 _PHRASES = {
     "duration_s": "{:,.6g} s",
+    "replayed_s": "{:,.6g} s without its pauses",
     "packets": "{:,} packets",
     "bits": "{:,} bits",
     "mean_kbps": "mean {:,.6g} kb/s",
+    "overflow_rate": "{:.2%} overflowed",
     "loss_rate": "{:.2%} lost",
     "mean_burst": "{:.2f} in a row on average",
     "bit_error_rate": "bit error rate {:.3g}",
@@ -28,6 +30,7 @@ _PHRASES = {
     "min_snr_db": "lowest {:.1f} dB",
     "max_snr_db": "highest {:.1f} dB",
     "mean_delay_ms": "mean delay {:.1f} ms",
+    "mean_rtt_ms": "mean round trip {:.4g} ms",
     "reordered": "{:,} reordered",
 }
 
@@ -48,33 +51,46 @@ class Playhead:
     random_share: float  # of the trace's length, at which `offset=random` starts
     origin: float = 0.0  # where the run began, in the trace's unit
     consumed: int = 0  # packets or bits
-    latest_s: float = 0.0
+    latest_s: float = 0.0  # the last departure, which no later packet may overtake
+    latest_return_s: float = 0.0
     queue: Queue = field(default_factory=Queue)
 
 
 class Trace(ABC):
+    """A recorded channel. It never changes: what a run must remember is in its Playhead."""
+
     unit: ClassVar[str]  # what moves it on: seconds, packets or bits
     options: ClassVar[tuple[str, ...]] = ()  # which of scale, csi, queue and overhead mean something to it
 
     @property
     @abstractmethod
-    def length(self) -> float: ...
+    def length(self) -> float:
+        """How long it plays before it repeats, in its unit."""
 
     @abstractmethod
     def figures(self) -> dict[str, float]:
         """Those of duration_s, mean_kbps, loss_rate, bit_error_rate and mean_snr_db that apply, and a few more."""
 
     @abstractmethod
-    def curves(self) -> list[Curve]: ...
+    def curves(self) -> list[Curve]:
+        """What a plot of it shows."""
 
     @abstractmethod
-    def apply(self, packet: Packet, playhead: Playhead, options: TraceOptions) -> None: ...
+    def apply(self, packet: Packet, playhead: Playhead, options: TraceOptions) -> None:
+        """Does to the packet what the recorded channel did at this place."""
 
     @abstractmethod
     def nominal(self, origin: float | None) -> Condition:
-        """For a run that starts at `origin`, or anywhere."""
+        """The link as its designer would know it, for a run that starts at `origin`, or anywhere."""
+
+    def delay_return(self, packet: Packet, playhead: Playhead) -> None:  # noqa: B027
+        """Delays a packet on the way back, if this is a trace of round trips."""
+
+    def usable_options(self) -> tuple[str, ...]:
+        return self.options
 
     def condition(self, time_s: float, playhead: Playhead) -> Condition:
+        """The link's true state at one moment."""
         return self.nominal(playhead.origin)
 
     def describe(self) -> str:
@@ -92,6 +108,7 @@ def step_at(edges_s: Floats, time_s: float) -> int:
 
 
 def time_average(edges_s: Floats, values: Floats) -> float:
+    """The mean of values that each hold from one edge to the next."""
     return float(np.average(values, weights=np.diff(edges_s)))
 
 

@@ -1,0 +1,1 @@
+"""The logs of programs that measure links, one file for each."""

@@ -1,0 +1,253 @@
+"""The output of iperf3, as text or JSON, from either end. iperf 2's text is read too."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....common.errors import InputError
+from ..bandwidth import set_rate
+from ..measurements import Measurements, counted_loss, edges_of
+from ..options import Remarks, TraceOptions
+
+OVERFLOWING_LOSS = 0.25  # more than a working link loses at random: a third more was offered than it carries
+DOUBTFUL_LOSS = 0.05  # from here on, it could be either
+STEADY_SPREAD = 0.05  # a paced sender's rate stays this near its mean; one that the link holds back does not
+REACHED_TARGET = 0.95
+
+_NUMBER = r"\d{1,12}(?:[.,]\d{1,9})?"
+_INTERVAL = re.compile(
+    rf"\[ *(?P<stream>\d+|SUM)\](?:\[(?P<role>[TR]X-[CS])\])?\s+(?P<start>{_NUMBER}) ?- *(?P<end>{_NUMBER})\s+sec\s+"
+    rf"(?P<amount>{_NUMBER})\s+(?P<amount_prefix>[KMGT]?)Bytes\s+"
+    rf"(?P<rate>{_NUMBER})\s+(?P<rate_prefix>[KMGT]?)(?P<unit>bits|Bytes)/sec(?P<rest>.*)"
+)
+_LOST_OF_TOTAL = re.compile(r"ms\s+(-?\d{1,12})/ *(\d{1,12})")
+_NEW_TEST = re.compile(r"Connecting to host|Accepted connection|Client connecting|Server listening")
+_POWERS = {"": 0, "K": 1, "M": 2, "G": 3, "T": 4}
+
+
+class Interval(NamedTuple):
+    """What one stream, or all together, carried in some time. Only a UDP receiver counts lost datagrams."""
+
+    start_s: float
+    end_s: float
+    rate_bps: float
+    lost: float = 0.0
+    total: float = 0.0
+
+
+@dataclass
+class Test:
+    """One direction of one test, as one end saw it."""
+
+    direction: str = "uplink"  # from the client
+    is_udp: bool = False
+    target_bps: float = 0.0
+    streams: defaultdict[str, list[Interval]] = field(default_factory=lambda: defaultdict(list))
+    received: dict[str, Interval] = field(default_factory=dict)  # the receiver's closing lines, by stream
+
+    def intervals(self) -> list[Interval]:
+        """Of all its streams together. A test without any has only its closing lines."""
+        streams = {name: found for name, found in self.streams.items() if found}
+        streams = streams or {name: [line] for name, line in self.received.items()}
+        return streams.get("SUM") or [_sum(parallel) for parallel in zip(*streams.values(), strict=False)]
+
+    def closing_line(self) -> Interval | None:
+        return self.received.get("SUM") or (_sum(tuple(self.received.values())) if self.received else None)
+
+    def counts_loss(self) -> bool:
+        return any(interval.total for found in self.streams.values() for interval in found)
+
+
+def _sum(parallel: tuple[Interval, ...]) -> Interval:
+    return Interval(*parallel[0][:2], *np.sum(parallel, axis=0)[2:])
+
+
+def is_iperf_text(head: str) -> bool:
+    return _INTERVAL.search(head) is not None or re.search(r"^iperf3: |Connecting to host", head, re.M) is not None
+
+
+def is_iperf_json(document: dict[str, Any]) -> bool:
+    return {"start", "intervals"} <= document.keys() or {"event", "data"} <= document.keys()
+
+
+def read_iperf_text(text: str, options: TraceOptions, remarks: Remarks) -> Measurements:
+    """The intervals of all its tests. With --get-server-output, a test stands twice, and is read once."""
+    tests: list[Test] = []
+    for part in re.split(r"(?=Connecting to host)", text):
+        own, _, echoed = part.partition("Server output:")
+        tests += _best_view(_text_tests(own), _text_tests(echoed))
+    error = re.search(r"iperf3: (error.*)", text)
+    return _measurements(tests, error[1] if error else "", options, remarks)
+
+
+def read_iperf_json(documents: list[Any], options: TraceOptions, remarks: Remarks) -> Measurements:
+    """The same from -J, with any number of tests appended, or from --json-stream."""
+    tests, error = [], ""
+    for report in _reports(documents):
+        echoed = report.get("server_output_json")
+        theirs = _json_tests(echoed) if echoed else _text_tests(report.get("server_output_text", ""))
+        tests += _best_view(_json_tests(report), theirs)
+        error = str(report.get("error", error))
+    return _measurements(tests, error, options, remarks)
+
+
+def _best_view(own: list[Test], echoed: list[Test]) -> list[Test]:
+    """The client's tests, but the server's where only it saw when datagrams were lost."""
+    counted = [test for test in echoed if test.counts_loss()]
+    for test in own:
+        if counted and test.direction == "uplink" and not test.counts_loss():
+            test.streams = counted[0].streams
+    return own
+
+
+def _text_tests(text: str) -> list[Test]:
+    tests: list[Test] = []
+    current: dict[str, Test] = {}
+    is_server = reverse = sends = is_udp = False
+    for line in text.split("\n"):
+        match = _INTERVAL.search(line)
+        if not match:
+            if opening := _NEW_TEST.search(line):
+                current, is_server, reverse = {}, opening[0].startswith(("Accepted", "Server")), False
+            elif "Interval" in line and not current:
+                sends, is_udp = bool(re.search(r"Retr|Bitrate +Total", line)), "Datagrams" in line
+            reverse |= "Reverse mode" in line
+            continue
+        if "omitted" in match["rest"]:
+            continue
+        downlink = match["role"] in ("RX-C", "TX-S") if match["role"] else reverse or (is_server and sends)
+        direction, interval = "downlink" if downlink else "uplink", _text_interval(match)
+        test = current.get(direction)
+        earlier = test.streams[match["stream"]] if test else []
+        starts_again = bool(earlier) and interval.start_s <= earlier[0].start_s and earlier[-1].end_s > interval.start_s
+        # Older versions do not mark a closing line, but it spans all the intervals.
+        closes = bool(re.search("sender|receiver", match["rest"])) or (
+            starts_again and interval.end_s > (earlier[-1].start_s + earlier[-1].end_s) / 2
+        )
+        if not test or (starts_again and not closes):
+            test = current[direction] = Test(direction, is_udp)
+            tests.append(test)
+        test.is_udp |= bool(_LOST_OF_TOTAL.search(match["rest"]))
+        if not closes:
+            test.streams[match["stream"]].append(interval)
+        elif "sender" not in match["rest"]:
+            test.received[match["stream"]] = interval
+    return tests
+
+
+def _text_interval(match: re.Match[str]) -> Interval:
+    start_s, end_s, amount, rate = (float(match[key].replace(",", ".")) for key in ("start", "end", "amount", "rate"))
+    power = _POWERS[match["rate_prefix"]]
+    rate_bps = rate * 1000**power if match["unit"] == "bits" else 8 * rate * 1024**power
+    if rate < 1 and end_s > start_s:  # too few digits, as after --format g
+        rate_bps = 8 * amount * 1024 ** _POWERS[match["amount_prefix"]] / (end_s - start_s)
+    counts = _LOST_OF_TOTAL.search(match["rest"])
+    return Interval(start_s, end_s, rate_bps, *map(float, counts.groups() if counts else ()))
+
+
+def _reports(documents: list[Any]) -> Iterator[dict[str, Any]]:
+    """The documents, with the events of --json-stream gathered into the form that -J has."""
+    report: dict[str, Any] = {"intervals": []}
+    for document in documents:
+        if "event" not in document:
+            yield document
+        elif document["event"] == "interval":
+            report["intervals"].append(document["data"])
+        elif document["event"] == "start":
+            yield report
+            report = {"start": document["data"], "intervals": []}
+        else:
+            report[document["event"]] = document["data"]
+    yield report
+
+
+def _json_tests(report: dict[str, Any]) -> list[Test]:
+    start, end = report.get("start", {}), report.get("end", {})
+    settings = start.get("test_start", {})
+    target_bps = float(settings.get("target_bitrate", start.get("target_bitrate", 0))) * settings.get("num_streams", 1)
+    tests = []
+    for suffix, downlink in (("", settings.get("reverse")), ("_bidir_reverse", True)):
+        test = Test("downlink" if downlink else "uplink", settings.get("protocol") == "UDP", target_bps)
+        sums = [interval[f"sum{suffix}"] for interval in report["intervals"] if f"sum{suffix}" in interval]
+        test.streams["SUM"] = [_json_interval(found) for found in sums if not found.get("omitted")]
+        if closing := end.get(f"sum_received{suffix}") or end.get(f"sum{suffix}"):
+            test.received["SUM"] = _json_interval(closing)
+        tests.append(test)
+    return tests
+
+
+def _json_interval(found: dict[str, Any]) -> Interval:
+    counts = (float(found["lost_packets"]), float(found["packets"])) if "lost_packets" in found else ()
+    return Interval(float(found["start"]), float(found["end"]), float(found["bits_per_second"]), *counts)
+
+
+def _measurements(tests: list[Test], error: str, options: TraceOptions, remarks: Remarks) -> Measurements:
+    tests = _of_one_direction([test for test in tests if test.intervals()], error, options, remarks)
+    if len(tests) > 1:
+        remarks.assume(f"its {len(tests)} tests are replayed one after another")
+    parts = [_as_received(test, remarks) for test in tests]
+    starts_s, ends_s, rates_bps, lost, total = np.concatenate(parts).T
+    edges_s = edges_of(ends_s - starts_s)
+    trace = Measurements(float(edges_s[-1]))
+    loss = counted_loss(edges_s, lost, total) if total.any() else None
+    offered_bps = rates_bps / (1 - np.clip(lost / np.maximum(total, 1), 0, 0.999))
+    mean_offered_bps = np.average(offered_bps, weights=np.diff(edges_s))
+    if all(test.target_bps for test in tests):
+        paced = mean_offered_bps >= REACHED_TARGET * np.mean([test.target_bps for test in tests])
+    else:
+        spread = np.median(np.abs(offered_bps / mean_offered_bps - 1))
+        paced = all(test.is_udp for test in tests) and spread < STEADY_SPREAD
+    if not loss:  # then the rate is all that there is to replay
+        if paced:
+            remarks.warn("the sender kept to the rate that it was given, so the link may carry more")
+        set_rate(trace, edges_s, rates_bps, True, options.model_copy(update={"capacity": True}), remarks)
+        return trace
+    overflowing = loss.mean > OVERFLOWING_LOSS
+    set_rate(trace, edges_s, rates_bps, bool(overflowing or not paced), options, remarks)
+    if trace.capacity and (overflowing or (paced and loss.mean > DOUBTFUL_LOSS)):
+        trace.overflow_rate = loss.mean
+        remarks.warn(
+            f"its {loss.mean:.0%} loss is taken as overflow, which the bottleneck reproduces when as much is sent "
+            "(capacity=false replays the loss instead)"
+        )
+        return trace
+    trace.loss = loss
+    if loss.mean > DOUBTFUL_LOSS and options.capacity is None and not trace.capacity:
+        remarks.warn(
+            f"its {loss.mean:.0%} loss is replayed as loss (if the test overfilled the link, give capacity=true)"
+        )
+    return trace
+
+
+def _of_one_direction(tests: list[Test], error: str, options: TraceOptions, remarks: Remarks) -> list[Test]:
+    if not tests:
+        raise InputError(f"it is iperf3's output, but holds no intervals{f': {error:.100}' if error else ''}")
+    directions = {test.direction for test in tests}
+    wanted = options.direction("uplink" if "uplink" in directions else "downlink")
+    if wanted not in directions:
+        raise InputError(f"it holds no test of the {wanted}")
+    if len(directions) > 1 and not options.column:
+        remarks.warn("it tests both ways: the uplink, from the client, is used (column=downlink takes the other)")
+    return [test for test in tests if test.direction == wanted]
+
+
+def _as_received(test: Test, remarks: Remarks) -> np.ndarray:
+    """A row for each interval. A UDP sender knows of losses only from the closing line, so they are spread evenly."""
+    rows = np.array(test.intervals(), np.float64)
+    # After --omit, the first interval may be given the end of the omitted time as its start.
+    rows[0, 0] = 0 if rows[0, 0] >= rows[0, 1] else rows[0, 0]
+    closing = test.closing_line()
+    if test.is_udp and not rows[:, 4].any() and closing and closing.total > 0:
+        share = min(max(closing.lost / closing.total, 0), 1)
+        rows[:, 2] *= 1 - share
+        rows[:, 4] = closing.total * (rows[:, 1] - rows[:, 0]) / (rows[:, 1] - rows[:, 0]).sum()
+        rows[:, 3] = share * rows[:, 4]
+        if share:
+            remarks.assume(
+                "the sender's log gives only the total loss, which is spread evenly; the receiver's has more"
+            )
+    return rows
