@@ -3,13 +3,20 @@
 import zlib
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from .condition import Condition, in_series
 from .model import ChannelModel
 from .packet import Packet
+
+
+@runtime_checkable
+class RoundTripModel(Protocol):
+    """A model that also delays the way back, as a log of round trips does."""
+
+    def delay_return(self, packet: Packet, state: Any, /) -> None: ...
 
 
 class Chain:
@@ -19,6 +26,7 @@ class Chain:
         self._seed = seed
         self._states: dict[tuple[type[ChannelModel], int], Any] = {}
         self._stages: list[tuple[ChannelModel, Any]] = []
+        self._round_trips: list[tuple[RoundTripModel, Any]] = []
 
     def __contains__(self, model: ChannelModel) -> bool:
         return any(model == present for present, _ in self._stages)
@@ -39,12 +47,19 @@ class Chain:
                 self._states[kind, rank] = model.start(rng)
             stages.append((model, self._states[kind, rank]))
         self._stages = stages
+        self._round_trips = [(model, state) for model, state in stages if isinstance(model, RoundTripModel)]
 
     def carry(self, packet: Packet) -> None:
         for model, state in self._stages:
             if packet.dropped is not None:
                 return
             model.apply(packet, state)
+
+    def delay_return(self, packet: Packet, way_back: "Chain") -> None:
+        """Adds the other half of measured round trips, unless the way back replays a trace of its own."""
+        if not way_back._round_trips:
+            for model, state in self._round_trips:
+                model.delay_return(packet, state)
 
     def nominal(self) -> Condition:
         return in_series(model.nominal() for model, _ in self._stages)

@@ -97,6 +97,7 @@ class Channel:
             self._exemptions.mark(packet, label)
             self._forward.carry(packet)
         else:
+            self._forward.delay_return(packet, self._back)
             self._back.carry(packet)
 
         added_us, out_s = 0, None

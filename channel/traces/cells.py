@@ -19,6 +19,7 @@ _GROUPED = {
     True: re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '\u2019\u202f\u2009]\d{3})+(?:,\d*)?"),
 }
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,'\u2019\u202f\u2009]*(?: \d{3}[\d.,]*)*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_IPV4_ADDRESS = re.compile(r"[12]\d\d(?:\.[012]\d\d){3}")  # one that looks like a grouped number
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\b\.?)?", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(?<=[_ T])(\d\d)[.-](\d\d)[.-](\d\d(?:[.,]\d+)?)()$")
@@ -60,8 +61,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number, with either decimal mark and any grouping."""
-    return _NUMBER.fullmatch(cell) is not None
+    """Whether the cell is a number, with either decimal mark and any grouping, and no address or date."""
+    if not _NUMBER.fullmatch(cell):
+        return False
+    if cell.count(".") < 2:
+        return True
+    return bool(_GROUPED[True].fullmatch(cell)) and not _IPV4_ADDRESS.fullmatch(cell)
 
 
 def is_clock_time(cell: str) -> bool:

@@ -79,10 +79,12 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
     def assume(self, text: str) -> None:
-        self.assumptions.append(text)
+        if text not in self.assumptions:
+            self.assumptions.append(text)
 
     def warn(self, text: str) -> None:
-        self.warnings.append(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def lines(self) -> list[str]:
         return [f"assumed: {text}" for text in self.assumptions] + [f"warning: {text}" for text in self.warnings]

@@ -1,6 +1,7 @@
 """Reads a trace of any format, which it recognises from the content."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -29,12 +30,12 @@ RECOGNISED_CHARACTERS = 1 << 15  # a program's log shows what it is this early
 MAX_LOG_CHARACTERS = 256 << 20  # of a program's log, which is read line by line
 
 # Each program's format, how its text or its first JSON document is recognised, and its reader.
-_TEXT_LOGS = (
+_TEXT_LOGS: tuple[tuple[Format, Callable[[str], bool], Callable[..., Trace]], ...] = (
     ("iperf3", iperf3.is_iperf_text, iperf3.read_iperf_text),
     ("ping", ping.is_ping, ping.read_ping),
     ("srsue", srsue.is_srsue, srsue.read_srsue),
 )
-_JSON_LOGS = (
+_JSON_LOGS: tuple[tuple[Format, Callable[[Any], bool], Callable[..., Trace]], ...] = (
     ("iperf3", iperf3.is_iperf_json, iperf3.read_iperf_json),
     ("webrtc", webrtc.is_webrtc, webrtc.read_webrtc),
     ("irtt", irtt.is_irtt, irtt.read_irtt),

@@ -1,6 +1,7 @@
 """Scenario files."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import tomli_w
 
 from ...channel.specs import resolve_spec, spec_file
 from ...common.errors import InputError
-from ...common.text import encoding_of
+from ...common.text import decode
 from ...common.video.names import is_path
 from .model import Scenario, plain_keys
 from .scheme_files import scheme_files, with_files_moved
@@ -19,10 +20,19 @@ MAX_FILE_BYTES = 1 << 20
 
 _NOT_SAVED = {"out", "overwrite"}  # a rerun must not replace the results that it came from
 _NEED_UNITS = ("delay", "buffer")
+# Outside strings and comments, typographic spaces, quotes and dashes can only mean the plain ones.
+_PLAIN = str.maketrans(
+    "\xa0\u2002\u2003\u2009\u202f\u3000\u201c\u201d\u201e\u2018\u2019\u201a\u2212\u2013",
+    "      \"\"\"'''--",
+    "\u200b\ufeff",
+)
+_LITERAL_OR_LOOKALIKE = re.compile(
+    r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\n]*)|[^\x00-\x7f]""", re.S
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file in any Unicode encoding, with any line ends."""
+    """A TOML file in any Unicode encoding or Windows-1252, with any line ends, and as pasted from a page."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -31,11 +41,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     hint = "" if path.suffix.lower() == ".toml" else " (a video is given with --input)"
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: too large for a file of settings{hint}")
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeError:
-        raise InputError(f"{path}: not text in UTF-8 or UTF-16{hint or '; save it as one of those'}") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = decode(data).rstrip("\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: not text{hint}")
+    text = _LITERAL_OR_LOOKALIKE.sub(lambda match: match[1] or match[0].translate(_PLAIN), text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

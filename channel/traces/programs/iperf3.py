@@ -17,6 +17,7 @@ OVERFLOWING_LOSS = 0.25  # more than a working link loses at random: a third mor
 DOUBTFUL_LOSS = 0.05  # from here on, it could be either
 STEADY_SPREAD = 0.05  # a paced sender's rate stays this near its mean; one that the link holds back does not
 REACHED_TARGET = 0.95
+BUFFERED_FACTOR = 1.1  # of a sender's rate over its receiver's, from which it is worth a warning
 
 _NUMBER = r"\d{1,12}(?:[.,]\d{1,9})?"
 _INTERVAL = re.compile(
@@ -46,6 +47,7 @@ class Test:
     direction: str = "uplink"  # from the client
     is_udp: bool = False
     target_bps: float = 0.0
+    omits: bool = False  # its first seconds
     streams: defaultdict[str, list[Interval]] = field(default_factory=lambda: defaultdict(list))
     received: dict[str, Interval] = field(default_factory=dict)  # the receiver's closing lines, by stream
 
@@ -107,17 +109,19 @@ def _best_view(own: list[Test], echoed: list[Test]) -> list[Test]:
 def _text_tests(text: str) -> list[Test]:
     tests: list[Test] = []
     current: dict[str, Test] = {}
-    is_server = reverse = sends = is_udp = False
+    is_server = reverse = sends = is_udp = omits = False
     for line in text.split("\n"):
         match = _INTERVAL.search(line)
         if not match:
             if opening := _NEW_TEST.search(line):
-                current, is_server, reverse = {}, opening[0].startswith(("Accepted", "Server")), False
+                current, is_server = {}, opening[0].startswith(("Accepted", "Server"))
+                reverse = omits = False
             elif "Interval" in line and not current:
                 sends, is_udp = bool(re.search(r"Retr|Bitrate +Total", line)), "Datagrams" in line
             reverse |= "Reverse mode" in line
             continue
         if "omitted" in match["rest"]:
+            omits = True
             continue
         downlink = match["role"] in ("RX-C", "TX-S") if match["role"] else reverse or (is_server and sends)
         direction, interval = "downlink" if downlink else "uplink", _text_interval(match)
@@ -129,7 +133,7 @@ def _text_tests(text: str) -> list[Test]:
             starts_again and interval.end_s > (earlier[-1].start_s + earlier[-1].end_s) / 2
         )
         if not test or (starts_again and not closes):
-            test = current[direction] = Test(direction, is_udp)
+            test = current[direction] = Test(direction, is_udp, omits=omits)
             tests.append(test)
         test.is_udp |= bool(_LOST_OF_TOTAL.search(match["rest"]))
         if not closes:
@@ -172,6 +176,7 @@ def _json_tests(report: dict[str, Any]) -> list[Test]:
     tests = []
     for suffix, downlink in (("", settings.get("reverse")), ("_bidir_reverse", True)):
         test = Test("downlink" if downlink else "uplink", settings.get("protocol") == "UDP", target_bps)
+        test.omits = bool(settings.get("omit"))
         sums = [interval[f"sum{suffix}"] for interval in report["intervals"] if f"sum{suffix}" in interval]
         test.streams["SUM"] = [_json_interval(found) for found in sums if not found.get("omitted")]
         if closing := end.get(f"sum_received{suffix}") or end.get(f"sum{suffix}"):
@@ -240,9 +245,14 @@ def _as_received(test: Test, remarks: Remarks) -> np.ndarray:
     rows = np.array(test.intervals(), np.float64)
     # After --omit, the first interval may be given the end of the omitted time as its start.
     rows[0, 0] = 0 if rows[0, 0] >= rows[0, 1] else rows[0, 0]
-    closing = test.closing_line()
+    closing, sent_bps = test.closing_line(), np.diff(rows[:, :2]).ravel() @ rows[:, 2] / np.diff(rows[:, :2]).sum()
+    if not test.is_udp and closing and sent_bps > BUFFERED_FACTOR * closing.rate_bps:
+        remarks.warn("a TCP sender's rates include what only filled its buffer: the receiver's log, or -R, is truer")
     if test.is_udp and not rows[:, 4].any() and closing and closing.total > 0:
-        share = min(max(closing.lost / closing.total, 0), 1)
+        share = max(closing.lost / closing.total, 0)
+        if test.omits:  # then the count of the lost includes the omitted time, but the rate does not
+            share = min(share, max(1 - closing.rate_bps / sent_bps, 0))
+        share = min(share, 1)
         rows[:, 2] *= 1 - share
         rows[:, 4] = closing.total * (rows[:, 1] - rows[:, 0]) / (rows[:, 1] - rows[:, 0]).sum()
         rows[:, 3] = share * rows[:, 4]

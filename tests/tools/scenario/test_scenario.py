@@ -31,6 +31,19 @@ def test_files_as_editors_save_them(tmp_path, encoding, line_end):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        '# Grüße\ninput = "ü\xa0“1”.y4m"\nseed = 7\n'.encode("cp1252"),
+        'input\xa0=\xa0"ü\xa0“1”.y4m"\xa0# it\'s\n\ufeffseed\u202f= 7\u200b\nbitrate = “384k”\n'.encode(),
+    ],
+)
+def test_what_editors_and_web_pages_do_to_a_file_is_undone_outside_its_strings(tmp_path, content):
+    (tmp_path / "s.toml").write_bytes(content)
+    scenario = load_scenario(tmp_path / "s.toml")
+    assert (scenario.input, scenario.seed) == (str(tmp_path / "ü\xa0“1”.y4m"), 7)
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ('bitrat = "1M"', "did you mean 'bitrate'"),
@@ -47,7 +60,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, line_end):
         ("channel = 3", "channel spec"),
         ('effort = "slow"', "'fast', 'default' or 'best'"),
         ("format_version = 2", "format_version 2"),
-        ('input = "\xfc"', "UTF-8"),
+        ("seed = 1\x00\x00\x00", "not text"),
     ],
 )
 def test_faults_are_named(tmp_path, text, cause):
