@@ -1,36 +1,53 @@
+# VENV names another virtual environment, which is made if it does not exist. docs/contributing.md lists the targets.
+VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= py -3
+BIN := $(VENV)/Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
+BIN := $(VENV)/bin
+endif
+WITH_UV = PATH="$$PATH:$(abspath $(BIN))"
 
-.PHONY: run demo test fuzz lint check-wheel
+.PHONY: run demo test fuzz lint check-wheel check-oldest check-newest check-platforms check-arm64 check-windows
 
-run: .venv/installed
+run: $(VENV)/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/fadecast demo
 
-test: .venv/installed-test
+test: $(VENV)/installed-test
 	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage
 	$(BIN)/pytest -n 2 -m "not damage"
 
-fuzz: .venv/installed-test
+fuzz: $(VENV)/installed-test
 	FADECAST_BOUNDS_CHECK=1 FADECAST_DAMAGED_INPUTS=100000 $(BIN)/pytest -n 2 -m damage
 
-lint: .venv/installed-test .venv/installed-lint
+lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright
+	$(BIN)/pyright --pythonpath $(BIN)/python
 
-check-wheel: .venv/installed-test
+check-wheel: $(VENV)/installed-test
 	.ci/check-wheel $(BIN)/python
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+check-oldest check-newest: check-%: $(VENV)/installed-ci
+	$(WITH_UV) .ci/check-versions $* $(TESTS)
 
-.venv/installed: pyproject.toml | $(BIN)/python
+check-platforms: $(VENV)/installed-ci
+	$(WITH_UV) .ci/check-platforms
+
+check-arm64 check-windows: check-%: $(VENV)/installed-test $(VENV)/installed-ci
+	$(WITH_UV) .ci/check-$* $(abspath $(BIN))/python $(TESTS)
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/installed-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
