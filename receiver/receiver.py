@@ -16,6 +16,7 @@ from ..common.wire.status import ReceiverStatus
 from .candidates import Candidate, Candidates
 from .decoding import parse_decoding, shipped_decodings
 from .intake import Heard, Intake
+from .playout.settings import Playout
 from .streams.described import DescribedStream
 from .streams.stock import StockStream
 from .streams.stream import Stream
@@ -38,10 +39,15 @@ class Receiver:
         seed: int = 0,
         idle_timeout_s: float | None = None,
         session: SessionDescription | None = None,
+        early: bool = False,
     ) -> None:
-        """`session` describes a stock sender's stream, which then need not carry its parameter sets."""
+        """`session` describes a stock sender's stream, which then need not carry its parameter sets.
+
+        With `early`, a frame is shown as soon as it is whole, and `buffer_s` is the longest wait.
+        """
         self._session = session
-        self._buffer_s = buffer_s
+        self._playout = Playout(buffer_s, early)
+        self._started_s = math.inf
         self._idle_timeout_s = math.inf if idle_timeout_s is None else idle_timeout_s
         self._ssrc = random.Random(f"receiver {seed}").getrandbits(32)
         self._intake = Intake()
@@ -62,6 +68,7 @@ class Receiver:
 
     def advance(self, now_s: float) -> Output:
         output = Output()
+        self._started_s = min(self._started_s, now_s, self._intake.waiting_since_s or now_s)
         for arrived_s, items in groupby(self._intake.take(), itemgetter(0)):
             # Pictures depend on when packets arrived, not on how late this call is. So a capture reproduces them.
             if stream := self._open_stream:
@@ -131,11 +138,11 @@ class Receiver:
             return
         first = candidate.first_media()
         if candidate.description and (first or candidate.said_goodbye):
-            stream = DescribedStream(candidate.description, first, self._ssrc, self._buffer_s, now_s)
+            stream = DescribedStream(candidate.description, first, self._ssrc, self._playout, self._started_s, now_s)
             self._follow(stream, candidate, list(candidate.held), now_s, output)
         elif candidate.is_stock_video:
             usable = candidate.from_parameter_sets()
-            stream = StockStream(usable[0], self._ssrc, self._buffer_s, self._parameter_sets_for(usable[0]))
+            stream = StockStream(usable[0], self._ssrc, self._playout.buffer_s, self._parameter_sets_for(usable[0]))
             self._follow(stream, candidate, usable, now_s, output)
         elif candidate.description is None and now_s >= candidate.asked_s + ASK_INTERVAL_S:
             self._ask_for_start(candidate, now_s, output)
@@ -172,7 +179,7 @@ class Receiver:
         """Ask a sender for what is needed to follow it: its description, or else its parameter sets."""
         if candidate.awaits_description:
             request = ReceiverStatus(
-                self._ssrc, stream_tag(candidate.ssrc), playout_buffer_s=self._buffer_s, needs_description=True
+                self._ssrc, stream_tag(candidate.ssrc), playout_buffer_s=self._playout.buffer_s, needs_description=True
             )
         elif len(candidate.held) >= TAKEOVER_PACKETS and could_be_h264(candidate.held[-1].packet.payload):
             request = PictureLoss(self._ssrc, candidate.ssrc)

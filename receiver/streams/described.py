@@ -21,9 +21,11 @@ from ..intake import Heard
 from ..packet_store import KEPT_PACKETS, PacketStore, StoredPacket
 from ..playout.clock import PlayoutClock
 from ..playout.pictures import Pictures
+from ..playout.settings import Playout
 from .stream import Stream
 
-MAX_FILL_S = 60.0  # a receiver that joins later than this shows no grey pictures for the frames that it missed
+MAX_FILL_S = 60.0  # the most grey that is shown for frames that were lost before the first packet
+MAX_LOST_OPENING_S = 0.5  # a receiver, or a capture, that seems to have begun no later than this has lost the opening
 GOODBYE_WAIT_S = 1.0  # after the last frame, for retransmissions and a BYE that may be lost
 MAX_LOST_AT_START = 1000  # packets; a stream that is first heard further on was joined late
 
@@ -32,22 +34,32 @@ class DescribedStream(Stream):
     """Follows the three RTP streams of a sender that has described them."""
 
     def __init__(
-        self, description: StreamDescription, first: Heard | None, receiver_ssrc: int, buffer_s: float, now_s: float
+        self,
+        description: StreamDescription,
+        first: Heard | None,
+        receiver_ssrc: int,
+        playout: Playout,
+        listening_since_s: float,
+        now_s: float,
     ) -> None:
         """`first` is the first packet that was heard. There is none if the stream ended before any came."""
         self._description = description
         self._fps = float(description.video.fps)
         self._ticks = wrap32(first.packet.timestamp - description.first_timestamp) if first else 0
         self._newest_frame = self._frame_at(self._ticks) if first else -1
-        self._next_frame = 0 if self._newest_frame <= MAX_FILL_S * self._fps else self._newest_frame
+        present_frame, heard_s = (
+            (self._newest_frame, first.arrived_s) if first else (description.frame_count or 0, now_s)
+        )
+        self._next_frame = _first_frame(present_frame, heard_s - listening_since_s, self._fps)
+        self._is_early = playout.early
         self._empty_frames: set[int] = set()
-        self._clock = PlayoutClock(buffer_s)
+        self._clock = PlayoutClock(playout.buffer_s)
         self._solver = ErasureSolver(self._symbol)
         self._shown = Frame.grey(description.video.width, description.video.height)
         self._decoder_of: tuple[str, int] | None = None
         self._is_announced = False
-        store = _open_store(description, first)
-        self._reporter = StatusReporter(receiver_ssrc, description, store, buffer_s, now_s)
+        store = _open_store(description, first, is_late=self._next_frame > 0)
+        self._reporter = StatusReporter(receiver_ssrc, description, store, playout.buffer_s, now_s)
         super().__init__(description.ssrc, store, Pictures(self._received, self._fps), self._reporter, now_s)
         self.frame_interval_s = 1 / self._fps
 
@@ -158,7 +170,9 @@ class DescribedStream(Stream):
             return math.inf
         if not self._clock.is_set:
             return self.heard_s if self._next_frame < MAX_FILL_S * self._fps else math.inf
-        return self._clock.deadline_s(self._description.ticks_of(self._next_frame) / VIDEO_CLOCK_HZ)
+        deadline_s = self._clock.deadline_s(self._description.ticks_of(self._next_frame) / VIDEO_CLOCK_HZ)
+        is_ready = self._is_early and self._received(self._next_frame).complete
+        return min(deadline_s, self.heard_s) if is_ready else deadline_s
 
     def _end_s(self) -> float:
         if self.said_goodbye or self._description.frame_count is None:
@@ -202,8 +216,16 @@ class DescribedStream(Stream):
             output.events.append(Notice(f"cannot decode this stream: {error}"))
 
 
-def _open_store(description: StreamDescription, first: Heard | None) -> PacketStore:
+def _first_frame(present_frame: int, listened_s: float, fps: float) -> int:
+    """The first frame to show: one that was lost while the receiver listened counts, and an earlier one does not."""
+    if min(listened_s, present_frame / fps) > MAX_FILL_S:
+        return present_frame
+    first_frame = present_frame - math.floor(listened_s * fps)
+    return first_frame if first_frame > MAX_LOST_OPENING_S * fps else 0
+
+
+def _open_store(description: StreamDescription, first: Heard | None, is_late: bool) -> PacketStore:
     """From the stream's start, so that its first packets can be asked for, unless the receiver has joined late."""
-    if first and wrap16(first.packet.sequence - description.first_sequence) > MAX_LOST_AT_START:
+    if first and (is_late or wrap16(first.packet.sequence - description.first_sequence) > MAX_LOST_AT_START):
         return PacketStore(first.packet.sequence, is_stream_start=False)
     return PacketStore(description.first_sequence, is_stream_start=True)

@@ -166,7 +166,14 @@ def test_a_ten_second_outage(count_known):
     assert sum(event.time_s < 11 for event in exchange.sent(Purpose.RETRANSMISSION)) < 200
 
 
-@pytest.mark.parametrize(("join_s", "first_shown"), [(2.01, 0), (70.01, 2100)])
+def test_frames_that_are_lost_while_the_receiver_listens_are_frozen():
+    exchange = ledger_exchange(LedgerCoder(), 90, forward=unless(lambda sent: sent.time_s < 2))
+    exchange.receiver.advance(0.0)
+    assert indices(exchange.run()) == list(range(90))
+    assert all(frame.frozen for frame in exchange.shown[:60])
+
+
+@pytest.mark.parametrize(("join_s", "first_shown"), [(2.01, 60), (70.01, 2100)])
 def test_a_receiver_joins_late_or_restarts(join_s, first_shown):
     coder = LedgerCoder(packets=lambda frame: 1)
     frames = round(30 * join_s) + 60
@@ -174,6 +181,7 @@ def test_a_receiver_joins_late_or_restarts(join_s, first_shown):
     exchange.receiver, exchange.receiver_events = Receiver(0.15), []
     assert indices(exchange.run()) == list(range(first_shown, frames))
     assert max(coder.wrong_frames(exchange.shown)) < frames - 60 + 15
+    assert sum(frame.frozen for frame in exchange.shown) < 15
 
 
 @pytest.mark.parametrize("pause_s", [0.0, 3.0])

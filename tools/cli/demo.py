@@ -16,7 +16,9 @@ DEFAULT_CHANNEL = "awgn:esn0=3dB"
 DEFAULT_DELAY = "120ms"
 
 
-@scenario_options(*(key for key in STREAM if key != "loop"), *RESULTS, channel=DEFAULT_CHANNEL, delay=DEFAULT_DELAY)
+@scenario_options(
+    *(key for key in STREAM if key != "loop"), *RESULTS, channel=DEFAULT_CHANNEL, delay=DEFAULT_DELAY, playout="early"
+)
 def command(
     scenario: Scenario,
     compare: Annotated[bool, typer.Option("--compare", help="Show two schemes side by side.")] = False,

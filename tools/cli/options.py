@@ -17,7 +17,7 @@ SOURCE = ("input", "frames", "duration", "loop", "fps", "size")
 CODING = ("bitrate", "scheme", "fec_rate", "code", "effort", "slices", "accounting", "link", "power")
 CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
-STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "seed")
+STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "playout", "seed")
 
 # For a command that writes one file.
 OverwriteFile = Annotated[

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..results.summary import Summary
 
 
-@scenario_options("buffer", "seed", *RESULTS)
+@scenario_options("buffer", "playout", "seed", *RESULTS)
 def command(
     scenario: Scenario,
     listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Where the stream arrives.")] = None,

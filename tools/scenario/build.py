@@ -101,4 +101,4 @@ def build_channel(scenario: Scenario, run: int = 0) -> Channel:
 def build_receiver(scenario: Scenario, session: SessionDescription | None = None) -> "Receiver":
     from ...receiver.receiver import Receiver
 
-    return Receiver(scenario.buffer_s, seed=scenario.seed, session=session)
+    return Receiver(scenario.buffer_s, seed=scenario.seed, session=session, early=scenario.playout == "early")

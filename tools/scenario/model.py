@@ -85,6 +85,9 @@ class Scenario(Parameters):
         alias="buffer",
         le=MAX_WAIT_S,
     )
+    playout: Annotated[Literal["fixed", "early"], AnyCase] = _option(
+        "fixed", "fixed|early", "Show each frame after --buffer, or as soon as it is whole."
+    )
 
     seed: Count = _option(0, "N", "The seed of all that is random.", ge=0, lt=1 << 62)
     runs: Count = _option(1, "N", "Average over this many channel seeds, counting up from --seed.", gt=0)
