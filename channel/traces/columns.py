@@ -93,7 +93,7 @@ def _named_columns(table: Table, times: int | None, wanted: tuple[Quantity, ...]
     found: Columns = {}
     for quantity in wanted:
         named = [index for index in stated if stated[index] == quantity]
-        named.sort(key=lambda index: headings.rank(table.names[index], quantity))
+        named = [index for _, index in sorted((headings.rank(table.names[index], quantity), index) for index in named)]
         dense = [index for index in named if len(table.sampled(index)) >= SPARSEST_SHARE * len(table.sample)]
         if found and named and not dense:
             remarks.assume(f"{table.title(named[0])} has too few readings to be replayed (column= insists)")

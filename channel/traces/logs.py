@@ -77,7 +77,7 @@ def _wanders(values: Floats) -> bool:
     if len(values) < FEWEST_BARE_DELAYS or not falls:
         return False
     changes = np.count_nonzero(values[1:] != values[:-1])
-    return falls >= FALLING_SHARE * changes and values.min() >= 0 and np.median(values) < LONGEST_BARE_DELAY_MS
+    return bool(falls >= FALLING_SHARE * changes and values.min() >= 0 and np.median(values) < LONGEST_BARE_DELAY_MS)
 
 
 def _readings(table: Table, column: int, fallback: Parser | None = None) -> Floats:
@@ -181,4 +181,4 @@ def _spot_checks_in_turn(table: Table, times_s: Floats, options: TraceOptions, r
         f"its rows are hours apart, so they are replayed in turn, {DEFAULT_STEP_S:g} s each (or give step= or "
         "time_column=)"
     )
-    return np.arange(len(times_s)) * DEFAULT_STEP_S
+    return np.arange(len(times_s), dtype=np.float64) * DEFAULT_STEP_S

@@ -14,6 +14,19 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from .frame import Frame, Plane
 from .limits import Size
 
+# By their numbers in ITU-T H.273. libswscale has none of these, so the nearest that it has stands in.
+UNSUPPORTED_MATRICES = {
+    8: "YCgCo",
+    10: "BT.2020 constant luminance",
+    11: "SMPTE ST 2085",
+    12: "chromaticity-derived",
+    13: "chromaticity-derived constant luminance",
+    14: "ICtCp",
+    15: "IPT-C2",
+    16: "YCgCo-Re",
+    17: "YCgCo-Ro",
+}
+_BT709, _UNSPECIFIED, _BT2020 = 1, 2, 9
 _HD_MATRICES = {1, 7, 9}  # BT.709, SMPTE 240M and BT.2020, in ITU-T H.273
 _SMALLEST_HD_PIXELS = 1280 * 720
 
@@ -26,6 +39,7 @@ def from_av(frame: av.VideoFrame) -> Frame:
 
 
 def to_av(frame: Frame) -> av.VideoFrame:
+    """A copy of the frame, for FFmpeg."""
     packed = np.concatenate([plane.reshape(-1) for plane in frame])
     return av.VideoFrame.from_ndarray(packed.reshape(-1, frame.width), format="yuv420p")
 
@@ -47,6 +61,8 @@ class Converter:
         if self._each_turned:
             self._orient_as(frame)
         width, height = self._turned(self.size)
+        if frame.colorspace in UNSUPPORTED_MATRICES:
+            frame.colorspace = _BT2020 if frame.colorspace == 10 or frame.color_primaries == _BT2020 else _BT709
         # The stream names no colour matrix, and below HD every player then assumes BT.601.
         other_matrix = frame.colorspace in _HD_MATRICES and width * height < _SMALLEST_HD_PIXELS
         full_range = frame.color_range == ColorRange.JPEG

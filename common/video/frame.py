@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_SIDE = 4096
-MAX_PIXELS = 4096 * 2304
+MAX_PIXELS = 4096 * 2304  # the largest frame of H.264's level 5.2
 
 Plane = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
 class VideoFormat:
-    """Width and height are even, as H.264 4:2:0 requires."""
+    """A video's size and rate. Width and height are even, as H.264 4:2:0 requires."""
 
     width: int
     height: int

@@ -13,6 +13,8 @@ DEFAULT_FPS = Fraction(30)
 
 
 class Size(NamedTuple):
+    """A picture's width and height in pixels."""
+
     width: int
     height: int
 
@@ -39,6 +41,7 @@ SIZE_PATTERN = r"(\d{1,6})\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,6})"
 
 
 def check_size(size: Size) -> Size:
+    """The size, if it is within our limits."""
     if min(size) < 2:
         raise InputError(f"a picture of {size} is too small: each side needs 2 pixels")
     if max(size) > MAX_SIDE or size.width * size.height > MAX_PIXELS:

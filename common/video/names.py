@@ -6,6 +6,7 @@ STANDARD_INPUT = "-"
 
 
 def is_camera(name: str) -> bool:
+    """Whether it is `camera`, `camera:NAME` or a Video4Linux device."""
     return bool(re.fullmatch(r"camera(:.*)?|/dev/video\d+", name))
 
 

@@ -28,6 +28,8 @@ _USUAL_WIDTHS = {size.width for size in NAMED_SIZES.values()}
 
 
 class RawLayout(NamedTuple):
+    """What a header would say, if raw video had one."""
+
     size: Size
     pixel_format: str  # FFmpeg's name
     fps: Fraction | None
@@ -75,7 +77,7 @@ def _samples(size: Size, chroma: str) -> int:
 
 
 def raw_layout(path: Path, given_size: Size | None) -> RawLayout:
-    """The size in the name counts first, so that `--size` can scale the file. The length must fit."""
+    """The file's layout, which its length must fit. The size in its name counts first, so `--size` can scale it."""
     name, length = path.name.lower(), path.stat().st_size
     sizes = [size for size in (_size_in(name), given_size) if size]
     if not sizes:
@@ -93,7 +95,7 @@ def raw_layout(path: Path, given_size: Size | None) -> RawLayout:
 
 
 def doubt_about(path: Path, layout: RawLayout) -> str | None:
-    """A length can fit the wrong layout: one CIF frame is four of QCIF, and one of 10 bits is two of 8."""
+    """A notice, if the samples look unlike the layout. A length can fit a wrong one: a CIF frame is four of QCIF."""
     if layout.pixel_format != _USUAL_FORMAT:
         return None
     width, height = layout.size

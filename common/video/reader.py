@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -13,12 +13,13 @@ import av
 import av.error
 
 from ..errors import InputError
-from .convert import Converter, deinterlace
-from .footage import Footage, Notify, open_footage
+from .convert import UNSUPPORTED_MATRICES, Converter, deinterlace
+from .decoding import Notify, OtherDecoder
+from .footage import Footage, open_footage
 from .frame import Frame, VideoFormat
 from .limits import DEFAULT_FPS, NAMED_SIZES, Size, check_size
 from .names import STANDARD_INPUT, is_camera, is_path
-from .timing import newest, resample
+from .timing import Stamped, newest, resample
 
 DEMO_DURATION_S = 10
 _PIPE_LABEL = "standard input"
@@ -52,10 +53,12 @@ def open_video(
     size: tuple[int, int] | None = None,
     loop: bool = False,
     notify: Notify = lambda text: None,
+    other_decoder: OtherDecoder | None = None,
 ) -> Video:
     """Open a file, an image sequence, `-`, `camera`, or with None the built-in clip.
 
     `notify` is told once of each assumption and flaw. The built-in clip is as long as is asked, by default ten seconds.
+    `other_decoder` may take over an H.264 stream that FFmpeg would get wrong.
     """
     size = size and check_size(Size(*size))
     name = None if source is None else os.fspath(source)
@@ -67,7 +70,7 @@ def open_video(
             duration_s = DEMO_DURATION_S
     else:
         with _named_errors(label):
-            video = _recorded(name, size, fps, loop, notify)
+            video = _recorded(name, size, fps, loop, notify, other_decoder)
     limits = [frames, duration_s and max(1, round(duration_s * video.format.fps))]
     limit = min((int(limit) for limit in limits if limit), default=None)
     count = min((count for count in (limit, video.frame_count) if count), default=None)
@@ -87,6 +90,7 @@ def _once_each(notify: Notify) -> Notify:
 
 @contextlib.contextmanager
 def _named_errors(label: str) -> Iterator[None]:
+    """Turns FFmpeg's and the system's errors into one line that names the input."""
     try:
         yield
     except (av.error.InvalidDataError, av.error.EOFError):
@@ -99,6 +103,8 @@ def _named_errors(label: str) -> Iterator[None]:
 
 
 def _limited(video: Video, limit: int | None, label: str, notify: Notify) -> Generator[Frame]:
+    """At most `limit` frames, with a notice if there are fewer."""
+
     def too_few(count: int) -> str:
         return f"it has only {count} of the {limit} frames asked for (--loop repeats it)"
 
@@ -128,10 +134,12 @@ def _built_in(size: Size, fps: Fraction, notify: Notify) -> Video:
     return Video(video_format, None, demo_frames(video_format))
 
 
-def _recorded(name: str, size: Size | None, fps: Fraction | None, loop: bool, notify: Notify) -> Video:
+def _recorded(
+    name: str, size: Size | None, fps: Fraction | None, loop: bool, notify: Notify, other_decoder: OtherDecoder | None
+) -> Video:
     if loop and not is_camera(name) and (not is_path(name) or Path(name).is_fifo()):
         raise InputError("it can be read only once, so it cannot loop")
-    footage = open_footage(name, size, notify)
+    footage = open_footage(name, size, notify, other_decoder)
     first = next(footage.frames, None)
     if first is None:
         raise InputError("it holds no picture that can be decoded")
@@ -149,22 +157,32 @@ def _recorded(name: str, size: Size | None, fps: Fraction | None, loop: bool, no
         progressive = deinterlace(_inspected(frames, convert.size, notify))
         if is_camera(name):
             return newest(progressive, video_format.fps)
-        stamped = ((frame.time if footage.timed else None, frame) for frame in progressive)
-        return resample(stamped, source_fps, video_format.fps)
+        stamped = (_stamped(frame, footage) for frame in progressive)
+        return resample(stamped, source_fps, video_format.fps, footage.max_gap_s)
 
     def all_passes() -> Generator[Frame]:
         yield from map(convert, one_pass(footage, itertools.chain([first], footage.frames)))
         while loop:
-            again = open_footage(name, size, notify)
+            again = open_footage(name, size, notify, other_decoder)
             yield from map(convert, one_pass(again, again.frames))
 
     count = None
-    if footage.timestamps_s and not loop:
-        count = sum(1 for _ in resample(((time_s, 0) for time_s in footage.timestamps_s), source_fps, video_format.fps))
+    if (known := footage.timestamps) and known.times_s and not loop:
+        stamps = ((time_s, known.last_duration_s, None) for time_s in known.times_s)
+        count = sum(1 for _ in resample(stamps, source_fps, video_format.fps, footage.max_gap_s))
     return Video(video_format, count, all_passes())
 
 
-def _inspected(frames: Iterator[av.VideoFrame], size: Size, notify: Callable[[str], None]) -> Iterator[av.VideoFrame]:
+def _stamped(frame: av.VideoFrame, footage: Footage) -> Stamped[av.VideoFrame]:
+    if not footage.timed:
+        return None, 0.0, frame
+    if footage.timestamps:
+        return frame.time, footage.timestamps.last_duration_s, frame
+    return frame.time, float((frame.duration or 0) * (frame.time_base or 0)), frame
+
+
+def _inspected(frames: Iterator[av.VideoFrame], size: Size, notify: Notify) -> Iterator[av.VideoFrame]:
+    """The same frames, with a notice of whatever will be changed about them."""
     sizes: set[Size] = set()
     for frame in frames:
         sizes.add(Size(frame.width, frame.height))
@@ -174,6 +192,8 @@ def _inspected(frames: Iterator[av.VideoFrame], size: Size, notify: Callable[[st
             notify("it is interlaced, and is deinterlaced")
         if frame.color_trc in _HDR_TRANSFERS:
             notify("it is HDR, and is cut to 8 bits without tone mapping")
+        if matrix := UNSUPPORTED_MATRICES.get(frame.colorspace):
+            notify(f"its colour matrix is {matrix}, which FFmpeg cannot convert, so its colours are approximate")
         yield frame
     if not sizes:
         raise InputError("it holds no picture that can be decoded")

@@ -9,8 +9,10 @@ from fractions import Fraction
 from typing import TypeVar
 
 _Picture = TypeVar("_Picture")
+Stamped = tuple[float | None, float, _Picture]  # its time, and how long it lasts if it is the last, in seconds
 
 MAX_GAP_S = 60.0  # a longer one is a jump of the clock, as where recordings were joined
+_HELD_INTERVALS = 1.5  # a last frame that lasts longer is held on purpose, and not just rounded
 _TOLERANCE_FRAMES = 0.49  # timestamps are rounded, so a frame may be this late for its tick
 
 
@@ -20,16 +22,20 @@ def _ticks_before(time_s: float, source_fps: Fraction, fps: Fraction) -> int:
 
 
 def resample(
-    stamped: Iterable[tuple[float | None, _Picture]], source_fps: Fraction, fps: Fraction
+    stamped: Iterable[Stamped[_Picture]], source_fps: Fraction, fps: Fraction, max_gap_s: float = MAX_GAP_S
 ) -> Iterator[_Picture]:
     """For each tick of `fps`, the picture that a player would show then. Timestamps may be missing or jump."""
     interval_s = float(1 / source_fps)
     ticks, time_s = 0, 0.0
-    for (stamp_s, picture), (next_stamp_s, _) in itertools.pairwise(itertools.chain(stamped, [(None, None)])):
-        gap_s = interval_s if stamp_s is None or next_stamp_s is None else next_stamp_s - stamp_s
-        time_s += gap_s if 0 < gap_s <= MAX_GAP_S else interval_s
+    for frame, following in itertools.pairwise(itertools.chain(stamped, [None])):
+        assert frame is not None
+        stamp_s, duration_s, picture = frame
+        if following is None:
+            gap_s = duration_s if duration_s > _HELD_INTERVALS * interval_s else interval_s
+        else:
+            gap_s = interval_s if stamp_s is None or following[0] is None else following[0] - stamp_s
+        time_s += gap_s if 0 < gap_s <= max_gap_s else interval_s
         while ticks < max(1, _ticks_before(time_s, source_fps, fps)):
-            assert picture is not None
             yield picture
             ticks += 1
 

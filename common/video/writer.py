@@ -14,6 +14,7 @@ Y4M_FRAME_HEADER = b"FRAME\n"
 
 
 def y4m_header(video: VideoFormat) -> bytes:
+    """The first line of a YUV4MPEG2 file."""
     rate = f"{video.fps.numerator}:{video.fps.denominator}"
     return f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2\n".encode()
 

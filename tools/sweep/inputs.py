@@ -31,7 +31,7 @@ class Input:
 
 def read_input(name: str) -> Input:
     """Find the files that `name` stands for, and take their digest."""
-    from ...common.video.footage import image_sequence
+    from ...common.video.images import image_sequence
 
     path = Path(name)
     try:

@@ -28,7 +28,7 @@ def read_srsue(text: str, options: TraceOptions, remarks: Remarks) -> Measuremen
     if not options.step_s and all(is_clock_time(stamp) for stamp, _ in rows):
         times_s = np.array([parse_clock_time(stamp) for stamp, _ in rows])
     else:
-        times_s = np.arange(len(rows)) * (options.step_s or DEFAULT_STEP_S)
+        times_s = np.arange(len(rows), dtype=np.float64) * (options.step_s or DEFAULT_STEP_S)
     remarks.assume("the downlink's SNR is replayed, and its rates and block errors are not")
     timeline = Timeline(times_s, remarks)
     levels_db = timeline.means(np.array([float(level) for _, level in rows]))

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import av
 
-from fadecast.common.video.footage import _packets
+from fadecast.common.video.decoding import _packets
 
 
 def test_a_camera_that_has_no_frame_yet_is_asked_again():
