@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
     """Open the scenario's input, at its size, rate and length."""
     from ...common.video.reader import open_video
+    from .filtered_input import decoder_of_filtered
 
     return open_video(
         scenario.input,
@@ -30,6 +31,7 @@ def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
         size=scenario.size,
         loop=scenario.loop,
         notify=notify,
+        other_decoder=decoder_of_filtered,
     )
 
 
