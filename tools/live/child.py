@@ -70,13 +70,14 @@ class Child:
 def _start_worker(role: Role, reads_standard_input: bool) -> tuple["subprocess.Popen[bytes]", BinaryIO]:
     """The process, and the pipe for its orders. That is an inherited one, which leaves standard input for video."""
     reading_end, writing_end = os.pipe()
+    group: dict[str, Any]
     with _STARTING, os.fdopen(reading_end, "rb"):
         # A group of its own keeps Ctrl-C from it: the launcher decides the order in which the three stop.
         if sys.platform == "win32":
             import msvcrt
 
             handle = msvcrt.get_osfhandle(reading_end)
-            group: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+            group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         else:
             handle, group = reading_end, {"process_group": 0}
         os.set_inheritable(reading_end, True)
