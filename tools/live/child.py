@@ -8,7 +8,7 @@ import queue
 import subprocess
 import sys
 import threading
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from ...common.errors import FadecastError
 from ..environment.threads import SINGLE_THREADED
@@ -90,4 +90,4 @@ def _start_worker(role: Role, reads_standard_input: bool) -> tuple["subprocess.P
             pipesize=_PIPE_BYTES,
             **group,
         )
-    return process, os.fdopen(writing_end, "wb")
+    return cast("subprocess.Popen[bytes]", process), os.fdopen(writing_end, "wb")

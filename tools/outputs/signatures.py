@@ -62,4 +62,5 @@ def unrecorded_outputs(folder: Path) -> list[str]:
     names = {path.relative_to(folder).as_posix() for path in paths}
     if not begins_with(folder / "scenario.toml", rb".*\npcap = true"):
         names -= {"sent.pcap", "received.pcap"}
-    return sorted(name for name in names if looks_like_ours(folder, name))
+    likely = sorted(name for name in names if looks_like_ours(folder, name))
+    return [] if likely == ["scenario.toml"] else likely  # one with no results is the user's copy

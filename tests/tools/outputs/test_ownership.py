@@ -13,6 +13,8 @@ from fadecast.tools.outputs.file import OutputFile
 from fadecast.tools.outputs.folder import RECORD, OutputFolder
 from fadecast.tools.outputs.names import REPORT_FILES, RUN_FILES
 from fadecast.tools.outputs.record import digest_of
+from fadecast.tools.scenario.file import scenario_text
+from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.sweep.store import Store
 
 TINY = {"size": "64x48", "frames": 2}
@@ -103,6 +105,21 @@ def test_an_edited_scenario_reruns_in_its_own_folder(tmp_path):
     file.write_text(text := "# my note\n" + file.read_text().replace("frames = 2", "frames = 3"))
     assert fadecast.simulate(file, out=tmp_path, overwrite=True)["frames"] == 3
     assert file.read_text() == text
+
+
+def test_a_scenario_copied_from_a_result_is_not_taken_for_one(tmp_path):
+    file = tmp_path / "scenario.toml"
+    file.write_text(text := scenario_text(Scenario.from_user(TINY)) + "# my note\n")
+    fadecast.simulate(file, out=tmp_path, overwrite=True)
+    assert file.read_text() == text
+
+
+def test_a_record_of_version_1_is_read(tmp_path):
+    digest = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # of "abc", from FIPS 180
+    (tmp_path / RECORD).write_text(f'{{"format_version": 1, "sha256": {{"frames.csv": "{digest}"}}}}')
+    (tmp_path / "frames.csv").write_text("abc")
+    OutputFolder(tmp_path).clear(RUN_FILES)
+    assert texts(tmp_path) == {}
 
 
 def test_another_programs_database_gets_no_tables(tmp_path):
