@@ -7,7 +7,7 @@ import numpy as np
 
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, table
-from ..jit.vector import convert, load, maximum, minimum, select, store
+from ..jit.vector import convert, load, maximum, minimum, select, splat, store
 from .cabac_initial_states import CONTEXT_COUNT, slopes_and_offsets
 from .cabac_tables import (
     CHROMA_DC_BLOCK,
@@ -119,9 +119,11 @@ def motion_context(near: Neighbours, block: int, axis: int) -> int:
 def set_motion_difference(near: Neighbours, block: int, width: int, height: int, x: int, y: int) -> None:
     """Put a partition's motion vector difference on the grid, for the partitions after it."""
     sizes = min(abs(x), _LARGE_DIFFERENCE) | min(abs(y), _LARGE_DIFFERENCE) << 8
-    for row in range(height):
-        for column in range(width):
-            near.motion_differences[CELL[block] + 8 * row + column] = sizes
+    for cell in range(CELL[block], CELL[block] + 8 * height, 8):
+        if width == 4:
+            store(near.motion_differences, cell, splat(np.uint16, sizes, 4))
+        else:
+            near.motion_differences[cell] = near.motion_differences[cell + width - 1] = sizes
 
 
 @inlined

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes, Ints, fill, scratch
-from ..jit.vector import convert, load, maximum, minimum, store, total
+from ..jit.memory import Bytes, Ints, fill, scratch, table
+from ..jit.vector import convert, load, maximum, minimum, select, store, total
 from .inter import predict_partition
 from .macroblock import NOT_DECODED, P_SKIP, Macroblock, is_intra, motion_x, motion_y, pack_motion, scale_motion
 from .picture import Picture, chroma_at, luma_at
@@ -17,15 +17,18 @@ from .picture import Picture, chroma_at, luma_at
 Concealment = Literal["copy", "motion"]
 COPY, MOTION, SPATIAL = range(3)
 
+# The thresholds are sums of absolute differences, chosen by trial on the test clips.
 _RING = 2  # width in pixels of the boundary that is matched
 _CONTINUITY_BONUS = 16  # per side: the motion of the picture before wins unless another fits this much better
 _SCENE_CUT_MISMATCH = 20 * 16 * _RING  # per side
 
 # Left, above, right, below: the step to the neighbour, and its two blocks that touch the middle of our edge.
 _SIDES = ((-1, 0, 7, 11), (0, -1, 13, 14), (1, 0, 4, 8), (0, 1, 1, 2))
+_LANE = table(range(16), np.int32)
 
 
 def method_of(concealment: Concealment, has_previous: bool) -> int:
+    """The number by which `conceal` knows a method. A first picture has no motion to go by."""
     if concealment == "copy":
         return COPY
     return MOTION if has_previous else SPATIAL
@@ -41,8 +44,14 @@ def _survives(picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
 
 @inlined
 def _motion_per_frame(macroblock: Macroblock, block: int) -> int:
-    reference = macroblock.reference_index[block]
-    return scale_motion(macroblock.motion[block], 1, reference + 1) if reference > 0 else macroblock.motion[block]
+    """A block's vector as if it pointed one frame back.
+
+    A vector that was itself a guess counts half, so that in an outage motion dies away, two frames' worth in all.
+    """
+    motion, age = macroblock.motion[block], macroblock.reference_picture[block]
+    if macroblock.slice_number == NOT_DECODED:
+        return pack_motion(int(motion_x(motion) / 2), int(motion_y(motion) / 2))
+    return scale_motion(motion, 1, age) if age > 1 else motion
 
 
 @kernel
@@ -68,6 +77,7 @@ def _mismatch(picture: Picture, previous: Picture, x: int, y: int, sides: int, m
 
 @kernel
 def _gather_candidates(candidates: Ints, picture: Picture, mb_x: int, mb_y: int, sides: int) -> int:
+    """Collect the zero vector and those of the surviving neighbours, and return how many there are."""
     candidates[0], count = 0, 1
     for side in range(4):
         if sides >> side & 1:
@@ -82,20 +92,22 @@ def _gather_candidates(candidates: Ints, picture: Picture, mb_x: int, mb_y: int,
 @kernel
 def _continued_motion(previous: Picture, mb_x: int, mb_y: int) -> int:
     """The last picture's motion here: of the vectors around, the one closest to all the others."""
-    vectors, count = scratch(np.int32, 9), 0
+    vectors, count = scratch(np.int32, 16), 0
+    fill(vectors, 0, 16)
     for y in range(max(mb_y - 1, 0), min(mb_y + 2, previous.height_mbs)):
         for x in range(max(mb_x - 1, 0), min(mb_x + 2, previous.width_mbs)):
             macroblock = previous.macroblocks[y * previous.width_mbs + x]
             if not is_intra(macroblock):
                 vectors[count] = _motion_per_frame(macroblock, 10 if x + y <= mb_x + mb_y else 5)
                 count += 1
+    packed, is_used = load(vectors, 0, 16), load(_LANE, 0, 16) < count
+    all_x, all_y = packed << 16 >> 16, packed >> 16
     best, best_spread = 0, 1 << 40
     for index in range(count):
-        x, y, spread = motion_x(vectors[index]), motion_y(vectors[index]), 0
-        for other in range(count):
-            spread += abs(motion_x(vectors[other]) - x) + abs(motion_y(vectors[other]) - y)
+        motion = vectors[index]
+        spread = total(select(is_used, abs(all_x - motion_x(motion)) + abs(all_y - motion_y(motion)), 0))
         if spread < best_spread:
-            best, best_spread = pack_motion(x, y), spread
+            best, best_spread = motion, spread
         if spread == 0:
             break
     return best
@@ -149,6 +161,8 @@ def _match_motion(picture: Picture, previous: Picture, mb_x: int, mb_y: int, los
         return best, False
     continued, candidates = best, scratch(np.int32, 10)
     best_cost = _mismatch(picture, previous, 16 * mb_x, 16 * mb_y, sides, best) - _CONTINUITY_BONUS * side_count
+    if best_cost <= 0:
+        return best, False
     for index in range(_gather_candidates(candidates, picture, mb_x, mb_y, sides)):
         if candidates[index] != continued:
             cost = _mismatch(picture, previous, 16 * mb_x, 16 * mb_y, sides, candidates[index])

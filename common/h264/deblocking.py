@@ -12,7 +12,6 @@ from ..jit.vector import (
     concatenate,
     convert,
     load,
-    low_half,
     mask_bits,
     maximum,
     reinterpret,
@@ -23,7 +22,7 @@ from ..jit.vector import (
 )
 from .blocks import load_chroma_row, store_chroma_row
 from .edge_filters import filter_chroma, filter_luma_strongly, filter_luma_weakly
-from .macroblock import FILTER_ALL_EDGES, FILTER_NO_EDGES, NOT_DECODED, Macroblock, is_intra
+from .macroblock import FILTER_ALL_EDGES, FILTER_NO_EDGES, NOT_DECODED, P_SKIP, Macroblock, is_intra
 from .picture import Picture, chroma_at, luma_at
 from .transform import chroma_qp
 
@@ -55,6 +54,7 @@ _COLUMNS_TO_ROWS_8 = Pattern(16 * (at & 7) + (at >> 3) for at in range(128))
 _ROWS_TO_COLUMNS_4 = Pattern(4 * (at & 15) + (at >> 4) for at in range(64))
 _COLUMNS_TO_ROWS_4 = Pattern(16 * (at & 3) + (at >> 2) for at in range(64))
 _BESIDE, _BENEATH = Pattern(block ^ 1 for block in range(16)), Pattern(block ^ 4 for block in range(16))
+_LANE = table(range(16), np.int16)
 _INTRA_STRENGTHS = table([_STRONG] * 4 + [3] * 12, np.uint8)
 
 
@@ -126,19 +126,27 @@ def _filter_luma_edge(
 
 
 @inlined
+def _mean_chroma_qp(qp: int, other_qp: int, offset: int) -> int:
+    return (chroma_qp(qp, offset) + chroma_qp(other_qp, offset) + 1) >> 1
+
+
+@inlined
 def _filter_chroma_edge(
     pixels: Bytes, stride: int, macroblock: Macroblock, other_qp: int, strengths: Bytes, vertical: bool
 ) -> None:
     segments = convert(shuffle(load(strengths, 0, 4), _CHROMA_SEGMENTS), np.int16)
-    cb_qp = (
-        chroma_qp(macroblock.qp, macroblock.chroma_qp_offset) + chroma_qp(other_qp, macroblock.chroma_qp_offset) + 1
-    ) >> 1
-    cr_qp = (chroma_qp(macroblock.qp, macroblock.cr_qp_offset) + chroma_qp(other_qp, macroblock.cr_qp_offset) + 1) >> 1
-    cb_alpha, cb_beta, cb_limits = _thresholds(macroblock, cb_qp, segments)
-    cr_alpha, cr_beta, cr_limits = _thresholds(macroblock, cr_qp, segments)
-    alpha = concatenate(splat(np.int16, cb_alpha, 8), splat(np.int16, cr_alpha, 8))
-    beta = concatenate(splat(np.int16, cb_beta, 8), splat(np.int16, cr_beta, 8))
-    limits = concatenate(low_half(cb_limits), low_half(cr_limits))
+    cb_qp = _mean_chroma_qp(macroblock.qp, other_qp, macroblock.chroma_qp_offset)
+    cb_alpha, cb_beta, limits = _thresholds(macroblock, cb_qp, segments)
+    alpha, beta = splat(np.int16, cb_alpha, 16), splat(np.int16, cb_beta, 16)
+    if macroblock.cr_qp_offset != macroblock.chroma_qp_offset:
+        cr_qp = _mean_chroma_qp(macroblock.qp, other_qp, macroblock.cr_qp_offset)
+        cr_alpha, cr_beta, cr_limits = _thresholds(macroblock, cr_qp, segments)
+        is_cb = load(_LANE, 0, 16) < 8
+        alpha, beta, limits = (
+            select(is_cb, alpha, cr_alpha),
+            select(is_cb, beta, cr_beta),
+            select(is_cb, limits, cr_limits),
+        )
     rows = scratch(np.uint8, 64)
     if vertical:
         for row in range(16):
@@ -158,6 +166,17 @@ def _filter_chroma_edge(
 
 
 @inlined
+def _moves_as_one(macroblock: Macroblock, neighbour: Macroblock) -> bool:
+    """The commonest case with nothing to filter: both are skipped, with the same vector."""
+    return (
+        macroblock.kind == P_SKIP
+        and neighbour.kind == P_SKIP
+        and macroblock.motion[0] == neighbour.motion[0]
+        and macroblock.reference_picture[0] == neighbour.reference_picture[0]
+    )
+
+
+@inlined
 def _filter_edges(picture: Picture, mb_x: int, mb_y: int, vertical: bool) -> None:
     here = mb_y * picture.width_mbs + mb_x
     macroblock = picture.macroblocks[here]
@@ -165,6 +184,8 @@ def _filter_edges(picture: Picture, mb_x: int, mb_y: int, vertical: bool) -> Non
     neighbour = picture.macroblocks[here - (1 if vertical else picture.width_mbs)] if has_neighbour else macroblock
     if neighbour.slice_number != macroblock.slice_number:
         has_neighbour = macroblock.filter_mode == FILTER_ALL_EDGES and neighbour.slice_number != NOT_DECODED
+    if _moves_as_one(macroblock, neighbour):
+        return
     all_strengths = _strengths(macroblock, neighbour, vertical)
     if mask_bits(all_strengths != 0) >> (0 if has_neighbour else 4) == 0:
         return

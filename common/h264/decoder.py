@@ -3,8 +3,7 @@
 import copy
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,28 +18,32 @@ from .header_bits import DamagedStream, HeaderReader, UnsupportedStream
 from .macroblock import NOT_DECODED
 from .nal import NalType, nal_type, rbsp_of
 from .parameter_sets import PictureParameters, SequenceParameters
-from .picture import Picture, extend_borders, frame_of, new_picture
+from .picture import Picture, extend_borders, frame_of, new_picture, unwritten_picture
 from .reference_filter import blend_pixels, next_reference
 from .references import References
 from .slice_decoder import SliceDecoder, decode_slice
 from .slice_header import SliceHeader
 from .slice_state import begin_slice
 
+_USUAL_HEADER_BYTES = 16
 _thread_state = threading.local()
 
 
 class Slice(NamedTuple):
+    """A slice whose header has been read."""
+
     header: SliceHeader
     rbsp: bytes
     data_start_bit: int
 
 
-@dataclass(frozen=True)
-class DecodedPicture:
+class DecodedPicture(NamedTuple):
+    """A finished picture: deblocked, with what was missing concealed."""
+
     picture: Picture
     sps: SequenceParameters
 
-    @cached_property
+    @property
     def frame(self) -> Frame:
         return frame_of(self.picture, self.sps.crop)
 
@@ -57,11 +60,12 @@ def _finish_picture(picture: Picture, previous: Picture, concealment_method: int
 
 
 def warm_up_decoder() -> None:
+    """Load the decoder's kernels, so that the first picture does not wait for them."""
     warm_up(decode_slice, _finish_picture, blend_pixels)
 
 
 class Decoder:
-    """Every part of its state is immutable, so that a copy is a cheap snapshot."""
+    """Decodes picture after picture. Every part of its state is immutable, so that a copy is a cheap snapshot."""
 
     def __init__(self, concealment: Concealment = "copy") -> None:
         self._concealment: Concealment = concealment
@@ -98,10 +102,8 @@ class Decoder:
         try:
             match nal_type(nal) if nal else None:
                 case NalType.SLICE | NalType.IDR_SLICE:
-                    rbsp = rbsp_of(nal).rstrip(b"\0")
-                    reader = HeaderReader(rbsp)
-                    header = SliceHeader.parse(nal, reader, self._sequences, self._picture_sets)
-                    return None if header.is_redundant else Slice(header, rbsp, reader.position)
+                    parsed = self._parse_slice(nal)
+                    return None if parsed.header.is_redundant else parsed
                 case NalType.SPS:
                     sps = SequenceParameters.parse(nal)
                     self._sequences = {**self._sequences, sps.id: sps}
@@ -114,7 +116,18 @@ class Decoder:
             pass
         return None
 
+    def _parse_slice(self, nal: bytes) -> Slice:
+        rbsp = rbsp_of(nal).rstrip(b"\0")
+        try:
+            reader = HeaderReader(rbsp, _USUAL_HEADER_BYTES)
+            header = SliceHeader.parse(nal, reader, self._sequences, self._picture_sets)
+        except DamagedStream:  # or only longer than usual
+            reader = HeaderReader(rbsp)
+            header = SliceHeader.parse(nal, reader, self._sequences, self._picture_sets)
+        return Slice(header, rbsp, reader.position)
+
     def decode_slices(self, slices: list[Slice]) -> DecodedPicture | None:
+        """As `decode_picture`, for slices that `parse` has returned."""
         previous = self._previous
         sps = slices[0].header.sps if slices else previous and previous.sps
         if sps is None:
@@ -122,7 +135,7 @@ class Decoder:
         size = sps.width_mbs, sps.height_mbs
         if previous and (previous.sps.width_mbs, previous.sps.height_mbs) != size:
             previous, self._references = None, References()
-        picture, last_picture = new_picture(*size), previous.picture if previous else new_picture(*size)
+        picture, last_picture = unwritten_picture(*size), previous.picture if previous else new_picture(*size)
         if slices:
             self._references = self._references.with_gap_filled(slices[0].header, last_picture)
             self._decode_into(picture, slices)
@@ -137,26 +150,28 @@ class Decoder:
         if not hasattr(_thread_state, "decoder"):
             _thread_state.decoder = SliceDecoder()
         decoder: SliceDecoder = _thread_state.decoder
-        state, reader, first, listed = decoder.reader.state, decoder.reader.bins.bits, slices[0].header, None
+        state, first = decoder.reader.state, slices[0].header
         state.picture = picture
-        reader.data = np.frombuffer(b"".join([*(part.rbsp for part in slices), bytes(PADDING_BYTES)]), np.uint8)
-        end_bit = 0
+        data = b"".join([*(part.rbsp for part in slices), bytes(PADDING_BYTES)])
+        decoder.reader.bins.bits.data = np.frombuffer(data, np.uint8)
+        end_bit, settings = 0, None
         for number, (header, rbsp, data_start_bit) in enumerate(slices, start=1):
-            reader.position = end_bit + data_start_bit
-            end_bit += 8 * len(rbsp)
-            reader.end = end_bit - (rbsp[-1] & -rbsp[-1]).bit_length()  # at the stop bit
+            start_bit, end_bit = end_bit + data_start_bit, end_bit + 8 * len(rbsp)
             if header.sps is not first.sps and header.sps != first.sps:
                 continue
-            if not header.is_intra and listed != (listing := (header.reference_count, header.reordering)):
-                if not self._references.held:
+            if settings != header.settings:
+                if not (header.is_intra or self._references.held):
                     continue
-                self._load_list(decoder, header)
-                listed = listing
-            begin_slice(state, header, number)
-            decode_slice(decoder, header.first_mb)
+                settings = header.settings
+                begin_slice(state, header, number)
+                if not header.is_intra:
+                    self._load_list(decoder, header)
+            stop_bit = end_bit - (rbsp[-1] & -rbsp[-1]).bit_length()
+            decode_slice(decoder, number, header.first_mb, header.qp, start_bit, stop_bit)
 
     def _load_list(self, decoder: SliceDecoder, header: SliceHeader) -> None:
         decoder.reference_count = header.reference_count
+        held, identities = self._references.held, self._references.identity_of_each(header)
         for index, position in enumerate(self._references.list_for(header)):
             entry = decoder.references[index]
-            entry.picture, entry.identity = self._references.held[position].picture, position
+            entry.picture, entry.identity = held[position].picture, identities[position]

@@ -17,10 +17,12 @@ class UnsupportedStream(InputError):
 
 
 class HeaderReader:
+    """Reads fields from the start of a payload, which it holds as one integer: the shorter, the faster."""
+
     __slots__ = ("_left", "_size_bits", "_unread")
 
-    def __init__(self, rbsp: bytes) -> None:
-        head = rbsp[:_MAX_HEADER_BYTES]
+    def __init__(self, rbsp: bytes, max_bytes: int = _MAX_HEADER_BYTES) -> None:
+        head = rbsp[:max_bytes]
         self._size_bits = self._left = 8 * len(head)
         self._unread = int.from_bytes(head)
 
@@ -61,6 +63,8 @@ class HeaderReader:
 
 
 class HeaderWriter:
+    """Collects fields in one integer."""
+
     def __init__(self) -> None:
         self.value = 0
         self.size_bits = 0

@@ -4,8 +4,20 @@ import numpy as np
 
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, scratch, table
-from ..jit.vector import I16x16, U8x16, Vector, average, convert, high_half, load, low_half, saturate, store
-from .blocks import load_chroma_row
+from ..jit.vector import (
+    I16x16,
+    U8x16,
+    Vector,
+    add_saturated,
+    average,
+    convert,
+    high_half,
+    load,
+    low_half,
+    saturate,
+    store,
+)
+from .blocks import copy_chroma, copy_luma, load_chroma_row
 from .macroblock import motion_x, motion_y
 from .picture import Picture, chroma_at, luma_at
 
@@ -43,8 +55,10 @@ def _filter(pixels: Bytes, step: int) -> I16x16:
 
 @inlined
 def _second_pass(a: I16x16, b: I16x16, c: I16x16, d: I16x16, e: I16x16, f: I16x16) -> U8x16:
-    outer, middle, inner = convert(a + f, np.int32), convert(b + e, np.int32), convert(c + d, np.int32)
-    return saturate(convert((outer - 5 * middle + 20 * inner + 512) >> 10, np.int16), np.uint8)
+    """(outer - 5 * middle + 20 * inner + 512) >> 10, in steps that fit 16 bits wherever the result is not clipped."""
+    outer, middle, inner = a + f, b + e, c + d
+    sixteenth = (add_saturated(((outer - middle) >> 2) - middle, inner) >> 2) + inner
+    return saturate((sixteenth + 32) >> 6, np.uint8)
 
 
 @kernel
@@ -57,10 +71,16 @@ def interpolate(target: Bytes, target_stride: int, pixels: Bytes, stride: int, g
             f = _filter(pixels + (y + 3) * stride, 1)
             store(target, y * target_stride, _second_pass(a, b, c, d, e, f))
             a, b, c, d, e = b, c, d, e, f
-    else:
-        step = 1 if grid == HALF_RIGHT else stride
+    elif grid == HALF_DOWN:
+        a, b, c = _widened(pixels, -2 * stride), _widened(pixels, -stride), _widened(pixels, 0)
+        d, e = _widened(pixels, stride), _widened(pixels, 2 * stride)
         for y in range(height):
-            store(target, y * target_stride, saturate((_filter(pixels + y * stride, step) + 16) >> 5, np.uint8))
+            f = _widened(pixels, (y + 3) * stride)
+            store(target, y * target_stride, saturate((_six_tap(a, b, c, d, e, f) + 16) >> 5, np.uint8))
+            a, b, c, d, e = b, c, d, e, f
+    else:
+        for y in range(height):
+            store(target, y * target_stride, saturate((_filter(pixels + y * stride, 1) + 16) >> 5, np.uint8))
 
 
 @inlined
@@ -137,6 +157,11 @@ def predict_partition(
     picture: Picture, reference: Picture, x: int, y: int, width: int, height: int, motion: int
 ) -> None:
     """Predict luma and chroma in place. Position and size are in luma pixels."""
+    if motion == 0 and width == height == 16:
+        stride = picture.stride
+        copy_luma(luma_at(picture, x, y), stride, luma_at(reference, x, y), stride)
+        copy_chroma(chroma_at(picture, x >> 1, y >> 1), stride, chroma_at(reference, x >> 1, y >> 1), stride)
+        return
     predict_luma(luma_at(picture, x, y), reference, x, y, width, height, motion)
     target = chroma_at(picture, x >> 1, y >> 1)
     predict_inter_chroma(target, picture.stride, reference, x >> 1, y >> 1, width >> 1, height >> 1, motion)

@@ -57,7 +57,7 @@ class Macroblock(Struct):
     motion_differences: Words = inline(16)  # likewise: the horizontal size in the low byte, the vertical in the high
     motion: Ints = inline(16)  # see `pack_motion`
     reference_index: Chars = inline(16)  # into its slice's list
-    reference_picture: Chars = inline(16)  # the same number for the same picture in every slice
+    reference_picture: Chars = inline(16)  # its age in frames, and different for different pictures
     intra_modes: Chars = inline(16)
     coefficient_counts: Bytes = inline(BLOCK_COUNT)
 

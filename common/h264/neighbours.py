@@ -13,11 +13,12 @@ import numpy as np
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, Chars, Ints, Words, fill, table
 from ..jit.struct import Struct, inline
-from ..jit.vector import load, store
+from ..jit.vector import load, splat, store
 from .cavlc_tables import TOKEN_CONTEXT
 from .macroblock import (
     BLOCK_COUNT,
     CODING_ORDER,
+    FIRST_CHROMA_BLOCK,
     I_4X4,
     I_8X8,
     IS_MISSING,
@@ -35,6 +36,7 @@ LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
 DC_MODE = 2
 
 CELL = table([9 + 8 * (block >> 2) + (block & 3) for block in range(16)] + [49, 50, 57, 58, 53, 54, 61, 62], np.uint8)
+_ABOVE_LEFT_CELL, _ABOVE_RIGHT_CELL = 0, 5
 UNAVAILABLE_COUNT = 64
 _UNAVAILABLE_MODE = -1
 _UNAVAILABLE_REFERENCE = -2
@@ -62,56 +64,95 @@ def _take_motion(near: Neighbours, cell: int, other: Macroblock, block: int) -> 
 
 
 @inlined
-def _take_side(near: Neighbours, other: Macroblock, is_left: bool, lends_modes: bool) -> None:
-    step = 1 if is_left else 8
-    for index in range(4):
-        own, theirs = (4 * index, 4 * index + 3) if is_left else (index, index + 12)
-        cell = CELL[own] - step
-        _take_motion(near, cell, other, theirs)
-        near.motion_differences[cell] = other.motion_differences[theirs]
-        near.counts[cell] = other.coefficient_counts[theirs]
-        if lends_modes:
-            near.intra_modes[cell] = other.intra_modes[theirs] if other.kind in (I_4X4, I_8X8) else DC_MODE
-        own = 16 + (2 * index if is_left else index + (index & 2))
-        near.counts[CELL[own] - step] = other.coefficient_counts[own + (1 if is_left else 2)]
+def _take_motion_if(near: Neighbours, side: int, cell: int, picture: Picture, address: int, block: int) -> None:
+    if near.available & side:
+        _take_motion(near, cell, picture.macroblocks[address], block)
+    else:
+        near.references[cell], near.motion[cell] = _UNAVAILABLE_REFERENCE, 0
 
 
 @inlined
-def _admit(near: Neighbours, side: int, other: Macroblock, slice_number: int, constrained_intra: bool) -> bool:
-    if other.slice_number != slice_number:
-        return False
-    near.available |= side
-    if is_intra(other) or not constrained_intra:
-        near.intra_available |= side
-    return True
+def _take_left(near: Neighbours, other: Macroblock, lends_modes: bool) -> None:
+    for row in range(4):
+        cell, theirs = CELL[4 * row] - 1, 4 * row + 3
+        _take_motion(near, cell, other, theirs)
+        near.motion_differences[cell] = other.motion_differences[theirs]
+        near.counts[cell] = other.coefficient_counts[theirs]
+        near.counts[CELL[FIRST_CHROMA_BLOCK + 2 * row] - 1] = other.coefficient_counts[FIRST_CHROMA_BLOCK + 2 * row + 1]
+        if lends_modes:
+            near.intra_modes[cell] = other.intra_modes[theirs] if other.kind in (I_4X4, I_8X8) else DC_MODE
+
+
+@inlined
+def _take_above(near: Neighbours, other: Macroblock, lends_modes: bool) -> None:
+    cell = CELL[0] - 8
+    store(near.references, cell, load(other.reference_index, 12, 4))
+    store(near.motion, cell, load(other.motion, 12, 4))
+    store(near.motion_differences, cell, load(other.motion_differences, 12, 4))
+    store(near.counts, cell, load(other.coefficient_counts, 12, 4))
+    for block in (FIRST_CHROMA_BLOCK, FIRST_CHROMA_BLOCK + 4):
+        store(near.counts, CELL[block] - 8, load(other.coefficient_counts, block + 2, 2))
+    if lends_modes:
+        has_modes = other.kind in (I_4X4, I_8X8)
+        store(near.intra_modes, cell, load(other.intra_modes, 12, 4) if has_modes else splat(np.int8, DC_MODE, 4))
+
+
+@inlined
+def find_neighbours(near: Neighbours, picture: Picture, address: int, mb_x: int) -> None:
+    """6.4.9: set `available` and the traits. The macroblock itself must already have its slice number."""
+    macroblocks, above = picture.macroblocks, address - picture.width_mbs
+    available, slice_number = 0, macroblocks[address].slice_number
+    near.left_traits = near.above_traits = _UNAVAILABLE_TRAITS
+    if mb_x > 0 and macroblocks[address - 1].slice_number == slice_number:
+        available, near.left_traits = LEFT, macroblocks[address - 1].traits
+    if above >= 0:
+        if macroblocks[above].slice_number == slice_number:
+            available, near.above_traits = available | ABOVE, macroblocks[above].traits
+        if mb_x > 0 and macroblocks[above - 1].slice_number == slice_number:
+            available |= ABOVE_LEFT
+        if mb_x + 1 < picture.width_mbs and macroblocks[above + 1].slice_number == slice_number:
+            available |= ABOVE_RIGHT
+    near.available = available
+
+
+@inlined
+def _admit(near: Neighbours, side: int, other: Macroblock, constrained_intra: bool) -> bool:
+    """Add a side to `intra_available` if it belongs there, and return whether it does."""
+    admitted = is_intra(other) or not constrained_intra
+    near.intra_available |= side if admitted else 0
+    return admitted
 
 
 @kernel
-def load_neighbours(near: Neighbours, picture: Picture, mb_x: int, mb_y: int, constrained_intra: bool) -> None:
-    """6.4.9. The macroblock itself must already have its slice number."""
-    macroblocks, here = picture.macroblocks, mb_y * picture.width_mbs + mb_x
-    above, slice_number = here - picture.width_mbs, macroblocks[here].slice_number
-    near.available = near.intra_available = 0
+def load_neighbours(near: Neighbours, picture: Picture, address: int, constrained_intra: bool) -> None:
+    """Fill the grid's rim, after `find_neighbours`."""
+    macroblocks, above = picture.macroblocks, address - picture.width_mbs
+    near.intra_available = 0
     fill(near.counts, UNAVAILABLE_COUNT, 64)
     fill(near.intra_modes, _UNAVAILABLE_MODE, 40)
     fill(near.references, _UNAVAILABLE_REFERENCE, 40)
     fill(near.motion, 0, 40)
     fill(near.motion_differences, 0, 40)
-    near.left_traits = near.above_traits = _UNAVAILABLE_TRAITS
-    if mb_x > 0 and _admit(near, LEFT, macroblocks[here - 1], slice_number, constrained_intra):
-        near.left_traits = macroblocks[here - 1].traits
-        _take_side(near, macroblocks[here - 1], True, near.intra_available & LEFT != 0)
-    if mb_y == 0:
-        return
-    if _admit(near, ABOVE, macroblocks[above], slice_number, constrained_intra):
-        near.above_traits = macroblocks[above].traits
-        _take_side(near, macroblocks[above], False, near.intra_available & ABOVE != 0)
-    if mb_x > 0 and _admit(near, ABOVE_LEFT, macroblocks[above - 1], slice_number, constrained_intra):
-        _take_motion(near, 0, macroblocks[above - 1], 15)
-    if mb_x + 1 < picture.width_mbs and _admit(
-        near, ABOVE_RIGHT, macroblocks[above + 1], slice_number, constrained_intra
-    ):
-        _take_motion(near, 5, macroblocks[above + 1], 12)
+    if near.available & LEFT:
+        _take_left(near, macroblocks[address - 1], _admit(near, LEFT, macroblocks[address - 1], constrained_intra))
+    if near.available & ABOVE:
+        _take_above(near, macroblocks[above], _admit(near, ABOVE, macroblocks[above], constrained_intra))
+    if near.available & ABOVE_LEFT:
+        _admit(near, ABOVE_LEFT, macroblocks[above - 1], constrained_intra)
+        _take_motion(near, _ABOVE_LEFT_CELL, macroblocks[above - 1], 15)
+    if near.available & ABOVE_RIGHT:
+        _admit(near, ABOVE_RIGHT, macroblocks[above + 1], constrained_intra)
+        _take_motion(near, _ABOVE_RIGHT_CELL, macroblocks[above + 1], 12)
+
+
+@inlined
+def load_skip_neighbours(near: Neighbours, picture: Picture, address: int) -> None:
+    """Fill only the four cells that `skip_motion` reads, after `find_neighbours`."""
+    above = address - picture.width_mbs
+    _take_motion_if(near, LEFT, CELL[0] - 1, picture, address - 1, 3)
+    _take_motion_if(near, ABOVE, CELL[0] - 8, picture, above, 12)
+    _take_motion_if(near, ABOVE_LEFT, _ABOVE_LEFT_CELL, picture, above - 1, 15)
+    _take_motion_if(near, ABOVE_RIGHT, _ABOVE_RIGHT_CELL, picture, above + 1, 12)
 
 
 @inlined
@@ -228,10 +269,15 @@ def skip_motion(near: Neighbours) -> int:
 
 @inlined
 def set_motion(near: Neighbours, block: int, width: int, height: int, reference: int, motion: int) -> None:
-    for y in range(height):
-        for x in range(width):
-            near.references[CELL[block] + 8 * y + x] = reference
-            near.motion[CELL[block] + 8 * y + x] = motion
+    """Put a partition's reference and vector on the grid."""
+    references, vectors = splat(np.int8, reference, 4), splat(np.int32, motion, 4)
+    for cell in range(CELL[block], CELL[block] + 8 * height, 8):
+        if width == 4:
+            store(near.references, cell, references)
+            store(near.motion, cell, vectors)
+        else:
+            near.references[cell] = near.references[cell + width - 1] = reference
+            near.motion[cell] = near.motion[cell + width - 1] = motion
 
 
 @inlined

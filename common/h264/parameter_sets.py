@@ -1,15 +1,15 @@
 """Sequence and picture parameter sets (7.3.2)."""
 
-import contextlib
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple, Self
 
-from ..video.frame import MAX_PIXELS, MAX_SIDE, VideoFormat
+from ..video.frame import MAX_PIXELS, MAX_SIDE, Colour, VideoFormat
 from .header_bits import DamagedStream, HeaderReader, HeaderWriter, UnsupportedStream
 from .nal import NalType, make_nal, rbsp_of
 from .scaling import ScalingLists, parse_scaling_lists
+from .video_usability import Usability, parse_usability, write_usability
 
 Profile = Literal["baseline", "high"]
 
@@ -23,7 +23,9 @@ _PROFILE_BYTES = {
     "high": (_HIGH_PROFILE, _ONLY_FRAMES | _NO_B_SLICES),
 }
 _PROFILES_WITH_CHROMA_FORMAT = (44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244)
-_EXTENDED_ASPECT_RATIO = 255
+# When the frame numbered 0 is lost, FFmpeg's order count falls back, and it drops a whole cycle of pictures. It starts
+# afresh instead only if the SPS allows gaps and the count fell below the last 16. Eight bits also outlast most outages.
+_FRAME_NUM_BITS = 8
 _MAX_MACROBLOCKS = MAX_PIXELS // 256 + 2 * MAX_SIDE // 16
 
 # Table A-1: level, macroblocks per second, macroblocks per frame, kb/s.
@@ -106,6 +108,8 @@ class SequenceParameters:
     profile_idc: int = _BASELINE_PROFILE
     constraint_flags: int = _OBEYS_BASELINE | _OBEYS_MAIN
     scaling_lists: ScalingLists = ()
+    colour: Colour = Colour()  # noqa: RUF009
+    full_range: bool = False
 
     @property
     def profile_level_id(self) -> str:
@@ -140,9 +144,11 @@ class SequenceParameters:
             crop,
             video.fps,
             level=next(levels, _HIGHEST_LEVEL),
+            frame_num_bits=_FRAME_NUM_BITS,
             max_references=max_references,
             profile_idc=profile_idc,
             constraint_flags=constraint_flags,
+            colour=video.colour,
         )
 
     @classmethod
@@ -166,9 +172,7 @@ class SequenceParameters:
         crop = Crop(*(2 * reader.unsigned() for _ in range(4))) if reader.flag() else Crop()
         if crop.left + crop.right >= 16 * width_mbs or crop.top + crop.bottom >= 16 * height_mbs:
             raise DamagedStream("the cropping leaves no picture")
-        fps = None
-        with contextlib.suppress(DamagedStream):  # some encoders cut the usability information short
-            fps = _parse_frame_rate(reader) if reader.flag() else None
+        fps, colour, full_range = parse_usability(reader)
         return cls(
             width_mbs,
             height_mbs,
@@ -182,6 +186,8 @@ class SequenceParameters:
             profile,
             constraints,
             scaling_lists,
+            colour,
+            full_range,
         )
 
     def serialize(self) -> bytes:
@@ -197,28 +203,14 @@ class SequenceParameters:
         writer.unsigned(self.frame_num_bits - 4)
         self.order.write(writer)
         writer.unsigned(self.max_references)
-        writer.flags(False)  # no gaps in frame_num
+        writer.flags(True)  # gaps in frame_num are allowed; see _FRAME_NUM_BITS
         writer.unsigned(self.width_mbs - 1)
         writer.unsigned(self.height_mbs - 1)
         writer.flags(True, True, any(self.crop))  # frames only, direct_8x8_inference_flag, cropping
         for side in self.crop if any(self.crop) else ():
             writer.unsigned(side // 2)
-        writer.flags(True)
-        self._write_usability_information(writer)
+        write_usability(writer, Usability(self.fps, self.colour, self.full_range), self.max_references)
         return make_nal(NalType.SPS, writer.rbsp())
-
-    def _write_usability_information(self, writer: HeaderWriter) -> None:
-        """E.1.1: the frame rate, and the promise that a player need hold no picture back."""
-        writer.flags(False, False, False, False, self.fps is not None)
-        if self.fps is not None:
-            fps = self.fps.limit_denominator(100_000)
-            writer.bits(fps.denominator, 32)
-            writer.bits(2 * fps.numerator, 32)
-            writer.flags(True)  # fixed frame rate
-        writer.flags(False, False, False, True, True)  # no HRD or pic_struct; restrictions; vectors cross edges
-        # No limits on picture or macroblock size, the range of vectors, no reordering, the pictures to store.
-        for value in (0, 0, 15, 15, 0, self.max_references):
-            writer.unsigned(value)
 
 
 def _refuse_other_sample_formats(reader: HeaderReader) -> None:
@@ -228,23 +220,6 @@ def _refuse_other_sample_formats(reader: HeaderReader) -> None:
         raise UnsupportedStream("more than 8 bits per sample")
     if reader.flag():
         raise UnsupportedStream("lossless transform bypass")
-
-
-def _parse_frame_rate(reader: HeaderReader) -> Fraction | None:
-    if reader.flag() and reader.bits(8) == _EXTENDED_ASPECT_RATIO:
-        reader.bits(32)
-    if reader.flag():  # overscan
-        reader.flag()
-    if reader.flag():  # video signal type
-        reader.bits(4)
-        reader.bits(24 if reader.flag() else 0)
-    if reader.flag():  # chroma location
-        reader.unsigned()
-        reader.unsigned()
-    if not reader.flag():
-        return None
-    tick, time_scale = reader.bits(32), reader.bits(32)
-    return Fraction(time_scale, 2 * tick) if tick and time_scale else None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import functools
 import numpy as np
 
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes
+from ..jit.memory import Bytes, prefetch
 from ..jit.struct import Array, Struct
 from ..jit.vector import load, splat, store
 from ..video.frame import Frame
@@ -21,6 +21,8 @@ _SLACK_BYTES = 64  # vector loads may run past the last pixel
 
 
 class Picture(Struct):
+    """Pixels, and how each macroblock was coded."""
+
     width_mbs: int
     height_mbs: int
     stride: int
@@ -30,24 +32,33 @@ class Picture(Struct):
     macroblocks: Array[Macroblock]
 
 
+def _picture_over(pixels: Bytes, width_mbs: int, height_mbs: int, macroblocks: Array[Macroblock]) -> Picture:
+    picture, stride = Picture(), 16 * width_mbs + 2 * BORDER
+    picture.width_mbs, picture.height_mbs, picture.stride = width_mbs, height_mbs, stride
+    picture.luma_start = BORDER * stride + BORDER
+    picture.chroma_start = (16 * height_mbs + 2 * BORDER + CHROMA_BORDER) * stride + CHROMA_BORDER
+    picture.pixels, picture.macroblocks = pixels, macroblocks
+    return picture
+
+
+def unwritten_picture(width_mbs: int, height_mbs: int) -> Picture:
+    """A picture in which no macroblock is decoded yet, for a caller who writes every pixel before reading it."""
+    size_bytes = (16 * width_mbs + 2 * BORDER) * (16 * height_mbs + 2 * BORDER) * 3 // 2 + _SLACK_BYTES
+    macroblocks = Array(Macroblock, width_mbs * height_mbs)
+    return _picture_over(np.empty(size_bytes, np.uint8), width_mbs, height_mbs, macroblocks)
+
+
 def new_picture(width_mbs: int, height_mbs: int) -> Picture:
     """A grey picture in which no macroblock is decoded yet."""
-    stride, rows = 16 * width_mbs + 2 * BORDER, 16 * height_mbs + 2 * BORDER
-    return Picture(
-        width_mbs=width_mbs,
-        height_mbs=height_mbs,
-        stride=stride,
-        luma_start=BORDER * stride + BORDER,
-        chroma_start=(rows + CHROMA_BORDER) * stride + CHROMA_BORDER,
-        pixels=np.full(stride * rows * 3 // 2 + _SLACK_BYTES, 128, np.uint8),
-        macroblocks=Array(Macroblock, width_mbs * height_mbs),
-    )
+    picture = unwritten_picture(width_mbs, height_mbs)
+    np.asarray(picture.pixels).fill(128)
+    return picture
 
 
 def as_still(picture: Picture) -> Picture:
     """The same pixels, as if every macroblock had been skipped without motion."""
-    geometry = {name: getattr(picture, name) for name in Picture.fields if name != "macroblocks"}
-    return Picture(**geometry, macroblocks=_still_macroblocks(len(picture.macroblocks)))
+    still = _still_macroblocks(len(picture.macroblocks))
+    return _picture_over(picture.pixels, picture.width_mbs, picture.height_mbs, still)
 
 
 @functools.lru_cache(maxsize=4)
@@ -57,15 +68,14 @@ def _still_macroblocks(count: int) -> Array[Macroblock]:
 
 def frame_of(picture: Picture, crop: Crop = Crop()) -> Frame:  # noqa: B008
     """Views of a picture's planes."""
-    width, height = 16 * picture.width_mbs - crop.left - crop.right, 16 * picture.height_mbs - crop.top - crop.bottom
-    stride = picture.stride
-
-    def plane(start: int, shift: int) -> np.ndarray:
-        start += (crop.top >> shift) * stride + (crop.left >> shift)
-        return np.ndarray((height >> shift, width >> shift), np.uint8, np.asarray(picture.pixels), start, (stride, 1))
-
+    left, right, top, bottom = crop
+    width, height = 16 * picture.width_mbs - left - right, 16 * picture.height_mbs - top - bottom
+    pixels, stride = np.asarray(picture.pixels), picture.stride
+    chroma_shape, cb_start = (height // 2, width // 2), picture.chroma_start + (top * stride + left) // 2
     return Frame(
-        plane(picture.luma_start, 0), plane(picture.chroma_start, 1), plane(picture.chroma_start + stride // 2, 1)
+        np.ndarray((height, width), np.uint8, pixels, picture.luma_start + top * stride + left, (stride, 1)),
+        np.ndarray(chroma_shape, np.uint8, pixels, cb_start, (stride, 1)),
+        np.ndarray(chroma_shape, np.uint8, pixels, cb_start + stride // 2, (stride, 1)),
     )
 
 
@@ -89,6 +99,16 @@ def chroma_at(picture: Picture, x: int, y: int) -> Bytes:
     return picture.pixels + (picture.chroma_start + y * picture.stride + x)
 
 
+@inlined
+def prefetch_beyond(picture: Picture, x: int, y: int) -> None:
+    """Fetch a quarter of the cache lines two steps right of the macroblock at (x, y), as each spans four of them."""
+    quarter, stride = x >> 4 & 3, picture.stride
+    luma, chroma = luma_at(picture, x + 128, y + 4 * quarter), chroma_at(picture, (x >> 1) + 64, (y >> 1) + 2 * quarter)
+    for row in range(4):
+        prefetch(luma, row * stride)
+        prefetch(chroma, row * (stride >> 1))
+
+
 @kernel
 def _extend_plane(plane: Bytes, stride: int, width: int, height: int, border: int) -> None:
     for y in range(height):
@@ -107,6 +127,7 @@ def _extend_plane(plane: Bytes, stride: int, width: int, height: int, border: in
 
 @kernel
 def extend_borders(picture: Picture) -> None:
+    """Repeat the outermost pixels across the borders."""
     width, height, stride = 16 * picture.width_mbs, 16 * picture.height_mbs, picture.stride
     _extend_plane(luma_at(picture, 0, 0), stride, width, height, BORDER)
     for plane in range(2):

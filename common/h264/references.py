@@ -1,16 +1,18 @@
 """Reference pictures: their lists (8.2.4) and their marking (8.2.5)."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from .picture import Picture
 from .reference_filter import next_reference
 from .slice_header import Mark, Marking, Reorder, SliceHeader
 
-_MAX_FILTERED_GAP = 15  # the longest gap in our own streams; it bounds the work that a damaged one can cause
+_MAX_FILTERED_GAP = 15  # frames: the filter has all but settled by then, and this bounds the work that damage can cause
+_MAX_AGE = 110  # leaves room in a signed byte for 16 pictures that old
 
 
 class Reference(NamedTuple):
+    """A stored picture. It is short-term unless it has an index."""
+
     picture: Picture
     frame_num: int
     long_term_index: int | None = None
@@ -18,8 +20,10 @@ class Reference(NamedTuple):
 
 def _age(reference: Reference, header: SliceHeader) -> int | None:
     """How many frame numbers ago a short-term reference was decoded."""
-    if reference.long_term_index is not None:
-        return None
+    return _frames_since(reference, header) if reference.long_term_index is None else None
+
+
+def _frames_since(reference: Reference, header: SliceHeader) -> int:
     return (header.frame_num - reference.frame_num) % (1 << header.sps.frame_num_bits)
 
 
@@ -30,15 +34,20 @@ def _slide(held: list[Reference], limit: int) -> tuple[Reference, ...]:
     return tuple(held)
 
 
-@dataclass(frozen=True)
-class References:
+class References(NamedTuple):
+    """The stored reference pictures.
+
+    After a loss they may differ from the encoder's, but the last is always the newest picture, or its stand-in.
+    """
+
     held: tuple[Reference, ...] = ()  # oldest first
     last_frame_num: int = 0
 
     def newest(self, default: Picture) -> Picture:
+        """The picture that was stored last."""
         return self.held[-1].picture if self.held else default
 
-    def with_gap_filled(self, header: SliceHeader, stand_in: Picture) -> Self:
+    def with_gap_filled(self, header: SliceHeader, stand_in: Picture) -> "References":
         """8.2.5.2, where `stand_in` takes the place of every frame that is missing before `header`'s."""
         period, limit = 1 << header.sps.frame_num_bits, header.sps.max_references
         missing = (header.frame_num - self.last_frame_num - 1) % period
@@ -49,27 +58,44 @@ class References:
         for _ in range(min(max(missing, 1), _MAX_FILTERED_GAP)):  # a filtered reference moves on with each of them
             reference = next_reference(header, stand_in, reference)
         fillers = [Reference(reference, (header.frame_num - age) % period) for age in ages]
-        return type(self)(_slide([*self.held, *fillers], limit), fillers[-1].frame_num)
+        return References(_slide([*self.held, *fillers], limit), fillers[-1].frame_num)
 
     def list_for(self, header: SliceHeader) -> list[int]:
-        """A slice's reference list, as positions in `held`. Entries that the stream has lost repeat the first."""
+        """8.2.4: a slice's reference list, as positions in `held`.
+
+        For a picture that a loss has kept out of the store, the list has the one nearest in age, or else the newest.
+        """
+        if len(self.held) == 1:
+            return [0] * header.reference_count
         ages = [_age(reference, header) for reference in self.held]
         indices = [reference.long_term_index for reference in self.held]
         order = sorted(range(len(ages)), key=lambda at: (ages[at] is None, ages[at], indices[at]))
         order = order[: header.reference_count]
-        age = 0
+        age, period = 0, 1 << header.sps.frame_num_bits
         for place, (command, value) in enumerate(header.reordering):
             if command == Reorder.LONG_TERM:
-                chosen = indices.index(value) if value in indices else order[0]
+                chosen = indices.index(value) if value in indices else len(indices) - 1
             else:
-                age = (age + (value + 1) * (1 if command == Reorder.SUBTRACT else -1)) % (
-                    1 << header.sps.frame_num_bits
-                )
-                chosen = ages.index(age) if age in ages else order[0]
+                age = (age + (value + 1) * (1 if command == Reorder.SUBTRACT else -1)) % period
+                chosen = ages.index(age) if age in ages else self._nearest_in_age(age, header)
             order[place:] = [chosen, *(at for at in order[place:] if at != chosen)]
         return (order + order[:1] * header.reference_count)[: header.reference_count]
 
-    def after(self, header: SliceHeader, picture: Picture) -> Self:
+    def _nearest_in_age(self, age: int, header: SliceHeader) -> int:
+        misses = [abs(_frames_since(reference, header) - age) for reference in self.held]
+        return misses.index(min(misses))
+
+    def identity_of_each(self, header: SliceHeader) -> list[int]:
+        """For `Macroblock.reference_picture`: each held picture's age in frames, raised where two would be equal."""
+        identities: list[int] = []
+        for reference in reversed(self.held):
+            identity = min(_frames_since(reference, header) or _MAX_AGE, _MAX_AGE)
+            while identity in identities:
+                identity += 1
+            identities.append(identity)
+        return identities[::-1]
+
+    def after(self, header: SliceHeader, picture: Picture) -> "References":
         """The references once a picture is decoded."""
         if not header.is_reference:
             return self
@@ -80,7 +106,7 @@ class References:
                 current = current._replace(long_term_index=marking.long_term_index)
             elif marking.operation == Mark.DROP_ALL:
                 current = current._replace(frame_num=0)
-        return type(self)(_slide([*held, current], header.sps.max_references), current.frame_num)
+        return References(_slide([*held, current], header.sps.max_references), current.frame_num)
 
 
 def _apply(marking: Marking, held: list[Reference], header: SliceHeader) -> list[Reference]:

@@ -8,7 +8,7 @@ from ..jit.memory import fill, scratch
 from ..jit.struct import Array, Struct, inline
 from .cabac_tables import CHROMA_AC_BLOCK, CHROMA_DC_BLOCK, LUMA_4X4_BLOCK, LUMA_AC_BLOCK, LUMA_DC_BLOCK
 from .inter import predict_partition
-from .intra import predict_16x16, predict_chroma
+from .intra import SIDES_4X4, SIDES_16X16, SIDES_CHROMA, predict_16x16, predict_chroma
 from .macroblock import (
     BLOCK_COUNT,
     CHROMA_DC,
@@ -34,8 +34,11 @@ from .macroblock import (
     pack_motion,
 )
 from .neighbours import (
+    block_availability,
     clear_counts,
     clear_motion,
+    load_neighbours,
+    load_skip_neighbours,
     predicted_intra_mode,
     predicted_motion,
     save_motion,
@@ -46,9 +49,9 @@ from .neighbours import (
     skip_motion,
 )
 from .parameter_sets import MAX_REFERENCES
-from .picture import Picture
+from .picture import Picture, prefetch_beyond
 from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4, reconstruct_intra_8x8
-from .slice_state import enter_macroblock
+from .slice_state import locate_macroblock
 from .syntax_reader import (
     SyntaxReader,
     end_macroblock,
@@ -67,6 +70,7 @@ from .syntax_reader import (
     read_reference,
     read_sub_type,
     read_transform_flag,
+    reject,
     start_reading,
 )
 
@@ -75,18 +79,21 @@ class ListEntry(Struct):
     """A place in a slice's reference list."""
 
     picture: Picture
-    identity: int  # the same for the same picture in every slice
+    identity: int  # for `Macroblock.reference_picture`
 
 
 class SliceDecoder(Struct):
+    """All that decoding a slice needs: its bits, its header's fields and its reference list."""
+
     reader: SyntaxReader = inline()
     reference_count: int
     references: Array[ListEntry] = inline(MAX_REFERENCES)
 
 
 @inlined
-def _decode_skip(decoder: SliceDecoder) -> None:
+def _decode_skip(decoder: SliceDecoder, address: int) -> None:
     state, entry = decoder.reader.state, decoder.references[0]
+    load_skip_neighbours(state.near, state.picture, address)
     macroblock, motion = state.macroblock, skip_motion(state.near)
     macroblock.kind = P_SKIP
     fill(macroblock.coefficient_counts, 0, BLOCK_COUNT)
@@ -145,6 +152,8 @@ def _read_intra_modes(reader: SyntaxReader) -> None:
         mode, other = predicted_intra_mode(near, CODING_ORDER[index]), read_other_intra_mode(reader)
         if other >= 0:
             mode = other + (other >= mode)
+        if SIDES_4X4[mode] & ~block_availability(near, CODING_ORDER[index]):
+            reject(reader)
         if macroblock.transform_8x8:
             set_intra_mode_8x8(near, macroblock, index >> 2, mode)
         else:
@@ -203,6 +212,8 @@ def _decode_intra(reader: SyntaxReader, mb_type: int) -> None:
         macroblock.kind = I_8X8 if macroblock.transform_8x8 else I_4X4
         _read_intra_modes(reader)
     residual.chroma_mode = read_chroma_mode(reader)
+    if (SIDES_CHROMA[residual.chroma_mode] | (SIDES_16X16[(mb_type - 1) & 3] if mb_type else 0)) & ~sides:
+        reject(reader)
     pattern = ((mb_type - 1) >> 2) % 3 << 4 | (15 if mb_type > 12 else 0) if mb_type else read_pattern(reader)
     _read_residual(reader, pattern)
     if macroblock.kind == I_4X4:
@@ -228,17 +239,31 @@ def _decode_inter(decoder: SliceDecoder, mb_type: int) -> None:
     add_chroma_residual(state.chroma, state.picture.stride, state.macroblock, reader.residual, state.scaling)
 
 
+@inlined
+def _prefetch_ahead(decoder: SliceDecoder) -> None:
+    state = decoder.reader.state
+    prefetch_beyond(state.picture, state.x, state.y)
+    if not state.is_intra:
+        prefetch_beyond(decoder.references[0].picture, state.x, state.y + 3)
+
+
 @kernel
-def decode_slice(decoder: SliceDecoder, first_mb: int) -> bool:
-    """Returns whether the slice was sound. If not, its macroblocks are marked as not decoded."""
+def decode_slice(decoder: SliceDecoder, number: int, first_mb: int, qp: int, start_bit: int, end_bit: int) -> bool:
+    """Decode the slice whose data lies from `start_bit` to its stop bit. `begin_slice` has set the other fields.
+
+    Returns whether the slice was sound. If not, its macroblocks are marked as not decoded.
+    """
     reader, state, picture = decoder.reader, decoder.reader.state, decoder.reader.state.picture
+    state.number, state.qp, reader.bins.bits.position, reader.bins.bits.end = number, qp, start_bit, end_bit
     address, end, has_more = first_mb, picture.width_mbs * picture.height_mbs, True
     start_reading(reader)
     while has_more and address < end:
-        enter_macroblock(state, address)
+        locate_macroblock(state, address)
+        _prefetch_ahead(decoder)
         if not state.is_intra and read_is_skipped(reader, end - address):
-            _decode_skip(decoder)
+            _decode_skip(decoder, address)
         else:
+            load_neighbours(state.near, picture, address, state.constrained_intra)
             mb_type = read_macroblock_type(reader)
             if mb_type < FIRST_INTRA_TYPE:
                 _decode_inter(decoder, mb_type)

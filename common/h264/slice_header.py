@@ -75,6 +75,12 @@ class SliceHeader:
         """Differs between consecutive pictures, and not between the slices of one (7.4.1.2.4)."""
         return (self.frame_num, self.is_reference, self.is_idr, self.idr_id, self.order_lsb, *self.order_deltas)
 
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """All that decoding the slice depends on, but for its place and QP. Most slices of a picture share these."""
+        filtering = self.filter_mode, self.alpha_offset, self.beta_offset
+        return self.pps, self.is_intra, self.reference_count, self.reordering, self.cabac_init_idc, filtering
+
     @classmethod
     def parse(
         cls,

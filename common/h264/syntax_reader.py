@@ -17,7 +17,15 @@ from .cabac_contexts import (
     skip_context,
     transform_context,
 )
-from .cabac_decoder import CabacDecoder, bits_consumed, read_bin, read_levels, read_terminating_bin, start_bins
+from .cabac_decoder import (
+    CabacDecoder,
+    bits_consumed,
+    fail_bins,
+    read_bin,
+    read_levels,
+    read_terminating_bin,
+    start_bins,
+)
 from .cabac_syntax import (
     cabac_chroma_mode,
     cabac_macroblock_type,
@@ -84,6 +92,12 @@ def read_has_more(reader: SyntaxReader) -> bool:
     if reader.state.cabac:
         return not read_terminating_bin(reader.bins) and bits_consumed(reader.bins) <= bits.end + 1
     return reader.skip_run > 0 or bits.position < bits.end
+
+
+@inlined
+def reject(reader: SyntaxReader) -> None:
+    """Have the slice count as damaged, for asking what the standard forbids."""
+    fail_bins(reader.bins)  # which puts CAVLC's position past the end too
 
 
 @inlined

@@ -1,6 +1,7 @@
 """Between FFmpeg's frames, in any pixel format, and ours."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import cast
 
@@ -11,7 +12,7 @@ import numpy as np
 from av.sidedata.sidedata import Type as SideData
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
-from .frame import Frame, Plane
+from .frame import Colour, Frame, Plane
 from .limits import Size
 
 # By their numbers in ITU-T H.273. libswscale has none of these, so the nearest that it has stands in.
@@ -26,7 +27,7 @@ UNSUPPORTED_MATRICES = {
     16: "YCgCo-Re",
     17: "YCgCo-Ro",
 }
-_BT709, _UNSPECIFIED, _BT2020 = 1, 2, 9
+_BT709, _UNSPECIFIED, BT601, _BT2020 = 1, 2, 6, 9
 _HD_MATRICES = {1, 7, 9}  # BT.709, SMPTE 240M and BT.2020, in ITU-T H.273
 _SMALLEST_HD_PIXELS = 1280 * 720
 
@@ -44,6 +45,13 @@ def to_av(frame: Frame) -> av.VideoFrame:
     return av.VideoFrame.from_ndarray(packed.reshape(-1, frame.width), format="yuv420p")
 
 
+def _matrix_of(frame: av.VideoFrame) -> int:
+    """The colour matrix that a YUV frame is taken to have."""
+    if frame.colorspace in UNSUPPORTED_MATRICES:
+        return _BT2020 if frame.colorspace == 10 or frame.color_primaries == _BT2020 else _BT709
+    return frame.colorspace or _UNSPECIFIED  # 0 would mean RGB
+
+
 class Converter:
     """Makes upright, limited-range, 8-bit 4:2:0 frames, turned as the first frame's display matrix asks.
 
@@ -55,6 +63,8 @@ class Converter:
         self._orient_as(first)
         self.source_size = self._turned(Size(first.width, first.height))
         self.size = size or self.source_size
+        matrix = BT601 if self._becomes_bt601(first) else _matrix_of(first)
+        self.colour = Colour(first.color_primaries, first.color_trc, matrix)  # of the frames that it makes
         self._reformatter = VideoReformatter()
 
     def __call__(self, frame: av.VideoFrame) -> Frame:
@@ -62,22 +72,25 @@ class Converter:
             self._orient_as(frame)
         width, height = self._turned(self.size)
         if frame.colorspace in UNSUPPORTED_MATRICES:
-            frame.colorspace = _BT2020 if frame.colorspace == 10 or frame.color_primaries == _BT2020 else _BT709
-        # The stream names no colour matrix, and below HD every player then assumes BT.601.
-        other_matrix = frame.colorspace in _HD_MATRICES and width * height < _SMALLEST_HD_PIXELS
+            frame.colorspace = _matrix_of(frame)
+        other_matrix = self._becomes_bt601(frame)
         full_range = frame.color_range == ColorRange.JPEG
         if full_range or other_matrix or (frame.format.name, frame.width, frame.height) != ("yuv420p", width, height):
-            is_rgb = frame.format.is_rgb or frame.format.has_palette
             frame = self._reformatter.reformat(
                 frame,
                 width,
                 height,
                 "yuv420p",
-                dst_colorspace=Colorspace.ITU601 if is_rgb or other_matrix else None,
+                dst_colorspace=Colorspace.ITU601 if other_matrix else None,
                 dst_color_range=ColorRange.MPEG,
                 interpolation="BICUBIC",
             )
         return Frame(*map(self._upright, from_av(frame)))
+
+    def _becomes_bt601(self, frame: av.VideoFrame) -> bool:
+        """A y4m file cannot name a matrix, and below HD every player then assumes BT.601."""
+        is_rgb, is_small = frame.format.is_rgb or frame.format.has_palette, math.prod(self.size) < _SMALLEST_HD_PIXELS
+        return is_rgb or (is_small and _matrix_of(frame) in _HD_MATRICES)
 
     def _orient_as(self, frame: av.VideoFrame) -> None:
         matrix = frame.side_data.get(SideData.DISPLAYMATRIX)

@@ -1,6 +1,6 @@
 """A picture in 8-bit 4:2:0, and the format of a sequence of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, Self
 
@@ -13,6 +13,14 @@ MAX_PIXELS = 4096 * 2304  # the largest frame of H.264's level 5.2
 Plane = NDArray[np.uint8]
 
 
+class Colour(NamedTuple):
+    """What a picture's values mean, as the code points of ITU-T H.273, in which 2 is unspecified."""
+
+    primaries: int = 2
+    transfer: int = 2
+    matrix: int = 2
+
+
 @dataclass(frozen=True)
 class VideoFormat:
     """A video's size and rate. Width and height are even, as H.264 4:2:0 requires."""
@@ -20,6 +28,7 @@ class VideoFormat:
     width: int
     height: int
     fps: Fraction
+    colour: Colour = field(default=Colour(), compare=False)  # a label for players; the range is always limited
 
 
 class Frame(NamedTuple):

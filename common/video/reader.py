@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
@@ -13,10 +13,10 @@ import av
 import av.error
 
 from ..errors import InputError
-from .convert import UNSUPPORTED_MATRICES, Converter, deinterlace
+from .convert import BT601, UNSUPPORTED_MATRICES, Converter, deinterlace
 from .decoding import Notify, OtherDecoder
 from .footage import Footage, open_footage
-from .frame import Frame, VideoFormat
+from .frame import Colour, Frame, VideoFormat
 from .limits import DEFAULT_FPS, NAMED_SIZES, Size, check_size
 from .names import STANDARD_INPUT, is_camera, is_path
 from .timing import Stamped, newest, resample
@@ -130,7 +130,7 @@ def _even_format(size: Size, fps: Fraction, notify: Notify) -> VideoFormat:
 def _built_in(size: Size, fps: Fraction, notify: Notify) -> Video:
     from .demo.clip import demo_frames
 
-    video_format = _even_format(size, fps, notify)
+    video_format = replace(_even_format(size, fps, notify), colour=Colour(matrix=BT601))
     return Video(video_format, None, demo_frames(video_format))
 
 
@@ -151,7 +151,7 @@ def _recorded(
     if footage.fps is None:
         notify(f"it states no frame rate, so {DEFAULT_FPS} frames/s is assumed")
     source_fps = footage.fps or DEFAULT_FPS
-    video_format = _even_format(convert.size, fps or source_fps, notify)
+    video_format = replace(_even_format(convert.size, fps or source_fps, notify), colour=convert.colour)
 
     def one_pass(footage: Footage, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         progressive = deinterlace(_inspected(frames, convert.size, notify))

@@ -24,7 +24,7 @@ def command(
     conceal: Annotated[Literal["copy", "motion"], typer.Option(help="How missing slices are concealed.")] = "motion",
     overwrite: OverwriteFile = False,
 ) -> None:
-    """Decode an H.264 Constrained Baseline stream with our decoder, those of schemes gscp and leaky included."""
+    """Decode an H.264 stream without B frames with our decoder, those of schemes gscp and leaky included."""
     from ...common.h264.nal import read_annex_b
     from ...common.h264.reference_filter import ReferenceFilter
     from ...common.h264.stream import decode_pictures

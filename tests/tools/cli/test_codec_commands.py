@@ -42,7 +42,7 @@ def test_decode_says_what_it_concealed(stream, tmp_path, capsys):
     ("content", "cause"),
     [
         (lambda: b"", "no H.264 picture"),
-        (lambda: x264_encode(carphone(2)), "CABAC"),
+        (lambda: x264_encode(carphone(2)), "weighted prediction"),
         (lambda: footage("bikes.mp4").read_bytes(), "container"),
     ],
 )
