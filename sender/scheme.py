@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from ..common.accounting import Accounting
 from ..common.errors import InputError, unknown_name
 from ..common.fec.codes import CodeFamily
+from ..common.h264.parameter_sets import Profile
 from ..common.spec import Parameters, named_subclasses, parse_arguments, split_spec
 from ..common.video.frame import VideoFormat
 from .coder import Coder
@@ -40,6 +41,8 @@ class StreamSettings:
     intact_first_frame: bool = False
     known_channel: KnownChannel | None = None
     seed: int = 0
+    profile: Profile | None = None  # of our encoder; None leaves it to the scheme
+    threads: int = 1
 
 
 class Scheme(Parameters):
@@ -49,6 +52,7 @@ class Scheme(Parameters):
     links: ClassVar[tuple[Link, ...]] = ("packet", "radio")
     uses_feedback: ClassVar[bool] = False  # without it, the packets sent do not depend on what the channel does
     knows_channel: ClassVar[bool] = False
+    usual_profile: ClassVar[Profile] = "baseline"  # the papers'
     file_options: ClassVar[tuple[str, ...]] = ()  # those that name a file, which a sweep must fingerprint and ship
 
     @abstractmethod
@@ -57,6 +61,10 @@ class Scheme(Parameters):
     def decoding(self) -> str:
         """The spec of the decoder that the receiver needs. The stream's description carries it there."""
         return "h264:conceal=copy"
+
+    def h264_profile(self, wanted: Profile | None) -> Profile:
+        """The profile that it sends when `--profile` is `wanted`, if it sends H.264."""
+        return wanted or self.usual_profile
 
     def with_fixed_rate(self) -> "Scheme":
         """What it becomes under `--fec-rate`, which may leave it nothing to learn from feedback."""

@@ -62,14 +62,19 @@ def _finish_hadamard(row: I16x16) -> I16x16:
 
 
 @inlined
-def transformed_error(a: U8x64, b: U8x64) -> int:
-    """SATD: half the absolute sum of the difference's 4x4 Hadamard transforms."""
+def transformed_lanes(a: U8x64, b: U8x64) -> I16x16:
+    """Lanes that add up to twice the SATD. Those of four chunks can be added without overflow."""
     difference = convert(a, np.int16) - convert(b, np.int16)
     sums, differences = low_half(difference) + high_half(difference), low_half(difference) - high_half(difference)
     lanes = _finish_hadamard(low_half(sums) + high_half(sums)) + _finish_hadamard(low_half(sums) - high_half(sums))
     lanes += _finish_hadamard(low_half(differences) + high_half(differences))
-    lanes += _finish_hadamard(low_half(differences) - high_half(differences))
-    return total(lanes) >> 1
+    return lanes + _finish_hadamard(low_half(differences) - high_half(differences))
+
+
+@inlined
+def transformed_error(a: U8x64, b: U8x64) -> int:
+    """SATD: half the absolute sum of the difference's 4x4 Hadamard transforms."""
+    return total(transformed_lanes(a, b)) >> 1
 
 
 @inlined

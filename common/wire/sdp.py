@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 from ..errors import InputError
 from .rtp import VIDEO_CLOCK_HZ
 
-_CONSTRAINED_BASELINE = "42c034"  # at level 5.2, which no stream of ours exceeds
+# Constrained Baseline and Constrained High, at level 5.2, which no stream of ours exceeds.
+_PROFILE_LEVEL_IDS = {"baseline": "42c034", "high": "640c34"}
 _VIDEO = re.compile(r"m=video\s+(\d{1,5})(?:/\d+)?\s+(\S+)", re.IGNORECASE)
 _H264 = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+H264/", re.IGNORECASE | re.MULTILINE)
 _CONNECTION = re.compile(r"^c=IN\s+IP[46]\s+([^/\s]+)", re.IGNORECASE | re.MULTILINE)
@@ -22,14 +23,14 @@ class SessionDescription(NamedTuple):
     payload_type: int
     parameter_sets: tuple[bytes, ...] = ()  # NAL units that the stream itself may lack
 
-    def serialize(self) -> str:
+    def serialize(self, profile: str = "baseline") -> str:
         """Parameter sets are left to the stream."""
         address = f"IN IP{6 if ':' in (self.host or '') else 4} {self.host}"
         lines = (
             *("v=0", f"o=- 0 0 {address}", "s=Fadecast", f"c={address}", "t=0 0"),
             f"m=video {self.port} RTP/AVP {self.payload_type}",
             f"a=rtpmap:{self.payload_type} H264/{VIDEO_CLOCK_HZ}",
-            f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_CONSTRAINED_BASELINE}",
+            f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_PROFILE_LEVEL_IDS[profile]}",
             "a=rtcp-mux",
         )
         return "".join(f"{line}\r\n" for line in lines)

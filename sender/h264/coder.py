@@ -1,7 +1,7 @@
 """The coder of the schemes that use our H.264 encoder: rate control, the distortion estimate and a policy together."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from ..scheme import StreamSettings
 from .distortion.estimate import Estimate, EstimateName, FilteredEstimate, PictureAtRisk, resolve_estimate
 from .distortion.tracker import SentPayload, SentPicture, Tracker
 from .encoder.encoder import Encoder
+from .encoder.options import PAPERS_ENCODER, EncoderOptions
 from .forecast import PassingDamage, frame_detail
 from .key_frames import KeyFramePolicy
 from .packetiser import Packetiser
@@ -35,8 +36,7 @@ class Coding:
     has_reports: bool = False
     prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
     random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
-    whole_pixel_motion: bool = False
-    several_references: bool = False  # while the receiver is believed to hold them undamaged
+    encoder: EncoderOptions = PAPERS_ENCODER  # the stream's settings override its profile, effort and threads
 
 
 class H264Coder(Coder):
@@ -45,14 +45,14 @@ class H264Coder(Coder):
     def __init__(self, settings: StreamSettings, policy: ProtectionPolicy, coding: Coding) -> None:
         self._settings, self._policy, self._coding = settings, policy, coding
         usual_filter = coding.prediction and coding.prediction.usual_filter
-        self.encoder = Encoder(
-            settings.video,
-            settings.bitrate_bps,
-            settings.effort,
-            coding.whole_pixel_motion,
-            usual_filter,
-            coding.several_references,
+        options = replace(
+            coding.encoder,
+            profile=settings.profile or coding.encoder.profile,
+            effort=settings.effort,
+            threads=settings.threads,
+            usual_filter=usual_filter,
         )
+        self.encoder = Encoder(settings.video, settings.bitrate_bps, options)
         self._rate = RateControl(settings.video, settings.frame_count)
         self._search = SliceSearch(self.encoder, coding.search)
         self._tracker = coding.estimate and Tracker(self._new_estimate, coding.concealment, coding.has_reports)
@@ -131,7 +131,8 @@ class H264Coder(Coder):
             for packet, span in zip(packed.packets, packed.spans, strict=True)
         ]
         errors = self._tracker.add(
-            SentPicture(index, encoder.header, picture, encoder.reference, payloads), encoder.source
+            SentPicture(index, encoder.header, picture, encoder.reference, payloads, encoder.parameter_sets),
+            encoder.source,
         )
         passing = self._passing_damage.advance(() if is_spared else packed.packets)
         return (encoder.coding_errors if errors is None else errors) + np.float32(passing / encoder.mb_count)

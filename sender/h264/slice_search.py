@@ -14,7 +14,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..protection.policy import Option, Plan
-from .encoder.encoder import DRIFT_WEIGHT, CodedSlice, Encoder
+from .encoder.band import CodedSlice
+from .encoder.encoder import Encoder
 
 SearchName = Literal["fast", "exhaustive"]
 
@@ -45,6 +46,7 @@ class _Choice(NamedTuple):
 class SliceSearch:
     def __init__(self, encoder: Encoder, search: SearchName) -> None:
         self._encoder = encoder
+        self._drift_weight = encoder.options.drift_weight
         self._is_exhaustive = search == "exhaustive"
         self._last: dict[int, tuple[int, int]] = {}  # by row: the option's index and the size, a frame ago
         self._lambda = 0.0
@@ -52,12 +54,17 @@ class SliceSearch:
 
     def code_frame(self, plan: Plan, lambda_: float, max_bytes: int | None) -> list[ChosenSlice]:
         """Slices of at most `max_bytes`, or rows."""
-        encoder, slices, first_mb = self._encoder, [], 0
         self._lambda = lambda_
         if len(plan.options) > 1 or plan.may_discard:
             self._copy_costs = self._costs_of_copying()
-        while first_mb < encoder.mb_count:
-            end_mb = encoder.mb_count if max_bytes else first_mb + encoder.sps.width_mbs
+        bands = self._encoder.for_each_band(functools.partial(self._code_band, plan, max_bytes))
+        return [chosen for slices in bands for chosen in slices]
+
+    def _code_band(self, plan: Plan, max_bytes: int | None, macroblocks: range) -> list[ChosenSlice]:
+        """Runs beside the other bands, with whose rows it shares no state."""
+        slices, first_mb = [], macroblocks.start
+        while first_mb < macroblocks.stop:
+            end_mb = macroblocks.stop if max_bytes else first_mb + self._encoder.sps.width_mbs
             slices.append(self._code_slice(plan, first_mb, end_mb, max_bytes))
             first_mb = slices[-1].coded.end_mb
         return slices
@@ -66,7 +73,7 @@ class SliceSearch:
         """Running totals, over the macroblocks, of the weighted error and drift that frame copy would leave."""
         column = self._encoder.analyses.column
         importance = column("importance")
-        errors, drifts = importance * column("copy_error"), DRIFT_WEIGHT * importance * column("copy_drift")
+        errors, drifts = importance * column("copy_error"), self._drift_weight * importance * column("copy_drift")
         return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]
 
     def _code_slice(self, plan: Plan, first_mb: int, end_mb: int, max_bytes: int | None) -> ChosenSlice:
@@ -106,7 +113,7 @@ class SliceSearch:
         """Equation 6. What a loss adds to the error is drift from then on, and weighs as much."""
         distortion = coded.distortion + added_distortion
         copy_error, copy_drift = self._copy_cost(coded)
-        if_lost = copy_error + copy_drift + (DRIFT_WEIGHT - 1) * max(copy_error - distortion, 0)
+        if_lost = copy_error + copy_drift + (self._drift_weight - 1) * max(copy_error - distortion, 0)
         loss = option.loss(size_bytes)
         return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._lambda * option.bits(size_bytes)
 

@@ -11,6 +11,7 @@ from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings
 from .coder import Coding, H264Coder
 from .distortion.estimate import EstimateName
+from .encoder.options import EncoderOptions
 
 _UNLIMITED_BYTES = 1 << 30
 
@@ -32,7 +33,9 @@ def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: Esti
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", accounting=Accounting.PAYLOAD, intact_first_frame=True)
     return H264Coder(
-        settings, _SliceLoss(settings, loss), Coding(estimate if loss else None, several_references=not loss)
+        settings,
+        _SliceLoss(settings, loss),
+        Coding(estimate if loss else None, encoder=EncoderOptions(trusts_drift=not loss)),
     )
 
 

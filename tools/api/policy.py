@@ -14,6 +14,7 @@ from ...common.fec.registry import code_rates
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...sender.coder import Coder, FrameRequest, Repair
 from ...sender.h264.coder import Coding, H264Coder
+from ...sender.h264.encoder.options import EncoderOptions
 from ...sender.protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...sender.protection.snr_forecast import CLEAN_SNR_DB, SnrForecaster, esn0_db_of
 from ...sender.scheme import Scheme, StreamSettings
@@ -64,6 +65,7 @@ class Policy(Scheme):
     """
 
     uses_feedback: ClassVar[bool] = True
+    usual_profile = "high"
 
     @abstractmethod
     def protect(self, frame: OutgoingFrame, /) -> Protection: ...
@@ -76,7 +78,9 @@ class Policy(Scheme):
         """Private."""
         if settings.fec_rate:
             raise InputError(f"fec_rate does not apply to {type(self).__name__}, which chooses its own protection")
-        return H264Coder(settings, _Adapter(self, settings), Coding(has_reports=self.uses_feedback))
+        return H264Coder(
+            settings, _Adapter(self, settings), Coding(has_reports=self.uses_feedback, encoder=EncoderOptions())
+        )
 
 
 @dataclass(frozen=True)

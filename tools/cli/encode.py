@@ -12,7 +12,7 @@ from ..scenario.model import Scenario
 from .options import OverwriteFile, scenario_options
 
 
-@scenario_options("frames", "duration", "fps", "size", "bitrate", "effort", "slices", file=False)
+@scenario_options("frames", "duration", "fps", "size", "bitrate", "effort", "profile", "threads", "slices", file=False)
 def command(
     scenario: Scenario,
     source: Annotated[str, typer.Argument(metavar="IN", help="A video, as for --input.")],
@@ -23,7 +23,7 @@ def command(
     ] = "auto",
     overwrite: OverwriteFile = False,
 ) -> None:
-    """Encode a video as H.264 Constrained Baseline.
+    """Encode a video as H.264: Constrained High, or Constrained Baseline.
 
     With --loss, the encoder expects frame-copy concealment and an intact first picture, and discards nothing.
     The bit rate counts NAL units without their start codes.

@@ -14,7 +14,19 @@ from ..scenario.model import KEYS, Scenario
 _Command = Callable[..., None]
 
 SOURCE = ("input", "frames", "duration", "loop", "fps", "size")
-CODING = ("bitrate", "scheme", "fec_rate", "code", "effort", "slices", "accounting", "link", "power")
+CODING = (
+    "bitrate",
+    "scheme",
+    "fec_rate",
+    "code",
+    "effort",
+    "profile",
+    "threads",
+    "slices",
+    "accounting",
+    "link",
+    "power",
+)
 CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
 STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "playout", "seed")

@@ -66,6 +66,8 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         code_family=scenario.code,
         fec_rate=scenario.fec_rate,
         effort=scenario.effort,
+        profile=scenario.profile,
+        threads=scenario.threads,
         slices=scenario.slices,
         accounting=Accounting(scenario.accounting),
         intact_first_frame=scenario.intact_first_frame,

@@ -59,6 +59,10 @@ class Scenario(Parameters):
         "turbo", "turbo|rcpc4|rcpc6", "The family of codes on a radio link."
     )
     effort: Annotated[Effort, AnyCase] = _option("default", "fast|default|best", "The encoder's effort.")
+    profile: Annotated[Literal["high", "baseline"], AnyCase] | None = _option(
+        None, "high|baseline", "Our encoder's H.264 profile. By default high, and baseline for the papers' schemes."
+    )
+    threads: int = _option(1, "N", "The cores on which our encoder codes each picture.", ge=1, le=64)
     slices: Slices = _option("auto", "row|auto|BYTES", "How pictures are cut into slices.")
     accounting: Annotated[Literal["wire", "ip", "payload"], AnyCase] = _option(
         "wire", "wire|ip|payload", "Count every UDP payload byte, IP and UDP headers too, or only slices and their FEC."

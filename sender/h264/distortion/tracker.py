@@ -45,6 +45,7 @@ class SentPicture:
     picture: PictureAtRisk
     reference: Picture  # made from it, for the next picture
     payloads: list[SentPayload]
+    parameter_sets: list[bytes]
 
     def macroblock_losses(self) -> NDArray[np.float32]:
         survival = np.ones(self.header.sps.width_mbs * self.header.sps.height_mbs)
@@ -69,6 +70,7 @@ class Tracker:
         self._settled = new_estimate()  # up to the first frame that is still open
         self._open: deque[SentPicture] = deque()
         self._mirror: Decoder | None = Decoder(concealment)  # None once the receiver's state can only be guessed
+        self._parameter_sets: list[bytes] = []  # that the receiver is known to hold
         self._intact = References()  # what the receiver would hold had nothing been lost
         self._frames_in_doubt = 0  # so many more must match before none of its references can be damaged
         self._news_of_loss = self._news = False
@@ -127,7 +129,7 @@ class Tracker:
         arrived = [
             (at, payload.data) for at, payload in enumerate(sent.payloads) if payload.status is PacketStatus.RECEIVED
         ]
-        shown = self._mirror.decode_picture(depacketize(arrived))
+        shown = self._mirror.decode_picture([*self._parameter_sets, *depacketize(arrived)])
         if shown is None:
             self._mirror = None
             return
@@ -143,6 +145,7 @@ class Tracker:
     def _resume(self, sent: SentPicture) -> None:
         self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction, self._intact)
         self._settled.drift.is_present, self._frames_in_doubt = False, 0
+        self._parameter_sets = sent.parameter_sets
 
     def _replay(self) -> None:
         before = self._settled

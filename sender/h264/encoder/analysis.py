@@ -1,7 +1,7 @@
-"""A first look at a frame: its motion, and how long each macroblock is likely to be predicted from.
+"""Pre-analysis of a frame: its motion, and how long each macroblock is likely to be predicted from.
 
-An error in a macroblock that changes little is copied into many later frames, so it deserves more bits. Live video
-cannot look ahead, so how little it changes is judged from the past.
+An error in a macroblock that changes little is copied into many later frames, so it deserves more bits. x264's
+macroblock tree looks ahead for that. Live video cannot, so how little it changes is judged from the past.
 """
 
 import numpy as np
@@ -10,18 +10,47 @@ from ....common.h264.blocks import load_chroma_row
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.picture import Picture, chroma_at, luma_at
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, scratch
-from ....common.jit.vector import convert, load, splat, total
-from ....common.video.pixel_cost import absolute_error, load_chunk, macroblock_squared_error
-from ..distortion.drift import inherited_drift
-from .candidate import MacroblockCoder
-from .motion_search import STEPS
+from ....common.jit.memory import Bytes, scratch, table
+from ....common.jit.struct import Array, Struct
+from ....common.jit.vector import U8x64, concatenate, convert, load, splat, total
+from ....common.video.pixel_cost import absolute_error, load_chunk, macroblock_squared_error, squared_error
+from ..distortion.drift import Drift, inherited_drift
+
+# Ordered so that step ^ 1 leads back.
+STEPS = table([(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1), (1, -1), (-1, 1)], np.int8)
 
 _REACH_OUTSIDE = 14
 _MAX_STEPS = 16
 _STILL_ERROR = 256  # a level a pixel
-_LONGEST_PERSISTENCE = 4.0  # in frames; more than this fits still scenes no better, and moving ones worse
 _RISE, _FALL = 0.5, 0.3  # how fast the smoothed innovation follows
+
+
+class Analysis(Struct):
+    """What is known of a macroblock before it is coded."""
+
+    motion: int  # between the source pictures
+    innovation: float  # the mean squared error that this motion leaves, smoothed over time
+    importance: float  # what a unit of error here will cost over this frame and later ones
+    must_be_intra: bool
+    copy_error: float  # weighted squared error of repeating the previous picture, luma and chroma
+    copy_drift: float
+    settled_distortion: float  # what was left when its modes were last weighed, and at which lambda
+    settled_lambda: float
+    work: int  # about how long it took to code, in a unit that no clock affects
+
+
+class FrameAnalysis(Struct):
+    """The pictures that pre-analysis compares, and its results."""
+
+    source: Picture
+    previous_source: Picture
+    previous: Picture  # as it is predicted from
+    drift: Drift
+    coding_mse: float
+    chroma_weight: float
+    longest_persistence: float  # in frames; 0 makes all macroblocks equally important
+    follows_key: bool
+    macroblocks: Array[Analysis]
 
 
 @inlined
@@ -46,17 +75,15 @@ def _quarter_offset(before: int, centre: int, after: int) -> int:
 
 
 @inlined
-def _track(coder: MacroblockCoder, previous: Picture, address: int, x: int, y: int) -> int:
-    """A macroblock's motion since the previous source picture."""
-    pixels, analyses = luma_at(coder.source, x, y), coder.analyses
+def _track(frame: FrameAnalysis, first: int, address: int, x: int, y: int) -> int:
+    """A macroblock's motion since the previous source picture. Macroblocks before `first` are not looked at."""
+    pixels, previous, analyses = luma_at(frame.source, x, y), frame.previous_source, frame.macroblocks
     best_x, best_y, best = x, y, _difference(pixels, previous, x, y)
     if best < _STILL_ERROR:
         return 0
-    for other in (address, max(address - 1, 0), max(address - previous.width_mbs, 0)):
-        at_x, at_y = (
-            x + ((motion_x(analyses[other].motion) + 2) >> 2),
-            y + ((motion_y(analyses[other].motion) + 2) >> 2),
-        )
+    for other in (address, max(address - 1, first), max(address - previous.width_mbs, first)):
+        at_x = x + ((motion_x(analyses[other].motion) + 2) >> 2)
+        at_y = y + ((motion_y(analyses[other].motion) + 2) >> 2)
         if at_x != best_x or at_y != best_y:
             error = _difference(pixels, previous, at_x, at_y)
             if error < best:
@@ -81,9 +108,8 @@ def _innovation(pixels: Bytes, previous: Picture, x: int, y: int, motion: int) -
     other, right, down = _shifted(previous, x + (dx >> 2), y + (dy >> 2)), dx & 3, dy & 3
     errors = splat(np.int32, 0, 16)
     for row in range(0, 16 * stride, 2 * stride):
-        upper = (
-            convert(load(other, row, 16), np.int16) * (4 - right) + convert(load(other, row + 1, 16), np.int16) * right
-        )
+        upper = convert(load(other, row, 16), np.int16) * (4 - right)
+        upper += convert(load(other, row + 1, 16), np.int16) * right
         lower = convert(load(other, row + stride, 16), np.int16) * (4 - right)
         lower += convert(load(other, row + stride + 1, 16), np.int16) * right
         predicted = (upper * (4 - down) + lower * down + 8) >> 4
@@ -93,31 +119,35 @@ def _innovation(pixels: Bytes, previous: Picture, x: int, y: int, motion: int) -
 
 
 @inlined
-def _copy_error(source: Picture, reference: Picture, x: int, y: int) -> int:
-    stride = source.stride
-    ours, theirs, errors = (
-        chroma_at(source, x >> 1, y >> 1),
-        chroma_at(reference, x >> 1, y >> 1),
-        splat(np.int32, 0, 16),
-    )
-    for row in range(0, 8 * stride, stride):
-        difference = convert(load_chroma_row(ours + row, stride), np.int32) - convert(
-            load_chroma_row(theirs + row, stride), np.int32
-        )
-        errors += difference * difference
-    return total(errors) + macroblock_squared_error(luma_at(source, x, y), stride, luma_at(reference, x, y), stride)
+def chroma_squared_error(a: Picture, b: Picture, x: int, y: int) -> int:
+    """Of the macroblock whose luma starts at (x, y)."""
+    ours, theirs, stride, errors = chroma_at(a, x >> 1, y >> 1), chroma_at(b, x >> 1, y >> 1), a.stride, 0
+    for row in range(0, 8 * stride, 4 * stride):
+        errors += squared_error(_chroma_chunk(ours + row, stride), _chroma_chunk(theirs + row, stride))
+    return errors
+
+
+@inlined
+def _chroma_chunk(pixels: Bytes, stride: int) -> U8x64:
+    upper = concatenate(load_chroma_row(pixels, stride), load_chroma_row(pixels + stride, stride))
+    pixels += 2 * stride
+    return concatenate(upper, concatenate(load_chroma_row(pixels, stride), load_chroma_row(pixels + stride, stride)))
 
 
 @kernel
-def analyse_frame(coder: MacroblockCoder, previous_source: Picture, coding_mse: float, afresh: bool) -> None:
-    """Fill in the analysis of every macroblock of an inter frame."""
-    source = coder.source
-    for address in range(source.width_mbs * source.height_mbs):
-        analysis, x, y = coder.analyses[address], 16 * (address % source.width_mbs), 16 * (address // source.width_mbs)
-        analysis.motion = _track(coder, previous_source, address, x, y)
-        change = _innovation(luma_at(source, x, y), previous_source, x, y, analysis.motion) - analysis.innovation
-        analysis.innovation += change if afresh else change * (_RISE if change > 0 else _FALL)
-        # An error is copied on until enough that is new has piled up for the block to be coded again.
-        analysis.importance = 1 + 1 / (1 / _LONGEST_PERSISTENCE + analysis.innovation / coding_mse)
-        analysis.copy_error = _copy_error(source, coder.references[0].picture, x, y)
-        analysis.copy_drift = inherited_drift(coder.drift, x, y, 16, 16, 0) if coder.drift.is_present else 0.0
+def analyse_rows(frame: FrameAnalysis, first_row: int, end_row: int) -> None:
+    """Analyse these rows of macroblocks of an inter frame."""
+    source, previous, stride = frame.source, frame.previous, frame.source.stride
+    for row in range(first_row, end_row):
+        for column in range(source.width_mbs):
+            address, x, y = row * source.width_mbs + column, 16 * column, 16 * row
+            analysis, pixels = frame.macroblocks[address], luma_at(source, x, y)
+            analysis.motion = _track(frame, first_row * source.width_mbs, address, x, y)
+            change = _innovation(pixels, frame.previous_source, x, y, analysis.motion) - analysis.innovation
+            analysis.innovation += change if frame.follows_key else change * (_RISE if change > 0 else _FALL)
+            # An error is copied on until enough that is new has piled up for the block to be coded again.
+            renewal = frame.longest_persistence * analysis.innovation / frame.coding_mse
+            analysis.importance = 1 + frame.longest_persistence / (1 + renewal)
+            analysis.copy_error = macroblock_squared_error(pixels, stride, luma_at(previous, x, y), stride)
+            analysis.copy_error += frame.chroma_weight * chroma_squared_error(source, previous, x, y)
+            analysis.copy_drift = inherited_drift(frame.drift, x, y, 16, 16, 0) if frame.drift.is_present else 0.0

@@ -1,10 +1,20 @@
-"""How hard the encoder searches."""
+"""How hard the encoder searches: a ladder of steps, of which `--effort` names three.
+
+The steps are only numbers that the kernels read, so an encoder can change step at any frame. Each costs about half as
+much again as the one below. They were set by measuring quality against time; docs/performance.md has the figures.
+"""
+
+import functools
+import math
 
 from ....common.jit.struct import Struct
 
+EFFORT_STEPS = {"fast": 2, "default": 4, "best": 6}
+STEP_COUNT = 7
+
 
 class SearchEffort(Struct):
-    """Thresholds in bits are multiplied by the macroblock's lambda."""
+    """Thresholds in bits are multiplied by the macroblock's lambda. A margin is a factor on the best cost so far."""
 
     references: int  # where several are allowed
     whole_pixel_steps: int
@@ -14,40 +24,51 @@ class SearchEffort(Struct):
     inter_above_bits: float  # other modes are tried when skipping costs more than this
     older_above_bits: float  # older references are searched when the newest costs more than this
     split_above_bits: float  # partitions are searched when the whole macroblock costs more than this
-    intra_above_bits: float  # and likewise intra modes
+    transform_above_bits: float  # and likewise the 4x4 transform
+    intra_above_bits: float  # and intra modes
+    reference_margin: float  # quarters search the references in which the whole came within this
     halves_margin_bits: int  # halves are searched unless the quarters lose to the whole by more than this
-    trial_margin: float  # a partitioning is coded on trial when its estimate is within this factor of the best
-    intra_margin: float  # the same for Intra 16x16
-    intra_4x4_margin: float  # Intra 4x4 is tried when Intra 16x16's estimate is within this factor,
-    intra_cost_margin: float  # or its true cost within this one
-    intra_mode_trials: int  # of each 4x4 block's modes
+    trial_margin: float  # a partitioning is coded on trial when its estimate is within this
+    near_skip_margin: float  # the best inter candidate is refined when it is within this of skipping
+    intra_margin: float  # Intra 16x16 is coded on trial when its estimate is within this
+    intra_blocks_margin: float  # smaller blocks are tried when that estimate is within this,
+    intra_cost_margin: float  # or its true cost within this
+    intra_4x4_margin: float  # Intra 4x4 is tried when Intra 8x8's cost is within this
+    intra_mode_trials: int  # how many of a block's modes are coded on trial,
+    intra_mode_margin: float  # of those whose estimate is within this
     qp_radius: int  # QPs tried on each side of the one that lambda suggests
-    trim_all: bool  # optimise the levels of every candidate one by one, not only those of the winner
     refine_motion: bool  # try the vectors around the chosen ones at their true cost
 
 
-_NAMES = ("fast", "default", "best")
-_SETTINGS = {
-    "references": (1, 3, 3),
-    "whole_pixel_steps": (4, 12, 24),
-    "quarter_pixel_steps": (2, 4, 8),
-    "unchanged_below_bits": (30.0, 10.0, 0.0),
-    "hasty_skip": (True, True, False),
-    "inter_above_bits": (24.0, 20.0, 8.0),
-    "older_above_bits": (80.0, 80.0, 10.0),
-    "split_above_bits": (200.0, 80.0, 30.0),
-    "intra_above_bits": (60.0, 30.0, 16.0),
-    "halves_margin_bits": (0, 10, 24),
-    "trial_margin": (1.0, 1.0, 1.25),
-    "intra_margin": (1.5, 3.0, 5.0),
-    "intra_4x4_margin": (1.0, 1.3, 2.5),
-    "intra_cost_margin": (1.0, 1.6, 2.5),
-    "intra_mode_trials": (1, 2, 3),
-    "qp_radius": (0, 1, 2),
-    "trim_all": (False, False, True),
-    "refine_motion": (False, False, True),
+_NEVER = math.inf
+# fmt: off
+_LADDER = {
+    "references":           (1,      1,      1,      2,      3,      3,      4),
+    "whole_pixel_steps":    (1,      2,      4,      8,      12,     16,     24),
+    "quarter_pixel_steps":  (0,      1,      2,      3,      4,      6,      8),
+    "unchanged_below_bits": (80.0,   50.0,   30.0,   20.0,   10.0,   5.0,    0.0),
+    "hasty_skip":           (True,   True,   True,   True,   True,   False,  False),
+    "inter_above_bits":     (60.0,   40.0,   24.0,   22.0,   20.0,   12.0,   8.0),
+    "older_above_bits":     (200.0,  120.0,  80.0,   80.0,   80.0,   40.0,   10.0),
+    "split_above_bits":     (_NEVER, _NEVER, 200.0,  120.0,  80.0,   50.0,   30.0),
+    "transform_above_bits": (_NEVER, _NEVER, 200.0,  80.0,   40.0,   20.0,   0.0),
+    "intra_above_bits":     (200.0,  120.0,  60.0,   40.0,   30.0,   20.0,   16.0),
+    "reference_margin":     (1.0,    1.0,    1.0,    1.0,    1.1,    1.3,    2.0),
+    "halves_margin_bits":   (0,      0,      0,      5,      10,     16,     24),
+    "trial_margin":         (1.0,    1.0,    1.0,    1.0,    1.0,    1.1,    1.25),
+    "near_skip_margin":     (1.0,    1.0,    1.0,    1.0,    1.1,    1.2,    1.5),
+    "intra_margin":         (1.0,    1.0,    1.3,    1.6,    2.0,    3.0,    5.0),
+    "intra_blocks_margin":  (0.0,    0.7,    1.0,    1.1,    1.3,    1.8,    2.5),
+    "intra_cost_margin":    (0.0,    0.0,    1.0,    1.2,    1.4,    1.8,    2.5),
+    "intra_4x4_margin":     (0.0,    0.0,    0.0,    1.01,   1.1,    1.2,    1.5),
+    "intra_mode_trials":    (1,      1,      1,      1,      2,      3,      4),
+    "intra_mode_margin":    (1.0,    1.0,    1.0,    1.0,    1.15,   1.25,   1.5),
+    "qp_radius":            (0,      0,      0,      0,      1,      1,      2),
+    "refine_motion":        (False,  False,  False,  False,  False,  False,  True),
 }
+# fmt: on
 
 
-def search_effort(name: str) -> SearchEffort:
-    return SearchEffort(**{field: values[_NAMES.index(name)] for field, values in _SETTINGS.items()})
+@functools.cache
+def search_effort(step: int) -> SearchEffort:
+    return SearchEffort(**{field: values[step] for field, values in _LADDER.items()})

@@ -1,170 +1,235 @@
 """The H.264 encoder, slice by slice. Whoever drives it decides each slice's extent and its lambda."""
 
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from ....common.h264.bitstream import PADDING_BYTES
-from ....common.h264.deblocking import deblock
-from ....common.h264.macroblock import FILTER_ALL_EDGES, FILTER_WITHIN_SLICE
-from ....common.h264.nal import NalType, make_nal
 from ....common.h264.parameter_sets import PictureParameters, SequenceParameters
-from ....common.h264.picture import Picture, extend_borders, load_frame, new_picture
-from ....common.h264.reference_filter import ReferenceFilter, next_reference
+from ....common.h264.picture import extend_borders, load_frame, new_picture
+from ....common.h264.reference_filter import next_reference
 from ....common.h264.slice_header import SliceHeader
-from ....common.h264.slice_state import begin_slice
-from ....common.jit.kernel import kernel
 from ....common.jit.struct import Array
 from ....common.video.frame import Frame, VideoFormat
 from ....common.video.pixel_cost import squared_errors
 from ..distortion.drift import Drift, new_drift
-from .analysis import analyse_frame
-from .candidate import Analysis, Candidate
-from .effort import search_effort
-from .reference import ReferenceList
-from .slice_encoder import SliceEncoder, encode_slice, first_qp
+from .analysis import Analysis, FrameAnalysis, analyse_rows
+from .band import Band, CodedSlice
+from .effort import EFFORT_STEPS, search_effort
+from .finishing import finish_rows
+from .options import EncoderOptions
+from .picture_buffer import PictureBuffer
+from .reference import MAX_REFERENCES, Reference, interpolate_rows, sample_offsets
 
-# Drift outlives the coding error of the same block, which the next residual corrects, so it weighs more.
-DRIFT_WEIGHT = 2.5
+_Result = TypeVar("_Result")
 
-_MAX_MACROBLOCK_BYTES = 400
-_MAX_ATTEMPT_BYTES = 2000  # of a macroblock that is then written again as PCM
+OLDEST_AGE = 127  # a macroblock's `reference_picture` is its reference's age in pictures, or this if that is more
+
 _LEAST_CODING_MSE = 0.5
 _TYPICAL_QP = 30
-_UNLIMITED_BYTES = 1 << 40
-
-
-@dataclass(frozen=True)
-class CodedSlice:
-    nal: bytes
-    first_mb: int
-    end_mb: int
-    distortion: float  # squared error and inherited drift, each weighted as in the slice's decisions
-    drift: float
-
-    @property
-    def span(self) -> slice:
-        return slice(self.first_mb, self.end_mb)
-
-
-@kernel
-def _finish_picture(picture: Picture) -> None:
-    deblock(picture)
-    extend_borders(picture)
+_LONGEST_PERSISTENCE = 4.0  # in frames; more than this fits still scenes no better, and moving ones worse
+_CHROMA_QP_OFFSET = -2
+_CHROMA_WEIGHTS = (1.0, 4.0)
+_CHROMA_GAIN = 1.0
+_CABAC_TABLE = 0
+_FILTER_OFFSETS = (0, 0)
 
 
 class Encoder:
-    """For each frame: `begin_frame`, then `code_slice` over the macroblocks in order, then `end_frame`.
+    """For each frame: `begin_frame`, then `code_slice` over each band's macroblocks in order, then `end_frame`.
 
-    A slice may be coded again, as may the whole frame; the last attempt is the one that stands.
+    A slice may be coded again, as may the whole frame; the last attempt is the one that stands. `effort_step` may be
+    set to any step of effort.py's ladder before a frame.
     """
 
-    def __init__(
-        self,
-        video: VideoFormat,
-        bitrate_bps: float,
-        effort: str,
-        whole_pixel_motion: bool = False,
-        usual_filter: ReferenceFilter | None = None,
-        several_references: bool = False,
-    ) -> None:
-        search = search_effort(effort)
-        reference_count = search.references if several_references else 1
-        self.sps = SequenceParameters.for_video(video, bitrate_bps, reference_count)
-        if usual_filter:
-            self.sps = replace(self.sps, order=usual_filter.announcement())
-        self.pps = PictureParameters(reference_count=reference_count, initial_qp=_TYPICAL_QP)
+    def __init__(self, video: VideoFormat, bitrate_bps: float, options: EncoderOptions) -> None:
+        self.options, self.effort_step = options, EFFORT_STEPS[options.effort]
+        reference_count = search_effort(self.effort_step).references if options.trusts_drift else 1
+        self.buffer = PictureBuffer(options.recent_pictures or reference_count, keeps=options.recent_pictures > 0)
+        self.sps = SequenceParameters.for_video(video, bitrate_bps, self.buffer.capacity, options.profile)
+        if options.usual_filter:
+            self.sps = replace(self.sps, order=options.usual_filter.announcement())
+        self._picture_sets = _picture_parameter_sets(options, reference_count)
+        self.parameter_sets = [self.sps.serialize(), *(pps.serialize() for pps in self._picture_sets)]
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
         self.mb_count = self.sps.width_mbs * self.sps.height_mbs
+        self.number = -1  # of the picture at hand, counted from 0
+        self.header = SliceHeader(self.sps, self._picture_sets[0], 0, True, True, frame_num=0, idr_id=-1)
         self.analyses = Array(Analysis, self.mb_count)
-        self.source = self.reconstruction = self.reference = new_picture(*self.size_mbs)
+        self.source, self._previous_source = new_picture(*self.size_mbs), new_picture(*self.size_mbs)
+        self.reconstruction = self.reference = new_picture(*self.size_mbs)
         self.coding_errors = np.zeros(self.mb_count, np.float32)
-        self.header = SliceHeader(self.sps, self.pps, 0, is_intra=True, is_idr=True, frame_num=0, idr_id=-1)
+        self._analysis = FrameAnalysis(macroblocks=self.analyses, chroma_weight=1.0)
+        self._analysis.longest_persistence = _LONGEST_PERSISTENCE if options.weighs_importance else 0.0
         self._no_drift = new_drift(*self.size_mbs, per_pixel=False)
-        self._slice_count = self._sound_references = 0
-        self._near_discard_until = 0
-        self._kernel = SliceEncoder()
-        coder = self._kernel.coder
-        coder.effort, coder.whole_pixel_motion = search, whole_pixel_motion
-        coder.drift_weight = DRIFT_WEIGHT
-        coder.analyses = self.analyses
-        self._references = ReferenceList(coder.references, reference_count)
-        coder.best, coder.trial = Candidate(), Candidate()
-        coder.writer.data = np.zeros(
-            self.mb_count * _MAX_MACROBLOCK_BYTES + _MAX_ATTEMPT_BYTES + PADDING_BYTES, np.uint8
-        )
-
-    @property
-    def parameter_sets(self) -> list[bytes]:
-        return [self.sps.serialize(), self.pps.serialize()]
+        self._references, self._previous_only = Array(Reference, MAX_REFERENCES), Array(Reference, 1)
+        for references in (self._references, self._previous_only):
+            references.column("sample_offsets")[:] = sample_offsets(self.source)
+        self._undamaged_count = 0
+        self._keep: int | None = None
+        band_count = min(options.threads, self.sps.height_mbs)
+        self._bands = [Band(self.sps, index, band_count) for index in range(band_count)]
+        self._pool = ThreadPoolExecutor(max(band_count - 1, 1), "fadecast-encoder")
+        for band in self._bands:
+            coder = band.coder
+            coder.analyses, coder.drift_weight = self.analyses, options.drift_weight
+            coder.whole_pixel_motion = options.whole_pixel_motion
 
     @property
     def coding_mse(self) -> float:
         """Of the luma of the last frame finished."""
         return float(self.coding_errors.mean()) / 256
 
-    def begin_frame(self, frame: Frame, is_key: bool, drift: Drift | None = None) -> None:
-        previous_source, coder = self.source, self._kernel.coder
-        self.source, self.reconstruction = new_picture(*self.size_mbs), new_picture(*self.size_mbs)
+    def begin_frame(
+        self,
+        frame: Frame,
+        is_key: bool,
+        drift: Drift | None = None,
+        references: Mapping[int, Drift | None] | None = None,
+        keep: int | None = None,
+    ) -> None:
+        """`drift` is that of the previous picture.
+
+        `references` is the reference list, best first: up to five of `buffer.usable`, each with its drift. By default
+        it is the previous picture, and those just before it that had no drift. `keep` is a recent one to hold for
+        long. That takes it out of `buffer.usable` until `buffer.acknowledge` is given this picture's `number`.
+        """
+        self.number += 1
+        self.source, self._previous_source = self._previous_source, self.source
         load_frame(self.source, frame)
         extend_borders(self.source)
-        coder.source, coder.state.picture, coder.drift = self.source, self.reconstruction, drift or self._no_drift
-        follows_key = self.header.is_idr
+        self.reconstruction, self._keep = new_picture(*self.size_mbs), None if is_key else keep
+        self._analysis.follows_key = self.header.is_idr
+        self._divide_rows()
+        if is_key:
+            self._begin_key_frame()
+        else:
+            self._begin_inter_frame(drift or self._no_drift, references)
+        self.header.alpha_offset, self.header.beta_offset = _FILTER_OFFSETS
+        for band in self._bands:
+            coder = band.coder
+            coder.source, coder.state.picture = self.source, self.reconstruction
+            coder.effort, coder.chroma_weight = search_effort(self.effort_step), self._analysis.chroma_weight
+            band.begin_frame(self.header, self._references)
+
+    def _begin_key_frame(self) -> None:
+        idr_id = (self.header.idr_id + 1) % 4
+        self.header = SliceHeader(self.sps, self._picture_sets[0], 0, True, True, frame_num=0, idr_id=idr_id)
+        self._undamaged_count = 0
+        self.analyses.column("importance")[:] = 1.0
+        self.analyses.column("copy_error")[:] = squared_errors(self.source, self.reference)
+        self.analyses.column("copy_drift")[:] = 0.0
+
+    def _begin_inter_frame(self, drift: Drift, references: Mapping[int, Drift | None] | None) -> None:
+        self._undamaged_count = 0 if drift.is_present else self._undamaged_count + 1
+        if references is None:
+            count = min(self._undamaged_count, search_effort(self.effort_step).references)
+            older = self.buffer.usable[1:count] if self.options.trusts_drift else []
+            references = {self.number - 1: drift} | dict.fromkeys(older)
+        if not 0 < len(references) <= MAX_REFERENCES or not references.keys() <= set(self.buffer.usable):
+            raise ValueError(f"{list(references)} is no reference list when the pictures are {self.buffer.usable}")
+        is_damaged = any(drift and drift.is_present for drift in references.values())
         self.header = replace(
             self.header,
-            is_intra=is_key,
-            is_idr=is_key,
-            idr_id=(self.header.idr_id + is_key) % 4,
-            frame_num=0 if is_key else (self.header.frame_num + 1) % (1 << self.sps.frame_num_bits),
+            pps=self._picture_sets[0 if is_damaged else -1],
+            is_intra=False,
+            is_idr=False,
+            frame_num=(self.header.frame_num + 1) % (1 << self.sps.frame_num_bits),
+            reference_count=len(references),
+            reordering=self.buffer.reordering(self.number, list(references)),
+            markings=None if self._keep is None else self.buffer.markings(self.number, self._keep),
+            cabac_init_idc=_CABAC_TABLE,
         )
-        if is_key:
-            self._references.clear()
-            self.analyses.column("importance")[:] = 1.0
-            self.analyses.column("copy_error")[:] = squared_errors(self.source, self.reference)
-            self.analyses.column("copy_drift")[:] = 0.0
-            return
-        self._references.add(self.reference)
-        # Drift is followed in the newest reference only, so older ones are used only if they had none.
-        self._sound_references = 0 if coder.drift.is_present else min(self._sound_references + 1, len(self._references))
-        self.header.reference_count = coder.reference_count = max(self._sound_references, 1)
-        analyse_frame(coder, previous_source, max(self.coding_mse, _LEAST_CODING_MSE), follows_key)
+        uninterpolated = self._list_references(drift, references)
+        analysis = self._analysis
+        analysis.source, analysis.previous_source = self.source, self._previous_source
+        analysis.previous, analysis.drift = self.reference, drift
+        analysis.coding_mse = max(self.coding_mse, _LEAST_CODING_MSE)
+
+        def prepare(band: Band, rows: range) -> None:
+            analyse_rows(analysis, rows.start, rows.stop)
+            for entry in uninterpolated:
+                interpolate_rows(entry.grids, entry.picture, band.line_sums, rows.start, rows.stop)
+
+        height, count = self.sps.height_mbs, len(self._bands)
+        shares = {band: range(height * at // count, height * (at + 1) // count) for at, band in enumerate(self._bands)}
+        self._in_threads(lambda band: prepare(band, shares[band]))
+
+    def _list_references(self, drift: Drift, references: Mapping[int, Drift | None]) -> list[Reference]:
+        """Fill in the kernels' lists. Returns the entries whose half samples are still to be worked out."""
+        previous, uninterpolated = self._previous_only[0], []
+        previous.picture, previous.grids, previous.drift, previous.age = self.reference, self.reference.pixels, drift, 1
+        self.buffer.release_grids(list(references))
+        for index, (number, its_drift) in enumerate(references.items()):
+            entry, held = self._references[index], self.buffer[number]
+            if held.grids is None:
+                held.grids = self.buffer.unused_grids(held.picture)
+                uninterpolated.append(entry)
+            entry.picture, entry.grids, entry.drift = held.picture, held.grids, its_drift or self._no_drift
+            entry.age = min(self.number - number, OLDEST_AGE)
+        return uninterpolated
+
+    def _divide_rows(self) -> None:
+        """Give each band as much work as the others, going by the last frame."""
+        height, count = self.sps.height_mbs, len(self._bands)
+        ends = [0]
+        if count > 1:
+            work = np.cumsum(self.analyses.column("work").reshape(height, -1).sum(axis=1) + 1)
+            for index in range(1, count):
+                end = int(np.abs(work - work[-1] * index / count).argmin()) + 1
+                ends.append(min(max(end, ends[-1] + 1), height - (count - index)))
+        for band, (start, stop) in zip(self._bands, itertools.pairwise([*ends, height]), strict=True):
+            band.rows = range(start, stop)
+
+    def _in_threads(self, task: Callable[[Band], _Result]) -> list[_Result]:
+        others = [self._pool.submit(task, band) for band in self._bands[1:]]
+        return [task(self._bands[0]), *(other.result() for other in others)]
+
+    def for_each_band(self, task: Callable[[range], _Result]) -> list[_Result]:
+        """Run `task` on each band's macroblocks, each on its own thread. No slice may span two bands."""
+        return self._in_threads(lambda band: task(band.macroblocks))
+
+    def _band_of(self, address: int) -> Band:
+        return next(band for band in self._bands if address < band.rows.stop * self.sps.width_mbs)
 
     def shift_alpha(self, steps: int) -> None:
         """Have this frame filtered with another weight than the usual one. Call before its first slice."""
         self.header.order_deltas = (0 if self.header.is_idr else steps, 0)  # a key frame's order count must be 0
+        for band in self._bands:
+            band.begin_frame(self.header, self._references)
 
     def code_slice(self, first_mb: int, end_mb: int, lambda_mode: float, max_bytes: int | None = None) -> CodedSlice:
         """A slice that ends at `end_mb`, or earlier so as to fit `max_bytes`."""
-        state = self._kernel
-        state.lambda_mode, state.skips_all = lambda_mode, False
-        if first_mb == 0:
-            self._near_discard_until = 0
-        return self._code(first_mb, end_mb, first_qp(state, first_mb), max_bytes or _UNLIMITED_BYTES)
+        return self._band_of(first_mb).code_slice(first_mb, end_mb, lambda_mode, max_bytes)
 
     def skip_slice(self, first_mb: int, end_mb: int) -> CodedSlice:
-        """A slice that need not be sent: all skipped, it repeats the reference as frame-copy concealment does."""
-        self._kernel.skips_all = True
-        self._near_discard_until = end_mb + self.sps.width_mbs
-        return self._code(first_mb, end_mb, self.pps.initial_qp, _UNLIMITED_BYTES)
-
-    def _code(self, first_mb: int, end_mb: int, qp: int, max_bytes: int) -> CodedSlice:
-        state, header, writer = self._kernel, self.header, self._kernel.coder.writer
-        header.first_mb, header.qp = first_mb, qp
-        # A receiver cannot filter the edges of a slice that it does not have.
-        header.filter_mode = FILTER_WITHIN_SLICE if first_mb < self._near_discard_until else FILTER_ALL_EDGES
-        self._slice_count += 1
-        begin_slice(state.coder.state, header, self._slice_count)
-        header_bits = header.write()
-        whole_bytes, spare_bits = divmod(header_bits.size_bits, 8)
-        writer.position, writer.recent_bits = spare_bits, header_bits.value & 0xFF
-        state.max_bits = 8 * (max_bytes - 1 - whole_bytes)
-        end_mb = encode_slice(state, first_mb, end_mb)
-        rbsp = (header_bits.value >> spare_bits).to_bytes(whole_bytes) + writer.data[: writer.position // 8].tobytes()
-        nal = make_nal(NalType.IDR_SLICE if header.is_idr else NalType.SLICE, rbsp)
-        return CodedSlice(nal, first_mb, end_mb, state.distortion, state.drift)
+        """A slice that need not be sent: it repeats the previous picture, as frame-copy concealment does."""
+        return self._band_of(first_mb).skip_slice(first_mb, end_mb, self._previous_only)
 
     def end_frame(self) -> None:
         """Finish `reconstruction` and make the reference from it."""
-        _finish_picture(self.reconstruction)
-        self.reference = next_reference(self.header, self.reconstruction, self.reference)
-        self.coding_errors = squared_errors(self.source, self.reconstruction)
+        picture, errors = self.reconstruction, np.empty(self.mb_count, np.float32)
+        chroma_errors = self._in_threads(
+            lambda band: finish_rows(picture, self.source, errors, band.rows.start, band.rows.stop)
+        )
+        extend_borders(picture)
+        self.coding_errors = errors
+        self.reference = next_reference(self.header, picture, self.reference)
+        self.buffer.add(self.number, self.reference, self.header.is_idr, self._keep)
+        if self.options.weighs_chroma:
+            # PSNR falls with each plane's relative change of error, and each chroma plane counts a sixth of luma.
+            weight = _CHROMA_GAIN * float(errors.sum()) / (3 * sum(chroma_errors) + 1)
+            self._analysis.chroma_weight = min(max(weight, _CHROMA_WEIGHTS[0]), _CHROMA_WEIGHTS[1])
+
+
+def _picture_parameter_sets(options: EncoderOptions, reference_count: int) -> list[PictureParameters]:
+    """One with constrained intra prediction, and where the receiver may be believed undamaged, one without."""
+    is_high, chroma_qp_offset = options.profile == "high", _CHROMA_QP_OFFSET if options.weighs_chroma else 0
+    constrained = PictureParameters(
+        initial_qp=_TYPICAL_QP, chroma_qp_offset=chroma_qp_offset, cabac=is_high, transform_8x8=is_high
+    )
+    free = replace(constrained, id=1, reference_count=reference_count, constrained_intra=False)
+    return [constrained, free] if options.trusts_drift else [constrained]

@@ -24,16 +24,16 @@ from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import fill, scratch, table
 from ....common.jit.struct import assign
 from ....common.jit.vector import average, load, store
-from ....common.video.pixel_cost import squared_error
 from ..distortion.drift import inherited_drift
-from .candidate import CHROMA_START, PIXEL_COUNT, STRIDE, Candidate, MacroblockCoder, Motion, keep_better
-from .motion_search import STEPS, Search, add_guess, search_partition, set_search_bounds, within_bounds
+from .analysis import STEPS
+from .candidate import CHROMA_START, Candidate, MacroblockCoder, Motion, keep_better, least_cost
+from .entropy.interface import prediction_bits, skip_bits
+from .motion_search import UNREACHABLE, Search, add_guess, search_partition, set_search_bounds, within_bounds
 from .reference import nearest_samples
-from .residual import quantise_candidate, transform_chroma, transform_luma
+from .residual import measure_prediction, quantise_chroma, quantise_luma, set_cost, transform_chroma, transform_luma
+from .transforms import STRIDE
 
-_TYPE_BITS = table([1, 3, 3, 9], np.uint8)
-_SKIP_BITS = 0.3  # what one more skipped macroblock adds to its run's code, on average
-_NOT_SEARCHED = 1 << 30
+_TYPE_BITS = table([1, 3, 3, 7], np.uint8)  # about what each partitioning's mb_type takes
 
 
 @inlined
@@ -53,62 +53,71 @@ def _predict_partition(
             store(target, row * STRIDE, average(load(first, row * stride, 8), load(second, row * stride, 8)))
     target = candidate.prediction + (CHROMA_START + (offset_y * STRIDE + offset_x >> 1))
     predict_inter_chroma(target, STRIDE, reference.picture, x >> 1, y >> 1, width >> 1, height >> 1, motion)
-    if coder.drift.is_present:
-        candidate.drift += inherited_drift(coder.drift, x, y, width, height, motion)
+    if reference.drift.is_present:
+        candidate.drift += inherited_drift(reference.drift, x, y, width, height, motion)
 
 
 @kernel
 def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int) -> None:
     candidate.kind, candidate.drift = kind, 0.0
+    for index in range(PARTITION_COUNT[kind]):
+        block = PARTITION_BLOCK[kind][index]
+        _predict_partition(coder, candidate, block, 4 * PARTITION_WIDTH[kind], 4 * PARTITION_HEIGHT[kind], index)
+    measure_prediction(coder, candidate)
+
+
+@inlined
+def _price_motion(coder: MacroblockCoder, candidate: Candidate) -> None:
+    kind, near = candidate.kind, coder.state.near
     width, height = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
     for index in range(PARTITION_COUNT[kind]):
-        block, motion, reference = (
-            PARTITION_BLOCK[kind][index],
-            candidate.motion.vectors[index],
-            candidate.motion.references[index],
-        )
-        predicted = predicted_motion(coder.state.near, block, width, height, reference)
-        set_motion(coder.state.near, block, width, height, reference, motion)
+        block, motion = PARTITION_BLOCK[kind][index], candidate.motion.vectors[index]
+        predicted = predicted_motion(near, block, width, height, candidate.motion.references[index])
+        if index + 1 < PARTITION_COUNT[kind]:
+            set_motion(near, block, width, height, candidate.motion.references[index], motion)
         candidate.motion_difference[index] = pack_motion(
             motion_x(motion) - motion_x(predicted), motion_y(motion) - motion_y(predicted)
         )
-        _predict_partition(coder, candidate, block, 4 * width, 4 * height, index)
+    candidate.prediction_bits = prediction_bits(coder, candidate)
 
 
 @kernel
-def start_with_skip(coder: MacroblockCoder) -> None:
-    """Make skip the best candidate so far."""
-    candidate = coder.best
+def try_skip(coder: MacroblockCoder) -> None:
+    """Fill in `coder.skip`."""
+    candidate = coder.skip
     candidate.motion.vectors[0], candidate.motion.references[0] = skip_motion(coder.state.near), 0
     _predict(coder, candidate, P_SKIP)
-    error = 0
-    for at in range(0, PIXEL_COUNT, 64):
-        error += squared_error(load(coder.pixels, at, 64), load(candidate.prediction, at, 64))
-    candidate.distortion = error
-    candidate.cost = error + coder.drift_weight * candidate.drift + coder.lambda_mode * _SKIP_BITS
+    candidate.distortion = candidate.luma.prediction_error + coder.chroma_weight * candidate.chroma.prediction_error
+    candidate.cost = candidate.distortion + coder.drift_weight * candidate.drift + coder.lambda_mode * skip_bits(coder)
 
 
 @kernel
-def try_inter(coder: MacroblockCoder, kind: int, motion: Motion, trim: bool) -> None:
+def try_inter(coder: MacroblockCoder, kind: int, motion: Motion) -> None:
+    """With the 8x8 transform where there is one. The 4x4 transform is tried on the winner."""
     candidate = coder.trial
     assign(candidate.motion, motion)
+    candidate.qp, candidate.transform_8x8 = coder.qp, coder.state.allows_8x8
     _predict(coder, candidate, kind)
+    _price_motion(coder, candidate)
     transform_luma(coder, candidate)
     transform_chroma(coder, candidate)
-    quantise_candidate(coder, candidate, coder.qp, trim)
+    quantise_luma(coder, candidate)
+    quantise_chroma(coder, candidate)
+    set_cost(coder, candidate)
     keep_better(coder)
+    coder.analyses[coder.address].work += 1
 
 
 @inlined
 def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
     """Neighbours in other slices cannot predict a vector, but they are good guesses all the same."""
-    picture, address = coder.state.picture, coder.address
-    add_guess(search, coder.analyses[address].motion)
+    picture, address, age = coder.state.picture, coder.address, coder.references[0].age
+    add_guess(search, scale_motion(coder.analyses[address].motion, age, 1))
     add_guess(search, 0)
     add_guess(search, coder.references[0].picture.macroblocks[address].motion[10])
     if coder.state.x:
         add_guess(search, picture.macroblocks[address - 1].motion[7])
-    if coder.state.y:
+    if address - picture.width_mbs >= coder.band_start:
         add_guess(search, picture.macroblocks[address - picture.width_mbs].motion[13])
     for later in (address + 1, address + picture.width_mbs):
         if later < picture.width_mbs * picture.height_mbs:
@@ -117,23 +126,26 @@ def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
 
 @inlined
 def _search_whole(search: Search, coder: MacroblockCoder) -> int:
-    found = search.found[P_16X16]
+    found, references = search.found[P_16X16], coder.references
     _guess_whole(search, coder)
-    search_partition(search, coder, 0, 16, 16, 0)
-    search.wholes[0] = found.vectors[0] = search.motion
+    search.wholes[0] = found.vectors[0] = search_partition(search, coder, 0, 16, 16, 0)
     found.references[0], estimate = 0, search.cost
-    try_inter(coder, P_16X16, found, coder.effort.trim_all)
-    search.reference_count = (
-        coder.reference_count if coder.best.cost > coder.effort.older_above_bits * coder.lambda_mode else 1
-    )
+    search.whole_costs[0] = estimate
+    if coder.best.kind != P_16X16 or coder.best.motion.vectors[0] != found.vectors[0]:
+        try_inter(coder, P_16X16, found)
+    is_costly = least_cost(coder) > coder.effort.older_above_bits * coder.lambda_mode
+    search.reference_count = coder.reference_count if is_costly else 1
     for reference in range(1, search.reference_count):
-        add_guess(search, scale_motion(search.wholes[reference - 1], reference + 1, reference))
-        search_partition(search, coder, 0, 16, 16, reference)
-        search.wholes[reference] = search.motion
+        older, newer = references[reference], references[reference - 1]
+        add_guess(search, scale_motion(search.wholes[reference - 1], older.age, newer.age))
+        if older.age != newer.age + 1:
+            add_guess(search, 0)
+        search.wholes[reference] = search_partition(search, coder, 0, 16, 16, reference)
+        search.whole_costs[reference] = search.cost
         if search.cost < estimate:
-            found.vectors[0], found.references[0], estimate = search.motion, reference, search.cost
+            found.vectors[0], found.references[0], estimate = search.wholes[reference], reference, search.cost
     if found.references[0]:
-        try_inter(coder, P_16X16, found, coder.effort.trim_all)
+        try_inter(coder, P_16X16, found)
     return estimate + (search.lambda_16ths * _TYPE_BITS[P_16X16] >> 4)
 
 
@@ -141,6 +153,11 @@ def _search_whole(search: Search, coder: MacroblockCoder) -> int:
 def _guess_part(search: Search, coder: MacroblockCoder, kind: int, block: int, reference: int) -> bool:
     """Returns whether there is a guess: halves try only the references of their quarters."""
     if kind == P_8X8:
+        if (
+            search.whole_costs[reference]
+            > coder.effort.reference_margin * search.whole_costs[search.found[P_16X16].references[0]]
+        ):
+            return False
         add_guess(search, search.wholes[reference])
         add_guess(search, coder.references[0].picture.macroblocks[coder.address].motion[block])
     else:
@@ -157,27 +174,28 @@ def _search_split(search: Search, coder: MacroblockCoder, kind: int, limit: int)
     width, height, found = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind], search.found[kind]
     estimate = search.lambda_16ths * _TYPE_BITS[kind] >> 4
     for index in range(PARTITION_COUNT[kind]):
-        block, cost = PARTITION_BLOCK[kind][index], _NOT_SEARCHED
+        block, cost = PARTITION_BLOCK[kind][index], UNREACHABLE
         for reference in range(search.reference_count):
             if _guess_part(search, coder, kind, block, reference):
-                search_partition(search, coder, block, 4 * width, 4 * height, reference)
+                motion = search_partition(search, coder, block, 4 * width, 4 * height, reference)
                 if search.cost < cost:
-                    found.vectors[index], found.references[index], cost = search.motion, reference, search.cost
+                    found.vectors[index], found.references[index], cost = motion, reference, search.cost
         set_motion(coder.state.near, block, width, height, found.references[index], found.vectors[index])
         estimate += cost
         if estimate > limit:
-            return _NOT_SEARCHED
+            return UNREACHABLE
     return estimate
 
 
 @kernel
 def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     """Search the partitions, and code the promising ones on trial. Returns the best estimate, in absolute error."""
-    effort, estimates = coder.effort, scratch(np.int32, 4)
-    fill(estimates, _NOT_SEARCHED, 4)
+    effort, estimates = coder.effort, scratch(np.int64, 4)
+    fill(estimates, UNREACHABLE, 4)
     set_search_bounds(search, coder)
     best = _search_whole(search, coder)
-    if coder.best.cost > effort.split_above_bits * coder.lambda_mode:
+    if least_cost(coder) > effort.split_above_bits * coder.lambda_mode:
+        coder.analyses[coder.address].work += 2
         limit = best + (search.lambda_16ths * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)
         if estimates[P_8X8] <= limit:
@@ -187,7 +205,7 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
             best = min(best, estimates[P_8X16])
     for kind in range(P_16X8, P_8X8 + 1):
         if estimates[kind] <= best * effort.trial_margin:
-            try_inter(coder, kind, search.found[kind], effort.trim_all)
+            try_inter(coder, kind, search.found[kind])
     return best
 
 
@@ -202,4 +220,4 @@ def refine_motion(coder: MacroblockCoder, search: Search) -> None:
             if within_bounds(search, x + STEPS[step][0], y + STEPS[step][1]):
                 assign(nudged, coder.best.motion)
                 nudged.vectors[index] = pack_motion(x + STEPS[step][0], y + STEPS[step][1])
-                try_inter(coder, kind, nudged, coder.effort.trim_all)
+                try_inter(coder, kind, nudged)

@@ -1,9 +1,10 @@
-"""The intra candidates: 16x16 and 4x4."""
+"""The intra candidates: 16x16, 8x8 and 4x4."""
 
 import numpy as np
 
 from ....common.h264.bitstream import unsigned_size
-from ....common.h264.blocks import load_block, luma_block_offset, store_block
+from ....common.h264.blocks import copy_luma, load_block, luma_block_offset, store_block
+from ....common.h264.cabac_tables import LUMA_4X4_BLOCK, LUMA_8X8_BLOCK
 from ....common.h264.intra import (
     MODE_COUNT_4X4,
     SIDES_4X4,
@@ -11,23 +12,36 @@ from ....common.h264.intra import (
     SIDES_CHROMA,
     predict_16x16,
     predict_all_4x4,
+    predict_all_8x8,
     predict_chroma,
 )
-from ....common.h264.macroblock import CODING_ORDER, I_4X4, I_16X16
-from ....common.h264.neighbours import CELL, block_availability, predicted_intra_mode
-from ....common.h264.reconstruction import add_block
-from ....common.h264.transform import hadamard
+from ....common.h264.macroblock import CODING_ORDER, I_4X4, I_8X8, I_16X16, QUADRANT_BLOCK, quadrant_of
+from ....common.h264.neighbours import CELL, block_availability, predicted_intra_mode, quadrant_availability
+from ....common.h264.reconstruction import add_block, add_block_8x8
+from ....common.h264.transform import forward_transform, hadamard
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, fill, scratch
-from ....common.jit.vector import I16x16, convert, load, smallest, total
-from ....common.video.pixel_cost import transformed_block_error, transformed_error
-from .candidate import CHROMA_START, IMPOSSIBLE, STRIDE, Candidate, MacroblockCoder, keep_better
-from .quantiser import orthonormal_transform, quantise_block, set_coefficients
-from .residual import finish_candidate, quantise_candidate, transform_chroma, transform_luma
+from ....common.jit.memory import Bytes, Ints, copy, fill, scratch
+from ....common.jit.struct import assign
+from ....common.jit.vector import convert, load, smallest, store, total
+from ....common.video.pixel_cost import load_chunk, squared_error, transformed_block_error, transformed_error
+from .candidate import CHROMA_START, IMPOSSIBLE, MacroblockCoder, keep_better, least_cost
+from .entropy.interface import intra_mode_bits
+from .residual import (
+    prediction_error,
+    quantise_block,
+    quantise_chroma,
+    quantise_luma,
+    set_cost,
+    steps_of,
+    transform_chroma,
+    transform_luma,
+)
+from .transforms import STRIDE, transform_8x8_pair
 
 _UNUSABLE = 1 << 30
-_OTHER_MODE_BITS = 3  # on top of the one bit that the predicted mode takes
-_LEAST_HEADER_BITS = 10
+_OTHER_MODE_BITS = 3  # about what a mode costs more than the predicted one
+_LEAST_HEADER_BITS = 8
+_EASIEST_REMAINDER = 0.4  # the blocks still to be coded are taken to cost at least this share of those before
 
 
 @inlined
@@ -50,18 +64,26 @@ def _saving_of_dc_transform(source: Bytes, prediction: Bytes) -> int:
 
 
 @kernel
-def _choose_chroma_mode(coder: MacroblockCoder, candidate: Candidate) -> None:
-    state, prediction = coder.state, candidate.prediction + CHROMA_START
-    sides, best_mode, best_cost = state.near.intra_available, 0, IMPOSSIBLE
-    for mode in range(4):
+def code_intra_chroma(coder: MacroblockCoder) -> None:
+    """Choose and quantise the chroma that all intra candidates start from."""
+    state, candidate = coder.state, coder.intra_chroma
+    prediction, sides, best_mode, best_cost = (
+        candidate.prediction + CHROMA_START,
+        state.near.intra_available,
+        0,
+        IMPOSSIBLE,
+    )
+    for mode in range(4 if sides else 0):
         if SIDES_CHROMA[mode] & ~sides == 0:
             predict_chroma(prediction, STRIDE, state.chroma, state.picture.stride, mode, sides)
             cost = _estimate(coder.pixels + CHROMA_START, prediction, 128) + coder.lambda_motion * unsigned_size(mode)
             if cost < best_cost:
                 best_mode, best_cost = mode, cost
-    candidate.residual.chroma_mode = best_mode
+    candidate.kind, candidate.qp, candidate.drift, candidate.residual.chroma_mode = I_16X16, coder.qp, 0.0, best_mode
     predict_chroma(prediction, STRIDE, state.chroma, state.picture.stride, best_mode, sides)
+    candidate.chroma.prediction_error = prediction_error(coder, candidate, CHROMA_START, 128)
     transform_chroma(coder, candidate)
+    quantise_chroma(coder, candidate)
 
 
 @kernel
@@ -79,70 +101,93 @@ def estimate_intra_16x16(coder: MacroblockCoder) -> tuple[int, int]:
 
 
 @kernel
-def try_intra_16x16(coder: MacroblockCoder, mode: int) -> None:
+def try_intra_16x16(coder: MacroblockCoder, mode: int) -> float:
+    """Returns the candidate's cost."""
     state, candidate = coder.state, coder.trial
-    candidate.kind, candidate.drift, candidate.residual.luma_mode = I_16X16, 0.0, mode
+    assign(candidate, coder.intra_chroma)
+    candidate.transform_8x8, candidate.residual.luma_mode = False, mode
     predict_16x16(candidate.prediction, STRIDE, state.luma, state.picture.stride, mode, state.near.intra_available)
+    candidate.luma.prediction_error = prediction_error(coder, candidate, 0, 256)
     transform_luma(coder, candidate)
-    _choose_chroma_mode(coder, candidate)
-    quantise_candidate(coder, candidate, coder.qp, coder.effort.trim_all)
+    quantise_luma(coder, candidate)
+    set_cost(coder, candidate)
     keep_better(coder)
+    return candidate.cost
 
 
 @inlined
-def _rank_modes(
-    ranks: Ints, coder: MacroblockCoder, source: I16x16, predictions: Bytes, sides: int, predicted: int
-) -> None:
+def _rank_modes(ranks: Ints, coder: MacroblockCoder, block: int, predictions: Bytes, sides: int, size: int) -> None:
     """Each usable mode's estimate, with the mode in its low four bits."""
     fill(ranks, _UNUSABLE, 16)
+    source, predicted = coder.pixels + luma_block_offset(block, STRIDE), coder.trial.predicted_modes[block]
     other_mode_cost = int(coder.lambda_motion * _OTHER_MODE_BITS)
     for mode in range(MODE_COUNT_4X4):
         if SIDES_4X4[mode] & ~sides == 0:
-            error = transformed_block_error(source - convert(load(predictions, 16 * mode, 16), np.int16))
+            if size == 8:
+                error = transformed_error(
+                    load_chunk(source, STRIDE, 8, 0), load_chunk(predictions + 64 * mode, 8, 8, 0)
+                )
+            else:
+                error = transformed_block_error(
+                    load_block(source, STRIDE) - convert(load(predictions, 16 * mode, 16), np.int16)
+                )
             ranks[mode] = (error + (0 if mode == predicted else other_mode_cost)) << 4 | mode
 
 
-@kernel
-def _code_block(coder: MacroblockCoder, block: int, source: I16x16, prediction: Bytes) -> tuple[float, int]:
-    candidate = coder.trial
-    set_coefficients(candidate, block, orthonormal_transform(source - convert(load(prediction, 0, 16), np.int16)))
-    return quantise_block(coder, candidate, block, coder.qp, 16, True)
+@inlined
+def _code_block(coder: MacroblockCoder, block: int, prediction: Bytes, size: int) -> tuple[float, float]:
+    """Quantise a block under one prediction. Returns its squared error and the bits of its levels."""
+    candidate, source = coder.trial, coder.pixels + luma_block_offset(block, STRIDE)
+    if size == 8:
+        category, row = LUMA_8X8_BLOCK, 4 * quadrant_of(block)
+        transform_8x8_pair(candidate.coefficients[row], scratch(np.int16, 64), source, prediction, 8)
+        error = squared_error(load_chunk(source, STRIDE, 8, 0), load_chunk(prediction, 8, 8, 0))
+    else:
+        category, row = LUMA_4X4_BLOCK, block
+        residual = load_block(source, STRIDE) - convert(load(prediction, 0, 16), np.int16)
+        store(candidate.coefficients[row], 0, forward_transform(residual))
+        error = total(convert(residual, np.int32) * convert(residual, np.int32))
+    change, bits = quantise_block(
+        coder, candidate, category, row, steps_of(coder, category, coder.qp), coder.lambda_mode
+    )
+    return error + change, bits
 
 
 @inlined
 def _choose_mode(
-    coder: MacroblockCoder, block: int, source: I16x16, predictions: Bytes, sides: int, predicted: int
-) -> int:
-    ranks = scratch(np.int32, 16)
-    _rank_modes(ranks, coder, source, predictions, sides, predicted)
-    best_mode, best_cost = smallest(load(ranks, 0, 16)) & 15, IMPOSSIBLE
-    if coder.effort.intra_mode_trials == 1:
-        return best_mode
+    coder: MacroblockCoder, block: int, predictions: Bytes, sides: int, size: int
+) -> tuple[int, float, float]:
+    """Code the likeliest modes on trial, and leave the best one's levels. Returns it, its error and their bits."""
+    candidate, ranks, levels = coder.trial, scratch(np.int32, 16), scratch(np.int16, 64)
+    row = 4 * quadrant_of(block) if size == 8 else block
+    _rank_modes(ranks, coder, block, predictions, sides, size)
+    limit = smallest(load(ranks, 0, 16)) * coder.effort.intra_mode_margin
+    best_cost, best, count = IMPOSSIBLE, (0, 0.0, 0.0), 0
     for _ in range(coder.effort.intra_mode_trials):
         rank = smallest(load(ranks, 0, 16))
-        if rank == _UNUSABLE:
+        if rank > limit:
             break
         mode = rank & 15
         ranks[mode] = _UNUSABLE
-        error, bits = _code_block(coder, block, source, predictions + 16 * mode)
-        cost = error + coder.lambda_mode * (bits + (0 if mode == predicted else _OTHER_MODE_BITS))
+        error, bits = _code_block(coder, block, predictions + size * size * mode, size)
+        cost = error + coder.lambda_mode * (bits + intra_mode_bits(coder, mode, candidate.predicted_modes[block]))
         if cost < best_cost:
-            best_mode, best_cost = mode, cost
-    return best_mode
+            best_cost, best, count = cost, (mode, error, bits), candidate.counts[row]
+            copy(levels, candidate.residual.levels[row], size * size)
+    copy(candidate.residual.levels[row], levels, size * size)
+    candidate.counts[row] = count
+    return best
 
 
 @inlined
-def _code_and_reconstruct(coder: MacroblockCoder, block: int) -> tuple[float, int]:
-    """Later blocks are predicted from this one, so it goes into the picture at once."""
+def _code_4x4(coder: MacroblockCoder, block: int) -> tuple[float, float]:
     candidate, near, stride = coder.trial, coder.state.near, coder.state.picture.stride
     pixels, predictions = coder.state.luma + luma_block_offset(block, stride), scratch(np.uint8, 144)
-    source = load_block(coder.pixels + luma_block_offset(block, STRIDE), STRIDE)
-    sides, predicted = block_availability(near, block), predicted_intra_mode(near, block)
+    sides, candidate.predicted_modes[block] = block_availability(near, block), predicted_intra_mode(near, block)
     predict_all_4x4(predictions, pixels, stride, sides)
-    mode = _choose_mode(coder, block, source, predictions, sides, predicted)
-    error, bits = _code_block(coder, block, source, predictions + 16 * mode)
+    mode, error, bits = _choose_mode(coder, block, predictions, sides, 4)
     near.intra_modes[CELL[block]] = candidate.intra_modes[block] = mode
-    near.counts[CELL[block]], candidate.predicted_modes[block] = candidate.counts[block], predicted
+    near.counts[CELL[block]] = candidate.counts[block]
     store_block(pixels, stride, load(predictions, 16 * mode, 16))
     if candidate.counts[block]:
         add_block(pixels, stride, candidate.residual.levels[block], coder.qp)
@@ -150,26 +195,59 @@ def _code_and_reconstruct(coder: MacroblockCoder, block: int) -> tuple[float, in
 
 
 @kernel
-def try_intra_4x4(coder: MacroblockCoder) -> None:
-    candidate = coder.trial
-    candidate.kind, candidate.qp, candidate.drift = I_4X4, coder.qp, 0.0
-    error, bits, mode_bits, pattern = 0.0, 0, _LEAST_HEADER_BITS + 16, 0
+def _code_quadrant_4x4(coder: MacroblockCoder, quadrant: int) -> float:
+    """Code a quarter of the luma, straight into the picture, where later blocks predict from it.
+
+    Returns the bits of its modes.
+    """
+    candidate, mode_bits, level_bits = coder.trial, 0.0, 0.0
+    for index in range(4 * quadrant, 4 * quadrant + 4):
+        block = CODING_ORDER[index]
+        error, bits = _code_4x4(coder, block)
+        candidate.luma.error += error
+        candidate.residual.luma_pattern |= (candidate.counts[block] != 0) << quadrant
+        level_bits += bits
+        mode_bits += intra_mode_bits(coder, candidate.intra_modes[block], candidate.predicted_modes[block])
+    candidate.luma.bits += level_bits if candidate.residual.luma_pattern >> quadrant else 0.0
+    return mode_bits
+
+
+@kernel
+def _code_quadrant_8x8(coder: MacroblockCoder, quadrant: int) -> float:
+    """The same as one block."""
+    candidate, near, stride, block = coder.trial, coder.state.near, coder.state.picture.stride, QUADRANT_BLOCK[quadrant]
+    pixels, predictions = coder.state.luma + luma_block_offset(block, stride), scratch(np.uint8, 640)
+    sides, candidate.predicted_modes[block] = quadrant_availability(near, quadrant), predicted_intra_mode(near, block)
+    predict_all_8x8(predictions, pixels, stride, sides)
+    mode, error, bits = _choose_mode(coder, block, predictions, sides, 8)
+    for step in (0, 1, 4, 5):
+        near.intra_modes[CELL[block + step]] = candidate.intra_modes[block + step] = mode
+    for row in range(8):
+        store(pixels, row * stride, load(predictions, 64 * mode + 8 * row, 8))
+    if candidate.counts[4 * quadrant]:
+        add_block_8x8(pixels, stride, candidate.residual.levels[4 * quadrant], coder.qp)
+        candidate.residual.luma_pattern |= 1 << quadrant
+    candidate.luma.error += error
+    candidate.luma.bits += bits
+    return intra_mode_bits(coder, mode, candidate.predicted_modes[block])
+
+
+@kernel
+def try_intra_blocks(coder: MacroblockCoder, kind: int) -> float:
+    """Intra 4x4 or 8x8. Returns the candidate's cost, or a guess at it if it was given up early."""
+    candidate, mode_bits = coder.trial, 0.0
+    assign(candidate, coder.intra_chroma)
+    candidate.kind, candidate.transform_8x8 = kind, kind == I_8X8
+    candidate.luma.error, candidate.luma.bits, candidate.residual.luma_pattern = 0.0, 0.0, 0
+    fixed_cost = coder.chroma_weight * candidate.chroma.error
+    fixed_cost += coder.lambda_mode * (candidate.chroma.bits + _LEAST_HEADER_BITS)
     for quadrant in range(4):
-        quadrant_bits = 0
-        for index in range(4 * quadrant, 4 * quadrant + 4):
-            block = CODING_ORDER[index]
-            block_error, block_bits = _code_and_reconstruct(coder, block)
-            error += block_error
-            quadrant_bits += block_bits
-            mode_bits += _OTHER_MODE_BITS * (candidate.intra_modes[block] != candidate.predicted_modes[block])
-            pattern |= (candidate.counts[block] != 0) << quadrant
-        bits += quadrant_bits if pattern >> quadrant else 0
-        # Give up when even a much easier remainder could not win.
-        if (error + coder.lambda_mode * (bits + mode_bits)) * (
-            1 + 0.3 * (3 - quadrant) / (quadrant + 1)
-        ) > coder.best.cost:
-            return
-    candidate.residual.luma_pattern = pattern
-    _choose_chroma_mode(coder, candidate)
-    finish_candidate(coder, candidate, error, bits, True)
+        mode_bits += _code_quadrant_4x4(coder, quadrant) if kind == I_4X4 else _code_quadrant_8x8(coder, quadrant)
+        cost = candidate.luma.error + coder.lambda_mode * (candidate.luma.bits + mode_bits)
+        remainder = cost * (3 - quadrant) / (quadrant + 1)
+        if fixed_cost + cost + _EASIEST_REMAINDER * remainder > least_cost(coder):
+            return fixed_cost + cost + remainder
+    copy_luma(candidate.prediction, STRIDE, coder.state.luma, coder.state.picture.stride)
+    set_cost(coder, candidate)
     keep_better(coder)
+    return candidate.cost

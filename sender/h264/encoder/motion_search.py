@@ -2,46 +2,56 @@
 
 import numpy as np
 
-from ....common.h264.bitstream import signed_size
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.neighbours import predicted_motion
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, scratch, table
+from ....common.jit.memory import Bytes, Ints, Longs, scratch, table
 from ....common.jit.struct import Array, Struct, inline
-from ....common.jit.vector import average, load, store
-from ....common.video.pixel_cost import absolute_error, load_chunk, transformed_error
+from ....common.jit.vector import average, load, splat, store, total
+from ....common.video.pixel_cost import absolute_error, load_chunk, transformed_lanes
 from ..distortion.drift import nearest_drift
-from .candidate import STRIDE, MacroblockCoder, Motion
+from .analysis import STEPS
+from .candidate import MacroblockCoder, Motion
 from .entropy.interface import reference_bits
-from .reference import MAX_REFERENCES, Reference, nearest_samples
+from .reference import MAX_REFERENCES, Reference
+from .transforms import STRIDE
 
 _REACH_OUTSIDE = 20
 _MAX_VERTICAL, _MAX_HORIZONTAL = 127, 511  # pixels; within table A-1's limits at every level that we signal
 _MAX_GUESSES = 16
-_UNREACHABLE = 1 << 40
-
-# Ordered so that step ^ 1 leads back.
-STEPS = table([(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1), (1, -1), (-1, 1)], np.int8)
+UNREACHABLE = 1 << 40
+_LONGEST_DIFFERENCE = 255
+# In sixteenths of a bit, by size: a smooth curve through the lengths of a motion vector difference's codes.
+_DIFFERENCE_BITS = table(
+    [round(16 * (2 * np.log2(size + 1) + 0.7 + (size > 0))) for size in range(_LONGEST_DIFFERENCE + 1)], np.int16
+)
 
 
 class Search(Struct):
-    """The search of one partition. Its costs are in absolute error."""
+    """The search of one partition. Its costs are in absolute error, and its vectors in quarter pixels."""
 
     x: int
     y: int
+    width: int
+    height: int
     reference: Reference
-    predicted: int
+    origin: Bytes  # its grids, moved by the partition's place
+    stride: int
+    predicted_x: int
+    predicted_y: int
     lambda_16ths: int  # lambda_motion, in sixteenths
     drift_scale: float
     min_x: int
     max_x: int
     min_y: int
     max_y: int
-    motion: int
+    best_x: int
+    best_y: int
     cost: int
     guess_count: int
     reference_count: int  # that this macroblock tries
     wholes: Ints = inline(MAX_REFERENCES)  # the whole macroblock's vector in each of them
+    whole_costs: Longs = inline(MAX_REFERENCES)
     found: Array[Motion] = inline(4)  # for each kind of macroblock
     guesses: Ints = inline(_MAX_GUESSES)
     chunks: Bytes = inline(256)
@@ -54,122 +64,154 @@ def add_guess(search: Search, motion: int) -> None:
 
 
 @inlined
-def motion_bits(motion: int, predicted: int) -> int:
-    return signed_size(motion_x(motion) - motion_x(predicted)) + signed_size(motion_y(motion) - motion_y(predicted))
-
-
-@inlined
 def set_search_bounds(search: Search, coder: MacroblockCoder) -> None:
     state = coder.state
     search.min_x = 4 * max(-state.x - _REACH_OUTSIDE, -_MAX_HORIZONTAL)
     search.min_y = 4 * max(-state.y - _REACH_OUTSIDE, -_MAX_VERTICAL)
     search.max_x = 4 * min(16 * state.picture.width_mbs - state.x - 4, _MAX_HORIZONTAL)
     search.max_y = 4 * min(16 * state.picture.height_mbs - state.y - 4, _MAX_VERTICAL)
-    search.lambda_16ths = int(16 * coder.lambda_motion)
-    search.drift_scale = coder.drift_weight / coder.lambda_motion if coder.drift.is_present else 0.0
+    search.lambda_16ths, search.stride = int(16 * coder.lambda_motion), state.picture.stride
 
 
 @inlined
 def within_bounds(search: Search, x: int, y: int) -> bool:
-    return search.min_x <= x <= search.max_x and search.min_y <= y <= search.max_y
+    return (x - search.min_x | search.max_x - x | y - search.min_y | search.max_y - y) >= 0
 
 
 @inlined
-def _try(search: Search, coder: MacroblockCoder, x: int, y: int, width: int, height: int, subpixel: bool) -> bool:
-    motion = pack_motion(x, y)
-    cost = search.lambda_16ths * motion_bits(motion, search.predicted) >> 4
-    if search.drift_scale:
-        cost += int(search.drift_scale * nearest_drift(coder.drift, search.x, search.y, width, height, motion))
-    if cost >= search.cost or not within_bounds(search, x, y):
-        return False
-    picture = search.reference.picture
-    stride = picture.stride
-    if subpixel:
-        first, second = nearest_samples(search.reference, search.x, search.y, motion)
-        for index in range(width * height >> 6):
-            chunk = average(load_chunk(first, stride, width, index), load_chunk(second, stride, width, index))
-            cost += transformed_error(load(search.chunks, 64 * index, 64), chunk)
-    else:
-        pixels = search.reference.grids + (picture.luma_start + (search.y + (y >> 2)) * stride + search.x + (x >> 2))
-        for index in range(width * height >> 6):
-            cost += absolute_error(load(search.chunks, 64 * index, 64), load_chunk(pixels, stride, width, index))
+def _vector_cost(search: Search, x: int, y: int) -> int:
+    bits = _DIFFERENCE_BITS[min(abs(x - search.predicted_x), _LONGEST_DIFFERENCE)]
+    return search.lambda_16ths * (bits + _DIFFERENCE_BITS[min(abs(y - search.predicted_y), _LONGEST_DIFFERENCE)]) >> 8
+
+
+@inlined
+def _keep_if_better(search: Search, x: int, y: int, cost: int) -> bool:
+    if search.drift_scale and cost < search.cost:
+        drift = nearest_drift(
+            search.reference.drift, search.x, search.y, search.width, search.height, pack_motion(x, y)
+        )
+        cost += int(search.drift_scale * drift)
     if cost >= search.cost:
         return False
-    search.motion, search.cost = motion, cost
+    search.best_x, search.best_y, search.cost = x, y, cost
     return True
 
 
 @inlined
-def _walk(
-    search: Search, coder: MacroblockCoder, size: int, rounds: int, width: int, height: int, subpixel: bool
-) -> None:
-    """Move in steps of `size` quarter pixels while that helps."""
-    came_from = -1
-    for _ in range(rounds):
-        x, y, taken = motion_x(search.motion), motion_y(search.motion), -1
-        for step in range(4):
-            if step != came_from and _try(
-                search, coder, x + size * STEPS[step][0], y + size * STEPS[step][1], width, height, subpixel
-            ):
-                taken = step
-        if taken < 0:
-            break
-        came_from = taken ^ 1
+def _absolute_error(search: Search, pixels: Bytes, width: int) -> int:
+    error = 0
+    for index in range(width * search.height >> 6):
+        error += absolute_error(load(search.chunks, 64 * index, 64), load_chunk(pixels, search.stride, width, index))
+    return error
+
+
+@kernel
+def _try_whole(search: Search, x: int, y: int) -> bool:
+    """Judge a vector of whole pixels by SAD. Returns whether it is the best so far."""
+    cost = _vector_cost(search, x, y)
+    if cost >= search.cost or not within_bounds(search, x, y):
+        return False
+    pixels = search.origin + (search.reference.sample_offsets[0][0] + (y >> 2) * search.stride + (x >> 2))
+    cost += _absolute_error(search, pixels, 16) if search.width == 16 else _absolute_error(search, pixels, 8)
+    return _keep_if_better(search, x, y, cost)
 
 
 @inlined
-def _try_guesses(search: Search, coder: MacroblockCoder, width: int, height: int, subpixel: bool) -> None:
-    """Each distinct guess once, rounded to whole pixels unless `subpixel`."""
+def _transformed_error(search: Search, first: Bytes, second: Bytes, width: int) -> int:
+    lanes, stride = splat(np.int16, 0, 16), search.stride
+    for index in range(width * search.height >> 6):
+        chunk = average(load_chunk(first, stride, width, index), load_chunk(second, stride, width, index))
+        lanes += transformed_lanes(load(search.chunks, 64 * index, 64), chunk)
+    return total(lanes) >> 1
+
+
+@kernel
+def _try_quarter(search: Search, x: int, y: int) -> bool:
+    """The same for any vector, by SATD."""
+    cost = _vector_cost(search, x, y)
+    if cost >= search.cost or not within_bounds(search, x, y):
+        return False
+    pixels = search.origin + ((y >> 2) * search.stride + (x >> 2))
+    offsets = search.reference.sample_offsets[4 * (y & 3) + (x & 3)]
+    first, second = pixels + offsets[0], pixels + offsets[1]
+    cost += (
+        _transformed_error(search, first, second, 16)
+        if search.width == 16
+        else _transformed_error(search, first, second, 8)
+    )
+    return _keep_if_better(search, x, y, cost)
+
+
+@inlined
+def _try(search: Search, x: int, y: int, size: int) -> bool:
+    return _try_whole(search, x, y) if size == 4 else _try_quarter(search, x, y)
+
+
+@inlined
+def _walk(search: Search, size: int, rounds: int) -> None:
+    """Move in steps of `size` quarter pixels, along each axis in turn, until neither helps."""
+    came_from, failures, axis = -1, 0, 0
+    for _ in range(2 * rounds):
+        failures += 1
+        for step in range(2 * axis, 2 * axis + 2):
+            if step != came_from and _try(
+                search, search.best_x + size * STEPS[step][0], search.best_y + size * STEPS[step][1], size
+            ):
+                came_from, failures = step ^ 1, 0
+                break
+        if failures == 2:
+            break
+        axis ^= 1
+
+
+@inlined
+def _try_guesses(search: Search, size: int) -> None:
+    """Each distinct guess once, rounded to steps of `size` quarter pixels."""
     tried = scratch(np.int32, _MAX_GUESSES)
+    search.cost = UNREACHABLE
     for index in range(search.guess_count):
-        x = min(max(motion_x(search.guesses[index]), search.min_x), search.max_x)
-        y = min(max(motion_y(search.guesses[index]), search.min_y), search.max_y)
-        if not subpixel:
-            x, y = (x + 2) & ~3, (y + 2) & ~3
+        x = min(max(motion_x(search.guesses[index]), search.min_x), search.max_x) + (size >> 1) & -size
+        y = min(max(motion_y(search.guesses[index]), search.min_y), search.max_y) + (size >> 1) & -size
         tried[index] = pack_motion(x, y)
         first = 0
         while tried[first] != tried[index]:
             first += 1
         if first == index:
-            _try(search, coder, x, y, width, height, subpixel)
+            _try(search, x, y, size)
 
 
 @inlined
-def _search(search: Search, coder: MacroblockCoder, block: int, width: int, height: int) -> None:
+def _load_partition(search: Search, coder: MacroblockCoder, block: int) -> None:
     offset_x, offset_y = 4 * (block & 3), block & 12
     search.x, search.y = coder.state.x + offset_x, coder.state.y + offset_y
-    for index in range(width * height >> 6):
-        store(
-            search.chunks, 64 * index, load_chunk(coder.pixels + (offset_y * STRIDE + offset_x), STRIDE, width, index)
-        )
-    search.cost = _UNREACHABLE
-    _try_guesses(search, coder, width, height, False)
-    _walk(search, coder, 4, coder.effort.whole_pixel_steps, width, height, False)
-
-    # The first guess and the prediction are often right to the quarter pixel.
-    search.guesses[1], search.guesses[2] = search.motion, search.predicted
-    if coder.whole_pixel_motion:
-        search.guesses[0] = search.guesses[2] = search.motion
-    search.guess_count, search.cost = 3, _UNREACHABLE
-    _try_guesses(search, coder, width, height, True)
-    _walk(search, coder, 1, 0 if coder.whole_pixel_motion else coder.effort.quarter_pixel_steps, width, height, True)
-    search.guess_count = 0
+    search.origin = search.reference.grids + (search.y * search.stride + search.x)
+    pixels = coder.pixels + (offset_y * STRIDE + offset_x)
+    for index in range(search.width * search.height >> 6):
+        chunk = load_chunk(pixels, STRIDE, 16, index) if search.width == 16 else load_chunk(pixels, STRIDE, 8, index)
+        store(search.chunks, 64 * index, chunk)
 
 
 @kernel
 def search_partition(
     search: Search, coder: MacroblockCoder, block: int, width: int, height: int, reference: int
-) -> None:
-    """Find the motion of the partition at `block`, starting from the guesses, which it uses up."""
-    search.reference = coder.references[reference]
-    search.predicted = predicted_motion(coder.state.near, block, width >> 2, height >> 2, reference)
-    add_guess(search, search.predicted)
-    if width == 16 and height == 16:
-        _search(search, coder, block, 16, 16)
-    elif width == 16:
-        _search(search, coder, block, 16, 8)
-    elif height == 16:
-        _search(search, coder, block, 8, 16)
-    else:
-        _search(search, coder, block, 8, 8)
-    search.cost += search.lambda_16ths * reference_bits(coder, reference) >> 4
+) -> int:
+    """The motion of the partition at `block`, starting from the guesses, which it uses up. Sets `search.cost`."""
+    search.reference, search.width, search.height = coder.references[reference], width, height
+    search.drift_scale = coder.drift_weight / coder.lambda_motion if search.reference.drift.is_present else 0.0
+    predicted = predicted_motion(coder.state.near, block, width >> 2, height >> 2, reference)
+    search.predicted_x, search.predicted_y = motion_x(predicted), motion_y(predicted)
+    add_guess(search, predicted)
+    _load_partition(search, coder, block)
+    _try_guesses(search, 4)
+    _walk(search, 4, coder.effort.whole_pixel_steps)
+
+    # The first guess and the prediction are often right to the quarter pixel.
+    search.guesses[1], search.guesses[2] = pack_motion(search.best_x, search.best_y), predicted
+    if coder.whole_pixel_motion:
+        search.guesses[0] = search.guesses[2] = search.guesses[1]
+    search.guess_count = 3
+    _try_guesses(search, 1)
+    _walk(search, 1, 0 if coder.whole_pixel_motion else coder.effort.quarter_pixel_steps)
+    search.guess_count = 0
+    search.cost += int(coder.lambda_motion * reference_bits(coder, block, reference))
+    return pack_motion(search.best_x, search.best_y)

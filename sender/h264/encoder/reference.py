@@ -1,58 +1,75 @@
-"""Reference pictures with their half samples worked out in advance, so that the search only averages."""
-
-from collections import deque
+"""A reference picture with its half samples worked out in advance, so that the search only averages."""
 
 import numpy as np
 
-from ....common.h264.inter import HALF_BOTH, HALF_RIGHT, QUARTER_SAMPLES, interpolate
+from ....common.h264.inter import HALF_BOTH, HALF_DOWN, HALF_RIGHT, QUARTER_SAMPLES
 from ....common.h264.macroblock import motion_x, motion_y
-from ....common.h264.picture import Picture, luma_at
+from ....common.h264.picture import Picture
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, copy
-from ....common.jit.struct import Array, Struct
+from ....common.jit.memory import Bytes, Ints, Shorts
+from ....common.jit.struct import Struct, inline
+from ....common.jit.vector import I16x16, add_saturated, convert, load, saturate, store
+from ..distortion.drift import Drift
 
-MAX_REFERENCES = 3
+MAX_REFERENCES = 5  # in one list
 MARGIN = 24  # how far outside the picture the half samples reach
 
 
 class Reference(Struct):
+    """One entry of the reference list."""
+
     picture: Picture
     grids: Bytes  # whole, right, down and both, each laid out like the picture's luma
-    grid_size: int
+    drift: Drift
+    age: int  # in pictures; the previous one's is 1
+    sample_offsets: Ints = inline(16, 2)  # see `sample_offsets`
 
 
-class ReferenceList:
-    """Keeps the kernels' list of references, newest first."""
+def new_grids(picture: Picture) -> Bytes:
+    return np.zeros(4 * picture.chroma_start, np.uint8)
 
-    def __init__(self, entries: Array[Reference], length: int) -> None:
-        self._entries = entries
-        self._held: deque[tuple[Picture, Bytes]] = deque(maxlen=length)
 
-    def __len__(self) -> int:
-        return len(self._held)
+def sample_offsets(picture: Picture) -> Ints:
+    """For each quarter position, by 4 * y + x: where in the grids the two samples of the top left pixel lie."""
+    steps = [picture.chroma_start, 1, picture.stride]
+    return (np.array(QUARTER_SAMPLES, int).reshape(16, 2, 3) @ steps + picture.luma_start).astype(np.int32)
 
-    def clear(self) -> None:
-        self._held.clear()
 
-    def add(self, picture: Picture) -> None:
-        grid_size = picture.chroma_start
-        is_full = len(self._held) == self._held.maxlen
-        self._held.appendleft((picture, self._held[-1][1] if is_full else np.zeros(4 * grid_size, np.uint8)))
-        for index, (held, grids) in enumerate(self._held):
-            entry = self._entries[index]
-            entry.picture, entry.grids, entry.grid_size = held, grids, grid_size
-        _interpolate_grids(self._entries[0])
+@inlined
+def _widened(pixels: Bytes, at: int) -> I16x16:
+    return convert(load(pixels, at, 16), np.int16)
+
+
+@inlined
+def _six_tap(pixels: Bytes, step: int) -> I16x16:
+    outer = _widened(pixels, -2 * step) + _widened(pixels, 3 * step)
+    middle, inner = _widened(pixels, -step) + _widened(pixels, 2 * step), _widened(pixels, 0) + _widened(pixels, step)
+    return outer + 5 * (4 * inner - middle)
+
+
+@inlined
+def _second_pass(sums: Shorts) -> I16x16:
+    """(outer - 5 * middle + 20 * inner) >> 4, in an order whose steps fit 16 bits."""
+    outer, middle = load(sums, -2, 16) + load(sums, 3, 16), load(sums, -1, 16) + load(sums, 2, 16)
+    inner = load(sums, 0, 16) + load(sums, 1, 16)
+    return (add_saturated((outer - middle >> 2) - middle, inner) >> 2) + inner
 
 
 @kernel
-def _interpolate_grids(reference: Reference) -> None:
-    picture, stride = reference.picture, reference.picture.stride
-    copy(reference.grids, picture.pixels, reference.grid_size)
-    for y in range(-MARGIN, 16 * picture.height_mbs + MARGIN, 16):
-        for x in range(-MARGIN, 16 * picture.width_mbs + MARGIN, 16):
-            for grid in range(HALF_RIGHT, HALF_BOTH + 1):
-                target = reference.grids + (grid * reference.grid_size + picture.luma_start + y * stride + x)
-                interpolate(target, stride, luma_at(picture, x, y), stride, grid, 16)
+def interpolate_rows(grids: Bytes, picture: Picture, sums: Shorts, first_row: int, end_row: int) -> None:
+    """8.4.2.2.1, for these rows of macroblocks and the margin beside them. `sums` has room for two lines."""
+    stride, grid_size, width = picture.stride, picture.chroma_start, 16 * picture.width_mbs + 2 * MARGIN
+    top = 16 * first_row - (MARGIN if first_row == 0 else 0)
+    for y in range(top, 16 * end_row + (MARGIN if end_row == picture.height_mbs else 0)):
+        start = picture.luma_start + y * stride - MARGIN
+        pixels, target = picture.pixels + start, grids + start
+        for x in range(-8, width + 8, 16):
+            store(sums, x + 8, _six_tap(pixels + x, stride))
+        for x in range(0, width, 16):
+            store(target, x, load(pixels, x, 16))
+            store(target, HALF_RIGHT * grid_size + x, saturate(_six_tap(pixels + x, 1) + 16 >> 5, np.uint8))
+            store(target, HALF_DOWN * grid_size + x, saturate(load(sums, x + 8, 16) + 16 >> 5, np.uint8))
+            store(target, HALF_BOTH * grid_size + x, saturate(_second_pass(sums + (x + 8)) + 32 >> 6, np.uint8))
 
 
 @inlined
@@ -61,9 +78,5 @@ def nearest_samples(reference: Reference, x: int, y: int, motion: int) -> tuple[
     picture, dx, dy = reference.picture, motion_x(motion), motion_y(motion)
     x = min(max(x + (dx >> 2), -MARGIN), 16 * picture.width_mbs + 4)
     y = min(max(y + (dy >> 2), -MARGIN), 16 * picture.height_mbs + 4)
-    origin, samples = (
-        reference.grids + (picture.luma_start + y * picture.stride + x),
-        QUARTER_SAMPLES[4 * (dy & 3) + (dx & 3)],
-    )
-    first = origin + (samples[0] * reference.grid_size + samples[1] + samples[2] * picture.stride)
-    return first, origin + (samples[3] * reference.grid_size + samples[4] + samples[5] * picture.stride)
+    origin, offsets = reference.grids + (y * picture.stride + x), reference.sample_offsets[4 * (dy & 3) + (dx & 3)]
+    return origin + offsets[0], origin + offsets[1]

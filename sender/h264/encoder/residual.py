@@ -1,137 +1,223 @@
-"""Transforming and quantising a candidate's residual, and what the candidate then costs."""
+"""Transforming and quantising a candidate's residual by rate and distortion, and what the candidate then costs.
+
+The transforms are orthogonal, so the error that quantisation leaves is known without transforming back.
+"""
 
 import numpy as np
 
-from ....common.h264.blocks import chroma_block_offset, load_block, luma_block_offset
-from ....common.h264.macroblock import BLOCK_COUNT, CHROMA_DC, CODING_ORDER, FIRST_CHROMA_BLOCK, I_16X16, LUMA_DC
+from ....common.h264.cabac_tables import (
+    CHROMA_AC_BLOCK,
+    CHROMA_DC_BLOCK,
+    LUMA_4X4_BLOCK,
+    LUMA_8X8_BLOCK,
+    LUMA_AC_BLOCK,
+    LUMA_DC_BLOCK,
+)
+from ....common.h264.macroblock import (
+    BLOCK_COUNT,
+    CHROMA_DC,
+    CODING_ORDER,
+    FIRST_CHROMA_BLOCK,
+    I_16X16,
+    LUMA_DC,
+    P_SKIP,
+)
 from ....common.h264.neighbours import CELL
-from ....common.h264.transform import TO_SCAN, chroma_qp, hadamard, hadamard_2x2
+from ....common.h264.transform import chroma_qp, hadamard, hadamard_2x2
+from ....common.jit.integer import count_ones, trailing_zeros
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import fill, scratch, table
-from ....common.jit.vector import convert, load, shuffle
-from .candidate import CHROMA_START, STRIDE, Candidate, MacroblockCoder
-from .entropy.interface import header_bits
-from .quantiser import orthonormal_transform, quantise_block, set_coefficients
+from ....common.jit.memory import Shorts, fill, scratch, table
+from ....common.jit.vector import convert, load, mask_bits, store
+from ....common.video.pixel_cost import squared_error
+from .candidate import CHROMA_START, Candidate, MacroblockCoder
+from .entropy.interface import (
+    choose_levels,
+    chroma_pattern_bits,
+    empty_block_bits,
+    pattern_bits,
+    prediction_bits,
+    quadrant_bits,
+)
+from .steps import QP_COUNT, Steps
+from .transforms import STRIDE, transform_4x4_strip, transform_8x8_pair
 
-_AC_LANES = table([0] + [1] * 15, np.float32)
-_PATTERN_BITS = 2  # about what one more coded 8x8 block adds to the coded block pattern
-_RUN_BITS = 1  # a coded macroblock is preceded by a skip run
+_BLOCK_ORDER = table([*CODING_ORDER, *range(FIRST_CHROMA_BLOCK, BLOCK_COUNT)], np.uint8)
 
 
 @inlined
-def _transform_block(coder: MacroblockCoder, candidate: Candidate, block: int, offset: int, dc_apart: bool) -> int:
-    """Returns the sum of the block's residual."""
-    residual = load_block(coder.pixels + offset, STRIDE) - load_block(candidate.prediction + offset, STRIDE)
-    coefficients = orthonormal_transform(residual)
-    set_coefficients(candidate, block, coefficients * load(_AC_LANES, 0, 16) if dc_apart else coefficients)
-    return int(4 * coefficients[0])
+def prediction_error(coder: MacroblockCoder, candidate: Candidate, start: int, size: int) -> int:
+    """The squared error of `size` of the macroblock's pixels."""
+    error = 0
+    for at in range(start, start + size, 64):
+        error += squared_error(load(coder.pixels, at, 64), load(candidate.prediction, at, 64))
+    return error
+
+
+@kernel
+def measure_prediction(coder: MacroblockCoder, candidate: Candidate) -> None:
+    candidate.luma.prediction_error = prediction_error(coder, candidate, 0, 256)
+    candidate.chroma.prediction_error = prediction_error(coder, candidate, CHROMA_START, 128)
 
 
 @kernel
 def transform_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    coefficients = candidate.coefficients
+    if candidate.transform_8x8:
+        for block in (0, 8):
+            source, prediction = coder.pixels + block * STRIDE, candidate.prediction + block * STRIDE
+            transform_8x8_pair(coefficients[block], coefficients[block + 4], source, prediction, STRIDE)
+        return
+    for block in range(0, 16, 4):
+        source, prediction = coder.pixels + block * STRIDE, candidate.prediction + block * STRIDE
+        transform_4x4_strip(coefficients[block], coefficients[block + 2], source, prediction)
     if candidate.kind == I_16X16:
         sums = scratch(np.int32, 16)
         for block in range(16):
-            sums[block] = _transform_block(coder, candidate, block, luma_block_offset(block, STRIDE), True)
-        set_coefficients(
-            candidate, LUMA_DC, convert(shuffle(hadamard(load(sums, 0, 16)), TO_SCAN), np.float32) * 0.0625
-        )
-    else:
-        for block in range(16):
-            _transform_block(coder, candidate, block, luma_block_offset(block, STRIDE), False)
+            sums[block] = coefficients[block][0]
+        store(coefficients[LUMA_DC], 0, convert(hadamard(load(sums, 0, 16)) >> 1, np.int16))
 
 
 @kernel
 def transform_chroma(coder: MacroblockCoder, candidate: Candidate) -> None:
-    sums = scratch(np.int32, 4)
+    rows = candidate.coefficients
+    for half in range(2):
+        block, at = FIRST_CHROMA_BLOCK + 2 * half, CHROMA_START + 4 * STRIDE * half
+        transform_4x4_strip(rows[block], rows[block + 4], coder.pixels + at, candidate.prediction + at)
     for plane in range(2):
-        for index in range(4):
-            block = FIRST_CHROMA_BLOCK + 4 * plane + index
-            sums[index] = _transform_block(
-                coder, candidate, block, CHROMA_START + chroma_block_offset(block, STRIDE), True
-            )
-        dc, row, energy = (
-            hadamard_2x2(sums[0], sums[1], sums[2], sums[3]),
-            candidate.coefficients[CHROMA_DC + plane],
-            0.0,
+        block, dc = FIRST_CHROMA_BLOCK + 4 * plane, rows[CHROMA_DC + plane]
+        dc[0], dc[1], dc[2], dc[3] = hadamard_2x2(
+            rows[block][0], rows[block + 1][0], rows[block + 2][0], rows[block + 3][0]
         )
-        fill(row, 0.0, 16)
-        for index in range(4):
-            row[index] = dc[index] / 8
-            energy += row[index] * row[index]
-        candidate.energies[CHROMA_DC + plane] = energy
 
 
 @inlined
+def steps_of(coder: MacroblockCoder, category: int, qp: int) -> Steps:
+    return coder.steps[category * QP_COUNT + qp]
+
+
+@inlined
+def _outside_dead_zone(coefficients: Shorts, steps: Steps, category: int) -> int:
+    """A bit for each such coefficient of a block."""
+    if category == LUMA_8X8_BLOCK:
+        return mask_bits(abs(load(coefficients, 0, 64)) > load(steps.dead_zone, 0, 64))
+    return mask_bits(abs(load(coefficients, 0, 16)) > load(steps.dead_zone, 0, 16))
+
+
+@kernel
+def _quantise(
+    coder: MacroblockCoder, candidate: Candidate, category: int, block: int, indices: int, steps: Steps, lambda_: float
+) -> tuple[float, float, int]:
+    present = 0
+    for _ in range(count_ones(indices)):
+        index = trailing_zeros(indices)
+        indices &= indices - 1
+        present |= 1 << steps.position[index]
+    if category == LUMA_8X8_BLOCK:
+        fill(candidate.residual.levels[block], 0, 64)
+    else:
+        fill(candidate.residual.levels[block], 0, 16)
+    return choose_levels(coder, candidate, category, block, present, steps, lambda_)
+
+
+@inlined
+def quantise_block(
+    coder: MacroblockCoder, candidate: Candidate, category: int, block: int, steps: Steps, lambda_: float
+) -> tuple[float, float]:
+    """Set a block's levels and count, to none if that is cheapest. Returns the change in error, and the bits."""
+    empty_bits = empty_block_bits(coder, candidate, category, block)
+    indices = _outside_dead_zone(candidate.coefficients[block], steps, category)
+    if indices:
+        change, bits, count = _quantise(coder, candidate, category, block, indices, steps, lambda_)
+        if count and change + lambda_ * (bits - empty_bits) < 0:
+            candidate.counts[block] = count
+            return change, bits
+    candidate.counts[block] = 0
+    return 0.0, empty_bits
+
+
+@inlined
+def _clear_group(coder: MacroblockCoder, candidate: Candidate, first: int, count: int) -> None:
+    for index in range(first, first + count):
+        coder.state.near.counts[CELL[_BLOCK_ORDER[index]]] = candidate.counts[_BLOCK_ORDER[index]] = 0
+
+
+@kernel
 def _quantise_group(
-    coder: MacroblockCoder, candidate: Candidate, first: int, count: int, qp: int, size: int, trim: bool
-) -> tuple[float, int]:
-    """Blocks that are switched on or off together, by coding order. No bits means that they are off."""
-    near = coder.state.near
-    error = energy = 0.0
-    bits = 0
+    coder: MacroblockCoder, candidate: Candidate, category: int, first: int, count: int, qp: int, lambda_: float
+) -> tuple[float, float]:
+    """4x4 blocks that the pattern switches on or off together, by coding order. No change means that all are empty."""
+    steps, indices, change, bits = steps_of(coder, category, qp), 0, 0.0, 0.0
     for index in range(first, first + count):
-        block = CODING_ORDER[index] if first < FIRST_CHROMA_BLOCK else index
-        block_error, block_bits = quantise_block(coder, candidate, block, qp, size, trim)
-        near.counts[CELL[block]] = candidate.counts[block]
-        error += block_error
-        energy += candidate.energies[block]
+        indices |= _outside_dead_zone(candidate.coefficients[_BLOCK_ORDER[index]], steps, LUMA_4X4_BLOCK)
+    for index in range(first, first + count if indices else first):
+        block = _BLOCK_ORDER[index]
+        block_change, block_bits = quantise_block(coder, candidate, category, block, steps, lambda_)
+        coder.state.near.counts[CELL[block]] = candidate.counts[block]
+        change += block_change
         bits += block_bits
-    if error + coder.lambda_mode * (bits + _PATTERN_BITS) < energy:
-        return error, bits
-    for index in range(first, first + count):
-        block = CODING_ORDER[index] if first < FIRST_CHROMA_BLOCK else index
-        near.counts[CELL[block]] = candidate.counts[block] = 0
-    return energy, 0
+    return change, bits
+
+
+@inlined
+def _quantise_16x16(coder: MacroblockCoder, candidate: Candidate) -> None:
+    luma, lambda_, steps = candidate.luma, coder.lambda_mode, steps_of(coder, LUMA_DC_BLOCK, candidate.qp)
+    change, luma.bits = quantise_block(coder, candidate, LUMA_DC_BLOCK, LUMA_DC, steps, lambda_)
+    luma.error += change
+    change, bits = _quantise_group(coder, candidate, LUMA_AC_BLOCK, 0, 16, candidate.qp, lambda_)
+    if change + lambda_ * bits < 0:
+        candidate.residual.luma_pattern, luma.error, luma.bits = 15, luma.error + change, luma.bits + bits
+    else:
+        _clear_group(coder, candidate, 0, 16)
 
 
 @kernel
-def _quantise_luma(coder: MacroblockCoder, candidate: Candidate, trim: bool) -> tuple[float, int]:
+def quantise_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """For a transformed candidate of any kind but Intra 4x4 and 8x8."""
+    luma, residual, lambda_ = candidate.luma, candidate.residual, coder.lambda_mode
+    luma.error, luma.bits, residual.luma_pattern = luma.prediction_error, 0.0, 0
     if candidate.kind == I_16X16:
-        dc_error, dc_bits = quantise_block(coder, candidate, LUMA_DC, candidate.qp, 16, trim)
-        error, bits = _quantise_group(coder, candidate, 0, 16, candidate.qp, 15, trim)
-        candidate.residual.luma_pattern = 15 if bits else 0
-        return dc_error + error, dc_bits + bits
-    error, bits, pattern = 0.0, 0, 0
+        _quantise_16x16(coder, candidate)
+        return
+    steps = steps_of(coder, LUMA_8X8_BLOCK, candidate.qp)
     for quadrant in range(4):
-        group_error, group_bits = _quantise_group(coder, candidate, 4 * quadrant, 4, candidate.qp, 16, trim)
-        error += group_error
-        bits += group_bits
-        pattern |= (group_bits > 0) << quadrant
-    candidate.residual.luma_pattern = pattern
-    return error, bits
+        if candidate.transform_8x8:
+            change, bits = quantise_block(coder, candidate, LUMA_8X8_BLOCK, 4 * quadrant, steps, lambda_)
+        else:
+            change, bits = _quantise_group(coder, candidate, LUMA_4X4_BLOCK, 4 * quadrant, 4, candidate.qp, lambda_)
+        if change and change + lambda_ * (bits + quadrant_bits(coder, quadrant, residual.luma_pattern)) < 0:
+            residual.luma_pattern |= 1 << quadrant
+            luma.error, luma.bits = luma.error + change, luma.bits + bits
+        elif not candidate.transform_8x8:
+            _clear_group(coder, candidate, 4 * quadrant, 4)
 
 
 @kernel
-def _quantise_chroma(coder: MacroblockCoder, candidate: Candidate, trim: bool) -> tuple[float, int]:
-    qp = chroma_qp(candidate.qp, coder.state.chroma_qp_offset)
-    ac_error, ac_bits = _quantise_group(
-        coder, candidate, FIRST_CHROMA_BLOCK, BLOCK_COUNT - FIRST_CHROMA_BLOCK, qp, 15, trim
-    )
-    cb_error, cb_bits = quantise_block(coder, candidate, CHROMA_DC, qp, 4, trim)
-    cr_error, cr_bits = quantise_block(coder, candidate, CHROMA_DC + 1, qp, 4, trim)
-    dc_energy = candidate.energies[CHROMA_DC] + candidate.energies[CHROMA_DC + 1]
-    if ac_bits or cb_error + cr_error + coder.lambda_mode * (cb_bits + cr_bits + _PATTERN_BITS) < dc_energy:
-        candidate.residual.chroma_pattern = 2 if ac_bits else 1
-        return ac_error + cb_error + cr_error, ac_bits + cb_bits + cr_bits
-    candidate.residual.chroma_pattern = candidate.counts[CHROMA_DC] = candidate.counts[CHROMA_DC + 1] = 0
-    return ac_error + dc_energy, 0
+def quantise_chroma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    qp, lambda_ = chroma_qp(candidate.qp, coder.state.chroma_qp_offset), coder.lambda_mode / coder.chroma_weight
+    steps, chroma, pattern = steps_of(coder, CHROMA_DC_BLOCK, qp), candidate.chroma, 0
+    cb_change, cb_bits = quantise_block(coder, candidate, CHROMA_DC_BLOCK, CHROMA_DC, steps, lambda_)
+    cr_change, cr_bits = quantise_block(coder, candidate, CHROMA_DC_BLOCK, CHROMA_DC + 1, steps, lambda_)
+    ac_change, ac_bits = _quantise_group(coder, candidate, CHROMA_AC_BLOCK, FIRST_CHROMA_BLOCK, 8, qp, lambda_)
+    dc_change, dc_bits = cb_change + cr_change, cb_bits + cr_bits
+    chroma.error, chroma.bits = chroma.prediction_error, 0.0
+    if dc_change or ac_change:
+        least = lambda_ * chroma_pattern_bits(coder, 0)
+        dc_cost = dc_change + lambda_ * (dc_bits + chroma_pattern_bits(coder, 1))
+        both_cost = dc_change + ac_change + lambda_ * (dc_bits + ac_bits + chroma_pattern_bits(coder, 2))
+        if ac_change and both_cost < min(least, dc_cost):
+            pattern, chroma.error, chroma.bits = 2, chroma.error + dc_change + ac_change, dc_bits + ac_bits
+        elif dc_change and dc_cost < least:
+            pattern, chroma.error, chroma.bits = 1, chroma.error + dc_change, dc_bits
+    candidate.residual.chroma_pattern = pattern
+    if pattern < 2:
+        fill(candidate.counts + FIRST_CHROMA_BLOCK, 0, 8)
 
 
 @kernel
-def finish_candidate(
-    coder: MacroblockCoder, candidate: Candidate, luma_error: float, luma_bits: int, trim: bool
-) -> None:
-    """Quantise chroma and add up the cost of a candidate whose luma is done."""
-    chroma_error, chroma_bits = _quantise_chroma(coder, candidate, trim)
-    candidate.distortion = luma_error + chroma_error
-    bits = luma_bits + chroma_bits + header_bits(coder, candidate) + _RUN_BITS
+def set_cost(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Add up the cost of a quantised candidate. An inter one already has its `prediction_bits`."""
+    if candidate.kind > P_SKIP:
+        candidate.prediction_bits = prediction_bits(coder, candidate)
+    bits = candidate.prediction_bits + pattern_bits(coder, candidate) + candidate.luma.bits + candidate.chroma.bits
+    candidate.distortion = max(candidate.luma.error + coder.chroma_weight * candidate.chroma.error, 0.0)
     candidate.cost = candidate.distortion + coder.drift_weight * candidate.drift + coder.lambda_mode * bits
-
-
-@kernel
-def quantise_candidate(coder: MacroblockCoder, candidate: Candidate, qp: int, trim: bool) -> None:
-    """Quantise a transformed candidate of any kind but Intra 4x4, and set its cost."""
-    candidate.qp = qp
-    luma_error, luma_bits = _quantise_luma(coder, candidate, trim)
-    finish_candidate(coder, candidate, luma_error, luma_bits, trim)

@@ -4,6 +4,7 @@ They differ in nothing but the reference picture.
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -13,6 +14,7 @@ from ....common.h264.reference_filter import FilterKind
 from ....common.units import parse_probability
 from ...coder import Coder, LinkEstimate
 from ...h264.coder import Coding, H264Coder
+from ...h264.encoder.options import PAPERS_ENCODER
 from ...h264.prediction import PAPER_MARGIN, Prediction
 from ...scheme import Scheme, StreamSettings
 from .policy import LossSource, UnprotectedPolicy
@@ -51,7 +53,7 @@ class _Predictive(Scheme):
             self.conceal,
             prediction=self.prediction(policy.plan_for(LinkEstimate()).typical_loss),
             random_refresh=self.intra == "random",
-            whole_pixel_motion=self.motion == "full",
+            encoder=replace(PAPERS_ENCODER, whole_pixel_motion=self.motion == "full"),
         )
         return H264Coder(settings, policy, coding)
 

@@ -9,6 +9,7 @@ from ....common.h264.reference_filter import FilterKind
 from ...coder import Coder
 from ...h264.coder import Coding, H264Coder
 from ...h264.distortion.estimate import EstimateName
+from ...h264.encoder.options import EncoderOptions
 from ...h264.prediction import Prediction
 from ...scheme import Scheme, StreamSettings
 from .policy import JointPolicy
@@ -19,6 +20,7 @@ class Jsc(Scheme):
 
     name = "jsc"
     uses_feedback = True
+    usual_profile = "high"
     estimate: EstimateName = Field("auto", description="The distortion estimate: per pixel, or per block.")
     conceal: Concealment = Field("motion", description="How the receiver conceals what is missing.")
     resend: bool = Field(True, description="Whether lost packets may be sent again.")
@@ -34,7 +36,11 @@ class Jsc(Scheme):
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
         coding = Coding(
-            self.estimate, self.conceal, has_reports=True, prediction=prediction, several_references=not prediction
+            self.estimate,
+            self.conceal,
+            has_reports=True,
+            prediction=prediction,
+            encoder=EncoderOptions(trusts_drift=not prediction),
         )
         return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
 

@@ -1,6 +1,7 @@
 """The distortion estimates against Monte-Carlo runs of the real decoder."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.nal import split_annex_b
 from fadecast.common.video.metrics import mse
+from fadecast.sender.h264.encoder.options import PAPERS_ENCODER
 from fadecast.sender.h264.standalone import encode_frames
 from fadecast.sender.scheme import parse_scheme
 from support.h264 import carphone, encode, settings_for
@@ -43,7 +45,7 @@ def test_the_forecast_is_within_half_a_decibel(estimate):
 @pytest.mark.parametrize("scheme", ["gscp:motion=full", "gscp:alpha=0.4", "leaky:alpha=0.8"])
 def test_the_forecast_accounts_for_a_filtered_reference(scheme, monkeypatch):
     """The encoder is made blind to drift, so that drift is most of the error."""
-    monkeypatch.setattr("fadecast.sender.h264.encoder.encoder.DRIFT_WEIGHT", 0.0)
+    monkeypatch.setattr("fadecast.sender.schemes.gscp.scheme.PAPERS_ENCODER", replace(PAPERS_ENCODER, drift_weight=0))
     frames = carphone(60)[::3]
     settings = settings_for(frames, 1e6, intact_first_frame=True)
     coded_frames = list(encode_frames(parse_scheme(f"{scheme},loss={LOSS}").coder(settings), frames, settings))

@@ -10,6 +10,7 @@ from fadecast.common.video.metrics import mse
 from fadecast.common.wire.h264_payload import depacketize
 from fadecast.sender.coder import FrameRequest, LinkEstimate, PacketStatus
 from fadecast.sender.h264.coder import Coding, H264Coder
+from fadecast.sender.h264.encoder.options import EncoderOptions
 from fadecast.sender.h264.prediction import Prediction
 from fadecast.sender.protection.policy import Plan, ProtectionPolicy
 from support.h264 import carphone, settings_for
@@ -33,7 +34,13 @@ def stream(lost, assumed_loss, concealment="motion", has_reports=True, predictio
     coder = H264Coder(
         settings,
         AssumedLoss(settings, assumed_loss),
-        Coding("rope", concealment, has_reports=has_reports, prediction=prediction, several_references=not prediction),
+        Coding(
+            "rope",
+            concealment,
+            has_reports=has_reports,
+            prediction=prediction,
+            encoder=EncoderOptions(trusts_drift=not prediction),
+        ),
     )
     decoder, counts, spent_bits, rows = Decoder(concealment), [], 0, []
     for index, frame in enumerate(frames):

@@ -5,10 +5,11 @@ import pytest
 from scipy.linalg import hadamard
 
 from fadecast.common.h264.blocks import load_block
+from fadecast.common.h264.cabac_tables import LUMA_4X4_BLOCK, LUMA_8X8_BLOCK
 from fadecast.common.h264.transform import ZIGZAG
+from fadecast.common.h264.transform_8x8 import ZIGZAG_8X8
 from fadecast.common.jit.kernel import kernel
-from fadecast.common.jit.memory import Bytes, Floats, Ints
-from fadecast.common.jit.vector import store
+from fadecast.common.jit.memory import Bytes, Ints
 from fadecast.common.video.pixel_cost import (
     absolute_error,
     load_chunk,
@@ -16,16 +17,16 @@ from fadecast.common.video.pixel_cost import (
     transformed_block_error,
     transformed_error,
 )
-from fadecast.sender.h264.encoder.quantiser import orthonormal_transform
+from fadecast.sender.h264.encoder.steps import QP_COUNT, all_steps
+from fadecast.sender.h264.encoder.transforms import transform_4x4_strip, transform_8x8_pair
 
 
 @kernel
-def measure(a: Bytes, b: Bytes, width: int, errors: Ints, coefficients: Floats) -> None:
+def measure(a: Bytes, b: Bytes, width: int, errors: Ints) -> None:
     x, y = load_chunk(a, 16, width, 1), load_chunk(b, 16, width, 1)
     difference = load_block(a, 16) - load_block(b, 16)
     errors[0], errors[1], errors[2] = absolute_error(x, y), squared_error(x, y), transformed_error(x, y)
     errors[3] = transformed_block_error(difference)
-    store(coefficients, 0, orthonormal_transform(difference))
 
 
 def plain_satd(difference):
@@ -35,13 +36,42 @@ def plain_satd(difference):
 
 @pytest.mark.parametrize("width", [8, 16])
 @pytest.mark.parametrize("levels", [np.arange(256), [0, 255]])
-def test_errors_and_the_transform(width, levels):
-    basis = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])
-    basis = basis / np.linalg.norm(basis, axis=1, keepdims=True)
-    errors, coefficients = np.zeros(4, np.int32), np.zeros(16, np.float32)
+def test_errors(width, levels):
+    errors = np.zeros(4, np.int32)
     for a, b in np.random.default_rng(0).choice(levels, (50, 2, 16, 16)).astype(np.uint8):
-        measure(a, b, width, errors, coefficients)
+        measure(a, b, width, errors)
         difference = a.astype(int) - b
         chunk, block = difference[64 // width : 128 // width, :width], difference[:4, :4]
         assert errors.tolist() == [np.abs(chunk).sum(), (chunk**2).sum(), plain_satd(chunk), plain_satd(block)]
-        np.testing.assert_allclose(coefficients, (basis @ block @ basis.T).ravel()[list(ZIGZAG)], atol=1e-3)
+
+
+BASES = {
+    4: [[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]],
+    8: [
+        [8, 8, 8, 8, 8, 8, 8, 8],
+        [12, 10, 6, 3, -3, -6, -10, -12],
+        [8, 4, -4, -8, -8, -4, 4, 8],
+        [10, -3, -12, -6, 6, 12, 3, -10],
+        [8, -8, -8, 8, 8, -8, -8, 8],
+        [6, -12, 3, 10, -10, -3, 12, -6],
+        [4, -8, 8, -4, -4, 8, -8, 4],
+        [3, -6, 10, -12, 12, -10, 6, -3],
+    ],
+}
+
+
+@pytest.mark.parametrize(("size", "category", "scan"), [(4, LUMA_4X4_BLOCK, ZIGZAG), (8, LUMA_8X8_BLOCK, ZIGZAG_8X8)])
+@pytest.mark.parametrize("levels", [np.arange(256), [0, 255]])
+def test_the_transforms_and_steps_are_orthonormal_ones(size, category, scan, levels):
+    basis = BASES[size] / np.linalg.norm(BASES[size], axis=1, keepdims=True)
+    steps, count = all_steps()[category * QP_COUNT + 28], size * size
+    np.testing.assert_allclose(np.sqrt(steps.squared[:count]), 16, rtol=0.06)
+    for a, b in np.random.default_rng(0).choice(levels, (20, 2, 8, 16)).astype(np.uint8):
+        blocks = np.zeros((16 // size, count), np.int16)
+        if size == 4:
+            transform_4x4_strip(blocks[:2], blocks[2:], a, b)
+        else:
+            transform_8x8_pair(blocks[0], blocks[1], a, b, 16)
+        for block, difference in zip(blocks, np.hsplit((a.astype(int) - b)[:size], len(blocks)), strict=True):
+            ours = block[steps.index[:count]] * steps.inverse[:count] * np.sqrt(steps.squared[:count])
+            np.testing.assert_allclose(ours, (basis @ difference @ basis.T).ravel()[list(scan)], atol=1.5)
