@@ -51,13 +51,14 @@ class FrameDetail:
     mean_qp: float | None = None
     intra_map: NDArray[np.bool_] | None = None
     expected_mse_map: NDArray[np.float32] | None = None
+    stream_file: str = "sent.h264"  # where a run's folder keeps the coded stream
 
 
 @dataclass(frozen=True)
 class FrameSent:
     frame_index: int
     captured_s: float
-    stream: bytes  # what this frame adds to sent.h264
+    stream: bytes  # what this frame adds to `detail.stream_file`
     detail: FrameDetail
 
 

@@ -3,7 +3,9 @@
 import av
 from av.codec.context import Flags, Flags2
 from av.error import FFmpegError
+from av.video.codeccontext import VideoCodecContext
 
+from ...common.errors import InputError
 from ...common.h264.nal import NalType, join_annex_b, nal_type
 from ...common.video.convert import from_av
 from ...common.video.frame import MAX_PIXELS, Frame
@@ -24,11 +26,9 @@ class FfmpegDecoder(VideoDecoder):
     waits_for_late_frames = True
 
     def __init__(self) -> None:
-        self._context = av.CodecContext.create("h264", "r")
-        self._context.thread_count = 1
+        self._context = open_decoder("h264", ec="guess_mvs+deblock")
         self._context.flags |= Flags.output_corrupt
         self._context.flags2 |= Flags2.show_all
-        self._context.options = {"ec": "guess_mvs+deblock", "max_pixels": str(2 * MAX_PIXELS)}
         self.needs_key_frame = False
 
     def decode(self, received: ReceivedFrame) -> Picture | None:
@@ -46,11 +46,22 @@ class FfmpegDecoder(VideoDecoder):
 
     def _pictures(self, packet: av.Packet | None) -> list[Picture]:
         try:
-            return [Picture(_to_frame(frame)) for frame in self._context.decode(packet)]
+            return [Picture(to_frame(frame)) for frame in self._context.decode(packet)]
         except FFmpegError:
             self.needs_key_frame = True
             return []
 
 
-def _to_frame(frame: av.VideoFrame) -> Frame:
+def open_decoder(name: str, **options: str) -> VideoCodecContext:
+    """libavcodec's decoder of this name, on one thread, so that it holds no picture back."""
+    if name not in av.codecs_available:
+        raise InputError(f"this build of av has no {name}")
+    context = av.CodecContext.create(name, "r")
+    assert isinstance(context, VideoCodecContext)
+    context.thread_count = 1
+    context.options = {"max_pixels": str(2 * MAX_PIXELS), **options}
+    return context
+
+
+def to_frame(frame: av.VideoFrame) -> Frame:
     return from_av(frame if frame.format.name in ("yuv420p", "yuvj420p") else frame.reformat(format="yuv420p"))

@@ -69,17 +69,16 @@ class Pictures:
 
     def decode(self, key: int, newest_key: float = math.inf) -> Decoded:
         """Decode the next frame. Nothing has been heard of those after `newest_key`, so they may only be delayed."""
-        if self._decoder and self._decoder.waits_for_late_frames:
-            return self._catch_up(key, newest_key)
         repaired_picture = self._decode_again() if self._repaired else None
-        received, picture = self._step(key)
-        return Decoded(received, picture or repaired_picture, repaired_picture is not None)
+        waits = self._decoder and self._decoder.waits_for_late_frames
+        received, picture, caught_up = self._catch_up(key, newest_key) if waits else (*self._step(key), False)
+        return Decoded(received, picture or repaired_picture, caught_up or repaired_picture is not None)
 
     def flush(self) -> list[Picture]:
         return self._decoder.flush() if self._decoder else []
 
     def _catch_up(self, key: int, newest_key: float) -> Decoded:
-        """For a decoder that cannot go back: leave an incomplete frame undecoded until a later one has been heard."""
+        """For a decoder that waits: leave an incomplete frame undecoded until a later one has been heard."""
         awaited, picture, has_caught_up = self._awaited, None, False
         awaited.append(key)
         while awaited and (

@@ -15,7 +15,7 @@ from ..scenario.model import Scenario
 from .sockets import LOOPBACK, Address, Downstream
 
 _OUR_HEAD = rb"v=0\r\n.*\r\ns=Fadecast\r\n"
-_H264_DECODERS = ("h264", "ffmpeg")
+_H264_DECODERS = ("h264", "ffmpeg", "stock:codec=h264")
 
 
 def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
@@ -27,7 +27,8 @@ def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
         raise InputError(f"{path} exists and is no SDP file: choose another name for --sdp")
     output = OutputFile(path, input_paths(scenario), scenario.overwrite or begins_with(path, _OUR_HEAD))
     host, port = downstream.socket.getpeername()[:2]
-    output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize().encode())
+    profile = scheme_of(scenario).h264_profile(scenario.profile)
+    output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(profile).encode())
 
 
 def read_sdp(path: Path) -> SessionDescription:

@@ -111,8 +111,8 @@ class ResultFolder(Watcher):
         elif isinstance(event, FrameSent):
             self._since_start(event.captured_s)
             if event.stream:
-                self._file("sent.h264").binary.write(event.stream)
-                self._file("sent.h264").end_record()
+                self._file(event.detail.stream_file).binary.write(event.stream)
+                self._file(event.detail.stream_file).end_record()
         elif isinstance(event, DatagramSeen):
             self._capture(event)
         elif isinstance(event, StreamStarted):

@@ -1,1 +1,1 @@
-"""The parts of scheme `x264`, the stock stack that the other schemes are measured against."""
+"""The stock stacks that the other schemes are measured against: four standard encoders on one transport."""
