@@ -2,19 +2,24 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from ...common.errors import InputError
 from ..bench.figure import Figure
 from ..scenario.model import Scenario
 from .options import scenario_options
+from .sweeping import Runs, Workers, fail_if_incomplete, run_with_progress
 
 if TYPE_CHECKING:
     from ...common.video.frame import Frame
     from ...sender.scheme import StreamSettings
+    from ..bench.standings import Standings
+    from ..sweep.results import Results
 
 FORMAT_VERSION = 1
 DEFAULT_FRAMES = 100
@@ -28,33 +33,91 @@ class Part(StrEnum):
     CHANNEL = "channel"
     TRACES = "traces"
     SWEEP = "sweep"
+    LINKS = "links"
 
 
 DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES)
 
+_LINKS = "For links"
 
-@scenario_options("input", "frames", "size", "bitrate", file=False)
+
+def _option(panel: str, description: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description, rich_help_panel=panel)
+
+
+@scenario_options("input", "frames", "size", "bitrate", "profile", "out", "overwrite", file=False)
 def command(
     scenario: Scenario,
-    hd_input: Annotated[str | None, typer.Option(metavar="FILE", help="The clip for 720p. Default: built in.")] = None,
     only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first three.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    hd_input: Annotated[str | None, typer.Option(metavar="FILE", help="The clip for 720p. Default: built in.")] = None,
+    clips: Annotated[Path | None, _option(_LINKS, "The folder that holds the clips.", metavar="DIR")] = None,
+    quick: Annotated[bool, _option(_LINKS, "Shorter, smaller and one seed.", "--quick")] = False,
+    pick: Annotated[
+        list[str] | None, _option(_LINKS, "Only these clips, links or schemes, as in jsc,x264,still.", metavar="LABELS")
+    ] = None,
+    beside: Annotated[
+        Path | None, _option(_LINKS, "Take the schemes that are not run from this earlier --out.", metavar="DIR")
+    ] = None,
+    sweep: Annotated[Path | None, _option(_LINKS, "Your own copy of the comparison's file.", metavar="FILE")] = None,
+    runs: Runs = None,
+    workers: Workers = None,
 ) -> None:
-    """Measure our speed beside that of libx264, FFmpeg and other peers, in one run."""
+    """Measure our speed beside libx264 and FFmpeg, and our picture beside the stock stacks."""
     from .console import Console
 
+    parts = only or DEFAULT_PARTS
+    comparison = Comparison(clips, sweep, quick, pick or (), beside, runs, workers)
+    if Part.LINKS not in parts and comparison != Comparison():
+        raise InputError("--clips, --quick, --pick, --beside, --sweep, --runs and --workers go with --only links")
+    results, standings = comparison.run(scenario) if Part.LINKS in parts else (None, None)
     scenario = scenario.changed(frames=scenario.frames or DEFAULT_FRAMES)
     hd_scenario = Scenario.from_user(HD_OPTIONS | ({"input": hd_input} if hd_input else {}))
     figures: list[Figure] = []
     with Console() as console:
-        for part in only or DEFAULT_PARTS:
+        for part in (part for part in parts if part is not Part.LINKS):
             console.notice(f"measuring: {part}")
             figures += _measure(part, hd_scenario if part is Part.HD else scenario, console.notice)
     if as_json:
         rows = [figure._asdict() | {"ratio": figure.ratio} for figure in figures]
-        print(json.dumps({"format_version": FORMAT_VERSION, "figures": rows}, indent=2))
+        links = {"links": standings.as_json()} if standings else {}
+        print(json.dumps({"format_version": FORMAT_VERSION, "figures": rows, **links}, indent=2))
     else:
-        _print_table(figures)
+        print("\n".join([*([standings.text()] if standings else []), *_lines(figures)]))
+    if results:
+        fail_if_incomplete(results)
+
+
+class Comparison(NamedTuple):
+    """The options of `--only links`."""
+
+    clips: Path | None = None
+    file: Path | None = None
+    quick: bool = False
+    labels: Sequence[str] = ()
+    beside: Path | None = None
+    runs: int | None = None
+    workers: int | None = None
+
+    def run(self, scenario: Scenario) -> tuple["Results", "Standings"]:
+        """Of the scenario's settings, those that are not at their defaults replace the file's."""
+        from ..bench.links import STANDARD_FILE, comparison_plan, narrowed
+        from ..bench.standings import Standings
+        from ..results.folder import DEFAULT_PARENT
+        from ..sweep.files import read_results
+        from .console import Console
+
+        if self.clips is None:
+            raise InputError(f"--only links needs --clips DIR, with the clips that {STANDARD_FILE} names")
+        file, earlier = self.file or STANDARD_FILE, read_results(self.beside) if self.beside else ()
+        changes = {"out": str(DEFAULT_PARENT / (file.stem + "-quick" * self.quick))}
+        changes |= scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        changes |= {"runs": self.runs} if self.runs else {}
+        with Console() as console:
+            plan = narrowed(comparison_plan(file, self.clips, self.quick, changes, console.notice), self.labels)
+            console.notice(f"measuring: {len(plan.points)} points of {file}, into {plan.options.out}")
+        results = run_with_progress(plan, self.workers, None, report=False)
+        return results, Standings(results, plan.options.baseline, earlier)
 
 
 def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> list[Figure]:
@@ -73,7 +136,7 @@ def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> l
             return proxy.measure_proxy()
         case Part.TRACES:
             return traces.measure_traces()
-        case Part.SWEEP:
+        case _:
             return sweeps.measure_sweeps(scenario)
 
 
@@ -84,10 +147,10 @@ def _load(scenario: Scenario, notify: Callable[[str], None]) -> tuple[list["Fram
         return list(source), stream_settings(scenario, source.format, source.frame_count)
 
 
-def _print_table(figures: list[Figure]) -> None:
-    width = max(len(figure.name) for figure in figures)
+def _lines(figures: list[Figure]) -> Iterator[str]:
+    width = max((len(figure.name) for figure in figures), default=0)
     for figure in figures:
         line = f"{figure.name:<{width}}  {figure.value:>9,.{0 if figure.value >= 100 else 2}f} {figure.unit:<9}"
         if figure.ratio is not None:
             line += f"  {figure.ratio:5.2f} x {figure.peer} ({figure.peer_value:,.{0 if figure.value >= 10 else 2}f})"
-        print(line.rstrip())
+        yield line.rstrip()

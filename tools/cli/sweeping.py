@@ -25,8 +25,8 @@ Overwrite = Annotated[
 _MAX_PRINTED_POINTS = 100
 
 
-def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) -> "Results":
-    """Run a sweep with a progress line, and write its outputs and report."""
+def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None, report: bool = True) -> "Results":
+    """Run a sweep with a progress line, and write its outputs, with or without the report."""
     from ..report.sweep_report import write_sweep_report
     from ..sweep.execution import Execution, run_sweep
 
@@ -40,7 +40,8 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None) 
         if not scheduler and not any(cache_directory().glob("kernel-*")):
             console.notice("The workers first compile kernels for this machine. Later runs find them in the cache.")
         try:
-            return run_sweep(plan, Execution(workers, scheduler, console.notice, show), write_sweep_report)
+            execution = Execution(workers, scheduler, console.notice, show)
+            return run_sweep(plan, execution, write_sweep_report if report else None)
         except KeyboardInterrupt:
             console.notice("Interrupted. Finished runs are kept, and the same command goes on from them.")
             raise

@@ -63,6 +63,7 @@ class RateSteering:
         ceiling_bits = (request.ceiling_bps or request.bitrate_bps) / self._fps
         if ceiling_bits != self._ceiling_bits:  # what was owed at the user's old rate would swamp a lower one
             self._debt, self._ceiling_bits = FrameDebt(self._fps, MAX_CREDIT_S), ceiling_bits
+            self._steady_bps = None
         debt_bits = self._debt.bits_before(request) + self._closing_bits
         if self._must_drop(debt_bits / ceiling_bits, frames_left):
             return None

@@ -37,8 +37,8 @@ WRITERS = {
     "train": "train out/samples/clip.mkv --scheme fixed-length --out out/design.npz",
     "tables": "tables rcpc4 --out out",
     "trace": "trace out/plots/losses.txt --out out/plots/losses.svg",
+    "bench": "bench --only links --quick --frames 1 --pick jsc,loss-1 --clips out/samples --out out",
 }
-PRINT_ONLY = {"bench"}
 FUNCTIONS = {
     "simulate": lambda **options: fadecast.simulate("out/plots/run.toml", out="out", **options),
     "sweep": lambda **options: fadecast.sweep("out/sweep.toml", out="out", **options),
@@ -46,9 +46,7 @@ FUNCTIONS = {
 
 
 def test_no_command_or_function_is_left_out():
-    assert set(cli.command_names()) == WRITERS.keys() | PRINT_ONLY
-    for name in PRINT_ONLY:
-        assert not {"out", "overwrite", "target"} & inspect.signature(cli._load(name)).parameters.keys()
+    assert set(cli.command_names()) == WRITERS.keys()
     assert {name for name in fadecast.__all__ if inspect.isfunction(getattr(fadecast, name))} == FUNCTIONS.keys()
 
 
