@@ -10,7 +10,7 @@ _MAX_CODE_ZEROS = 24  # no field of a macroblock needs more
 
 
 class BitReader(Struct):
-    """Never leaves its buffer: reading past the end, or a bad code, leaves `position` above `end` for good."""
+    """Reads bits within its buffer. Reading past the end, or a bad code, puts `position` above `end` for good."""
 
     data: Bytes
     position: int
@@ -35,7 +35,7 @@ def has_failed(reader: BitReader) -> bool:
 
 @inlined
 def top_bits(word: int, count: int) -> int:
-    """`count` may be zero."""
+    """A word's highest `count` bits, which may be none."""
     return shift_right_unsigned(shift_right_unsigned(word, 1), 63 - count)
 
 
@@ -59,12 +59,13 @@ def read_unsigned(reader: BitReader, maximum: int) -> int:
 
 @inlined
 def read_signed(reader: BitReader, magnitude: int) -> int:
+    """se(v), of at most this magnitude."""
     code = read_unsigned(reader, 2 * magnitude)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 class BitWriter(Struct):
-    """Restoring `position` and `recent_bits` takes back what was written since."""
+    """Writes bits. Restoring `position` and `recent_bits` takes back what was written since."""
 
     data: Bytes
     position: int

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -11,30 +11,19 @@ from numpy.typing import NDArray
 
 from ..jit.kernel import kernel, warm_up
 from ..video.frame import Frame
-from .bitstream import PADDING_BYTES
 from .concealment import Concealment, conceal, method_of
 from .deblocking import deblock
-from .header_bits import DamagedStream, HeaderReader, UnsupportedStream
 from .macroblock import NOT_DECODED
-from .nal import NalType, nal_type, rbsp_of
-from .parameter_sets import PictureParameters, SequenceParameters
+from .parameter_sets import SequenceParameters
 from .picture import Picture, extend_borders, frame_of, new_picture, unwritten_picture
 from .reference_filter import blend_pixels, next_reference
 from .references import References
-from .slice_decoder import SliceDecoder, decode_slice
+from .slice_decoder import SliceDecoder, decode_run
 from .slice_header import SliceHeader
+from .slice_parser import SliceParser, SliceRun, find_run
 from .slice_state import begin_slice
 
-_USUAL_HEADER_BYTES = 16
 _thread_state = threading.local()
-
-
-class Slice(NamedTuple):
-    """A slice whose header has been read."""
-
-    header: SliceHeader
-    rbsp: bytes
-    data_start_bit: int
 
 
 class DecodedPicture(NamedTuple):
@@ -61,16 +50,15 @@ def _finish_picture(picture: Picture, previous: Picture, concealment_method: int
 
 def warm_up_decoder() -> None:
     """Load the decoder's kernels, so that the first picture does not wait for them."""
-    warm_up(decode_slice, _finish_picture, blend_pixels)
+    warm_up(find_run, decode_run, _finish_picture, blend_pixels)
 
 
 class Decoder:
-    """Decodes picture after picture. Every part of its state is immutable, so that a copy is a cheap snapshot."""
+    """Decodes picture after picture. It never changes a picture that it has finished, so a snapshot is cheap."""
 
     def __init__(self, concealment: Concealment = "copy") -> None:
         self._concealment: Concealment = concealment
-        self._sequences: dict[int, SequenceParameters] = {}
-        self._picture_sets: dict[int, PictureParameters] = {}
+        self._parser = SliceParser()
         self._references = References()
         self._previous: DecodedPicture | None = None
 
@@ -80,13 +68,16 @@ class Decoder:
     ) -> Self:
         """The decoder after an undamaged picture, without decoding it. By default that is its one reference."""
         decoder = cls(concealment)
-        decoder._sequences, decoder._picture_sets = {header.sps.id: header.sps}, {header.pps.id: header.pps}
+        decoder._parser = SliceParser(header.sps, header.pps)
         decoder._references = references or References().after(header, picture)
         decoder._previous = DecodedPicture(picture, header.sps)
         return decoder
 
     def copy(self) -> Self:
-        return copy.copy(self)
+        """A snapshot, from which decoding can go on independently."""
+        twin = copy.copy(self)
+        twin._parser = copy.copy(self._parser)
+        return twin
 
     def reference_after(self, header: SliceHeader, shown: Picture) -> Picture:
         """What follows `header`'s picture is predicted from this, even if that picture was lost and `shown` instead."""
@@ -95,38 +86,17 @@ class Decoder:
 
     def decode_picture(self, nal_units: Iterable[bytes]) -> DecodedPicture | None:
         """Decode what arrived of one frame, which may be nothing. None until there has been a slice to decode."""
-        return self.decode_slices([parsed for nal in nal_units if (parsed := self.parse(nal))])
+        return self.decode_slices(list(self._parser.parse(nal_units)))
 
-    def parse(self, nal: bytes) -> Slice | None:
-        """Take in a parameter set, or read a slice's header. Damaged units, and those we need not know, give None."""
-        try:
-            match nal_type(nal) if nal else None:
-                case NalType.SLICE | NalType.IDR_SLICE:
-                    parsed = self._parse_slice(nal)
-                    return None if parsed.header.is_redundant else parsed
-                case NalType.SPS:
-                    sps = SequenceParameters.parse(nal)
-                    self._sequences = {**self._sequences, sps.id: sps}
-                case NalType.PPS:
-                    pps = PictureParameters.parse(nal)
-                    self._picture_sets = {**self._picture_sets, pps.id: pps}
-                case NalType.PARTITION_A:
-                    raise UnsupportedStream("data partitioning")
-        except DamagedStream:
-            pass
-        return None
+    def parse_all(self, nal_units: Iterable[bytes]) -> Iterator[SliceRun]:
+        """Take in the parameter sets, and read the slices' headers. Damaged units are left out."""
+        return self._parser.parse(nal_units)
 
-    def _parse_slice(self, nal: bytes) -> Slice:
-        rbsp = rbsp_of(nal).rstrip(b"\0")
-        try:
-            reader = HeaderReader(rbsp, _USUAL_HEADER_BYTES)
-            header = SliceHeader.parse(nal, reader, self._sequences, self._picture_sets)
-        except DamagedStream:  # or only longer than usual
-            reader = HeaderReader(rbsp)
-            header = SliceHeader.parse(nal, reader, self._sequences, self._picture_sets)
-        return Slice(header, rbsp, reader.position)
+    def parse(self, nal: bytes) -> SliceRun | None:
+        """The same for one unit. What is not a sound slice gives None."""
+        return next(self._parser.parse([nal]), None)
 
-    def decode_slices(self, slices: list[Slice]) -> DecodedPicture | None:
+    def decode_slices(self, slices: list[SliceRun]) -> DecodedPicture | None:
         """As `decode_picture`, for slices that `parse` has returned."""
         previous = self._previous
         sps = slices[0].header.sps if slices else previous and previous.sps
@@ -146,28 +116,19 @@ class Decoder:
         self._previous = DecodedPicture(picture, sps)
         return self._previous
 
-    def _decode_into(self, picture: Picture, slices: list[Slice]) -> None:
+    def _decode_into(self, picture: Picture, slices: list[SliceRun]) -> None:
         if not hasattr(_thread_state, "decoder"):
             _thread_state.decoder = SliceDecoder()
         decoder: SliceDecoder = _thread_state.decoder
-        state, first = decoder.reader.state, slices[0].header
+        state, sps, number = decoder.reader.state, slices[0].header.sps, 1
         state.picture = picture
-        data = b"".join([*(part.rbsp for part in slices), bytes(PADDING_BYTES)])
-        decoder.reader.bins.bits.data = np.frombuffer(data, np.uint8)
-        end_bit, settings = 0, None
-        for number, (header, rbsp, data_start_bit) in enumerate(slices, start=1):
-            start_bit, end_bit = end_bit + data_start_bit, end_bit + 8 * len(rbsp)
-            if header.sps is not first.sps and header.sps != first.sps:
-                continue
-            if settings != header.settings:
-                if not (header.is_intra or self._references.held):
-                    continue
-                settings = header.settings
+        for header, data, places in slices:
+            if (header.sps is sps or header.sps == sps) and (header.is_intra or self._references.held):
                 begin_slice(state, header, number)
                 if not header.is_intra:
                     self._load_list(decoder, header)
-            stop_bit = end_bit - (rbsp[-1] & -rbsp[-1]).bit_length()
-            decode_slice(decoder, number, header.first_mb, header.qp, start_bit, stop_bit)
+                decode_run(decoder, data, places, len(places))
+            number += len(places)
 
     def _load_list(self, decoder: SliceDecoder, header: SliceHeader) -> None:
         decoder.reference_count = header.reference_count

@@ -9,6 +9,8 @@ _NEEDS_ESCAPE = re.compile(b"\0\0(?=[\0-\3])")
 
 
 class NalType(IntEnum):
+    """Table 7-1."""
+
     SLICE = 1
     PARTITION_A = 2
     IDR_SLICE = 5
@@ -32,10 +34,12 @@ def make_nal(kind: NalType, rbsp: bytes, priority: int = 3) -> bytes:
 
 
 def rbsp_of(nal: bytes) -> bytes:
+    """A NAL unit's raw payload, without its header byte and escapes."""
     return nal[1:].replace(b"\0\0\3", b"\0\0")
 
 
 def split_annex_b(stream: bytes) -> list[bytes]:
+    """The NAL units of a byte stream."""
     return list(read_annex_b([stream]))
 
 
@@ -55,4 +59,5 @@ def read_annex_b(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def join_annex_b(nals: Iterable[bytes]) -> bytes:
+    """A byte stream of these NAL units."""
     return b"".join(START_CODE + nal for nal in nals)

@@ -112,6 +112,10 @@ class SequenceParameters:
     full_range: bool = False
 
     @property
+    def mb_count(self) -> int:
+        return self.width_mbs * self.height_mbs
+
+    @property
     def profile_level_id(self) -> str:
         """As the SDP names them (RFC 6184, 8.1)."""
         return bytes([self.profile_idc, self.constraint_flags, self.level]).hex()

@@ -8,9 +8,9 @@ import functools
 import numpy as np
 
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes, prefetch
+from ..jit.memory import Bytes, copy, prefetch
 from ..jit.struct import Array, Struct
-from ..jit.vector import load, splat, store
+from ..jit.vector import splat, store
 from ..video.frame import Frame
 from .macroblock import Macroblock
 from .parameter_sets import Crop
@@ -118,11 +118,9 @@ def _extend_plane(plane: Bytes, stride: int, width: int, height: int, border: in
             store(row, x - border, left)
             store(row, width + x, right)
     last = plane + (height - 1) * stride
-    for x in range(-border, width + border, 8):
-        top, bottom = load(plane, x, 8), load(last, x, 8)
-        for y in range(1, border + 1):
-            store(plane, x - y * stride, top)
-            store(last, x + y * stride, bottom)
+    for y in range(1, border + 1):
+        copy(plane - (y * stride + border), plane - border, width + 2 * border)
+        copy(last + (y * stride - border), last - border, width + 2 * border)
 
 
 @kernel

@@ -9,6 +9,8 @@ def restarts_order(header: SliceHeader) -> bool:
 
 
 class OrderCounter:
+    """Gives each picture its order count, by any of the three types."""
+
     def __init__(self) -> None:
         self._restart()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit.integer import trailing_zeros
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import fill, scratch
+from ..jit.memory import Bytes, Longs, fill, scratch
 from ..jit.struct import Array, Struct, inline
 from .cabac_tables import CHROMA_AC_BLOCK, CHROMA_DC_BLOCK, LUMA_4X4_BLOCK, LUMA_AC_BLOCK, LUMA_DC_BLOCK
 from .inter import predict_partition
@@ -51,6 +51,7 @@ from .neighbours import (
 from .parameter_sets import MAX_REFERENCES
 from .picture import Picture, prefetch_beyond
 from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4, reconstruct_intra_8x8
+from .slice_parser import DATA_BIT, FIRST_MB, PLACE_COLUMNS, QP, STOP_BIT
 from .slice_state import locate_macroblock
 from .syntax_reader import (
     SyntaxReader,
@@ -247,14 +248,10 @@ def _prefetch_ahead(decoder: SliceDecoder) -> None:
         prefetch_beyond(decoder.references[0].picture, state.x, state.y + 3)
 
 
-@kernel
-def decode_slice(decoder: SliceDecoder, number: int, first_mb: int, qp: int, start_bit: int, end_bit: int) -> bool:
-    """Decode the slice whose data lies from `start_bit` to its stop bit. `begin_slice` has set the other fields.
-
-    Returns whether the slice was sound. If not, its macroblocks are marked as not decoded.
-    """
+@inlined
+def _decode_slice(decoder: SliceDecoder, first_mb: int) -> None:
+    """If the slice is not sound, its macroblocks are marked as not decoded."""
     reader, state, picture = decoder.reader, decoder.reader.state, decoder.reader.state.picture
-    state.number, state.qp, reader.bins.bits.position, reader.bins.bits.end = number, qp, start_bit, end_bit
     address, end, has_more = first_mb, picture.width_mbs * picture.height_mbs, True
     start_reading(reader)
     while has_more and address < end:
@@ -272,8 +269,18 @@ def decode_slice(decoder: SliceDecoder, number: int, first_mb: int, qp: int, sta
             end_macroblock(reader)
         address += 1
         has_more = read_has_more(reader)
-    if not has_more and ended_soundly(reader):
-        return True
-    for damaged in range(first_mb, address):
-        picture.macroblocks[damaged].slice_number = NOT_DECODED
-    return False
+    if has_more or not ended_soundly(reader):
+        for damaged in range(first_mb, address):
+            picture.macroblocks[damaged].slice_number = NOT_DECODED
+
+
+@kernel
+def decode_run(decoder: SliceDecoder, data: Bytes, places: Longs, count: int) -> None:
+    """Decode the slices of a `SliceRun`, after `begin_slice` for the first. They are numbered on from there."""
+    state, bits = decoder.reader.state, decoder.reader.bins.bits
+    bits.data = data
+    for index in range(count):
+        place = places + PLACE_COLUMNS * index
+        state.qp, bits.position, bits.end = place[QP], place[DATA_BIT], place[STOP_BIT]
+        _decode_slice(decoder, place[FIRST_MB])
+        state.number += 1

@@ -1,7 +1,7 @@
 """The slice header (7.3.3)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple, Self
 
@@ -69,17 +69,12 @@ class SliceHeader:
     alpha_offset: int = 0
     beta_offset: int = 0
     cabac_init_idc: int = 0
+    qp_position: int = field(default=0, compare=False)  # the bit at which `parse` found slice_qp_delta
 
     @property
     def picture_key(self) -> tuple[int, ...]:
         """Differs between consecutive pictures, and not between the slices of one (7.4.1.2.4)."""
         return (self.frame_num, self.is_reference, self.is_idr, self.idr_id, self.order_lsb, *self.order_deltas)
-
-    @property
-    def settings(self) -> tuple[object, ...]:
-        """All that decoding the slice depends on, but for its place and QP. Most slices of a picture share these."""
-        filtering = self.filter_mode, self.alpha_offset, self.beta_offset
-        return self.pps, self.is_intra, self.reference_count, self.reordering, self.cabac_init_idc, filtering
 
     @classmethod
     def parse(
@@ -95,7 +90,7 @@ class SliceHeader:
         if pps is None or pps.sps_id not in sequences:
             raise DamagedStream("a slice came without its parameter sets")
         sps = sequences[pps.sps_id]
-        if first_mb >= sps.width_mbs * sps.height_mbs:
+        if first_mb >= sps.mb_count:
             raise DamagedStream("a slice starts outside the picture")
         is_idr = nal_type(nal) == NalType.IDR_SLICE
         header = cls(sps, pps, first_mb, kind == _I_SLICE, is_idr, reader.bits(sps.frame_num_bits), nal[0] >> 5 != 0)
@@ -110,6 +105,7 @@ class SliceHeader:
             header._parse_markings(reader)
         if pps.cabac and not header.is_intra:
             header.cabac_init_idc = reader.unsigned(2)
+        header.qp_position = reader.position
         header.qp = pps.initial_qp + reader.signed(MAX_QP)
         if not 0 <= header.qp <= MAX_QP:
             raise DamagedStream("a slice's QP is out of range")

@@ -6,26 +6,30 @@ from collections.abc import Iterable, Iterator
 
 from ..video.frame import Frame
 from .concealment import Concealment
-from .decoder import DecodedPicture, Decoder, Slice
+from .decoder import DecodedPicture, Decoder
 from .nal import split_annex_b
 from .parameter_sets import MAX_REFERENCES
 from .picture_order import OrderCounter, restarts_order
+from .slice_parser import FIRST_MB, SliceRun
 
 
-def _group_slices(decoder: Decoder, nal_units: Iterable[bytes]) -> Iterator[list[Slice]]:
-    slices: dict[int, Slice] = {}
-    key = None
-    for nal in nal_units:
-        if parsed := decoder.parse(nal):
-            if slices and (parsed.header.picture_key != key or parsed.header.first_mb in slices):
-                yield list(slices.values())
-                slices = {}
-            slices[parsed.header.first_mb], key = parsed, parsed.header.picture_key
-    if slices:
-        yield list(slices.values())
+def _group_slices(decoder: Decoder, nal_units: Iterable[bytes]) -> Iterator[list[SliceRun]]:
+    """The slices of one picture after another (7.4.1.2.4)."""
+    runs: list[SliceRun] = []
+    starts: set[int] = set()
+    for run in decoder.parse_all(nal_units):
+        its_starts = run.places[:, FIRST_MB].tolist()
+        if runs and (not starts.isdisjoint(its_starts) or run.header.picture_key != runs[-1].header.picture_key):
+            yield runs
+            runs, starts = [], set()
+        runs.append(run)
+        starts.update(its_starts)
+    if runs:
+        yield runs
 
 
 def decode_pictures(nal_units: Iterable[bytes], concealment: Concealment = "motion") -> Iterator[DecodedPicture]:
+    """The stream's pictures in the order of output. Raises UnsupportedStream at the first tool that we lack."""
     decoder, counter = Decoder(concealment), OrderCounter()
     waiting: list[tuple[int, int, DecodedPicture]] = []
     for serial, slices in zip(itertools.count(), _group_slices(decoder, nal_units)):
@@ -41,4 +45,5 @@ def decode_pictures(nal_units: Iterable[bytes], concealment: Concealment = "moti
 
 
 def decode_stream(stream: bytes) -> Iterator[Frame]:
+    """The frames of an Annex B byte stream."""
     return (picture.frame for picture in decode_pictures(split_annex_b(stream)))

@@ -49,7 +49,7 @@ _MAX_TRAILING_BITS = 32  # after a CABAC slice's last bin. There should be none,
 
 
 class SyntaxReader(Struct):
-    """The state of reading one slice. Python sets `state` and `bins.bits`, which CAVLC reads directly."""
+    """The state of reading one slice. CAVLC reads `bins.bits` directly."""
 
     state: SliceState = inline()
     bins: CabacDecoder = inline()

@@ -47,6 +47,7 @@ _ROW_SIGNS, _COLUMN_SIGNS = (table(weights[0], np.int32) for weights in _weights
 
 @inlined
 def forward_transform(residual: I16x16) -> I16x16:
+    """The 4x4 core transform, unscaled and in raster order."""
     x, weights = residual, _ROW_FORWARD
     x = shuffle(x, _ROW_3210) + x * load(weights[0], 0, 16)
     x = shuffle(x, _ROW_0303) * load(weights[1], 0, 16) + shuffle(x, _ROW_1212) * load(weights[2], 0, 16)
@@ -86,4 +87,5 @@ def hadamard_2x2(a: int, b: int, c: int, d: int) -> tuple[int, int, int, int]:
 
 @inlined
 def chroma_qp(luma_qp: int, offset: int) -> int:
+    """8.5.8: QPc."""
     return _CHROMA_QP[min(max(luma_qp + offset, 0), 51)]

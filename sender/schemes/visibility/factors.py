@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.h264.concealment import Concealment
-from ....common.h264.decoder import Decoder, Slice
+from ....common.h264.decoder import Decoder
 from ....common.h264.picture import Picture, extend_borders, load_frame, new_picture
+from ....common.h264.slice_parser import SliceRun
 from ....common.video.frame import Frame
 from ....common.video.pixel_cost import squared_errors
 from ...h264.distortion.estimate import PictureAtRisk
@@ -82,7 +83,7 @@ class Analyser:
         self._decoded, self._last = decoded.picture, reading
         return reading
 
-    def _conceal_each(self, parsed: list[tuple[bytes, Slice]], picture: Picture) -> list[SliceReading]:
+    def _conceal_each(self, parsed: list[tuple[bytes, SliceRun]], picture: Picture) -> list[SliceReading]:
         concealed = PictureAtRisk(picture, self._decoded, self._concealment).concealed
         mses, ssims = squared_errors(picture, concealed) / 256, macroblock_ssims(picture, concealed)
         counts = np.bincount(picture.macroblocks.column("slice_number"), minlength=len(parsed) + 1)[1:].tolist()
