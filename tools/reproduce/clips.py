@@ -33,9 +33,9 @@ class Clips:
     def path(self, sequence: str) -> Path | None:
         """Of several, one that states its size; then the longest, which is also the least compressed."""
         name, _, size = sequence.rpartition("_")
-        name = name.replace("_", "")
+        name = re.sub(r"[\W_]", "", name or size).lower()
         spellings = "|".join("[-_ .]?".join(spelling) for spelling in (name, *_OTHER_NAMES.get(name, ())))
-        pattern = rf"(?:{spellings})(?:[-_ .]?({_SIZES[size]})|[-_ .](?:{_DETAILS})(?![a-z0-9]))*"
+        pattern = rf"(?:{spellings})(?:[-_ .]?({_SIZES.get(size, re.escape(size))})|[-_ .](?:{_DETAILS})(?![a-z0-9]))*"
         ranked = []
         for file in self._files:
             stem = file.name.lower() if file.suffix.lower()[1:] in _SIZES else file.stem.lower()
