@@ -1,8 +1,10 @@
 """From a text file's bytes to its text, however an editor saved it."""
 
 import codecs
+import re
 
 _SNIFFED_BYTES = 4096
+_OPENING_FENCE = re.compile(r"\s*+(```\w*)")  # of text that was copied from Markdown
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,4 +33,6 @@ def decode(content: bytes) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    if fence := _OPENING_FENCE.match(text):
+        text = text.replace(fence[1], "", 1).rstrip().removesuffix("```")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -91,12 +91,17 @@ def parse_number(cell: str, decimal_comma: bool) -> float:
     return float(cell.replace(",", ".") if decimal_comma else cell)
 
 
+def could_be_thousands(cell: str) -> bool:
+    """Whether it is a number like 1.234, whose mark could be of either kind."""
+    return _EITHER_WAY.fullmatch(cell) is not None
+
+
 def uses_decimal_comma(cells: Iterable[str], usual: bool | None) -> bool:
     """Whether the comma marks decimals. `usual`, the habit of such files if they have one, settles 1,234."""
     numbers = ((split_unit(cell) or [cell])[0] for cell in cells if "," in cell or "." in cell)
     marked = list(filter(is_number, numbers))
     for cell in marked:
-        if not _EITHER_WAY.fullmatch(cell):
+        if not could_be_thousands(cell):
             last_mark = cell[max(cell.rfind(","), cell.rfind("."))]
             return (last_mark == ",") == (cell.count(last_mark) == 1)
     doubtful = next((cell for cell in marked if "," in cell), None)

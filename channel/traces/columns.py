@@ -43,7 +43,7 @@ def time_column(table: Table, options: TraceOptions) -> int | None:
     clocks = [index for index in columns if table.has_clock_times(index)]
     named = [index for index in columns if headings.is_time(table.names[index])]
     words = set(table.yes_no_columns + table.loss_word_columns)
-    if (len(table.valued_columns) == 1 and not (words and (clocks or named))) or not columns:
+    if (len(table.valued_columns) == 1 and not (words and (clocks or named or _counts(table, columns)))) or not columns:
         # A column of times that are hard to read is a fault to report, not a column to ignore.
         others = (index for index in range(len(table.names)) if index not in table.valued_columns)
         return next((index for index in others if headings.is_time(table.names[index])), None)
@@ -51,6 +51,13 @@ def time_column(table: Table, options: TraceOptions) -> int | None:
         return (clocks or named)[0]
     name = table.names[columns[0]]
     return None if stated_quantity(table, columns[0]) or headings.PACKETS_SENT.search(name) else columns[0]
+
+
+def _counts(table: Table, columns: list[int]) -> bool:
+    """Whether the first of these columns just numbers the rows."""
+    cells = table.sampled(columns[0]) if columns else []
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
+    return len(numbers) == len(cells) > 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def value_columns(table: Table, times: int | None, options: TraceOptions, remarks: Remarks) -> Columns:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import re
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -17,6 +18,7 @@ _CHUNK_BYTES = 1 << 24
 _SNIFFED_BYTES = 4096
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")  # in a log that was saved from a terminal
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")  # as East Asian keyboards type digits
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x00": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
 
 
@@ -43,7 +45,11 @@ def decode_text(content: bytes) -> str | None:
     head = _COLOUR.sub("", head)
     if len(_CONTROL_CHARACTER.findall(head)) > len(head) // 100:
         return None
-    text = _COLOUR.sub("", decode(content))
+    text = decode(content)
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return text

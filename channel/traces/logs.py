@@ -42,7 +42,7 @@ def _is_bare_series(table: Table, options: TraceOptions) -> bool:
     if options.format or options.unit or len(table.valued_columns) != 1 or table.units:
         return False
     column = table.valued_columns[0]
-    alone = len(table.sample[-1]) == 1 or not any(table.names[1:] or table.yes_no_columns or table.loss_word_columns)
+    alone = len(table.sample[-1]) == 1 or not (any(table.names[1:]) or table.yes_no_columns or table.loss_word_columns)
     return alone and stated_quantity(table, column) is None and not options.step_s
 
 

@@ -12,9 +12,10 @@ from ..network.capacity import Capacity
 from ..packet import Packet
 from ..radio.damage import Noise, draw_seed
 from .options import Remarks, TraceOptions
-from .trace import CURVE_POINTS, Curve, Floats, Playhead, Trace, step_at
+from .trace import CURVE_POINTS, Curve, Floats, Playhead, Trace, step_at, time_average
 
 LONGEST_DELAY_S = 3600.0  # beyond any network's, so the unit must be wrong
+LARGEST_LOSS_CORRECTION = 0.2  # more would misstate the single steps for the sake of their mean
 
 
 class Series(NamedTuple):
@@ -172,7 +173,7 @@ def edges_of(spans_s: Floats) -> Floats:
     return edges_s
 
 
-def counted_loss(edges_s: Floats, lost: Floats, sent: Floats) -> Series:
+def counted_loss(edges_s: Floats, lost: Floats, sent: Floats, remarks: Remarks) -> Series:
     """The loss rate, from the packets lost and sent in each step. Its mean is over packets.
 
     A receiver learns of a loss from the next packet that comes, so a step without any takes the next one's rate.
@@ -182,6 +183,15 @@ def counted_loss(edges_s: Floats, lost: Floats, sent: Floats) -> Series:
         raise InputError("it counts no packets")
     # A packet that comes late is taken off the count of the lost again, in a later step.
     totals = np.minimum.accumulate(np.cumsum(lost[counted])[::-1])[::-1].clip(0)
-    rates = np.diff(totals, prepend=0) / sent[counted]
+    rates = (np.diff(totals, prepend=0) / sent[counted]).clip(0, 1)
     edges_s = np.concatenate(([0.0], edges_s[counted[:-1] + 1], edges_s[-1:]))
-    return Series(edges_s, rates.clip(0, 1), min(float(totals[-1] / sent[counted].sum()), 1.0))
+    over_packets, over_time = min(float(totals[-1] / sent[counted].sum()), 1.0), time_average(edges_s, rates)
+    # The sender's rate varied, so a steady stream would lose another share.
+    if abs(over_packets - over_time) > LARGEST_LOSS_CORRECTION * over_time:
+        remarks.warn(f"the sender's rate varied with the loss: a steady stream will lose {over_time:.2%}")
+    elif not math.isclose(over_packets, over_time, rel_tol=0.005):
+        remarks.assume(
+            f"loss rates are scaled by {over_packets / over_time:.3f}, so that a steady stream loses as much"
+        )
+        rates = np.where(rates < 1, rates * over_packets / over_time, 1.0).clip(0, 1)
+    return Series(edges_s, rates, over_packets)

@@ -12,7 +12,7 @@ from ...common.errors import InputError
 from ..condition import Condition
 from ..packet import Packet
 from ..radio.damage import BitErrors
-from .headings import loss_symbol
+from .headings import loss_symbol, quantity_of
 from .options import Remarks, TraceOptions
 from .trace import Curve, Playhead, Trace, binned_curve
 
@@ -109,6 +109,20 @@ def titles_of(text: str) -> str:
     """The lines of words with which a text opens."""
     titles = _TITLES.match(text, 0, _LONGEST_TITLE)
     return titles[0] if titles else ""
+
+
+def heads_a_table(text: str) -> bool:
+    """Whether its heading shows that a text is no plain pattern, even if it has only the digits 0 and 1."""
+    titles = titles_of(text)
+    heading, first_row = titles.strip().rpartition("\n")[2], text[len(titles) :].partition("\n")[0]
+    names, cells = (re.split("[,;\t]", line.strip(",;\t ")) for line in (heading, first_row))
+    if len(names) != len(cells) or heading.startswith(("#", "%", "//")):
+        return False
+    return (
+        any(map(quantity_of, names))
+        if len(names) > 1
+        else quantity_of(heading) not in (None, "loss") and len(first_row) < 8
+    )
 
 
 def binary_digits(text: str) -> NDArray[np.bool_] | None:

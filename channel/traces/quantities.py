@@ -164,7 +164,9 @@ class Log:
         lost = timed_out + sent - 1
         if lost.any():
             self._remarks.assume(f"a time-out or -1 in {title}, or a missing sequence number, is a loss")
-            self.trace.loss = counted_loss(self._edges_s, self._timeline.means(lost), self._timeline.means(sent))
+            self.trace.loss = counted_loss(
+                self._edges_s, self._timeline.means(lost), self._timeline.means(sent), self._remarks
+            )
 
     def _add_loss(self, column: int, readings: Floats, unit: Unit | None) -> None:
         table, means = self._table, self._timeline.means
@@ -175,7 +177,7 @@ class Log:
         whole = not unit and "rate" not in name.lower() and (known == np.floor(known)).all()
         if whole and (counts := self._packet_counts(column)):
             self._remarks.assume(f"{title} counts packets")
-            self.trace.loss = counted_loss(self._edges_s, means(counts[0]), means(counts[1]))
+            self.trace.loss = counted_loss(self._edges_s, means(counts[0]), means(counts[1]), self._remarks)
             return
         symbol = 1 if column in table.loss_word_columns else headings.loss_symbol(name)
         symbol = symbol if self._options.lost is None else self._options.lost

@@ -12,12 +12,11 @@ from ...common.errors import InputError
 from .capture import read_capture
 from .columns import QUANTITIES
 from .files import decode_text, read_file
-from .headings import quantity_of
 from .json_steps import has_steps, read_steps
 from .json_text import as_table, is_json, load_documents
 from .logs import read_log
 from .options import Format, Remarks, TraceOptions
-from .patterns import binary_digits, bit_mask, could_be_mahimahi, g192_pattern, loss_pattern, titles_of
+from .patterns import binary_digits, bit_mask, could_be_mahimahi, g192_pattern, heads_a_table, loss_pattern, titles_of
 from .pcap import is_capture
 from .programs import flent, iperf3, irtt, ping, srsue, srt, starlink, webrtc
 from .replay import is_record, read_record
@@ -153,21 +152,21 @@ def _parse_text(text: str, options: TraceOptions, remarks: Remarks) -> tuple[For
     for sign, advice in _NOT_READ.items():
         if not (forced or options.column) and re.search(sign, head, re.M):
             raise InputError(f"it seems to be {advice}")
-    titles = titles_of(head)
-    could_be_pattern = quantity_of(titles.strip().rpartition("\n")[2]) in (None, "loss") and not could_be_mahimahi(text)
-    if not (options.column or options.unit) and (forced == "loss" or (not forced and could_be_pattern)):
+    is_pattern = forced == "loss" or not (forced or could_be_mahimahi(text))
+    if is_pattern and not (options.column or options.unit or heads_a_table(head)):
         ones = binary_digits(text)
         if ones is not None:
-            return "loss", loss_pattern(ones, titles, options.lost, remarks)
+            return "loss", loss_pattern(ones, titles_of(head), options.lost, remarks)
     return _parse_table(Table(text, options.decimal, remarks), options, remarks)
 
 
 def _parse_json(documents: list[Any], options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
     first = documents[0]
+    records = first if isinstance(first, list) else documents
     for name, recognises, read in _JSON_LOGS:
-        if isinstance(first, dict) and recognises(first):
+        if records and isinstance(records[0], dict) and recognises(records[0]):
             try:
-                return name, read(documents, options, remarks)
+                return name, read(records, options, remarks)
             except InputError:
                 raise
             except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -175,7 +174,6 @@ def _parse_json(documents: list[Any], options: TraceOptions, remarks: Remarks) -
                 raise InputError(f"it seems to be the JSON of {name}, but {fault}") from None
     if first and len(documents) == 1 and has_steps(first):
         return read_steps(first, options, remarks)
-    records = first if isinstance(first, list) else documents
     if len(records) < 2 or not all(isinstance(record, dict) for record in records):
         raise InputError(
             "it is JSON, but neither a list of readings nor a known program's: save its readings as a table"

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common.errors import InputError, unknown_name
 from .cells import (
+    could_be_thousands,
     is_clock_time,
     is_missing,
     is_number,
@@ -222,9 +223,16 @@ class Table:
             cells = [row[column] for column in columns if column < len(row) and not is_missing(row[column])]
             values = sum(map(holds, cells))
             fits = all(map(is_missing, row[width:])) or (self._delimiter and 1 < values == len(cells))
-            if fits and min(len(columns), 2, *widths) <= len(row) and 2 * values > len(cells):
+            has_readings = 2 * values > len(cells) or (not cells and self._has_yes_or_no(row))
+            alone = not self.valued_columns and index == len(rows) - 1  # one word is no pattern
+            if fits and min(len(columns), 2, *widths) <= len(row) and has_readings and not alone:
                 return index
         raise InputError("it holds no numbers, and is no known kind of trace")
+
+    def _has_yes_or_no(self, row: list[str]) -> bool:
+        """A single letter does not count, since it may be a heading."""
+        cells = (row[column] for column in self.yes_no_columns if column < len(row))
+        return any(len(cell) > 1 and yes_or_no(cell) is not None for cell in cells)
 
     def _report_left_out(self, above: list[tuple[int, list[str]]]) -> None:
         """Tells of numbers above the first row, which may be a title's, or a damaged reading's."""
@@ -248,7 +256,7 @@ class Table:
             cells = self._split(line.lstrip("#%/ "))
             if sum(map(bool, cells)) < min(len(filled), 2):
                 continue
-            if any(_is_value(cells[column]) for column in filled if column < len(cells)):
+            if self._has_yes_or_no(cells) or any(_is_value(cells[column]) for column in filled if column < len(cells)):
                 continue  # a spoilt first reading, which must not hide the header above it
             if not filled[-1] < len(cells) <= width + 1:
                 if self._delimiter and not ragged and not _is_comment(line) and len(cells) >= max(shortest, 2):
@@ -260,10 +268,13 @@ class Table:
         return names if any(names) else ragged or names
 
     def _find_decimal_mark(self) -> bool:
-        cells = (row[column] for row in self.sample for column in self.valued_columns if column < len(row))
+        cells = [row[column] for row in self.sample for column in self.valued_columns if column < len(row)]
         decimal_comma = uses_decimal_comma(cells, usual=True if self._delimiter == ";" else None)
         if decimal_comma:
             self._remarks.assume("the comma is the decimal mark (if not, give decimal=point)")
+        elif self._delimiter == ";" and (dotted := [cell for cell in cells if "." in cell and is_number(cell)]):
+            if all(map(could_be_thousands, dotted)):
+                self._remarks.warn(f"the point in {dotted[0]} is taken for decimals (if not, give decimal=comma)")
         return decimal_comma
 
 

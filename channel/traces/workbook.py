@@ -9,6 +9,7 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from ...common.errors import InputError, unknown_name
+from .cells import could_be_thousands
 
 MAX_UNPACKED_BYTES = 256 << 20
 MAX_CELLS = 20_000_000  # empty ones too, which take no room in the file
@@ -84,5 +85,7 @@ def _cell_text(cell: Any) -> str:
             return f"{value.total_seconds()} s"
         case float() | int() if "%" in cell.number_format:
             return f"{value}%" if '"%"' in cell.number_format or "\\%" in cell.number_format else f"{100 * value}%"
+        case float() if could_be_thousands(str(value)):
+            return f"{value}0"
         case _:
             return " ".join(str(value).split())

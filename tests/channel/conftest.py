@@ -57,3 +57,18 @@ def capture():
         return converted.getvalue()
 
     return build
+
+
+@pytest.fixture
+def expect(read):
+    """Checks some of a trace's figures, and gives its remarks. A figure of None must be absent."""
+
+    def check(content, options="", **expected):
+        summary = read(content, options)
+        for key, value in expected.items():
+            assert summary.get(key) == (pytest.approx(value, rel=2e-3) if isinstance(value, int | float) else value), (
+                key
+            )
+        return summary["remarks"]
+
+    return check

@@ -69,7 +69,7 @@ def _sum(parallel: tuple[Interval, ...]) -> Interval:
 
 
 def is_iperf_text(head: str) -> bool:
-    return _INTERVAL.search(head) is not None or re.search(r"^iperf3: |Connecting to host", head, re.M) is not None
+    return _INTERVAL.search(head) is not None or re.search(r"^iperf3: error|to host \S+, port", head, re.M) is not None
 
 
 def is_iperf_json(document: dict[str, Any]) -> bool:
@@ -198,7 +198,7 @@ def _measurements(tests: list[Test], error: str, options: TraceOptions, remarks:
     starts_s, ends_s, rates_bps, lost, total = np.concatenate(parts).T
     edges_s = edges_of(ends_s - starts_s)
     trace = Measurements(float(edges_s[-1]))
-    loss = counted_loss(edges_s, lost, total) if total.any() else None
+    loss = counted_loss(edges_s, lost, total, remarks) if total.any() else None
     offered_bps = rates_bps / (1 - np.clip(lost / np.maximum(total, 1), 0, 0.999))
     mean_offered_bps = np.average(offered_bps, weights=np.diff(edges_s))
     if all(test.target_bps for test in tests):

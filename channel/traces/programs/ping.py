@@ -35,11 +35,11 @@ _WINDOWS_REPLY = re.compile(
 )
 _WINDOWS_TITLE = re.compile(rf"{_ADDRESS}(.*):$", re.I)  # of a run, or of its statistics
 _WINDOWS_SIZE = re.compile(r"(?<![\d.:])\d{1,5}(?![\d.:])")
-_WINDOWS_COUNTS = re.compile(r"= ?(\d{1,9}) ?[^\d=]+= ?\d+ ?[^\d=]+= ?\d+ ?(?:[(,\uff08]|$)")
+_WINDOWS_COUNTS = re.compile(r"= ?(\d{1,9}) ?[^\d=]+= ?\d+ ?[^\d=]+= ?\d+ ?(?:[(,]|$)")
 _NO_PROBE = re.compile(r"\^C|(?:Control|Ctrl|Strg)[-+]|>|^[\W\d]*$", re.I)
 _SIGNS = re.compile(
     r"icmp_[sr]eq[= ]\d|\bseq=\d+ ttl=|\d packets transmitted|[=<] ?\d+ ?\S{1,4} +TTL ?= ?\d|\bPinging \S+ .*:$"
-    r"|: \S+[=<]\d+ ?ms *$|= ?\d+\D+= ?\d+\D+= ?\d+\s+\(\d+ ?%",
+    rf"|{_ADDRESS} ?: \S+[=<]\d+ ?ms *$|= ?\d+\D+= ?\d+\D+= ?\d+\s+\(\d+ ?%",
     re.M,
 )
 

@@ -1,5 +1,7 @@
 """The statistics of SRT's tools (srt-live-transmit, srt-xtransmit), as CSV or as JSON, from either end."""
 
+import re
+
 import numpy as np
 
 from ....common.errors import InputError
@@ -32,12 +34,12 @@ _COUNTERS = list(_HEADINGS)[3:]
 
 
 def _columns(table: Table) -> dict[str, int]:
-    names = [name.lower() for name in table.names]
+    names = [re.sub(r"[\s_-]", "", name.lower()) for name in table.names]
     return {key: names.index(name) for key, either in _HEADINGS.items() for name in either if name in names}
 
 
 def is_srt(table: Table) -> bool:
-    found = _columns(table).keys()
+    found = {key for key, column in _columns(table).items() if table.sampled(column)}
     return {"time_ms", "rtt_ms"} <= found and ({"sent", "send_lost"} <= found or {"received", "lost"} <= found)
 
 
@@ -45,9 +47,12 @@ def read_srt(table: Table, options: TraceOptions, remarks: Remarks) -> Measureme
     """The loss before retransmission, and the round trips. Each row tells of the time since the one before."""
     if not is_srt(table):
         raise InputError("it lacks SRT's columns Time, msRTT, and pktRcvLoss or pktSndLoss")
-    columns = _columns(table)
+    columns = {key: column for key, column in _columns(table).items() if table.sampled(column)}
     values = table.read(list(columns.values()))
-    values = values[:, ~np.isnan(values).any(axis=0)]  # the last row may be cut short
+    whole = ~np.isnan(values).any(axis=0)
+    if not whole.all():
+        remarks.warn(f"{np.count_nonzero(~whole)} rows are incomplete, and are left out")
+    values = values[:, whole]
     if not values.size:
         raise InputError("it holds no whole row of SRT's statistics")
     found = dict(zip(columns, values, strict=True))
@@ -62,7 +67,7 @@ def read_srt(table: Table, options: TraceOptions, remarks: Remarks) -> Measureme
         first_time = rows["received"] - rows["received_again"]
         originals = rows["received_once"] + rows["given_up"] if "received_once" in found else first_time + lost
     remarks.assume("the loss is that before SRT's retransmissions")
-    trace = Measurements(float(edges_s[-1]), loss=counted_loss(edges_s, lost, originals))
+    trace = Measurements(float(edges_s[-1]), loss=counted_loss(edges_s, lost, originals, remarks))
     if carried_bytes.any():
         set_rate(trace, edges_s, 8 * carried_bytes / np.where(spans_s > 0, spans_s, np.nan), False, options, remarks)
     trace.set_delay(Series.of(edges_s, rows["rtt_ms"] / 1000), True, options, remarks)

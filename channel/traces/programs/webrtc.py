@@ -56,7 +56,9 @@ def read_webrtc(documents: list[Any], options: TraceOptions, remarks: Remarks) -
     stream = streams[choose_stream([stream.name for stream in streams], options, remarks)]
     spans_s = np.diff(stream.times_s)
     edges_s = edges_of(spans_s)
-    trace = Measurements(float(edges_s[-1]), loss=counted_loss(edges_s, np.diff(stream.lost), np.diff(stream.sent)))
+    trace = Measurements(
+        float(edges_s[-1]), loss=counted_loss(edges_s, np.diff(stream.lost), np.diff(stream.sent), remarks)
+    )
     if stream.carried_bytes is not None:
         rates_bps = 8 * np.diff(stream.carried_bytes) / np.where(spans_s > 0, spans_s, np.nan)
         set_rate(trace, edges_s, rates_bps, False, options, remarks)

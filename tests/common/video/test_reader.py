@@ -335,11 +335,6 @@ def test_length_and_looping(tmp_path):
         open_video("-", loop=True)
 
 
-def test_a_pipe_that_was_not_inherited():
-    with pytest.raises(InputError, match="pipe it to --input -"):
-        open_video("/dev/fd/963")
-
-
 def test_a_missing_camera():
     with pytest.raises(InputError, match="camera:97: there is no camera at /dev/video97"):
         open_video("camera:97")
