@@ -16,6 +16,9 @@ from .packet import Packet
 class RoundTripModel(Protocol):
     """A model that also delays the way back, as a log of round trips does."""
 
+    @property
+    def replays_round_trips(self) -> bool: ...
+
     def delay_return(self, packet: Packet, state: Any, /) -> None: ...
 
 
@@ -47,7 +50,9 @@ class Chain:
                 self._states[kind, rank] = model.start(rng)
             stages.append((model, self._states[kind, rank]))
         self._stages = stages
-        self._round_trips = [(model, state) for model, state in stages if isinstance(model, RoundTripModel)]
+        self._round_trips = [
+            (model, state) for model, state in stages if isinstance(model, RoundTripModel) and model.replays_round_trips
+        ]
 
     def carry(self, packet: Packet) -> None:
         for model, state in self._stages:
@@ -56,7 +61,7 @@ class Chain:
             model.apply(packet, state)
 
     def delay_return(self, packet: Packet, way_back: "Chain") -> None:
-        """Adds the other half of measured round trips, unless the way back replays a trace of its own."""
+        """Adds the other half of measured round trips, unless the way back has a log of its own."""
         if not way_back._round_trips:
             for model, state in self._round_trips:
                 model.delay_return(packet, state)

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from ..condition import Condition
 from ..model import ChannelModel
 from ..packet import Packet
+from ..traces.measurements import Measurements
 from ..traces.options import TraceOptions
 from ..traces.reader import Reading, read_trace
 from ..traces.trace import Playhead
@@ -38,6 +39,10 @@ class TracePlayer(TraceOptions, ChannelModel):
     def apply(self, packet: Packet, playhead: Playhead) -> None:
         if self._cue(packet.time_s, playhead):
             self.reading.trace.apply(packet, playhead, self)
+
+    @property
+    def replays_round_trips(self) -> bool:
+        return isinstance(self.reading.trace, Measurements) and self.reading.trace.round_trip
 
     def delay_return(self, packet: Packet, playhead: Playhead) -> None:
         """Adds the other half of a measured round trip to a packet on the way back."""

@@ -25,6 +25,7 @@ _RIGHT_BIT, _WRONG_BIT = 0x007F, 0x0081
 # The e of 1e+00 makes no word.
 _TITLES = re.compile(r"\A(?:[^\n]*?(?![eE][-+]\d)[^\W\d][^\n]*+\n|[^\w\n]*+\n)*+")
 _LONGEST_TITLE = 8192
+_LONGEST_READING = 7  # digits: a longer line of 0 and 1 is a pattern, whatever its title
 _COMMENT = re.compile(r"(?:#|%|//).*")
 _ZERO_FRACTION = re.compile(r"(?<=(?<!\d)[01])\.0*+(?:[eE][-+]0+)?(?!\d)")  # as numpy.savetxt writes
 _SEPARATORS = b' \t\n,;"[]'
@@ -118,11 +119,9 @@ def heads_a_table(text: str) -> bool:
     names, cells = (re.split("[,;\t]", line.strip(",;\t ")) for line in (heading, first_row))
     if len(names) != len(cells) or heading.startswith(("#", "%", "//")):
         return False
-    return (
-        any(map(quantity_of, names))
-        if len(names) > 1
-        else quantity_of(heading) not in (None, "loss") and len(first_row) < 8
-    )
+    if len(names) > 1:
+        return any(map(quantity_of, names))
+    return quantity_of(heading) not in (None, "loss") and len(first_row) <= _LONGEST_READING
 
 
 def binary_digits(text: str) -> NDArray[np.bool_] | None:

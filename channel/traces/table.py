@@ -270,11 +270,11 @@ class Table:
     def _find_decimal_mark(self) -> bool:
         cells = [row[column] for row in self.sample for column in self.valued_columns if column < len(row)]
         decimal_comma = uses_decimal_comma(cells, usual=True if self._delimiter == ";" else None)
+        dotted = [cell for cell in cells if "." in cell and is_number(cell)]
         if decimal_comma:
             self._remarks.assume("the comma is the decimal mark (if not, give decimal=point)")
-        elif self._delimiter == ";" and (dotted := [cell for cell in cells if "." in cell and is_number(cell)]):
-            if all(map(could_be_thousands, dotted)):
-                self._remarks.warn(f"the point in {dotted[0]} is taken for decimals (if not, give decimal=comma)")
+        elif self._delimiter == ";" and dotted and all(map(could_be_thousands, dotted)):
+            self._remarks.warn(f"the point in {dotted[0]} is taken for decimals (if not, give decimal=comma)")
         return decimal_comma
 
 

@@ -1,4 +1,4 @@
-"""`fadecast trace`."""
+"""`fadecast trace`: what a recorded channel holds, in words, as JSON or as a plot."""
 
 import io
 import json

@@ -39,7 +39,7 @@ _WINDOWS_COUNTS = re.compile(r"= ?(\d{1,9}) ?[^\d=]+= ?\d+ ?[^\d=]+= ?\d+ ?(?:[(
 _NO_PROBE = re.compile(r"\^C|(?:Control|Ctrl|Strg)[-+]|>|^[\W\d]*$", re.I)
 _SIGNS = re.compile(
     r"icmp_[sr]eq[= ]\d|\bseq=\d+ ttl=|\d packets transmitted|[=<] ?\d+ ?\S{1,4} +TTL ?= ?\d|\bPinging \S+ .*:$"
-    rf"|{_ADDRESS} ?: \S+[=<]\d+ ?ms *$|= ?\d+\D+= ?\d+\D+= ?\d+\s+\(\d+ ?%",
+    rf"|{_ADDRESS}\D?: \S+[=<]\d+ ?ms *$|= ?\d+\D+= ?\d+\D+= ?\d+\s+\(\D{{0,9}}\d+ ?%",
     re.M,
 )
 

@@ -44,7 +44,12 @@ def test_the_channel_loses_and_delays_as_the_log_did(log, loss_rate, delay_s, sa
 
 def test_the_way_back_gets_the_other_half_of_a_round_trip_once(saved):
     round_trips, one_way = saved("rtt_ms\n80\n80\n", name="a"), saved("delay_ms\n80\n80\n", name="b")
-    for forward, back, delay_s in (([round_trips], [], 0.04), ([round_trips], [round_trips], 0.04), ([one_way], [], 0)):
+    for forward, back, delay_s in (
+        ([round_trips], [one_way], 0.12),
+        ([round_trips], [], 0.04),
+        ([round_trips], [round_trips], 0.04),
+        ([one_way], [], 0),
+    ):
         (packet,) = crossings(Channel(forward, back), 1, 1, Direction.RETURN)
         assert packet.added_delay_s == pytest.approx(delay_s)
 
