@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.events import Notice
+from ..common.radio import symbols
 from ..common.wire.radio import RadioFrame
 from .chain import Chain
 from .condition import Condition
@@ -54,6 +55,7 @@ class Channel:
     def warm_up(self) -> None:
         if "radio" in (self._forward.nominal().link, self._back.nominal().link):
             noise.warm_up()
+            symbols.warm_up()
 
     def reconfigure(
         self,

@@ -51,7 +51,8 @@ class Packet:
 
     @property
     def code_rate(self) -> float:
-        return self.frame.code.rate if self.frame else 1.0
+        """Information bits per symbol: the code's rate, times the bits of a QAM symbol."""
+        return self.frame.code.efficiency if self.frame else 1.0
 
     def drop(self, reason: str) -> None:
         if not self.spared:

@@ -9,15 +9,22 @@ class Accounting(StrEnum):
     PAYLOAD = "payload"  # slices and their FEC, as the papers count
     WIRE = "wire"  # every byte of UDP payload
     IP = "ip"  # those, and each datagram's IP and UDP headers
+    # Under a symbol budget, the last two in channel symbols. All of the sender's "bits" are then symbols.
+    SYMBOLS = "symbols"
+    SYMBOLS_IP = "symbols-ip"
 
     @property
     def counts_headers(self) -> bool:
         return self is not Accounting.PAYLOAD
 
     @property
+    def counts_symbols(self) -> bool:
+        return self in (Accounting.SYMBOLS, Accounting.SYMBOLS_IP)
+
+    @property
     def ip_udp_bits(self) -> int:
         """What each datagram is charged beyond its UDP payload."""
-        return 8 * IP_UDP_HEADER_BYTES if self is Accounting.IP else 0
+        return 8 * IP_UDP_HEADER_BYTES if self in (Accounting.IP, Accounting.SYMBOLS_IP) else 0
 
     def counted_bits(self, header_bits: int, body_bits: int) -> int:
         """The charge for one datagram, whose UDP payload is our headers and a body of video and its FEC."""

@@ -75,6 +75,7 @@ class PacketSent:
     content_bits: int
     coding_bits: int  # a radio code's CRC, parity and tail
     code: RadioCode | None = None
+    symbols: int = 0  # under a symbol budget, all that it was charged
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,37 @@
 """What a packet costs against the bit rate, and how far the sender has run ahead of that rate."""
 
+import math
+from functools import lru_cache
+
 from ..common.accounting import Accounting
-from ..common.fec.codes import RadioCode
-from ..common.fec.registry import coded_bits
-from ..common.wire.radio import CONTROL_BYTES
+from ..common.fec.codes import ANALOG, Part, RadioCode
+from ..common.fec.registry import coded_bits, part_bits
+from ..common.wire.radio import ANALOG_SYMBOL_BYTES, control_bytes
 from ..common.wire.rtp import RTP_HEADER_BYTES
 from .coder import FrameRequest
 
 
+def charge(header_bits: int, body_bits: int, code: RadioCode | None, accounting: Accounting) -> int:
+    """What a datagram counts against the budget. In symbols, its headers cost as much as payload under its code."""
+    if code is None or not accounting.counts_symbols:
+        return accounting.counted_bits(header_bits, body_bits)
+    bits_per_symbol = 8 * ANALOG_SYMBOL_BYTES if code == ANALOG else code.bits_per_symbol
+    return body_bits // bits_per_symbol + math.ceil((header_bits + accounting.ip_udp_bits) / code.efficiency)
+
+
+@lru_cache(maxsize=1 << 15)
 def packet_bits(payload_bytes: int, code: RadioCode | None, accounting: Accounting = Accounting.WIRE) -> int:
-    """What a packet with this payload counts against the bit rate."""
+    """What a packet with this payload counts against the budget."""
     if code is None:
         return accounting.counted_bits(8 * RTP_HEADER_BYTES, 8 * payload_bytes)
-    bits = coded_bits(code, payload_bytes)
-    return accounting.counted_bits(8 * (RTP_HEADER_BYTES + CONTROL_BYTES) + -bits % 8, bits)
+    bits = 8 * payload_bytes if code == ANALOG else coded_bits(code, payload_bytes)
+    return charge(8 * (RTP_HEADER_BYTES + control_bytes(code)) + -bits % 8, bits, code, accounting)
+
+
+def part_charge(part: Part, payload_bytes: int, accounting: Accounting) -> int:
+    """The same for further parity."""
+    bits = part_bits(part, payload_bytes)
+    return charge(8 * (RTP_HEADER_BYTES + control_bytes(part.code, True)) + -bits % 8, bits, part.code, accounting)
 
 
 class RateDebt:

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from ..common.accounting import Accounting
 from ..common.errors import InputError, unknown_name
-from ..common.fec.codes import CodeFamily
+from ..common.fec.codes import MODULATIONS, CodeFamily
 from ..common.h264.parameter_sets import Profile
 from ..common.spec import Parameters, named_subclasses, parse_arguments, split_spec
 from ..common.video.frame import VideoFormat
@@ -29,7 +29,7 @@ class KnownChannel:
 @dataclass(frozen=True)
 class StreamSettings:
     video: VideoFormat
-    bitrate_bps: float
+    bitrate_bps: float  # under a symbol budget, symbols a second
     frame_count: int | None = None  # where known, rate control lands on the target at the last frame
     link: Link = "packet"
     constant_bit_energy: bool = False  # transmit power follows the code rate (fixed Eb/N0), instead of being fixed
@@ -43,6 +43,14 @@ class StreamSettings:
     seed: int = 0
     profile: Profile | None = None  # of our encoder; None leaves it to the scheme
     threads: int = 1
+    uses_qam: bool = False  # a scheme chooses the modulation as well as the code rate
+    mcs: int | None = None  # the one row of the NR table to use
+    max_wire_bps: float | None = None  # a ceiling in bits, beside a symbol budget
+
+    @property
+    def peak_bps(self) -> float:
+        """The highest bit rate that the video may get."""
+        return self.bitrate_bps * (max(MODULATIONS) if self.accounting.counts_symbols else 1)
 
 
 class Scheme(Parameters):

@@ -154,6 +154,10 @@ class Sender:
         return self._phase is _Phase.LEAVING and self.next_deadline_s() is None
 
     @property
+    def _frames_left(self) -> float:
+        return (self._settings.frame_count or math.inf) - self._next_frame
+
+    @property
     def _hears_requests(self) -> bool:
         return self._for_latecomers or self._session.listens
 
@@ -195,7 +199,7 @@ class Sender:
 
     def _send_frame(self, frame: Frame, now_s: float, output: Output) -> None:
         session, captured_s = self._session, self._clock.due_s(self._next_frame)
-        budget = session.budget(self._settings.bitrate_bps, now_s)
+        budget = session.budget(self._settings.bitrate_bps, self._frames_left, now_s)
         if budget is None:
             self._pass_over_frame(output)
             return
@@ -206,7 +210,7 @@ class Sender:
             spent_bits=session.outbox.spent_bits - self._bits_before_coder,
             link=session.link_estimate(now_s),
             max_bits=budget.max_bits,
-            ceiling_bps=self._settings.bitrate_bps if budget.is_limited else None,
+            ceiling_bps=budget.ceiling_bps or self._settings.bitrate_bps if budget.is_limited else None,
             picture_lost=session.take_picture_loss(now_s),
         )
         self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))

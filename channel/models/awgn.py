@@ -8,9 +8,10 @@ from ..radio.snr import NoisyModel
 
 
 class Awgn(NoisyModel):
-    """White Gaussian noise on BPSK, with soft output.
+    """White Gaussian noise, with soft output.
 
-    Symbols of +-1 meet noise of variance 1 / (2 Es/N0), where Es/N0 = Eb/N0 x the packet's code rate.
+    Symbols of unit power meet noise of variance 1 / (2 Es/N0) on each axis. Es/N0 is Eb/N0 times the packet's
+    information bits per symbol.
     """
 
     name = "awgn"

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.fec.bpsk import equivalent_esn0_db, uncoded_bit_error_rate
+from ...common.fec.codes import ANALOG
+from ...common.radio.symbols import as_reported, hard_decisions, read_symbols, with_symbols
 from ...common.wire.radio import RadioFrame
 from .noise import noisy_soft_values, standard_normal
 
@@ -35,7 +37,7 @@ def _any_error(bit_error_rate: float, bit_count: int, seed: int) -> bool:
 
 
 class Noise(NamedTuple):
-    """White Gaussian noise on BPSK symbols, delivered as soft values."""
+    """White Gaussian noise on a frame's symbols, delivered as soft values."""
 
     esn0_db: float
     seed: int
@@ -56,6 +58,8 @@ class Noise(NamedTuple):
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
         deviation, known_db = math.sqrt(0.5) * 10 ** (-self.esn0_db / 20), self.esn0_db if self.known else None
+        if frame.is_complex:
+            return self._apply_to_both_axes(frame, deviation, known_db)
         if self.k_factor is None and not frame.is_soft:
             return frame.with_levels(noisy_soft_values(frame.values, frame.bit_count, deviation, self.seed), known_db)
         symbols, gains = frame.symbols(), None
@@ -64,6 +68,16 @@ class Noise(NamedTuple):
             gains = rician_gains(draws[1:], self.k_factor)
             symbols *= gains
         return frame.with_soft_values(symbols + deviation * draws[0], gains, known_db)
+
+    def _apply_to_both_axes(self, frame: RadioFrame, deviation: float, known_db: float | None) -> RadioFrame:
+        symbols, gains = read_symbols(frame)
+        count = len(symbols)
+        draws = standard_normal(self.seed, count * (2 if self.k_factor is None else 4))
+        if self.k_factor is not None:
+            fades = as_reported(rician_gains(draws[2 * count :].reshape(2, -1), self.k_factor))
+            symbols, gains = symbols * fades, fades if gains is None else gains * fades
+        noise = (np.float32(deviation) * draws[: 2 * count]).view(np.complex64)
+        return with_symbols(frame, symbols + noise, gains, known_db)
 
 
 class Flips(NamedTuple):
@@ -81,7 +95,9 @@ class Flips(NamedTuple):
         return _any_error(self.bit_error_rate, bit_count, self.seed)
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
-        bits = frame.bits()
+        if frame.code == ANALOG:  # it has no bits to flip, and meets the noise that would flip as many
+            return Noise(self.esn0_db, self.seed, self.known).apply(frame)
+        bits = hard_decisions(frame)
         threshold = NormalDist().inv_cdf(min(max(self.bit_error_rate, 1e-15), 1 - 1e-15))
         errors = standard_normal(self.seed, len(bits)) < threshold
         return frame.with_hard_bits(bits ^ errors, self.esn0_db if self.known else None)
@@ -100,6 +116,9 @@ class BitErrors(NamedTuple):
         return any(position < bit_count for position in self.positions)
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
-        bits = frame.bits()
+        if frame.code == ANALOG:  # it has no bits, so it meets the noise that would flip as many
+            errors = sum(position < frame.symbol_count for position in self.positions)
+            return Flips(errors / max(frame.symbol_count, 1), hash(self.positions) % _SEED_RANGE).apply(frame)
+        bits = hard_decisions(frame)
         bits[[position for position in self.positions if position < len(bits)]] ^= 1
         return frame.with_hard_bits(bits)

@@ -32,7 +32,7 @@ class NoisyModel(ChannelModel):
         alias="esn0",
         ge=-SNR_LIMIT_DB,
         le=SNR_LIMIT_DB,
-        slider=(-6, 20, 0.25),
+        slider=(-6, 30, 0.25),
     )
     ebn0_db: Decibels | None = setting(
         "Energy per information bit over noise density: power follows each packet's code rate.",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .codes import RadioCode
+from .codes import Part, RadioCode
 from .framing import MAX_CODED_PAYLOAD_BYTES
 from .registry import channel_code, codeword_shape
 from .soft import SOFT_SCALE, Bits, Soft, antipodal
@@ -17,25 +17,30 @@ class Noise(NamedTuple):
     bit_errors: int
 
 
-def encode(code: RadioCode, payload: bytes, after: RadioCode | None = None) -> bytes:
-    """The payload's `coded_bits`, packed; or only those that `code` adds to the weaker code `after`."""
-    return np.packbits(_codewords(code, payload, after)).tobytes()
+def encode(code: RadioCode, payload: bytes) -> bytes:
+    """The payload's coded bits, packed."""
+    return np.packbits(codewords(Part(code), payload)).tobytes()
+
+
+def codewords(part: Part, payload: bytes) -> Bits:
+    """The bits that a part holds, with a row for each codeword."""
+    if len(payload) > MAX_CODED_PAYLOAD_BYTES:
+        raise ValueError(f"a radio frame holds at most {MAX_CODED_PAYLOAD_BYTES} bytes, not {len(payload)}")
+    family = channel_code(part.code.family)
+    span = family.span(part, len(payload))
+    if not span:
+        raise ValueError(f"no parity bits lead from rate {part.after} to {part.code}")
+    return family.encode(part.code, payload, span)
 
 
 def decode(code: RadioCode, payload_bytes: int, soft: Soft) -> bytes | None:
-    """The payload behind its `coded_bits` soft values, or None if a CRC fails."""
-    return channel_code(code.family).decode(code, payload_bytes, soft.reshape(codeword_shape(code, payload_bytes)))
+    """The payload behind the soft values of its codewords, one after the other, or None if a CRC fails."""
+    rows = soft.reshape(codeword_shape(code, payload_bytes)[0], -1)
+    return channel_code(code.family).decode(code, payload_bytes, rows)
 
 
-def measure_noise(code: RadioCode, payload: bytes, soft: Soft, after: RadioCode | None = None) -> Noise:
-    """Compares soft values with what `encode` sends for the same arguments."""
-    bits = _codewords(code, payload, after).ravel()
+def measure_noise(part: Part, payload: bytes, soft: Soft) -> Noise:
+    """Compares the soft values of BPSK symbols with what was sent."""
+    bits = codewords(part, payload).ravel()
     errors = np.subtract(soft, antipodal(bits), dtype=np.float64)
     return Noise(float(errors @ errors) / (len(bits) * SOFT_SCALE**2), int(np.count_nonzero((soft < 0) != bits)))
-
-
-def _codewords(code: RadioCode, payload: bytes, after: RadioCode | None) -> Bits:
-    if len(payload) > MAX_CODED_PAYLOAD_BYTES:
-        raise ValueError(f"a radio frame holds at most {MAX_CODED_PAYLOAD_BYTES} bytes, not {len(payload)}")
-    codewords = channel_code(code.family).encode(code, payload)
-    return codewords[:, codeword_shape(after, len(payload))[1] :] if after else codewords

@@ -1,7 +1,4 @@
-"""The 16- and 24-bit CRCs of 3GPP TS 36.212 (5.1.1), on bits held one to a byte.
-
-The register starts at all ones, so that the all-zero word, which a decoder returns for no input, does not pass.
-"""
+"""The 16- and 24-bit CRCs of 3GPP TS 38.212 (5.1), on bits held one to a byte."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +6,13 @@ from numpy.typing import NDArray
 from ..jit.kernel import kernel
 from ..jit.memory import Bytes, table
 from .bits import byte_at
-from .framing import LONG_CRC_BYTES, SHORT_CRC_BYTES
+from .framing import SHORT_CRC_BYTES
 from .soft import Bits
 
-# Both sit at the top of a 32-bit register. Each detects any three errors in a block of our sizes.
-_POLYNOMIALS = {SHORT_CRC_BYTES: 0x1021 << 16, LONG_CRC_BYTES: 0x864CFB << 8}
+NO_CRC, CRC16, CRC24A, CRC24B = -1, 0, 1, 2
+CRC_BITS = (16, 24, 24)
+# Each sits at the top of a 32-bit register, and detects any three errors in a block of our sizes.
+_POLYNOMIALS = (0x1021 << 16, 0x864CFB << 8, 0x800063 << 8)
 _REGISTER = 0xFFFFFFFF
 
 
@@ -24,18 +23,25 @@ def _byte_remainders(polynomial: int) -> NDArray[np.int64]:
     return register
 
 
-_REMAINDERS = table([_byte_remainders(polynomial) for polynomial in _POLYNOMIALS.values()], np.int64)
+_REMAINDERS = table([_byte_remainders(polynomial) for polynomial in _POLYNOMIALS], np.int64)
+
+
+@kernel
+def remainder(bits: Bytes, bit_count: int, crc: int, start: int) -> int:
+    """The CRC from a register whose bits all equal `start`. It is zero for data followed by its own CRC."""
+    remainders, spare_bits = _REMAINDERS[crc], 16 if crc == CRC16 else 8
+    register = start * (_REGISTER >> spare_bits << spare_bits)
+    for at in range(0, bit_count - 7, 8):
+        register = (register << 8 & _REGISTER) ^ remainders[register >> 24 ^ byte_at(bits, at)]
+    for at in range(bit_count & ~7, bit_count):
+        register = (register << 1 & _REGISTER) ^ remainders[register >> 31 ^ bits[at] & 1]
+    return register >> spare_bits
 
 
 @kernel
 def crc_of(bits: Bytes, bit_count: int, crc_bytes: int) -> int:
-    """The CRC of a whole number of bytes. It is zero for data followed by its own CRC."""
-    remainders = _REMAINDERS[crc_bytes - SHORT_CRC_BYTES]
-    spare_bits = 32 - 8 * crc_bytes
-    register = _REGISTER >> spare_bits << spare_bits
-    for at in range(0, bit_count, 8):
-        register = (register << 8 & _REGISTER) ^ remainders[register >> 24 ^ byte_at(bits, at)]
-    return register >> spare_bits
+    """A block code's CRC. It starts from ones, so that the zeros which a decoder returns for no input do not pass."""
+    return remainder(bits, bit_count, CRC16 if crc_bytes == SHORT_CRC_BYTES else CRC24A, 1)
 
 
 @kernel

@@ -1,11 +1,12 @@
 """The interface of a channel code. Nothing outside a code's own folder knows which code it deals with."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .codes import RadioCode
+from .codes import Part, RadioCode
 from .soft import Bits, Soft
 
 
@@ -16,23 +17,41 @@ class ChannelCode(ABC):
     """
 
     name: str
-    rates: tuple[RadioCode, ...]  # from the weakest to the strongest
+    rates: tuple[RadioCode, ...]  # on BPSK, from the weakest to the strongest
+    qam_rates: tuple[RadioCode, ...] = ()  # the same with modulations, if the code prescribes the pairs
+    takes_llrs = False  # `decode` needs true log-likelihood ratios at LLR_SCALE, not just values in proportion
 
     @abstractmethod
     def shape(self, code: RadioCode, payload_bytes: int) -> tuple[int, int]:
-        """How many codewords a payload becomes, and the bits in each."""
+        """How many codewords a payload becomes, and the bits that each sends the first time."""
 
     @abstractmethod
-    def encode(self, code: RadioCode, payload: bytes) -> Bits:
-        """The payload's codewords, with whatever check lets `decode` tell a failure."""
+    def encode(self, code: RadioCode, payload: bytes, span: range) -> Bits:
+        """The bits at `span` of each codeword. They include whatever check lets `decode` tell a failure."""
 
     @abstractmethod
     def decode(self, code: RadioCode, payload_bytes: int, soft: Soft) -> bytes | None:
-        """The payload behind the soft values of its codewords, or None if the check fails."""
+        """The payload, or None if the check fails. Each row starts at its codeword's first bit; zeros are erasures."""
 
-    @abstractmethod
-    def can_extend(self, sent: RadioCode, code: RadioCode) -> bool:
-        """Whether further parity turns a codeword of `sent` into one of `code`, of which it is then a prefix."""
+    def further_parity(self, sent: Sequence[Part], payload_bytes: int) -> Iterable[Part]:
+        """The parts worth weighing for a packet that these have failed to deliver. By default, only a repeat."""
+        return [sent[0]]
+
+    def span(self, part: Part, payload_bytes: int) -> range | None:
+        """The positions in each codeword that a part holds, or None if this code has no such part."""
+        return range(self.shape(part.code, payload_bytes)[1]) if part.is_whole else None
+
+    def shares_codeword(self, first: RadioCode, later: RadioCode) -> bool:
+        """Whether two rates send parts of the same codeword, so that a receiver can add them."""
+        return first.rate == later.rate
+
+    def buffer_bits(self, code: RadioCode, payload_bytes: int) -> int | None:
+        """The length at which positions wrap around, if the codeword is a circular buffer."""
+        return None
+
+    def combined(self, parts: Sequence[Part], payload_bytes: int, distinct_bits: int) -> RadioCode:
+        """The rate to forecast by, when these parts have brought so many different bits of each codeword."""
+        return min((part.code for part in parts), key=lambda code: code.rate)
 
     @abstractmethod
     def loss_probabilities(
@@ -40,7 +59,7 @@ class ChannelCode(ABC):
     ) -> NDArray[np.float64]:
         """The forecast of how often `decode` fails, for BPSK on an AWGN channel, or for its hard decisions.
 
-        Sizes and SNRs broadcast against each other.
+        Sizes and SNRs broadcast against each other. On QAM, the SNR given is that of the BPSK link that is as good.
         """
 
     def loss_probability(self, code: RadioCode, payload_bytes: int, esn0_db: float, hard: bool) -> float:

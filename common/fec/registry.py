@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, unknown_name
-from .codes import CodeFamily, RadioCode
+from .codes import CodeFamily, Part, RadioCode
 from .interface import ChannelCode
 
 if TYPE_CHECKING:
@@ -14,16 +14,19 @@ if TYPE_CHECKING:
 @cache
 def known_codes() -> dict[str, ChannelCode]:
     """The built-in codes are imported on first use, since their kernels need LLVM and a packet link does not."""
+    from .ldpc.code import LdpcCode
     from .rcpc.code import RcpcCode
     from .turbo.code import TurboCode
 
-    return {str(code.name): code for code in (TurboCode(), RcpcCode(CodeFamily.RCPC4), RcpcCode(CodeFamily.RCPC6))}
+    codes = TurboCode(), RcpcCode(CodeFamily.RCPC4), RcpcCode(CodeFamily.RCPC6), LdpcCode()
+    return {str(code.name): code for code in codes}
 
 
 def register(code: ChannelCode) -> None:
     """Makes a code known under its name, in this process."""
     known_codes()[code.name] = code
-    codeword_shape.cache_clear()
+    for sizes in (codeword_shape, part_bits, coded_bits):
+        sizes.cache_clear()
 
 
 def channel_code(family: str) -> ChannelCode:
@@ -44,13 +47,8 @@ def block_code(family: str) -> "BlockCode":
 
 
 def code_rates(family: str) -> tuple[RadioCode, ...]:
-    """A family's codes, from the weakest to the strongest."""
+    """A family's codes on BPSK, from the weakest to the strongest."""
     return channel_code(family).rates
-
-
-def can_extend(sent: RadioCode, code: RadioCode) -> bool:
-    """Whether further parity bits can turn a codeword of `sent` into one of `code`."""
-    return sent.family == code.family and channel_code(code.family).can_extend(sent, code)
 
 
 @lru_cache(maxsize=1 << 15)
@@ -59,7 +57,14 @@ def codeword_shape(code: RadioCode, payload_bytes: int) -> tuple[int, int]:
     return channel_code(code.family).shape(code, payload_bytes)
 
 
+@lru_cache(maxsize=1 << 15)
+def part_bits(part: Part, payload_bytes: int) -> int:
+    """The coded bits that a part puts on the air, each codeword's padded to whole symbols. 0 if it does not exist."""
+    span, step = channel_code(part.code.family).span(part, payload_bytes), part.code.bits_per_symbol
+    return codeword_shape(part.code, payload_bytes)[0] * -(-len(span or ()) // step) * step
+
+
+@lru_cache(maxsize=1 << 15)
 def coded_bits(code: RadioCode, payload_bytes: int) -> int:
     """The bits on the air for a payload: data, padding, CRC, tail and parity."""
-    codewords, bits = codeword_shape(code, payload_bytes)
-    return codewords * bits
+    return part_bits(Part(code), payload_bytes)

@@ -9,6 +9,8 @@ Soft = NDArray[np.int8]
 # A noiseless symbol. The range then holds three standard deviations of the noise at Es/N0 = -10 dB.
 SOFT_SCALE = 16
 SOFT_LIMIT = 127
+# Where soft values are log-likelihood ratios, this is a ratio of one. The range then reaches odds of 10^9.
+LLR_SCALE = 6
 _MIN_GAIN = 1e-6
 
 # The nearest level to each half step of the range. None is zero, because its sign is all that an uncoded bit has.

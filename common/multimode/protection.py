@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fec import codec
-from ..fec.codes import RadioCode
+from ..fec.codes import Part, RadioCode
 from ..fec.forecast import bit_error_rate
 from ..fec.registry import block_code, coded_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft
@@ -69,7 +69,7 @@ def _decode(code: RadioCode, values: Soft, size: int) -> Bits:
 
 def _count_errors(payload: bytes, mode_codeword: Soft, codewords: list[Soft], parts: list[Bits]) -> float:
     """The channel's bit error rate, found by encoding again what was well protected."""
-    errors, count = codec.measure_noise(MODE_CODE, payload, mode_codeword).bit_errors, len(mode_codeword)
+    errors, count = codec.measure_noise(Part(MODE_CODE), payload, mode_codeword).bit_errors, len(mode_codeword)
     for code, values, bits in zip(CODES, codewords, parts, strict=True):
         if code.denominator >= _WEAKEST_WITNESS and len(bits):
             errors += int(np.count_nonzero(_encode(code, bits) != (values < 0)))

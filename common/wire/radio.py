@@ -1,11 +1,15 @@
-"""Radio frames: RTP packets whose payload crosses the link as coded bits.
+"""Radio frames: RTP packets whose payload crosses the link as coded bits, or as analog symbols.
 
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
-    if I, 3 bytes      increment: the code sent so far (8 bits; 255 for a repeat), the packet's sequence number (16)
+    if code > 55, 2    the family and the rate (see radio_codes.py); or, if analog, the number of symbols
+    if I, 3 bytes      increment: the code sent so far (8 bits; 255 for none), the packet's sequence number (16)
+      and code > 55, 1   its redundancy version (2 bits), its length in sixteenths of the first transmission (6)
     if type 120, 2     the number of bits in the trailer, which follows the codeword (see trailer.py)
-    if D, 9 bytes      demodulator: soft (8 bits), gain spread (float32), true Es/N0 in dB or NaN (float32)
-    values             bits, packed from the top of each byte; or one int8 each, if soft
+    if D, 9 bytes      demodulator: 0 hard, 1 soft or 2 soft with gains (8 bits); the gain spread, or for QAM the step
+                       of the values (float32); the true Es/N0 in dB or NaN (float32)
+    values             bits, packed from the top of each byte. If soft: an int8 for each BPSK symbol, or I and Q as
+                       int8 for each QAM symbol. Analog symbols are I and Q as float16, soft or not. Gains follow.
 
 The sender makes frames with `radio.link.protect`, the channel rewrites their values and adds the demodulator's fields,
 and the receiver reads them with `radio.link.RadioDecoder`. BPSK sends bit 0 as +1 and bit 1 as -1.
@@ -13,60 +17,58 @@ and the receiver reads them with `radio.link.RadioDecoder`. BPSK sends bit 0 as 
 
 import math
 import struct
-from functools import lru_cache
+from bisect import bisect
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fec.codes import CodeFamily, RadioCode, punctured_rates
+from ..fec.codes import ANALOG, WHOLE_SIXTEENTHS, Part, RadioCode
 from ..fec.framing import MAX_CODED_PAYLOAD_BYTES
-from ..fec.registry import can_extend, coded_bits
+from ..fec.registry import part_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft, antipodal, quantize
+from . import radio_codes
+from .radio_codes import ANALOG_NUMBER, FIRST_LONG_NUMBER, is_long
 
 RADIO_PAYLOAD_TYPE = 127
 INNER_PAYLOAD_TYPES = range(96, RADIO_PAYLOAD_TYPE)
 TRAILED_PAYLOAD_TYPE = 120
 CONTROL_BYTES = 3
 
+ANALOG_SYMBOL_BYTES = 4
+ANALOG_PILOTS = 128  # known symbols that follow the payload's. They stand for the header, and are charged as that.
+# What the channel makes of these, gains included, still fits a UDP datagram.
+MAX_BPSK_SYMBOLS = 60_000
+MAX_QAM_SYMBOLS = 21_000
+MAX_ANALOG_SYMBOLS = 10_000
+
 _RTP_HEADER_BYTES = 12
+_LONG_CODE_BYTES = 2
+_MAX_STEP = 1e6  # beyond the noise of any model
 _INCREMENT = struct.Struct("!BH")
 _TRAILER = struct.Struct("!H")
-_DEMODULATOR = struct.Struct("!?ff")
-# A code's number on the wire is its place here.
-_CODES = (
-    *punctured_rates(CodeFamily.TURBO, 24),
-    *punctured_rates(CodeFamily.RCPC4, 32),
-    *punctured_rates(CodeFamily.RCPC6, 24),
-)
-_REPEAT = 255
-_CODE_NUMBERS = {None: _REPEAT} | {code: number for number, code in enumerate(_CODES)}
+_DEMODULATOR = struct.Struct("!Bff")
 _SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
-# All that lies between the RTP header and the values, by the last control byte.
-_FIELD_BYTES = {
-    bytes([flags]): CONTROL_BYTES
-    + _INCREMENT.size * (flags >> 1 & 1)
-    + _TRAILER.size * (INNER_PAYLOAD_TYPES.start + (flags >> 2 & 0x1F) == TRAILED_PAYLOAD_TYPE)
-    + _DEMODULATOR.size * (flags & 1)
-    for flags in range(256)
-}
-
-INCREMENT_BYTES = _INCREMENT.size
 
 
 class Increment(NamedTuple):
-    """The frame holds only the bits that its code adds to `after`, for the earlier packet with this number."""
+    """The frame adds to the earlier packet with this number. The other fields are those of its `Part`."""
 
-    after: RadioCode | None  # None: all of them, again
+    after: RadioCode | None
     sequence: int
+    version: int = 0
+    sixteenths: int = WHOLE_SIXTEENTHS
 
 
 class Demodulation(NamedTuple):
     """What the receiver's radio front end knows of a frame."""
 
     soft: bool
-    gain_spread: float = 0.0  # variance of the symbols' power gains, over their squared mean
+    gain_spread: float = 0.0  # of BPSK: the variance of the symbols' power gains, over their squared mean
     known_esn0_db: float | None = None  # only from a channel that offers perfect knowledge of its state
+    step: float = 0.0  # of QAM: the amplitude of one step of the values
+    has_gains: bool = False  # of complex symbols: each has faded by a gain of its own
 
 
 class RadioFrame(NamedTuple):
@@ -86,10 +88,26 @@ class RadioFrame(NamedTuple):
         return self.payload_type == TRAILED_PAYLOAD_TYPE
 
     @property
+    def part(self) -> Part:
+        if self.increment is None:
+            return Part(self.code)
+        return Part(self.code, self.increment.after, self.increment.version, self.increment.sixteenths)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether its symbols use both axes. Then common/radio/symbols.py reads and writes its values."""
+        return self.code.bits_per_symbol > 1 or self.code == ANALOG
+
+    @property
     def bit_count(self) -> int:
-        after = self.increment.after if self.increment else None
-        sent_before = coded_bits(after, self.payload_bytes) if after else 0
-        return coded_bits(self.code, self.payload_bytes) - sent_before + self.trailer_bits
+        if self.code == ANALOG:
+            return 8 * self.payload_bytes
+        return part_bits(self.part, self.payload_bytes) + self.trailer_bits
+
+    @property
+    def symbol_count(self) -> int:
+        """Of the payload, without the header."""
+        return self.bit_count // (8 * ANALOG_SYMBOL_BYTES if self.code == ANALOG else self.code.bits_per_symbol)
 
     @property
     def is_soft(self) -> bool:
@@ -98,8 +116,8 @@ class RadioFrame(NamedTuple):
     @property
     def sent_bytes(self) -> int:
         """The datagram's size as the sender emitted it. Soft values take no more air time than their bits."""
-        control_bytes = CONTROL_BYTES + (INCREMENT_BYTES if self.increment else 0) + _TRAILER.size * self.has_trailer
-        return len(self.rtp_header) + control_bytes + -(-self.bit_count // 8)
+        fields_bytes = control_bytes(self.code, self.increment is not None) + _TRAILER.size * self.has_trailer
+        return len(self.rtp_header) + fields_bytes + _values_bytes(self._replace(demodulation=None))
 
     def bits(self) -> Bits:
         """The coded bits, or the hard decisions on soft values."""
@@ -137,18 +155,24 @@ class RadioFrame(NamedTuple):
         return RadioFrame(header, code, payload_bytes, payload_type, values, increment, demodulation, trailer_bits)
 
     def serialize(self) -> bytes:
-        control = _CODE_NUMBERS[self.code] << 18 | self.payload_bytes << 7
+        if self.code == ANALOG:
+            control, extensions = ANALOG_NUMBER << 18, self.symbol_count.to_bytes(_LONG_CODE_BYTES)
+        else:
+            number, extensions = radio_codes.pack(self.code)
+            control = number << 18 | self.payload_bytes << 7
         control |= INNER_PAYLOAD_TYPES.index(self.payload_type) << 2
-        extensions = b""
         if self.increment:
+            after, sequence, version, sixteenths = self.increment
             control |= 2
-            extensions += _INCREMENT.pack(_CODE_NUMBERS[self.increment.after], self.increment.sequence)
+            extensions += _INCREMENT.pack(radio_codes.pack_after(after, self.code), sequence)
+            extensions += bytes([version << 6 | sixteenths]) * is_long(self.code)
         if self.has_trailer:
             extensions += _TRAILER.pack(self.trailer_bits)
         if self.demodulation:
             control |= 1
-            soft, gain_spread, known_esn0_db = self.demodulation
-            extensions += _DEMODULATOR.pack(soft, gain_spread, math.nan if known_esn0_db is None else known_esn0_db)
+            soft, gain_spread, known_db, step, has_gains = self.demodulation
+            scale = step if self.is_complex else gain_spread
+            extensions += _DEMODULATOR.pack(soft + has_gains, scale, math.nan if known_db is None else known_db)
         return self.rtp_header + control.to_bytes(CONTROL_BYTES) + extensions + self.values
 
     @staticmethod
@@ -157,12 +181,30 @@ class RadioFrame(NamedTuple):
         if not is_radio_frame(datagram):
             return None
         header_bytes = rtp_header_bytes(datagram)
-        flags = datagram[header_bytes + CONTROL_BYTES - 1 : header_bytes + CONTROL_BYTES]
-        values_at = header_bytes + _FIELD_BYTES.get(flags, 0)
+        values_at = header_bytes + _fields_bytes(int.from_bytes(datagram[header_bytes : header_bytes + CONTROL_BYTES]))
         empty, values_bytes = _read_fields(datagram[header_bytes:values_at])
         if empty is None or len(datagram) != values_at + values_bytes:
             return None
         return RadioFrame._make((datagram[:header_bytes], *empty[1:4], datagram[values_at:], *empty[5:]))
+
+
+def control_bytes(code: RadioCode, is_increment: bool = False) -> int:
+    """What the sender puts between the RTP header and the values."""
+    long = is_long(code)
+    return CONTROL_BYTES + _LONG_CODE_BYTES * long + (_INCREMENT.size + long) * is_increment
+
+
+def fits(part: Part, payload_bytes: int) -> bool:
+    """Whether a frame can hold this part."""
+    step = part.code.bits_per_symbol
+    return 0 < part_bits(part, payload_bytes) <= (MAX_BPSK_SYMBOLS if step == 1 else step * MAX_QAM_SYMBOLS)
+
+
+@cache
+def max_payload_bytes(code: RadioCode) -> int:
+    """The most that one frame can hold under this code. Only the very lowest rates hold less than the others."""
+    sizes = range(MAX_CODED_PAYLOAD_BYTES + 1)
+    return bisect(sizes, False, key=lambda size: not fits(Part(code), size)) - 1
 
 
 def is_radio_frame(datagram: bytes) -> bool:
@@ -182,41 +224,70 @@ def with_payload_type(rtp_header: bytes, payload_type: int) -> bytes:
     return bytes((rtp_header[0], rtp_header[1] & 0x80 | payload_type)) + rtp_header[2:]
 
 
+def _fields_bytes(control: int) -> int:
+    """All that lies between the RTP header and the values."""
+    long = control >> 18 >= FIRST_LONG_NUMBER
+    has_trailer = INNER_PAYLOAD_TYPES.start + (control >> 2 & 0x1F) == TRAILED_PAYLOAD_TYPE
+    optional = (_INCREMENT.size + long) * (control >> 1 & 1) + _TRAILER.size * has_trailer
+    return CONTROL_BYTES + _LONG_CODE_BYTES * long + optional + _DEMODULATOR.size * (control & 1)
+
+
+def _values_bytes(frame: RadioFrame) -> int:
+    has_gains = frame.demodulation is not None and frame.demodulation.has_gains
+    if frame.code == ANALOG:
+        return (frame.symbol_count + ANALOG_PILOTS * frame.is_soft) * (ANALOG_SYMBOL_BYTES + 2 * has_gains)
+    if not frame.is_soft:
+        return -(-frame.bit_count // 8)
+    return frame.symbol_count * (1 + frame.is_complex + has_gains)
+
+
 @lru_cache(maxsize=4096)
 def _read_fields(fields: bytes) -> tuple[RadioFrame | None, int]:
     """A frame without header or values, if its fields make sense, and how many bytes of values it must have."""
     try:
         frame = _unpack(fields)
-    except (IndexError, struct.error):
+    except (LookupError, struct.error):
         return None, 0
-    if not (fields and _is_consistent(frame)):
-        return None, 0
-    return frame, frame.bit_count if frame.is_soft else -(-frame.bit_count // 8)
+    return (frame, _values_bytes(frame)) if fields and _is_consistent(frame) else (None, 0)
 
 
 def _unpack(fields: bytes) -> RadioFrame:
-    control, at = int.from_bytes(fields[:CONTROL_BYTES]), CONTROL_BYTES
-    payload_type = INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
-    increment = demodulation = None
-    trailer_bits = 0
+    control = int.from_bytes(fields[:CONTROL_BYTES])
+    number, payload_bytes, payload_type = control >> 18, control >> 7 & 0x7FF, INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
+    at = CONTROL_BYTES + _LONG_CODE_BYTES * (number >= FIRST_LONG_NUMBER)
+    if number == ANALOG_NUMBER:
+        code, payload_bytes = ANALOG, ANALOG_SYMBOL_BYTES * int.from_bytes(fields[CONTROL_BYTES:at])
+    else:
+        code = radio_codes.unpack(number, fields[CONTROL_BYTES:at])
+    frame = RadioFrame(b"", code, payload_bytes, payload_type, b"")
     if control & 2:
+        if code == ANALOG:
+            raise LookupError("analog symbols have no further parity")
         after, sequence = _INCREMENT.unpack_from(fields, at)
-        increment = Increment(None if after == _REPEAT else _CODES[after], sequence)
         at += _INCREMENT.size
-    if payload_type == TRAILED_PAYLOAD_TYPE:
-        (trailer_bits,) = _TRAILER.unpack_from(fields, at)
+        buffer_fields = divmod(fields[at], 1 << 6) if is_long(code) else ()
+        frame = frame._replace(increment=Increment(radio_codes.unpack_after(after, code), sequence, *buffer_fields))
+        at += is_long(code)
+    if frame.has_trailer:
+        frame = frame._replace(trailer_bits=_TRAILER.unpack_from(fields, at)[0])
         at += _TRAILER.size
     if control & 1:
-        soft, gain_spread, known_esn0_db = _DEMODULATOR.unpack_from(fields, at)
-        demodulation = Demodulation(soft, gain_spread, known_esn0_db if math.isfinite(known_esn0_db) else None)
-    code, payload_bytes = _CODES[control >> 18], control >> 7 & 0x7FF
-    return RadioFrame(b"", code, payload_bytes, payload_type, b"", increment, demodulation, trailer_bits)
+        kind, scale, known_db = _DEMODULATOR.unpack_from(fields, at)
+        known_db = known_db if math.isfinite(known_db) else None
+        if frame.is_complex:
+            return frame._replace(demodulation=Demodulation(kind > 0, 0.0, known_db, scale, kind > 1))
+        return frame._replace(demodulation=Demodulation(kind > 0, scale, known_db))
+    return frame
 
 
 def _is_consistent(frame: RadioFrame) -> bool:
+    front_end = frame.demodulation or Demodulation(soft=False)
+    if not (0 <= front_end.gain_spread < math.inf and 0 <= front_end.step < _MAX_STEP):
+        return False
+    if frame.has_trailer and (frame.increment or frame.is_complex):
+        return False
+    if frame.code == ANALOG:
+        return frame.symbol_count <= MAX_ANALOG_SYMBOLS
     if max(frame.payload_bytes, frame.trailer_bits / 8) > MAX_CODED_PAYLOAD_BYTES:
         return False
-    after = frame.increment.after if frame.increment else None
-    if (frame.increment and frame.has_trailer) or (after and not can_extend(after, frame.code)):
-        return False
-    return not frame.demodulation or 0 <= frame.demodulation.gain_spread < math.inf
+    return fits(frame.part, frame.payload_bytes)

@@ -35,5 +35,5 @@ class ChannelEstimator:
         if not readings:
             return ChannelEstimated(now_s, loss_rate)
         esn0_db = fmean(reading.esn0_db for reading in readings)
-        rate_db = fmean(10 * math.log10(reading.code.rate) for reading in readings)
+        rate_db = fmean(10 * math.log10(reading.code.efficiency) for reading in readings)
         return ChannelEstimated(now_s, loss_rate, esn0_db, esn0_db - rate_db)

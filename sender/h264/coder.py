@@ -52,7 +52,7 @@ class H264Coder(Coder):
             threads=settings.threads,
             usual_filter=usual_filter,
         )
-        self.encoder = Encoder(settings.video, settings.bitrate_bps, options)
+        self.encoder = Encoder(settings.video, settings.peak_bps, options)
         self._rate = RateControl(settings.video, settings.frame_count)
         self._search = SliceSearch(self.encoder, coding.search)
         self._tracker = coding.estimate and Tracker(self._new_estimate, coding.concealment, coding.has_reports)

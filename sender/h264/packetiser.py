@@ -7,6 +7,7 @@ from ...common.events import SliceSent
 from ...common.wire.h264_payload import aggregate_units, fragment_unit
 from ..coder import Payload
 from ..protection.policy import Option, PayloadAtRisk, Plan
+from ..protection.radio_codes import payload_limit
 from .slice_search import ChosenSlice
 
 _ALL_MACROBLOCKS, _NO_MACROBLOCKS = slice(None), slice(0)
@@ -37,7 +38,7 @@ class Packetiser:
         """As one packet, as equal fragments, or not at all if it was discarded."""
         first, span = len(self.packets), chosen.coded.span
         if chosen.option:
-            fragments = fragment_unit(chosen.coded.nal, self._plan.packet_bytes)
+            fragments = fragment_unit(chosen.coded.nal, payload_limit(self._plan.packet_bytes, chosen.option.code))
             for data in fragments:
                 self._add(data, chosen.option, self._loss_distortion(span) / len(fragments), span)
         self._slices.append((chosen, range(first, len(self.packets))))

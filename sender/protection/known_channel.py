@@ -4,30 +4,16 @@ import functools
 from collections.abc import Sequence
 
 from ...common.errors import InputError
-from ...common.fec.codes import PUNCTURING_PERIOD, RadioCode
+from ...common.fec.codes import RadioCode
 from ...common.fec.forecast import loss_probability
-from ...common.fec.registry import code_rates
 from ..coder import FrameRequest
 from ..scheme import KnownChannel, StreamSettings
 from .policy import Option, Plan, ProtectionPolicy
+from .radio_codes import offered_codes
 from .snr_forecast import CLEAN_SNR_DB, esn0_db_of
 
 _TYPICAL_SIZE_BYTES = 100
 _LOSS_PENALTY = 5  # in choosing a default code, a loss is reckoned to waste this many slices
-
-
-def fixed_code(settings: StreamSettings) -> RadioCode | None:
-    """The radio code that `--fec-rate` names, if it is given."""
-    if settings.fec_rate is None:
-        return None
-    numerator, denominator = settings.fec_rate
-    codes = code_rates(settings.code_family)
-    for code in codes:
-        if code.denominator * numerator == PUNCTURING_PERIOD * denominator:
-            return code
-    raise InputError(
-        f"there is no radio code of rate {numerator}/{denominator}: choose from {', '.join(map(str, codes))}"
-    )
 
 
 class KnownChannelPolicy(ProtectionPolicy):
@@ -42,10 +28,8 @@ class KnownChannelPolicy(ProtectionPolicy):
             if settings.fec_rate:
                 raise InputError("with this scheme --fec-rate names a radio code, but the link carries packets")
             options = [self.plain_option(self._channel.loss_rate)]
-        elif code := fixed_code(settings):
-            options = [self._option(code)]
         else:
-            options = [self._option(code) for code in code_rates(settings.code_family)]
+            options = [self._option(code) for code in offered_codes(settings)]
         self._plan = Plan([max(reversed(options), key=_throughput)] if equal else options, None, may_discard)
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ...common.fec.codes import RadioCode
-from ...common.fec.registry import code_rates
 from ..accounting import packet_bits
 from ..coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus, Payload
 from ..scheme import StreamSettings
+from .radio_codes import offered_codes
 
 _TYPICAL_SLICE_BYTES = 100
 
@@ -67,7 +67,7 @@ class ProtectionPolicy:
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         """Before a frame is coded."""
         is_radio = self.settings.link == "radio"
-        return Plan([self.plain_option(code=code_rates(self.settings.code_family)[0] if is_radio else None)])
+        return Plan([self.plain_option(code=offered_codes(self.settings)[0] if is_radio else None)])
 
     def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
         """After a frame is coded: set each payload's `code` and `repair`, and correct its `loss`.

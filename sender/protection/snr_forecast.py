@@ -27,7 +27,7 @@ _SURPRISE = 5.0  # a reading this many deviations from the rest is a step
 
 def esn0_db_of(snr_db: float, code: RadioCode, settings: StreamSettings) -> float:
     """A link's SNR is Eb/N0 where the energy per information bit is constant, and otherwise Es/N0."""
-    return snr_db + 10 * math.log10(code.rate) if settings.constant_bit_energy else snr_db
+    return snr_db + 10 * math.log10(code.efficiency) if settings.constant_bit_energy else snr_db
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,10 @@ class SnrForecaster:
         self._frame_s = float(1 / settings.video.fps)
         self._history: deque[tuple[int, float]] = deque(maxlen=_HISTORY_FRAMES)  # frame period, mean SNR
         self._latest_s = -math.inf
+
+    @property
+    def has_readings(self) -> bool:
+        return bool(self._history)
 
     def forecast(self, readings: tuple[SnrReading, ...], now_s: float) -> SnrForecast | None:
         self._take(readings)

@@ -1,109 +1,130 @@
 """Incremental redundancy: what to send for a radio packet that arrived but did not decode.
 
 The receiver keeps the packet's soft values. Further parity lowers their code rate, and a repeat adds to the SNR of the
-bits that it covers. A word whose bits have different SNRs fails about as often as one at their exponential effective
-SNR, -ln(mean(exp(-SNR))), which the error-rate tables know.
+bits that it covers. A word whose bits have different SNRs fails about as often as one whose bits all carry their mean
+mutual information, which the code's forecast knows.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...common.accounting import Accounting
-from ...common.fec.codes import RadioCode
-from ...common.fec.forecast import esn0_db_for_loss, loss_probabilities
-from ...common.fec.registry import code_rates, coded_bits
-from ...common.wire.radio import CONTROL_BYTES, INCREMENT_BYTES
-from ...common.wire.rtp import RTP_HEADER_BYTES
+from ...common.fec.codes import MODULATIONS, Part, RadioCode
+from ...common.fec.forecast import esn0_db_for_loss
+from ...common.fec.qam.information import as_bpsk_db, bit_information, esn0_db_for_information
+from ...common.fec.registry import channel_code, codeword_shape
+from ...common.wire.radio import fits
+from ..accounting import packet_bits, part_charge
 from ..coder import LinkEstimate
 from .packets import Codeword, Piece
 
 FAILURE_COST = 6.0  # of failing again, in packets like the first: another round trip may be too late
 LEAST_LIKELY_FAILURE = 0.05  # a packet has failed, so a reading that makes this rarer was too kind
-MARGIN_DB = 0.3
+MARGIN_DB = 0.3  # for the error of the readings and of the forecast
 RECENT_S = 1.0
 RECENT_SAMPLES = 12
 LATEST_WEIGHT = 0.4  # the link may still be as the packet found it, or anywhere that it has lately been
+# Parity alone gives an iterative decoder nothing to start from, if the first bits met a fade deeper than this.
+LEAST_FIRST_INFORMATION = 0.4  # relative to the payload's
+LEAST_BIT_INFORMATION = 0.5  # below this, the next smaller constellation carries as much and decodes better
 
-_HEADER_BITS = 8 * (RTP_HEADER_BYTES + CONTROL_BYTES + INCREMENT_BYTES)
-_MAX_SNR = 30.0
-
-
-class Extension(NamedTuple):
-    after: RadioCode | None  # None: a repeat, from the first bit
-    code: RadioCode
+_QAMS = [bits for bits in MODULATIONS if bits > 1]
+_LEAST_SNR = 1e-6
 
 
 def choose_extension(
     word: Codeword, link: LinkEstimate, constant_bit_energy: bool, accounting: Accounting
-) -> Extension | None:
-    """The one that costs least in bits plus expected failure. None if the receiver holds nothing to build on."""
+) -> Part | None:
+    """The part that costs least in bits plus expected failure. None if the receiver holds nothing to build on."""
     heard = [piece for piece in word.pieces if piece.attempt.esn0_db is not None]
     if not heard or heard[0] is not word.pieces[0]:
         return None
-    held = _HeldWord(heard, len(word.packet.payload), link.hard_decisions)
+    payload_bytes, first = len(word.packet.payload), heard[0].part.code
     levels_db, weights = _coming_levels_db(heard[-1], link, constant_bit_energy)
+    modulation = first.bits_per_symbol
+    if modulation > 1 and not (constant_bit_energy or link.hard_decisions):
+        usual_db = float(np.median(levels_db))
+        usable = [bits for bits in _QAMS if bit_information(usual_db, bits) >= LEAST_BIT_INFORMATION]
+        modulation = max(usable, default=_QAMS[0])
+    held = _HeldWord(heard, payload_bytes, link.hard_decisions, modulation)
+    failure_cost = FAILURE_COST * packet_bits(payload_bytes, first, accounting)
 
-    def cost(extension: Extension) -> float:
-        esn0_db = levels_db + constant_bit_energy * _rate_db(extension.code) - MARGIN_DB
-        failure = float(weights @ held.failure_after(extension, esn0_db))
-        whole_bits = held.bits_of(Extension(None, heard[0].code)) + accounting.ip_udp_bits
-        return held.bits_of(extension) + FAILURE_COST * whole_bits * failure
+    def cost(part: Part) -> float:
+        esn0_db = levels_db + constant_bit_energy * _efficiency_db(part.code) - MARGIN_DB
+        failure = float(weights @ held.failure_after(part, esn0_db))
+        return part_charge(part, payload_bytes, accounting) + failure_cost * failure
 
-    return min(held.extensions(), key=cost)
+    return min(held.offers, key=cost, default=None)
 
 
 class _HeldWord:
-    """The SNR that the receiver has gathered for each run of bits that one code adds to the next weaker one."""
+    """The SNR that the receiver has gathered for each run of a codeword's bits, as on BPSK."""
 
-    def __init__(self, pieces: Sequence[Piece], payload_bytes: int, hard: bool) -> None:
-        first = pieces[0].code
-        self._payload_bytes, self._hard = payload_bytes, hard
-        self._code = max(piece.code for piece in pieces)
-        self._codes = [code for code in code_rates(first.family) if code.uncoded == first.uncoded]
-        self._ends = np.array([coded_bits(code, payload_bytes) for code in self._codes])
-        self._snrs = np.zeros(len(self._codes))
-        for piece in pieces:
-            self._snrs += self._covered_by(Extension(piece.after, piece.code)) * _linear(piece.attempt.esn0_db or 0.0)
-        kindest_db = esn0_db_for_loss(self._code, payload_bytes, LEAST_LIKELY_FAILURE, hard)
-        self._snrs *= min(1.0, _linear(kindest_db - float(self._effective_db(self._snrs, self._code))))
-        self._failure = max(float(self._failure_at(self._snrs, self._code)), LEAST_LIKELY_FAILURE)
+    def __init__(self, pieces: Sequence[Piece], payload_bytes: int, hard: bool, modulation: int) -> None:
+        self._parts, self._payload_bytes, self._hard = [piece.part for piece in pieces], payload_bytes, hard
+        first = self._parts[0].code
+        self._family = family = channel_code(first.family)
+        self._lap = family.buffer_bits(first, payload_bytes) or 1 << 30
+        offers = [
+            part._replace(code=part.code.on(modulation)) for part in family.further_parity(self._parts, payload_bytes)
+        ]
+        self._spans = {part: family.span(part, payload_bytes) or range(0) for part in (*self._parts, *offers)}
+        edges = np.unique(
+            [(0, span.start, span.stop % self._lap, min(span.stop, self._lap)) for span in self._spans.values()]
+        )
+        self._starts, self._lengths = edges[:-1], np.diff(edges)
+        self._snrs = sum((self._gathered(piece.part, piece.attempt.esn0_db or 0.0) for piece in pieces), np.zeros(1))
+        information = self._information(self._snrs)
+        if float(information @ self._copies(self._parts[0])) < LEAST_FIRST_INFORMATION * first.rate * len(
+            self._spans[self._parts[0]]
+        ):
+            offers = [part for part in offers if self._spans[part].start == 0]
+        self.offers = [part for part in offers if fits(part, payload_bytes)]
+        code, esn0_db = self._equivalent(self._snrs, self._parts)
+        kindest_db = esn0_db_for_loss(code.on(1), payload_bytes, LEAST_LIKELY_FAILURE, hard)
+        self._snrs *= min(1.0, 10 ** ((kindest_db - float(esn0_db)) / 10))
+        self._failure = max(float(self._failure_at(self._snrs, self._parts)), LEAST_LIKELY_FAILURE)
 
-    def extensions(self) -> Iterator[Extension]:
-        yield from (Extension(self._code, code) for code in self._codes if code > self._code)
-        yield from (Extension(None, code) for code in self._codes)
+    def failure_after(self, part: Part, esn0_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each SNR that the part may meet, given that the word has failed so far."""
+        snrs = self._snrs + self._gathered(part, esn0_db)
+        return np.minimum(self._failure_at(snrs, [*self._parts, part]) / self._failure, 1.0)
 
-    def bits_of(self, extension: Extension) -> int:
-        return _HEADER_BITS + int(np.diff(self._ends, prepend=0) @ self._covered_by(extension))
+    def _copies(self, part: Part) -> NDArray[np.int64]:
+        """How often a part holds each run."""
+        span = self._spans[part]
+        return (span.stop - 1 - self._starts) // self._lap - (span.start - 1 - self._starts) // self._lap
 
-    def failure_after(self, extension: Extension, esn0_db: NDArray[np.float64]) -> NDArray[np.float64]:
-        """For each SNR that the extension may meet, given that the word has failed so far."""
-        snrs = self._snrs + np.outer(10 ** (esn0_db / 10), self._covered_by(extension))
-        return np.minimum(self._failure_at(snrs, max(self._code, extension.code)) / self._failure, 1.0)
+    def _gathered(self, part: Part, esn0_db: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        bpsk_db = as_bpsk_db(esn0_db, 1 if self._hard else part.code.bits_per_symbol)
+        return np.multiply.outer(10 ** (bpsk_db / 10), self._copies(part))
 
-    def _covered_by(self, extension: Extension) -> NDArray[np.bool_]:
-        after, last = extension
-        return np.array([(after is None or code > after) and code <= last for code in self._codes])
+    def _information(self, snrs: NDArray[np.float64]) -> NDArray[np.float64]:
+        """In bits, for each run."""
+        return bit_information(10 * np.log10(np.maximum(snrs, _LEAST_SNR))) * self._lengths
 
-    def _failure_at(self, snrs: NDArray[np.float64], code: RadioCode) -> NDArray[np.float64]:
-        return loss_probabilities(code, self._payload_bytes, self._effective_db(snrs, code), self._hard)
+    def _equivalent(self, snrs: NDArray[np.float64], parts: Sequence[Part]) -> tuple[RadioCode, NDArray[np.float64]]:
+        """The code and the even SNR that are as good as these parts."""
+        distinct_bits = int(self._lengths @ (np.atleast_2d(snrs)[0] > 0))
+        code = self._family.combined(parts, self._payload_bytes, distinct_bits)
+        bits = max(codeword_shape(code, self._payload_bytes)[1], distinct_bits)
+        return code, esn0_db_for_information(self._information(snrs).sum(axis=-1) / bits)
 
-    def _effective_db(self, snrs: NDArray[np.float64], code: RadioCode) -> NDArray[np.float64]:
-        runs = self._codes.index(code) + 1
-        shares = np.diff(self._ends[:runs], prepend=0) / self._ends[runs - 1]
-        effective = -np.log(np.exp(-np.minimum(snrs[..., :runs], _MAX_SNR)) @ shares)
-        return 10 * np.log10(np.maximum(effective, 1e-6))
+    def _failure_at(self, snrs: NDArray[np.float64], parts: Sequence[Part]) -> NDArray[np.float64]:
+        code, esn0_db = self._equivalent(snrs, parts)
+        return self._family.loss_probabilities(code, self._payload_bytes, esn0_db, self._hard)
 
 
 def _coming_levels_db(
     last: Piece, link: LinkEstimate, constant_bit_energy: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The SNRs that the next transmission may meet, and their weights. They are Eb/N0 where that is what is fixed."""
-    own_db = (last.attempt.esn0_db or 0.0) - constant_bit_energy * _rate_db(last.code)
+    own_db = (last.attempt.esn0_db or 0.0) - constant_bit_energy * _efficiency_db(last.part.code)
     recent_db = [
-        reading.esn0_db - constant_bit_energy * _rate_db(reading.code)
+        reading.esn0_db - constant_bit_energy * _efficiency_db(reading.code)
         for reading in link.snr_readings
         if reading.sent_s > last.attempt.sent_s - RECENT_S
     ]
@@ -112,9 +133,5 @@ def _coming_levels_db(
     return np.array([own_db, *spread_db]), weights
 
 
-def _rate_db(code: RadioCode) -> float:
-    return 10 * float(np.log10(code.rate))
-
-
-def _linear(level_db: float) -> float:
-    return 10 ** (level_db / 10)
+def _efficiency_db(code: RadioCode) -> float:
+    return 10 * math.log10(code.efficiency)

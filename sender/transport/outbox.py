@@ -7,20 +7,23 @@ from typing import NamedTuple
 from ...common.accounting import Accounting
 from ...common.endpoint import Datagram, Direction, Output
 from ...common.events import PacketSent, Purpose
-from ...common.fec.codes import RadioCode
+from ...common.fec.codes import ANALOG, Part, RadioCode
 from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
-from ...common.fec.registry import coded_bits
-from ...common.radio.link import further_parity, protect
+from ...common.fec.registry import coded_bits, part_bits
+from ...common.radio.link import fitting_code, further_parity, protect
 from ...common.wire import rtp
 from ...common.wire.application import StreamDescription
 from ...common.wire.repair import MAX_BLOCK_FRAMES, RepairPayload, to_symbol
 from ...common.wire.serial import wrap16, wrap32
 from ...common.wire.sources import Role
 from ...common.wire.trailer import Trailer
+from ..accounting import charge
 from ..coder import Payload, Repair
+from .air import Air
 from .packets import Codeword, MediaPacket, Piece, RepairPacket, SentPacket
 
 MAX_SPAN_PACKETS = 4096
+_SHARE_MEMORY = 0.2  # for each packet; about a frame's
 
 _PAYLOAD_TYPES = (rtp.MEDIA_PAYLOAD_TYPE, rtp.REPAIR_PAYLOAD_TYPE, rtp.RETRANSMISSION_PAYLOAD_TYPE)
 _PURPOSES = (Purpose.MEDIA, Purpose.REPAIR, Purpose.RETRANSMISSION)
@@ -31,6 +34,8 @@ class _Queued(NamedTuple):
     packet: SentPacket | None  # None for RTCP
     content_bits: int = 0
     coding_bits: int = 0
+    symbols: int = 0  # these two under a symbol budget
+    air_s: float = 0.0
 
     @property
     def is_urgent(self) -> bool:
@@ -38,7 +43,7 @@ class _Queued(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, stream: StreamDescription, accounting: Accounting) -> None:
+    def __init__(self, stream: StreamDescription, accounting: Accounting, air: Air | None = None) -> None:
         self.spent_bits = 0
         self.waiting_bits = 0  # on the wire, of what has not been released
         self.media_packets = 0
@@ -49,14 +54,20 @@ class Outbox:
         self._recent_media: deque[MediaPacket] = deque(maxlen=MAX_SPAN_PACKETS)
         self._queue: deque[_Queued] = deque()
         self._wire_bits = 0
+        self._air = air
+        self._on_air: _Queued | None = None
+        self._latest_code: RadioCode | None = None
+        self._latest_share = 1.0
 
     @property
     def is_empty(self) -> bool:
-        return not self._queue
+        return not self._queue and self._on_air is None
 
     @property
     def counted_share(self) -> float:
         """The bits that count against the bit rate, for each bit of UDP payload."""
+        if self._air:  # it follows the modulation
+            return self._latest_share
         return self.spent_bits / self._wire_bits if self.spent_bits else 1.0
 
     def add_frame(self, frame_index: int, payloads: list[Payload]) -> tuple[list[MediaPacket], list[RepairPacket]]:
@@ -78,20 +89,19 @@ class Outbox:
 
     def add_retransmission(self, media: MediaPacket) -> None:
         payload = rtp.retransmission_payload(wrap16(media.sequence), media.payload)
-        code = media.codeword.pieces[0].code if media.codeword else media.attempt.code
+        code = media.codeword.pieces[0].part.code if media.codeword else media.attempt.code
         media.attempt, media.codeword = self._add(
             Role.RETRANSMISSION, media.frame_index, payload, len(media.payload), code, media.marker
         )
 
-    def add_extension(self, media: MediaPacket, word: Codeword, after: RadioCode | None, code: RadioCode) -> None:
+    def add_extension(self, media: MediaPacket, word: Codeword, part: Part) -> None:
         """More of a codeword's bits. They travel on the retransmission stream, so that they are reported apart."""
         role, size_bytes = Role.RETRANSMISSION, len(word.packet.payload)
         header = self._number(role, media.frame_index, b"", media.marker).serialize()
-        data = further_parity(word.packet.serialize(), after, code, header)
-        media.attempt = SentPacket(role, self._next_sequence[role] - 1, media.frame_index, len(data), code)
-        word.pieces.append(Piece(media.attempt, after, code))
-        bits = coded_bits(code, size_bytes) - (coded_bits(after, size_bytes) if after else 0)
-        self._enqueue(_Queued(data, media.attempt, bits))
+        data = further_parity(word.packet.serialize(), part, header)
+        media.attempt = SentPacket(role, self._next_sequence[role] - 1, media.frame_index, len(data), part.code)
+        word.pieces.append(Piece(media.attempt, part))
+        self._enqueue(_Queued(data, media.attempt, part_bits(part, size_bytes)))
 
     def add_control(self, data: bytes) -> None:
         self._enqueue(_Queued(data, None))
@@ -99,22 +109,40 @@ class Outbox:
     def release(self, now_s: float, output: Output, burst_bits: float) -> list[SentPacket]:
         """Send from the queue until `burst_bits` is passed, and return the RTP packets among what was sent."""
         released = []
-        while self._queue and burst_bits >= 0:
-            data, packet, content_bits, coding_bits = self._queue.popleft()
+        while burst_bits >= 0 and (queued := self._next_to_leave(now_s)):
+            data, packet, content_bits, coding_bits, symbols, _ = queued
             burst_bits -= 8 * len(data)
             self.waiting_bits -= 8 * len(data)
             bits = (8 * len(data) - content_bits - coding_bits, content_bits, coding_bits)
             output.datagrams.append(Datagram(data, Direction.FORWARD))
             if packet is None:
-                output.events.append(PacketSent(now_s, Purpose.CONTROL, self._stream.ssrc, None, None, *bits))
+                output.events.append(
+                    PacketSent(now_s, Purpose.CONTROL, self._stream.ssrc, None, None, *bits, None, symbols)
+                )
                 continue
             packet.sent_s = now_s
             released.append(packet)
             purpose, ssrc = _PURPOSES[packet.role], self._stream.ssrc + packet.role
             output.events.append(
-                PacketSent(now_s, purpose, ssrc, wrap16(packet.sequence), packet.frame_index, *bits, packet.code)
+                PacketSent(
+                    now_s, purpose, ssrc, wrap16(packet.sequence), packet.frame_index, *bits, packet.code, symbols
+                )
             )
         return released
+
+    def _next_to_leave(self, now_s: float) -> _Queued | None:
+        """Under a symbol budget that is the packet on the air, once it has ended, and the next takes its place."""
+        air = self._air
+        if air is None:
+            return self._queue.popleft() if self._queue else None
+        if air.ends_s is not None and now_s < air.ends_s:
+            return None
+        ended, self._on_air = self._on_air, self._queue.popleft() if self._queue else None
+        if self._on_air:
+            air.begin(self._on_air.air_s, now_s)
+        else:
+            air.rest()
+        return ended
 
     def _add_repair(self, repair: Repair, frame_index: int, code: RadioCode | None) -> list[RepairPacket]:
         span = min(repair.span, len(self._recent_media))
@@ -142,15 +170,18 @@ class Outbox:
     ) -> tuple[SentPacket, Codeword | None]:
         packet = self._number(role, frame_index, payload, marker)
         data, content_bits, coding_bits = packet.serialize(), 8 * content_bytes, 0
+        is_coded = code is not None and code != ANALOG
+        if code is not None and is_coded:
+            code = fitting_code(code, len(payload))
+            coding_bits = coded_bits(code, len(payload)) - 8 * len(payload)
         if code is not None:
             data = protect(data, code, trailer.bits if trailer else None)
-            coding_bits = coded_bits(code, len(payload)) - 8 * len(payload)
         if trailer:
             content_bits += trailer.content_bits
             coding_bits += len(trailer.bits) - trailer.content_bits
         sent = SentPacket(role, self._next_sequence[role] - 1, frame_index, len(data), code)
         self._enqueue(_Queued(data, sent, content_bits, coding_bits))
-        return sent, Codeword(packet, [Piece(sent, None, code)]) if code and not trailer else None
+        return sent, Codeword(packet, [Piece(sent, Part(code))]) if code and is_coded and not trailer else None
 
     def _number(self, role: Role, frame_index: int, payload: bytes, marker: bool) -> rtp.RtpPacket:
         stream, sequence = self._stream, self._next_sequence[role]
@@ -159,13 +190,18 @@ class Outbox:
         return rtp.RtpPacket(_PAYLOAD_TYPES[role], wrap16(sequence), timestamp, stream.ssrc + role, payload, marker)
 
     def _enqueue(self, queued: _Queued) -> None:
+        bits, body_bits = 8 * len(queued.data), queued.content_bits + queued.coding_bits
+        if queued.packet:  # RTCP has no code of its own, and is charged as the latest packet's header was
+            self._latest_code = queued.packet.code
+        cost = charge(bits - body_bits, body_bits, self._latest_code, self._accounting)
+        if self._air:
+            queued = queued._replace(symbols=cost, air_s=self._air.add(cost, bits + self._accounting.ip_udp_bits))
+            self._latest_share += _SHARE_MEMORY * (cost / bits - self._latest_share) * (queued.packet is not None)
         # A retransmission has the least time left, so it goes before the frames that wait for the pacer.
         self._queue.insert(self._urgent_count() if queued.is_urgent else len(self._queue), queued)
-        bits = 8 * len(queued.data)
         self.waiting_bits += bits
         self._wire_bits += bits
-        body_bits = queued.content_bits + queued.coding_bits
-        self.spent_bits += self._accounting.counted_bits(bits - body_bits, body_bits)
+        self.spent_bits += cost
 
     def _urgent_count(self) -> int:
         return next((place for place, queued in enumerate(self._queue) if not queued.is_urgent), len(self._queue))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...common.fec.codes import RadioCode
+from ...common.fec.codes import Part, RadioCode
 from ...common.wire.rtp import RtpPacket
 from ...common.wire.sources import Role
 
@@ -29,11 +29,10 @@ class SentPacket:
 
 
 class Piece(NamedTuple):
-    """The bits of a radio codeword that `code` adds to `after`, or all of them."""
+    """One transmission of some of a radio codeword's bits."""
 
     attempt: SentPacket
-    after: RadioCode | None
-    code: RadioCode
+    part: Part
 
 
 class Codeword(NamedTuple):

@@ -12,6 +12,7 @@ from ...common.wire.sources import Role, draw_media_ssrc
 from ...common.wire.status import ReceiverStatus
 from ..coder import Coder, LinkEstimate, Payload
 from ..scheme import Scheme, StreamSettings
+from .air import Air
 from .allowance import Allowance
 from .announcer import Announcer
 from .arrivals import ArrivalTracker
@@ -53,7 +54,9 @@ class Session:
         self._constant_bit_energy, self._accounting = settings.constant_bit_energy, settings.accounting
         self._now_s = self._key_frame_s = start_s
         self._ssrc = description.ssrc
-        self.outbox = Outbox(description, settings.accounting)
+        has_air = settings.accounting.counts_symbols
+        self._air = Air(settings.bitrate_bps, settings.max_wire_bps, frame_interval_s) if has_air else None
+        self.outbox = Outbox(description, settings.accounting, self._air)
         self.announcer = Announcer(description, self.outbox, start_s)
         self._allowance = Allowance(settings.bitrate_bps, start_s)
         self._frame_interval_s = frame_interval_s
@@ -78,9 +81,10 @@ class Session:
 
     @property
     def next_release_s(self) -> float:
-        return math.inf if self.outbox.is_empty else self._congestion.next_release_s()
+        air_s = self._air.ends_s if self._air and self._air.ends_s is not None else -math.inf
+        return math.inf if self.outbox.is_empty else max(self._congestion.next_release_s(), air_s)
 
-    def budget(self, ceiling_bps: float, now_s: float) -> Budget | None:
+    def budget(self, ceiling_bps: float, frames_left: float, now_s: float) -> Budget | None:
         """What the next frame may use, as `--accounting` counts it. None: the link has no room for a frame."""
         counted_share = self.outbox.counted_share
         self._congestion.ceiling_bps = ceiling_bps / counted_share
@@ -89,7 +93,11 @@ class Session:
             return None
         bitrate_bps = budget.bitrate_bps * counted_share if budget.is_limited else ceiling_bps
         self._allowance.bitrate_bps = min(ceiling_bps, self._congestion.usable_bps * counted_share)
-        return Budget(bitrate_bps, budget.max_bits and budget.max_bits * counted_share, budget.is_limited)
+        budget = Budget(bitrate_bps, budget.max_bits and budget.max_bits * counted_share, budget.is_limited)
+        if self._air is None:
+            return budget
+        self._air.symbol_rate = ceiling_bps
+        return self._air.budget(budget, self.link.playout_buffer_s, frames_left, now_s)
 
     def switch_scheme(self, scheme: Scheme, since_frame: int) -> None:
         """Announce another scheme's stream, and stop following the packets of the last one."""
@@ -102,7 +110,11 @@ class Session:
     def link_estimate(self, now_s: float) -> LinkEstimate:
         if self._serves_player:
             return self.link.stock_player_estimate()
-        return self.link.estimate(now_s) if self.listens else LinkEstimate()
+        link = self.link.estimate(now_s) if self.listens else LinkEstimate()
+        if self._air:  # the time that a frame takes to be sent is not there for repairing it
+            sending_s = self._air.queue_s(now_s) + self._frame_interval_s
+            link = replace(link, playout_buffer_s=max(link.playout_buffer_s - sending_s, 0.0))
+        return link
 
     def send_frame(
         self, frame_index: int, payloads: list[Payload], coder: Coder, captured_s: float, now_s: float
@@ -183,7 +195,7 @@ class Session:
                 word, self.link.estimate(self._now_s), self._constant_bit_energy, self._accounting
             )
         ):
-            self.outbox.add_extension(media, word, *extension)
+            self.outbox.add_extension(media, word, extension)
         else:
             self.outbox.add_retransmission(media)
         self._allowance.charge(self.outbox.spent_bits)

@@ -55,7 +55,7 @@ def codes():
     found = {"Reed-Solomon": digest(b"".join(parity_symbols([rng.bytes(150), payload, rng.bytes(90)], [3, 255])))}
     for name, family in known_codes().items():
         code = min(family.rates, key=lambda code: abs(code.rate - 0.4))
-        bits = family.encode(code, payload)
+        bits = family.encode(code, payload, range(family.shape(code, len(payload))[1]))
         soft, _ = quantize(rng.normal(1.0 - 2 * bits, 0.6))
         assert np.any((soft < 0) != bits)
         assert family.decode(code, len(payload), soft) == payload, name

@@ -4,18 +4,18 @@ import math
 import operator
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from ...common.errors import InputError
 from ...common.fec.codes import RadioCode
 from ...common.fec.forecast import loss_probability
-from ...common.fec.registry import code_rates
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...sender.coder import Coder, FrameRequest, Repair
 from ...sender.h264.coder import Coding, H264Coder
 from ...sender.h264.encoder.options import EncoderOptions
 from ...sender.protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
+from ...sender.protection.radio_codes import offered_codes
 from ...sender.protection.snr_forecast import CLEAN_SNR_DB, SnrForecaster, esn0_db_of
 from ...sender.scheme import Scheme, StreamSettings
 
@@ -111,7 +111,9 @@ class _Adapter(ProtectionPolicy):
         super().__init__(settings)
         self._policy, self._memory = policy, {}
         self._forecaster = SnrForecaster(settings)
-        self._codes = {str(code): code for code in code_rates(settings.code_family) if settings.link == "radio"}
+        self._codes = {
+            str(code): code for code in offered_codes(replace(settings, fec_rate=None)) if settings.link == "radio"
+        }
         self._strongest = next(reversed(self._codes.values()), None)
         self._expansion, self._loss = 1.0, 0.0  # the first is against the strongest code without parity
 

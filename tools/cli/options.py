@@ -14,19 +14,9 @@ from ..scenario.model import KEYS, Scenario
 _Command = Callable[..., None]
 
 SOURCE = ("input", "frames", "duration", "loop", "fps", "size")
-CODING = (
-    "bitrate",
-    "scheme",
-    "fec_rate",
-    "code",
-    "effort",
-    "profile",
-    "threads",
-    "slices",
-    "accounting",
-    "link",
-    "power",
-)
+BUDGET = ("bitrate", "symbol_rate", "bandwidth_ratio", "accounting")
+RADIO = ("fec_rate", "code", "mcs", "link", "power")
+CODING = (*BUDGET, "scheme", *RADIO, "effort", "profile", "threads", "slices")
 CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
 STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "playout", "seed")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,7 @@ _TABLE_HEAD = rb'.*"command": "fadecast tables'
 
 
 def command(
-    families: Annotated[list[str] | None, typer.Argument(help="turbo, rcpc4 or rcpc6. Default: all three.")] = None,
+    families: Annotated[list[str] | None, typer.Argument(help="turbo, rcpc4, rcpc6 or ldpc. Default: all.")] = None,
     out: Annotated[Path | None, typer.Option(help="The folder to write to. Default: the package's own.")] = None,
     overwrite: OverwriteFile = False,
 ) -> None:
@@ -22,21 +23,20 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
-    from ...common.fec.registry import block_code, known_codes
-    from ..error_tables.build import curves_of, table_text
+    from ...common.fec.registry import known_codes
+    from ..error_tables.rebuild import rebuilt_table, table_path
     from ..outputs.file import OutputFile
     from ..outputs.signatures import begins_with
 
     names = [name.lower() for name in families or known_codes()]
     outputs = {}
     for name in names:
-        shipped = block_code(name).table_path
+        shipped = table_path(name)
         path = _writable(out or shipped.parent) / shipped.name
         outputs[name] = path, OutputFile(path, (), overwrite or begins_with(path, _TABLE_HEAD), is_ours=out is None)
     console = Console(stderr=True)
     for name, (path, output) in outputs.items():
-        curves = track(list(curves_of(name)), name, console=console, disable=not sys.stderr.isatty())
-        text = table_text(name, {curve: curve.levels_db() for curve in curves}, f"fadecast tables {name}")
+        text = rebuilt_table(name, partial(track, description=name, console=console, disable=not sys.stderr.isatty()))
         output.write(text.encode())
         print(f"wrote {path}")
 

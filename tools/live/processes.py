@@ -95,10 +95,11 @@ class SenderProcess(EndpointProcess):
 
     def reconfigure(self, scenario: Scenario) -> None:
         scheme = scheme_of(scenario)
-        known_channel = stream_settings(scenario, self._video, None).known_channel
+        settings = stream_settings(scenario, self._video, None)
+        known_channel = settings.known_channel
         if scheme != scheme_of(self._scenario):
             self._sender.warm_up(scheme, known_channel)
-        self._driver.call(lambda: self._sender.reconfigure(scenario.bitrate_bps, scheme, known_channel))
+        self._driver.call(lambda: self._sender.reconfigure(settings.bitrate_bps, scheme, known_channel))
         self._scenario = scenario
 
     def stop(self) -> None:

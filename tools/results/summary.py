@@ -81,6 +81,7 @@ class Summariser:
             "frames": run.frames["all"],
             "duration_s": duration_s,
             "kbps": run.counted_bits / duration_s / 1000 if duration_s and self._sender_observed else None,
+            **({"symbol_rate": run.symbols / duration_s} if duration_s and run.symbols else {}),
             "feedback_kbps": run.feedback_bits / duration_s / 1000 if duration_s and run.crossings else None,
             "psnr_y": y_db,
             "psnr_u": u_db,
@@ -107,7 +108,7 @@ class Summariser:
 
 def _by_rate(packets: Counter[RadioCode]) -> dict[str, int]:
     counts: Counter[str] = Counter()
-    for code in sorted(packets, key=lambda code: -code.rate):
+    for code in sorted(packets, key=lambda code: -code.efficiency):
         counts[str(code)] += packets[code]
     return dict(counts)
 

@@ -19,7 +19,7 @@ class Tally:
         self.frames: Counter[str] = Counter()  # all, late, dropped, damaged, frozen
         self.psnr_y, self.mse_y, self.predicted_mse_y = Mean(), Mean(), Mean()
         self.psnr_u, self.psnr_v, self.psnr_y_levels = Mean(), Mean(), Levels()
-        self.counted_bits = self.feedback_bits = 0
+        self.counted_bits = self.feedback_bits = self.symbols = 0
         self.bits: Counter[str] = Counter()  # by purpose
         self.packets: Counter[tuple[str, str | None]] = Counter()  # by purpose and fate
         self.crossings: Counter[tuple[Direction, bool]] = Counter()  # by whether they got through
@@ -51,6 +51,7 @@ class Tally:
     def add_packet(self, packet: PacketRecord) -> None:
         sent, bits = packet.sent, self.bits
         self.counted_bits += packet.counted_bits
+        self.symbols += sent.symbols
         self.packets[sent.purpose, packet.fate] += 1
         if sent.purpose is Purpose.CONTROL:
             bits[Purpose.CONTROL] += sent.header_bits + sent.content_bits + sent.coding_bits

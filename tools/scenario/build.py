@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
 from ...common.accounting import Accounting
+from ...common.errors import InputError
 from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.sdp import SessionDescription
 from ...sender.scheme import KnownChannel, Link, Scheme, StreamSettings, parse_scheme
+from .fields import MIN_SYMBOL_RATE
 from .model import Scenario
 
 # Each process imports only the end that it runs.
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from ...common.video.reader import Video
     from ...receiver.receiver import Receiver
     from ...sender.sender import Sender
+
+_IN_SYMBOLS = {"wire": Accounting.SYMBOLS, "ip": Accounting.SYMBOLS_IP}
 
 
 def open_source(scenario: Scenario, notify: Callable[[str], None]) -> "Video":
@@ -41,7 +45,19 @@ def scheme_of(scenario: Scenario) -> Scheme:
 
 
 def link_of(scenario: Scenario) -> Link:
+    if scenario.needs_radio:
+        return "radio"
     return nominal_condition(scenario.channel).link if scenario.link == "auto" else scenario.link
+
+
+def symbol_rate_of(scenario: Scenario, video: VideoFormat) -> float | None:
+    """The symbol budget, if there is one."""
+    if scenario.bandwidth_ratio is None:
+        return scenario.symbol_rate
+    rate = scenario.bandwidth_ratio * 3 * video.width * video.height * float(video.fps)
+    if rate < MIN_SYMBOL_RATE:
+        raise InputError(f"bandwidth_ratio: that is {rate:.0f} symbols a second for this video, and 1k is the least")
+    return rate
 
 
 def with_models(scenario: Scenario) -> Scenario:
@@ -57,22 +73,26 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
     """What the scenario tells a scheme about the stream that it is to code."""
     condition = nominal_condition(scenario.channel)
     known = KnownChannel(condition.snr_db, condition.hard_decisions, condition.loss_rate)
+    symbol_rate = symbol_rate_of(scenario, video)
     return StreamSettings(
         video=video,
-        bitrate_bps=scenario.bitrate_bps,
+        bitrate_bps=symbol_rate or scenario.bitrate_bps,
         frame_count=frame_count,
         link=link_of(scenario),
         constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
-        code_family=scenario.code,
+        code_family=scenario.code_family,
         fec_rate=scenario.fec_rate,
         effort=scenario.effort,
         profile=scenario.profile,
         threads=scenario.threads,
         slices=scenario.slices,
-        accounting=Accounting(scenario.accounting),
+        accounting=_IN_SYMBOLS[scenario.accounting] if symbol_rate else Accounting(scenario.accounting),
         intact_first_frame=scenario.intact_first_frame,
         known_channel=known if scheme_of(scenario).knows_channel else None,
         seed=scenario.seed,
+        uses_qam=bool(symbol_rate) and not condition.hard_decisions,
+        mcs=scenario.mcs,
+        max_wire_bps=scenario.ceiling_bps if symbol_rate else None,
     )
 
 

@@ -19,6 +19,8 @@ from ...sender.scheme import Scheme
 
 MIN_BITRATE_BPS = 1e3
 MAX_BITRATE_BPS = 1e9
+MIN_SYMBOL_RATE = 1e3
+MAX_SYMBOL_RATE = 1e9
 MIN_SLICE_BYTES = 32
 MAX_SLICE_BYTES = 1 << 16
 
@@ -29,6 +31,24 @@ def _bitrate(value: str | float) -> float:
         hint = f": did you mean {bitrate_bps:g}k?" if 1 <= bitrate_bps < MIN_BITRATE_BPS else ""
         raise InputError(f"{value!r} is not between 1k and 1G bits per second{hint}")
     return bitrate_bps
+
+
+def _symbol_rate(value: str | float) -> float:
+    try:
+        rate = parse_bitrate(
+            re.sub(r"(?i)\s*(sym(bols?)?(/s)?|sps|baud|bd)$", "", value) if isinstance(value, str) else value
+        )
+    except InputError:
+        rate = 0.0
+    if not MIN_SYMBOL_RATE <= rate <= MAX_SYMBOL_RATE:
+        raise InputError(f"{value!r} is not a number of symbols a second between 1k and 1G, such as 400k")
+    return rate
+
+
+def _ratio(value: object) -> object:
+    """Papers write a bandwidth ratio as 1/48 as often as they write 0.02."""
+    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", value) if isinstance(value, str) else None
+    return int(match[1]) / int(match[2]) if match else _not_boolean(value)
 
 
 def _wait(value: str | float) -> float:
@@ -42,7 +62,7 @@ def _length(value: str | float) -> float:
 
 def _fec_rate(value: str | tuple[int, int]) -> tuple[int, int]:
     text = "/".join(map(str, value)) if isinstance(value, tuple) else str(value)
-    match = re.fullmatch(r"\s*(\d{1,3})\s*/\s*(\d{1,3})\s*", text)
+    match = re.fullmatch(r"\s*(\d{1,4})\s*/\s*(\d{1,4})\s*", text)
     if not match or not 0 < int(match[1]) <= int(match[2]):
         raise InputError(f"{value!r} is not a code rate such as 8/16: data over total, at most 1")
     return int(match[1]), int(match[2])
@@ -105,6 +125,8 @@ def _written(write: Callable[[Any], Any]) -> PlainSerializer:
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Count = Annotated[int, BeforeValidator(_not_boolean)]
 StreamBitrate = Annotated[float, BeforeValidator(_bitrate), _written(_in_unit(3, "k"))]
+SymbolRate = Annotated[float, BeforeValidator(_symbol_rate), _written(_in_unit(3, "k"))]
+Ratio = Annotated[float, BeforeValidator(_ratio)]
 Wait = Annotated[float, BeforeValidator(_wait), _written(_in_unit(-3, "ms"))]
 Length = Annotated[float, BeforeValidator(_length), _written(_in_unit(0, "s"))]
 FrameRate = Annotated[Fraction, PlainValidator(parse_fps), _written(str)]

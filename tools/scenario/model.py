@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ...common.errors import InputError
+from ...common.fec.ldpc.mcs import MCS_TABLE
 from ...common.spec import Parameters
 from ...sender.scheme import Effort
 from .fields import (
@@ -17,11 +18,16 @@ from .fields import (
     FrameRate,
     Length,
     PictureSize,
+    Ratio,
     SchemeOrSpec,
     Slices,
     StreamBitrate,
+    SymbolRate,
     Wait,
 )
+
+_SYMBOL_BUDGETS = ("symbol_rate", "bandwidth_ratio")
+_IMPLIED = ("bitrate", "code")  # their defaults depend on other settings
 
 MAX_WAIT_S = 60.0
 MAX_FRAMES = 1 << 31
@@ -51,12 +57,21 @@ class Scenario(Parameters):
     )
 
     bitrate_bps: StreamBitrate = _option(384e3, "RATE", "The rate of all that the sender emits.", alias="bitrate")
+    symbol_rate: SymbolRate | None = _option(
+        None, "RATE", "A budget in complex channel symbols a second. --bitrate is then a ceiling only if it is given."
+    )
+    bandwidth_ratio: Ratio | None = _option(
+        None, "R", "The same budget, in symbols for each of a frame's 3 x width x height samples.", gt=0, le=10
+    )
     scheme: SchemeOrSpec = _option("jsc", "NAME", "How to code and protect; options follow as NAME:key=value,...")
     fec_rate: FecRate | None = _option(
         None, "K/N", "One fixed code rate, such as 8/16, instead of the scheme's choice."
     )
-    code: Annotated[Literal["turbo", "rcpc4", "rcpc6"], AnyCase] = _option(
-        "turbo", "turbo|rcpc4|rcpc6", "The family of codes on a radio link."
+    code: Annotated[Literal["turbo", "rcpc4", "rcpc6", "ldpc"], AnyCase] = _option(
+        "turbo", "turbo|rcpc4|rcpc6|ldpc", "The family of codes on a radio link; ldpc under a symbol budget or --mcs."
+    )
+    mcs: Count | None = _option(
+        None, "N", "One fixed modulation and LDPC rate: a row of TS 38.214 table 5.1.3.1-2.", ge=0, lt=len(MCS_TABLE)
     )
     effort: Annotated[Effort, AnyCase] = _option("default", "fast|default|best", "The encoder's effort.")
     profile: Annotated[Literal["high", "baseline"], AnyCase] | None = _option(
@@ -102,11 +117,55 @@ class Scenario(Parameters):
     @model_validator(mode="before")
     @classmethod
     def _with_plain_keys(cls, values: Any) -> Any:
-        return plain_keys(values) if isinstance(values, Mapping) else values
+        if not isinstance(values, Mapping):
+            return values
+        return {key: value for key, value in plain_keys(values).items() if value is not None or key not in _IMPLIED}
+
+    @model_validator(mode="after")
+    def _one_radio(self) -> Self:
+        if self.symbol_rate and self.bandwidth_ratio:
+            raise ValueError("give symbol_rate or bandwidth_ratio, not both")
+        if self.mcs is not None and (self.fec_rate or self.code_family != "ldpc"):
+            raise ValueError("mcs names a rate of the ldpc code, so it goes with neither fec_rate nor another code")
+        if self.needs_radio and self.link == "packet":
+            raise ValueError("a symbol budget or an mcs needs a radio link, not link = packet")
+        if self.has_symbol_budget and self.accounting == "payload":
+            raise ValueError("headers take air time too, so a symbol budget needs wire or ip accounting")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_in_force(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A default that a symbol budget has replaced is not written as if it held."""
+        values = serialize(self)
+        if self.has_symbol_budget and self.ceiling_bps is None:
+            values |= dict.fromkeys(values.keys() & {"bitrate", "bitrate_bps"})
+        return values | dict.fromkeys(values.keys() & {"code"}, self.code_family)
+
+    @property
+    def has_symbol_budget(self) -> bool:
+        return bool(self.symbol_rate or self.bandwidth_ratio)
+
+    @property
+    def needs_radio(self) -> bool:
+        return self.has_symbol_budget or self.mcs is not None
+
+    @property
+    def code_family(self) -> str:
+        """`code`, or the one that the other settings imply."""
+        return "ldpc" if self.needs_radio and "code" not in self.model_fields_set else self.code
+
+    @property
+    def ceiling_bps(self) -> float | None:
+        """The bit rate; but beside a symbol budget, only if it was given."""
+        return None if self.has_symbol_budget and "bitrate_bps" not in self.model_fields_set else self.bitrate_bps
 
     def changed(self, **values: Any) -> Self:
-        """A copy with some settings replaced, written as in a scenario file."""
-        return self.from_user(plain_keys(dict(self)) | plain_keys(values))
+        """A copy with some settings replaced, written as in a scenario file. One symbol budget replaces the other."""
+        unset = {key: None for key in _IMPLIED if KEYS[key] not in self.model_fields_set}
+        changes = plain_keys(values)
+        if any(changes.get(key) for key in _SYMBOL_BUDGETS):
+            unset |= dict.fromkeys(_SYMBOL_BUDGETS)
+        return self.from_user(plain_keys(dict(self)) | unset | changes)
 
 
 # Each setting's key, in the order in which they are listed, with its field's name.

@@ -27,7 +27,8 @@ def best_of(group: Sequence[Job], store: Store) -> Job | None:
         def mean(figure: str) -> float:
             return fmean(record.figures[figure] or 0.0 for record in store.records(job.key, job.wanted_runs))
 
-        overspent = max(1000 * mean("kbps") / job.point.scenario.bitrate_bps, 1.0)
+        ceiling_bps = job.point.scenario.ceiling_bps  # a symbol budget cannot be overspent: the air takes no more
+        overspent = max(1000 * mean("kbps") / ceiling_bps, 1.0) if ceiling_bps else 1.0
         return mean("psnr_y") - DB_PER_DOUBLING * math.log2(overspent)
 
     return max((job for job in group if not job.error), key=merit, default=None)

@@ -8,11 +8,10 @@ import numpy as np
 
 from ....common.fec.codes import RadioCode
 from ....common.fec.forecast import esn0_db_for_loss, loss_probabilities
-from ....common.fec.registry import code_rates
 from ....common.wire.timeouts import PLANNED_REPAIR_S
 from ...coder import FrameRequest
 from ...protection.gilbert import MAX_LOSS_RATE, Losses
-from ...protection.known_channel import fixed_code
+from ...protection.radio_codes import blind_code, offered_codes
 from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, spread_around
 from ...scheme import StreamSettings
 from .recovery_model import Timing
@@ -90,7 +89,7 @@ class LinkViewer:
         self._forecaster = SnrForecaster(settings)
         self._codes: list[RadioCode] | list[None] = [None]
         if settings.link == "radio":
-            self._codes = [code] if (code := fixed_code(settings)) else list(reversed(code_rates(settings.code_family)))
+            self._codes = list(reversed(offered_codes(settings)))
 
     @property
     def weakest_code(self) -> RadioCode | None:
@@ -105,10 +104,10 @@ class LinkViewer:
             round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
         )
         codes, snr = self._codes, None
-        if (strongest := codes[0]) is not None:
+        if codes[0] is not None:
             snr = self._forecaster.forecast(link.snr_readings, request.now_s) if link.informed else None
             if snr is None:
-                codes = [strongest]
+                codes = [strongest := blind_code(self._settings, expects_reports and not self._forecaster.has_readings)]
                 safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
                 snr = spread_around(safe_db + 0.5)
         burst_packets = link.erasure_burst_packets if expects_reports else _SAFE_BURST_PACKETS

@@ -1,17 +1,17 @@
-"""Link adaptation as a stock radio does it: one code rate for all packets, from the reported SNR."""
+"""Link adaptation as a stock radio does it on BPSK: one code rate for all packets, from the reported SNR."""
 
 import math
 
 from ....common.fec.codes import RadioCode
 from ....common.fec.forecast import loss_probabilities
-from ....common.fec.registry import code_rates
 from ...accounting import packet_bits
-from ...coder import FrameRequest, LinkEstimate
-from ...protection.known_channel import fixed_code
+from ...coder import FrameRequest, LinkEstimate, PacketStatus
+from ...protection.radio_codes import fixed_code, offered_codes, payload_limit
 from ...scheme import StreamSettings
 from .damage import damage_cost_frames, retransmission_rounds
 
 CHOICE_INTERVAL_S = 0.1
+PAYLOAD_BYTES = 630  # one turbo block
 SNR_WINDOW_S = 1.0  # several fades, at a Doppler shift of 5 Hz
 MAX_SNR_SAMPLES = 24
 SNR_MARGIN_DB = 0.2  # since packets shorter than the usual one fail more often
@@ -20,14 +20,19 @@ SNR_MARGIN_DB = 0.2  # since packets shorter than the usual one fail more often
 class LinkAdaptation:
     """Chooses the code that costs least in bits sent plus damage expected, over the SNRs of the last second."""
 
-    payload_bytes = 630  # one turbo block
-
     def __init__(self, settings: StreamSettings) -> None:
         self._settings = settings
-        self._codes = code_rates(settings.code_family)
+        self._codes = offered_codes(settings)
         self.weakest = self._codes[0]
         self._code = self._codes[-1]
         self._chosen_s = -math.inf
+
+    @property
+    def payload_bytes(self) -> int:
+        return payload_limit(PAYLOAD_BYTES, self._code)
+
+    def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
+        """The readings tell it all that it needs."""
 
     def choose(self, request: FrameRequest) -> RadioCode:
         if request.now_s >= self._chosen_s + CHOICE_INTERVAL_S:

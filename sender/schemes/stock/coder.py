@@ -10,6 +10,7 @@ from ...coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, PacketS
 from ...scheme import StreamSettings
 from .code_rate import LinkAdaptation
 from .encoder import EncodedFrame, RateTarget, VideoEncoder
+from .outer_loop import OuterLoopAdaptation
 from .parity import FramePlan, plan_frame
 from .rate import RateSteering
 from .recovery import LossRecovery
@@ -20,11 +21,13 @@ LAST_KEY_FRAME_S = 0.5  # nearer the end than this, a key frame cannot be paid f
 class StockCoder(Coder):
     """Steers an encoder to the rate, cuts its frames into packets, and adds parity or a radio code."""
 
-    def __init__(self, settings: StreamSettings, encoder: VideoEncoder, uses_late_packets: bool) -> None:
+    def __init__(self, settings: StreamSettings, encoder: VideoEncoder, uses_late_packets: bool, bler: float) -> None:
         self._settings, self._encoder = settings, encoder
         self._rate = RateSteering(settings)
         self._recovery = LossRecovery(uses_late_packets)
-        self._radio = LinkAdaptation(settings) if settings.link == "radio" else None
+        self._radio = None
+        if settings.link == "radio":
+            self._radio = OuterLoopAdaptation(settings, bler) if settings.uses_qam else LinkAdaptation(settings)
         self._is_asked_for_key_frame = False
         self._key_frame_seen_s = -math.inf
 
@@ -32,7 +35,7 @@ class StockCoder(Coder):
         code = self._radio.choose(request) if self._radio else None
         # A request that left before the last key frame was due is not a new one.
         self._is_asked_for_key_frame |= request.picture_lost and request.now_s > self._key_frame_seen_s
-        target = self._rate.target(request, code.rate if code else 1.0)
+        target = self._rate.target(request, code.efficiency if code else 1.0)
         if target is None:
             return CodedFrame([], b"")
         encoded = self._encoder.encode(frame, request.index, target, self._is_key_frame_due(request))
@@ -52,6 +55,8 @@ class StockCoder(Coder):
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         self._recovery.learn(frame_index, payload_index, status)
+        if self._radio:
+            self._radio.learn(frame_index, payload_index, status)
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return in_time or self._recovery.should_resend_late(frame_index)

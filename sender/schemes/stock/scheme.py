@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from pydantic import Field
+
 from ...coder import Coder
 from ...scheme import Profile, Scheme, StreamSettings
 from .encoder import VideoEncoder
@@ -13,6 +15,7 @@ class StockScheme(Scheme):
 
     uses_feedback = True
     codec: ClassVar[str]
+    bler: float = Field(0.1, ge=0.001, le=0.7, description="Under a symbol budget, the target for block errors.")
 
     @abstractmethod
     def encoder(self, settings: StreamSettings) -> VideoEncoder: ...
@@ -25,7 +28,7 @@ class StockScheme(Scheme):
     def coder(self, settings: StreamSettings) -> Coder:
         from .coder import StockCoder
 
-        return StockCoder(settings, self.encoder(settings), self.uses_late_packets)
+        return StockCoder(settings, self.encoder(settings), self.uses_late_packets, self.bler)
 
     def decoding(self) -> str:
         return f"stock:codec={self.codec}"

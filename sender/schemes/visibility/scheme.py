@@ -10,7 +10,7 @@ from pydantic import Field
 from ....common.fec.codes import CodeFamily, RadioCode
 from ....common.h264.concealment import Concealment
 from ...coder import Coder
-from ...protection.known_channel import fixed_code
+from ...protection.radio_codes import fixed_code
 from ...scheme import Scheme, StreamSettings
 
 # Every scheme's file is read at start-up, so the rest is imported when it is needed.
@@ -24,7 +24,9 @@ _EQUAL_DENOMINATOR = 14
 def equal_code(settings: StreamSettings) -> RadioCode:
     """8/14 unless `--fec-rate` names another, of the paper's memory-4 family unless `--code` names memory 6."""
     family = CodeFamily.RCPC6 if settings.code_family == CodeFamily.RCPC6 else CodeFamily.RCPC4
-    return fixed_code(replace(settings, code_family=family)) or RadioCode(family, _EQUAL_DENOMINATOR)
+    return fixed_code(replace(settings, code_family=family, uses_qam=False, mcs=None)) or RadioCode(
+        family, _EQUAL_DENOMINATOR
+    )
 
 
 class _FixedStream(Scheme):

@@ -12,6 +12,7 @@ class Budget(NamedTuple):
     bitrate_bps: float
     max_bits: float | None = None
     is_limited: bool = False  # by the link, and not by the ceiling
+    ceiling_bps: float | None = None  # at which a limited coder's debt is paid, if not at the stream's own ceiling
 
 
 class CongestionController:

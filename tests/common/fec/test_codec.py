@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from fadecast.common.fec import codec
-from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.codes import CodeFamily, Part, RadioCode
 from fadecast.common.fec.crc import crc_of
+from fadecast.common.fec.ldpc import decoder as ldpc
+from fadecast.common.fec.ldpc.graph import lifted
 from fadecast.common.fec.registry import block_code, code_rates, coded_bits
 from fadecast.common.fec.soft import antipodal, quantize
 
@@ -47,7 +49,7 @@ def test_clean_payloads_come_back_and_noise_does_not_pass(code):
         packed = codec.encode(code, payload)
         assert len(packed) == math.ceil(coded_bits(code, size) / 8)
         bits = bits_of(packed)[: coded_bits(code, size)]
-        assert codec.measure_noise(code, payload, -antipodal(bits)) == (4, len(bits))
+        assert codec.measure_noise(Part(code), payload, -antipodal(bits)) == (4, len(bits))
         assert codec.decode(code, size, antipodal(bits)) == payload
         assert codec.decode(code, size, rng.integers(-128, 128, len(bits), np.int8)) is None
         assert codec.decode(code, size, np.zeros(len(bits), np.int8)) is None
@@ -99,11 +101,13 @@ def test_quantising_keeps_the_sign_in_deep_fades():
 
 def digest_of_failed_decodings():
     rng, digest = np.random.default_rng(4), hashlib.sha256()
-    for family in CodeFamily:
+    for family in (CodeFamily.TURBO, CodeFamily.RCPC4, CodeFamily.RCPC6):
         code = RadioCode(family, 14)
         coded = block_code(family).encode_blocks(code, rng.integers(0, 2, (8, 1200), np.uint8))
         soft = antipodal(coded) + rng.integers(-30, 31, coded.shape, np.int8)
         digest.update(block_code(family).decode_blocks(code, soft, 1200, 3)[0].tobytes())
+    soft = rng.integers(-20, 30, (4, 4000), np.int8)
+    digest.update(ldpc.decode(lifted(1, 104), soft, 2200)[0].tobytes())
     return digest.hexdigest()
 
 

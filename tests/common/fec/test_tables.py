@@ -9,15 +9,15 @@ from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.registry import block_code, code_rates
 from fadecast.common.fec.simulation import simulate
 
-TURBO, RCPC4, RCPC6 = CodeFamily
-CODES = [code for family in CodeFamily for code in code_rates(family)]
+TURBO, RCPC4, RCPC6 = FAMILIES = CodeFamily.TURBO, CodeFamily.RCPC4, CodeFamily.RCPC6
+CODES = [code for family in FAMILIES for code in code_rates(family)]
 
 
 def name(code):
     return f"{code.family} {code}"
 
 
-@pytest.mark.parametrize("family", CodeFamily)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_tables_say_how_they_were_made(family):
     table = json.loads(block_code(family).table_path.read_text())
     assert table["command"] == f"fadecast tables {family}"
@@ -61,7 +61,7 @@ def test_losses_fall_from_one_to_zero_and_both_lookups_agree(code, hard):
 
 
 @pytest.mark.parametrize("hard", [False, True])
-@pytest.mark.parametrize("family", CodeFamily)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_stronger_codes_need_less_power(family, hard):
     for size in (10, 100, 1000):
         needed_db = [forecast.esn0_db_for_loss(code, size, 0.05, hard) for code in code_rates(family)]

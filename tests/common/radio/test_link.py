@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fadecast.common.fec.bpsk import uncoded_bit_error_rate
-from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.codes import CodeFamily, Part, RadioCode
 from fadecast.common.fec.forecast import esn0_db_for_loss, loss_probability
 from fadecast.common.fec.registry import coded_bits
 from fadecast.common.radio import link
@@ -84,7 +84,7 @@ def test_perfect_knowledge_replaces_the_estimate():
 
 @pytest.mark.parametrize("size", [60, 900])
 @pytest.mark.parametrize("hard", [False, True])
-@pytest.mark.parametrize("family", CodeFamily)
+@pytest.mark.parametrize("family", [TURBO, CodeFamily.RCPC4, CodeFamily.RCPC6])
 def test_increments_make_the_stronger_code(family, hard, size, rng):
     weak, middle, strong = (RadioCode(family, denominator) for denominator in (9, 10, 24))
     esn0_db = esn0_db_for_loss(strong, size, 1e-3, hard) + 0.3
@@ -94,8 +94,8 @@ def test_increments_make_the_stronger_code(family, hard, size, rng):
         packet = rtp(sequence, rng.bytes(size))
         datagrams = [
             protect(packet, weak),
-            further_parity(packet, weak, middle),
-            further_parity(packet, middle, strong, rtp(900 + sequence, b"", payload_type=98)),
+            further_parity(packet, Part(middle, weak)),
+            further_parity(packet, Part(strong, middle), rtp(900 + sequence, b"", payload_type=98)),
         ]
         frames = [noisy(datagram, esn0_db, rng, hard) for datagram in datagrams]
         assert sum(frame.bit_count for frame in frames) == coded_bits(strong, size)
@@ -108,7 +108,7 @@ def test_increments_make_the_stronger_code(family, hard, size, rng):
 def test_combining_trusts_the_better_frame_and_survives_a_lost_increment(rng):
     weak, middle, strong = (RadioCode(CodeFamily.RCPC4, denominator) for denominator in (12, 14, 32))
     packet = rtp(1, rng.bytes(200))
-    frames = [noisy(protect(packet, weak), -14, rng), noisy(further_parity(packet, middle, strong), 4, rng)]
+    frames = [noisy(protect(packet, weak), -14, rng), noisy(further_parity(packet, Part(strong, middle)), 4, rng)]
     assert [reception.packet for reception in RadioDecoder().decode(frames)] == [None, packet]
 
 
@@ -124,14 +124,14 @@ def test_old_failures_are_forgotten(rng, monkeypatch):
     weak, packets = RadioCode(TURBO, 9), [rtp(n, rng.bytes(100)) for n in range(3)]
     decoder = RadioDecoder()
     decoder.decode(noisy(protect(packet, weak), 1, rng) for packet in packets)
-    receptions = decoder.decode(noisy(further_parity(packet, weak, HALF_RATE), 1, rng) for packet in packets)
+    receptions = decoder.decode(noisy(further_parity(packet, Part(HALF_RATE, weak)), 1, rng) for packet in packets)
     assert [reception.packet for reception in receptions] == [None, *packets[1:]]
 
 
 @pytest.mark.parametrize("sent", [RadioCode(TURBO, 8), HALF_RATE, RadioCode(CodeFamily.RCPC4, 9)], ids=repr)
 def test_impossible_increments_are_refused(sent):
     with pytest.raises(ValueError, match="no parity bits"):
-        further_parity(rtp(1, b"x"), sent, HALF_RATE)
+        further_parity(rtp(1, b"x"), Part(HALF_RATE, sent))
 
 
 @pytest.mark.damage
@@ -141,7 +141,9 @@ def test_damaged_datagrams_never_crash_the_decoder(rng):
     for _ in range(DAMAGED_INPUTS):
         family = list(CodeFamily)[rng.integers(3)]
         packet, weak = rtp(int(rng.integers(3)), rng.bytes(rng.choice([0, 1, 30]))), RadioCode(family, 10)
-        sent = protect(packet, weak) if rng.random() < 0.5 else further_parity(packet, weak, RadioCode(family, 16))
+        sent = (
+            protect(packet, weak) if rng.random() < 0.5 else further_parity(packet, Part(RadioCode(family, 16), weak))
+        )
         damaged = bytearray(noisy(sent, -3, rng, hard=rng.random() < 0.5).serialize() if rng.random() < 0.8 else sent)
         at = rng.integers(min(30, len(damaged)))
         damaged[at:] = rng.bytes(1) + (damaged[at + 1 :] if rng.random() < 0.8 else bytes(len(damaged) - at - 1))

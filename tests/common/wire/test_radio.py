@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.codes import ANALOG, CodeFamily, RadioCode
+from fadecast.common.fec.ldpc.mcs import MCS_TABLE
 from fadecast.common.wire.radio import Demodulation, Increment, RadioFrame, is_radio_frame
 
 HEADER = bytes.fromhex("80ff 0001 00000002 00000003")
@@ -18,7 +19,22 @@ INCREMENT = RadioFrame(
     Increment(RadioCode(CodeFamily.RCPC4, 9), 0x1234),
     Demodulation(soft=True, gain_spread=1.0, known_esn0_db=2.0),
 )
-SAMPLES = [(UNCODED, "000084 616263"), (INCREMENT, "300083 0b1234 01 3f800000 40000000 10f003")]
+QAM_INCREMENT = RadioFrame(
+    HEADER,
+    MCS_TABLE[22],
+    1,
+    96,
+    bytes([127, 3, 200]),
+    Increment(None, 0x1234, version=2, sixteenths=2),
+    Demodulation(soft=True, known_esn0_db=2.0, step=0.5, has_gains=True),
+)
+SYMBOLS = RadioFrame(HEADER, ANALOG, 4, 96, bytes.fromhex("3c00 bc00"))
+SAMPLES = [
+    (UNCODED, "000084 616263"),
+    (INCREMENT, "300083 0b1234 01 3f800000 40000000 10f003"),
+    (QAM_INCREMENT, "f00083 0308 ff1234 82 02 3f000000 40000000 7f03c8"),
+    (SYMBOLS, "fc0000 0001 3c00bc00"),
+]
 
 
 @pytest.mark.parametrize(("frame", "payload"), SAMPLES)
@@ -28,7 +44,7 @@ def test_frames_are_byte_exact(frame, payload):
     assert RadioFrame.parse(datagram) == frame
 
 
-@pytest.mark.parametrize("frame", [UNCODED, INCREMENT])
+@pytest.mark.parametrize("frame", [UNCODED, INCREMENT, QAM_INCREMENT, SYMBOLS])
 def test_a_frame_of_any_other_length_is_refused(frame):
     datagram = frame.serialize()
     assert not any(RadioFrame.parse(datagram[:length]) for length in range(len(datagram)))
@@ -38,7 +54,7 @@ def test_a_frame_of_any_other_length_is_refused(frame):
 @pytest.mark.parametrize(
     "payload",
     [
-        "fc0084 616263",  # no such code
+        "c80084 616263",  # no such code
         "0000fc 616263",  # a radio frame inside a radio frame
         "300083 0c1234 01 3f800000 40000000",  # an increment that adds nothing
         "300083 0b1234 01 bf800000 40000000 10f003",  # a negative variance

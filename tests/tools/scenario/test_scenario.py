@@ -77,7 +77,20 @@ def test_the_written_file_is_complete_and_reads_back(tmp_path):
     text = scenario_text(scenario.changed(out="here", overwrite=True))
     (tmp_path / "s.toml").write_text(text)
     assert load_scenario(tmp_path / "s.toml") == scenario
-    assert [key for key in KEYS if f"\n{key} = " not in text] == ["out", "overwrite"]
+    assert [key for key in KEYS if f"\n{key} = " not in text and f"# {key} is not set" not in text] == [
+        "out",
+        "overwrite",
+    ]
+
+
+def test_a_symbol_budget_replaces_defaults_but_not_what_was_given(tmp_path):
+    implied = Scenario().changed(frames=5).changed(symbol_rate="400k")
+    given = Scenario(bitrate="384k", code="turbo").changed(bandwidth_ratio="1/50")
+    for scenario, expected in ((implied, (None, "ldpc")), (given, (384e3, "turbo"))):
+        (tmp_path / "s.toml").write_text(scenario_text(scenario))
+        for copy in (scenario, load_scenario(tmp_path / "s.toml")):
+            assert (copy.ceiling_bps, copy.code_family) == expected
+    assert implied.changed(bandwidth_ratio=0.02).symbol_rate is None
 
 
 def test_a_model_is_written_as_its_spec(tmp_path):

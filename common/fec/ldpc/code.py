@@ -1,0 +1,116 @@
+"""The NR LDPC code as a channel code. A payload is a transport block."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..codes import WHOLE_SIXTEENTHS, CodeFamily, Part, RadioCode
+from ..crc import CRC_BITS
+from ..interface import ChannelCode
+from ..soft import Bits, Soft, antipodal
+from ..tables import any_failures
+from . import transport_block
+from .graph import PUNCTURED_COLUMNS
+from .mcs import QAM_RATES, RATES
+from .transport_block import REDUNDANCY_VERSIONS, Segmentation, layout, transport_crc
+from .waterfall import Blocks, Waterfall, shipped_waterfall
+
+# The lengths that a retransmission may have, in sixteenths of the first transmission.
+_PARITY_LENGTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
+_REPEAT_LENGTHS = (16, 24, 32, 48, 63)
+
+
+class LdpcCode(ChannelCode):
+    name = CodeFamily.LDPC
+    rates, qam_rates = RATES, QAM_RATES
+    takes_llrs = True
+
+    def shape(self, code: RadioCode, payload_bytes: int) -> tuple[int, int]:
+        parts = _segmentation(code, payload_bytes)
+        return parts.blocks, _whole_symbols(_sent_bits(parts, code.rate), code)
+
+    def encode(self, code: RadioCode, payload: bytes, span: range) -> Bits:
+        count = _transport_bits(code.rate, len(payload))
+        bits = np.unpackbits(np.frombuffer(payload.ljust(count // 8, b"\0"), np.uint8))
+        return transport_block.encode(bits, code.rate, span)
+
+    def decode(self, code: RadioCode, payload_bytes: int, soft: Soft) -> bytes | None:
+        bits = transport_block.decode(soft, _transport_bits(code.rate, payload_bytes), code.rate)
+        return None if bits is None else np.packbits(bits[: 8 * payload_bytes]).tobytes()
+
+    def further_parity(self, sent: Sequence[Part], payload_bytes: int) -> Iterable[Part]:
+        """The redundancy version that starts soonest after all that was sent, or the first one again."""
+        code, parts = sent[0].code, _segmentation(sent[0].code, payload_bytes)
+        end = max((self.span(part, payload_bytes) or range(0)).stop for part in sent) % parts.buffer_bits
+        versions = range(REDUNDANCY_VERSIONS)
+        version = next((version for version in versions if parts.start_of(version) + parts.lifting >= end), 0)
+        parity = [Part(code, None, version, length) for length in _PARITY_LENGTHS]
+        return dict.fromkeys([*parity, *(Part(code, None, 0, length) for length in _REPEAT_LENGTHS)])
+
+    def span(self, part: Part, payload_bytes: int) -> range | None:
+        if part.after:
+            return None
+        parts = _segmentation(part.code, payload_bytes)
+        start, count = parts.start_of(part.version), _sent_bits(parts, part.code.rate)
+        return range(start, start + _whole_symbols(count * part.sixteenths / WHOLE_SIXTEENTHS, part.code))
+
+    def buffer_bits(self, code: RadioCode, payload_bytes: int) -> int:
+        return _segmentation(code, payload_bytes).buffer_bits
+
+    def combined(self, parts: Sequence[Part], payload_bytes: int, distinct_bits: int) -> RadioCode:
+        code = parts[0].code
+        return code._replace(numerator=_segmentation(code, payload_bytes).block_bits, denominator=distinct_bits)
+
+    def loss_probabilities(
+        self, code: RadioCode, payload_bytes: ArrayLike, esn0_db: ArrayLike, hard: bool
+    ) -> NDArray[np.float64]:
+        sizes = np.asarray(payload_bytes)
+        curves = np.array([_curve(code, size, hard) for size in sizes.ravel().tolist()]).T.reshape(3, *sizes.shape)
+        threshold_db, steepness, repeats = curves
+        return any_failures(Waterfall.margin(np.asarray(esn0_db) - threshold_db, steepness), repeats)
+
+    def blocks(self, code: RadioCode, payload_bytes: int, hard: bool) -> Blocks:
+        """All that the forecast needs to know of a payload's code blocks."""
+        parts = _segmentation(code, payload_bytes)
+        rate = parts.block_bits / _sent_bits(parts, code.rate)
+        return Blocks(parts.base_graph, parts.block_bits, rate, parts.buffer_bits, code.bits_per_symbol, hard)
+
+    def warm_up(self) -> None:
+        code = self.rates[-1]
+        self.decode(code, 1, antipodal(self.encode(code, b"\0", range(self.shape(code, 1)[1]))))
+        for rate in (0.9, 0.5):  # one of each base graph
+            _ = layout(1000, rate).graph
+        self.loss_probability(code, 1, 0.0, False)
+
+
+@lru_cache(maxsize=1 << 14)
+def _transport_bits(rate: float, payload_bytes: int) -> int:
+    """The payload, padded until its code blocks are equal and of whole bytes, as the standard's sizes are."""
+    bits = 8 * payload_bytes
+    while (bits + CRC_BITS[transport_crc(bits)]) % (8 * layout(bits, rate).blocks):
+        bits += 8
+    return bits
+
+
+def _segmentation(code: RadioCode, payload_bytes: int) -> Segmentation:
+    return layout(_transport_bits(code.rate, payload_bytes), code.rate)
+
+
+def _sent_bits(parts: Segmentation, rate: float) -> float:
+    """Of one block. The second base graph cannot be decoded without all its core parity, which limits its rate."""
+    fewest = parts.block_bits + PUNCTURED_COLUMNS * parts.lifting if parts.base_graph == 2 else 0
+    return max(parts.block_bits / rate, fewest)
+
+
+def _whole_symbols(bits: float, code: RadioCode) -> int:
+    return math.ceil(bits / code.bits_per_symbol) * code.bits_per_symbol
+
+
+@lru_cache(maxsize=1 << 14)
+def _curve(code: RadioCode, payload_bytes: int, hard: bool) -> tuple[float, float, int]:
+    """A block's threshold and steepness, and how many blocks must survive."""
+    blocks = LdpcCode().blocks(code, payload_bytes, hard)
+    return *shipped_waterfall().curve(blocks), _segmentation(code, payload_bytes).blocks

@@ -1,0 +1,112 @@
+"""From a transport block to code blocks, and from their codewords to the bits sent (3GPP TS 38.212, 5.2.2, 5.4.2, 7.2).
+
+Positions in a circular buffer leave out the fillers here, since those are never sent.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..crc import CRC16, CRC24A, CRC24B, CRC_BITS, remainder
+from ..soft import SOFT_LIMIT, Bits, Soft
+from . import decoder, encoder
+from .graph import COLUMNS, INFO_COLUMNS, LIFTING_SIZES, MAX_LIFTING, PUNCTURED_COLUMNS, Graph, lifted
+
+REDUNDANCY_VERSIONS = 4
+_VERSION_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # table 5.4.2.1-2, in columns
+_MAX_SHORT_CRC_BITS = 3824
+_MAX_TINY_BITS = 292
+
+
+class Segmentation(NamedTuple):
+    """The code blocks of one transport block."""
+
+    base_graph: int
+    blocks: int
+    block_bits: int  # K': with its CRC, without fillers
+    lifting: int
+
+    @property
+    def graph(self) -> Graph:
+        return lifted(self.base_graph, self.lifting)
+
+    @property
+    def filler_bits(self) -> int:
+        return INFO_COLUMNS[self.base_graph] * self.lifting - self.block_bits
+
+    @property
+    def buffer_bits(self) -> int:
+        return (COLUMNS[self.base_graph] - PUNCTURED_COLUMNS) * self.lifting - self.filler_bits
+
+    def start_of(self, version: int) -> int:
+        """k0: where a redundancy version starts in the circular buffer."""
+        start = _VERSION_STARTS[self.base_graph][version] * self.lifting
+        return max(start - self.filler_bits, min(start, self.block_bits - PUNCTURED_COLUMNS * self.lifting))
+
+
+def transport_crc(transport_bits: int) -> int:
+    return CRC24A if transport_bits > _MAX_SHORT_CRC_BITS else CRC16
+
+
+def base_graph_for(transport_bits: int, rate: float) -> int:
+    """Section 7.2.2: the second is for short blocks and low rates."""
+    is_short = transport_bits <= _MAX_TINY_BITS or (transport_bits <= _MAX_SHORT_CRC_BITS and rate <= 0.67)
+    return 2 if is_short or rate <= 0.25 else 1
+
+
+def segmentation(base_graph: int, total_bits: int) -> Segmentation:
+    """Section 5.2.2, for a transport block of `total_bits` with its CRC."""
+    columns, blocks, block_bits = INFO_COLUMNS[base_graph], 1, total_bits
+    if total_bits > columns * MAX_LIFTING:
+        blocks = -(-total_bits // (columns * MAX_LIFTING - CRC_BITS[CRC24B]))
+        block_bits = -(-total_bits // blocks) + CRC_BITS[CRC24B]
+    if base_graph == 2:
+        columns = 10 if total_bits > 640 else 9 if total_bits > 560 else 8 if total_bits > 192 else 6
+    lifting = next(size for size in LIFTING_SIZES if columns * size >= block_bits)
+    return Segmentation(base_graph, blocks, block_bits, lifting)
+
+
+@lru_cache(maxsize=1 << 14)
+def layout(transport_bits: int, rate: float) -> Segmentation:
+    """The code blocks of a transport block that is first sent at this rate."""
+    return segmentation(base_graph_for(transport_bits, rate), transport_bits + CRC_BITS[transport_crc(transport_bits)])
+
+
+def with_crc(bits: Bits, crc: int) -> Bits:
+    check = remainder(np.ascontiguousarray(bits), len(bits), crc, 0).to_bytes(CRC_BITS[crc] // 8)
+    return np.concatenate([bits, np.unpackbits(np.frombuffer(check, np.uint8))])
+
+
+def segment(bits: Bits, blocks: int) -> Bits:
+    """A row for each code block. Where there are several, each ends in a CRC of its own."""
+    return bits[None] if blocks == 1 else np.array([with_crc(part, CRC24B) for part in bits.reshape(blocks, -1)])
+
+
+def encode(transport_block: Bits, rate: float, span: range) -> Bits:
+    """A row for each code block: the bits at `span` of its circular buffer, before interleaving."""
+    parts = layout(len(transport_block), rate)
+    blocks = segment(with_crc(transport_block, transport_crc(len(transport_block))), parts.blocks)
+    return select_bits(encoder.encode(parts.graph, blocks, min(span.stop, parts.buffer_bits)), span)
+
+
+def select_bits(buffers: Bits, span: range) -> Bits:
+    """Section 5.4.2.1: reading wraps around at the end of each row."""
+    if span.stop > buffers.shape[1]:
+        buffers = np.tile(buffers, -(-span.stop // buffers.shape[1]))
+    return buffers[:, span.start : span.stop]
+
+
+def decode(soft: Soft, transport_bits: int, rate: float) -> Bits | None:
+    """The transport block, or None if a CRC fails. A row of `soft` starts where its circular buffer does."""
+    parts, crc = layout(transport_bits, rate), transport_crc(transport_bits)
+    if soft.shape[1] > parts.buffer_bits:
+        laps = np.pad(soft, ((0, 0), (0, -soft.shape[1] % parts.buffer_bits))).reshape(len(soft), -1, parts.buffer_bits)
+        soft = laps.sum(axis=1, dtype=np.int16).clip(-SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
+    blocks, passed = decoder.decode(parts.graph, soft, parts.block_bits, crc if parts.blocks == 1 else CRC24B)
+    if not passed.all():
+        return None
+    if parts.blocks == 1:
+        return blocks[0, :transport_bits]
+    bits = blocks[:, : -CRC_BITS[CRC24B]].ravel()
+    return bits[:transport_bits] if remainder(bits, len(bits), crc, 0) == 0 else None

@@ -1,0 +1,79 @@
+"""Bits to complex symbols of unit mean power, and received symbols to log-likelihood ratios.
+
+The even bits of a symbol choose its in-phase level and the odd bits its quadrature level, so each is a Gray-coded PAM.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...jit.kernel import kernel
+from ...jit.memory import Bytes, Chars, Floats
+from ..soft import LLR_SCALE, SOFT_LIMIT, Bits, Soft
+
+Symbols = NDArray[np.complex64]
+Gains = NDArray[np.float32]  # amplitudes, one for each symbol
+
+_NO_GAINS = np.ones(1, np.float32)
+
+
+def level_unit(bits_per_symbol: int) -> float:
+    """The levels are odd multiples of this."""
+    return 1 / math.sqrt(2 * (2**bits_per_symbol - 1) / 3)
+
+
+@cache
+def pam_levels(bits_per_symbol: int) -> NDArray[np.float32]:
+    """One axis of the constellation, by its bits with the first on top: s0 (4 - s2 (2 - s4)) for 64-QAM, and so on."""
+    levels = np.zeros(1)
+    for _ in range(bits_per_symbol // 2):
+        magnitudes = len(levels) - levels
+        levels = np.concatenate([magnitudes, -magnitudes])
+    return (levels * level_unit(bits_per_symbol)).astype(np.float32)
+
+
+def modulate(bits: Bits, bits_per_symbol: int) -> Symbols:
+    symbols = np.empty(len(bits) // bits_per_symbol, np.complex64)
+    _map(
+        np.ascontiguousarray(bits), len(symbols), bits_per_symbol, pam_levels(bits_per_symbol), symbols.view(np.float32)
+    )
+    return symbols
+
+
+def demodulate(received: Symbols, bits_per_symbol: int, esn0_db: float, gains: Gains | None = None) -> Soft:
+    """The max-log ratios of the bits in `received = gains * symbols + noise`, at LLR_SCALE. None is zero."""
+    soft, unit = np.empty(len(received) * bits_per_symbol, np.int8), level_unit(bits_per_symbol)
+    weight = LLR_SCALE * unit**2 * 10 ** (esn0_db / 10)
+    amplitudes, stride = (_NO_GAINS, 0) if gains is None else (gains, 1)
+    _demap(received.view(np.float32), len(received), bits_per_symbol, unit, weight, amplitudes, stride, soft)
+    return soft
+
+
+@kernel
+def _map(bits: Bytes, count: int, bits_per_symbol: int, levels: Floats, axes: Floats) -> None:
+    for symbol in range(count):
+        in_phase = quadrature = 0
+        for at in range(symbol * bits_per_symbol, (symbol + 1) * bits_per_symbol, 2):
+            in_phase, quadrature = 2 * in_phase + (bits[at] & 1), 2 * quadrature + (bits[at + 1] & 1)
+        axes[2 * symbol], axes[2 * symbol + 1] = levels[in_phase], levels[quadrature]
+
+
+@kernel
+def _demap(
+    axes: Floats, count: int, bits_per_symbol: int, unit: float, weight: float, gains: Floats, stride: int, soft: Chars
+) -> None:
+    """An axis's first bit is its sign. Folding the axis about its middle leaves a PAM of half the size for the rest."""
+    for symbol in range(count):
+        gain = gains[symbol * stride]
+        to_units, scale = 1 / (gain * unit), weight * gain * gain
+        for axis in range(2):
+            value, half = axes[2 * symbol + axis] * to_units, 1 << (bits_per_symbol // 2 - 1)
+            for at in range(symbol * bits_per_symbol + axis, (symbol + 1) * bits_per_symbol, 2):
+                distance = abs(value)
+                nearest = min(int(distance) | 1, 2 * half - 1)
+                # The squared distance to the nearest level of the other sign, less that to the nearest of all.
+                ratio = int(min(max(scale * (nearest + 1) * (2 * distance + 1 - nearest) + 0.5, 1.0), SOFT_LIMIT))
+                soft[at] = ratio * (1 - 2 * (value < 0))
+                value, half = half - distance, half >> 1

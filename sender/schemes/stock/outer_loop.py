@@ -1,0 +1,78 @@
+"""Link adaptation as a base station does it, for a link with QAM.
+
+The inner loop takes the highest modulation and rate whose block errors stay under a target at the reported SNR. The
+outer loop shifts that SNR until the errors really meet the target (Sampath, Kumar and Holtzman, "On setting reverse
+link target SIR in a CDMA system").
+"""
+
+import math
+from functools import cache
+from statistics import fmean
+
+from ....common.fec.codes import RadioCode
+from ....common.fec.forecast import esn0_db_for_loss
+from ...accounting import packet_bits
+from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, LinkEstimate, PacketStatus
+from ...protection.radio_codes import blind_code, offered_codes, payload_limit
+from ...protection.snr_forecast import esn0_db_of
+from ...scheme import StreamSettings
+
+CQI_WINDOW_S = 0.3
+STEP_DB = 0.3  # for each failure; every success takes back the share that makes the target the balance
+OFFSET_RANGE_DB = (-2.0, 15.0)  # so that it does not wind up at either end of the table
+FIRST_REPORT_WAIT_S = 1.0
+_SIZE_STEP = 1.5  # thresholds are looked up for packet sizes this far apart
+
+
+class OuterLoopAdaptation:
+    """`target` is the share of first transmissions that may fail."""
+
+    def __init__(self, settings: StreamSettings, target: float) -> None:
+        self._settings, self._target = settings, target
+        self._codes = offered_codes(settings)
+        self.weakest = self._codes[0]
+        self._code = self._codes[-1]
+        self._offset_db = self._erasure_rate = 0.0
+        self._failed: set[tuple[int, int]] = set()  # by frame and payload, until they are settled
+
+    @property
+    def payload_bytes(self) -> int:
+        return payload_limit(MAX_PAYLOAD_BYTES, self._code)
+
+    def choose(self, request: FrameRequest) -> RadioCode:
+        link, fps = request.link, float(self._settings.video.fps)
+        if not link.snr_readings or not link.informed:
+            self._code = blind_code(self._settings, not link.snr_readings and request.index < FIRST_REPORT_WAIT_S * fps)
+            return self._code
+        self._erasure_rate = link.erasure_rate
+        packets = request.bitrate_bps / fps / packet_bits(self.payload_bytes, self._code, self._settings.accounting)
+        size_bytes = self.payload_bytes * packets / math.ceil(packets)
+        size_bytes = round(_SIZE_STEP ** math.floor(math.log(max(size_bytes, 1), _SIZE_STEP)))
+        snr_db = self._reported_db(link) - self._offset_db
+
+        def is_good_enough(code: RadioCode) -> bool:
+            needed_db = _needed_db(code, size_bytes, self._target, link.hard_decisions)
+            return esn0_db_of(snr_db, code, self._settings) >= needed_db
+
+        self._code = next(filter(is_good_enough, self._codes), self._codes[-1])
+        return self._code
+
+    def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
+        """Only the first transmission of a packet counts, and losses beyond the radio are allowed for."""
+        key = frame_index, payload_index
+        if key not in self._failed and status is not PacketStatus.LOST:
+            target = min(self._target + (1 - self._target) * self._erasure_rate, 0.9)
+            change_db = -STEP_DB * target / (1 - target) if status is PacketStatus.RECEIVED else STEP_DB
+            self._offset_db = min(max(self._offset_db + change_db, OFFSET_RANGE_DB[0]), OFFSET_RANGE_DB[1])
+        if status is PacketStatus.MISSING:
+            self._failed.add(key)
+        else:
+            self._failed.discard(key)
+
+    def _reported_db(self, link: LinkEstimate) -> float:
+        since_s = link.snr_readings[-1].sent_s - CQI_WINDOW_S
+        recent = (reading for reading in link.snr_readings if reading.sent_s > since_s)
+        return fmean(reading.esn0_db - esn0_db_of(0.0, reading.code, self._settings) for reading in recent)
+
+
+_needed_db = cache(esn0_db_for_loss)

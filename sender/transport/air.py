@@ -1,0 +1,72 @@
+"""The air of a radio link with a symbol budget: one packet at a time, each for as long as its symbols take.
+
+A datagram leaves the sender when its last symbol has been sent. Air time that goes unused is lost, so frames are
+steered to keep a short queue, which is the only store of rate that there is.
+"""
+
+import math
+from collections import deque
+
+from .congestion.controller import Budget
+
+TARGET_QUEUE_S = 0.02  # as a frame is coded: enough to cover one that comes out small
+STEERING_S = 0.25  # a queue is brought to that in about this long; several frames, since their sizes scatter
+RATE_RANGE = 0.25, 1.1  # within which the queue moves a frame's rate
+BUFFER_SHARE = 0.85  # of the playout buffer, that a frame may take to be sent
+DEFAULT_BUFFER_S = 0.15  # until the receiver has told its own
+LEAST_ROOM_FRAMES = 2.0  # however short the buffer, a frame that finds the air free may take this many periods
+_END_SHARE = 0.25  # of the time that is left, which the queue may hold, so that it is empty at the end
+_RECENT_PACKETS = 32
+_NO_DEBT = 4.0  # a ceiling so many times the rate runs up no debt in a coder: the queue keeps that account
+
+
+class Air:
+    """The schedule of the transmitter. `max_bps` is a ceiling on the bit rate besides, which can slow a packet."""
+
+    def __init__(self, symbol_rate: float, max_bps: float | None, frame_interval_s: float) -> None:
+        self.symbol_rate = symbol_rate
+        self.ends_s: float | None = None  # of the packet that is being sent
+        self._max_bps, self._frame_interval_s = max_bps or math.inf, frame_interval_s
+        self._waiting_s = 0.0  # of those that have not begun
+        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT_PACKETS)  # their symbols and times
+
+    def add(self, symbols: int, bits: int) -> float:
+        """Enters a packet in the queue, and returns its air time."""
+        duration_s = max(symbols / self.symbol_rate, bits / self._max_bps)
+        self._waiting_s += duration_s
+        self._recent.append((symbols, duration_s))
+        return duration_s
+
+    def begin(self, duration_s: float, now_s: float) -> None:
+        """Starts on a packet: at the end of the last one, if it has waited for that."""
+        self.ends_s = (now_s if self.ends_s is None else self.ends_s) + duration_s
+        self._waiting_s -= duration_s
+
+    def rest(self) -> None:
+        """The queue is empty."""
+        self.ends_s, self._waiting_s = None, 0.0
+
+    def queue_s(self, now_s: float) -> float:
+        """How long it takes to send all that waits."""
+        return max(self._waiting_s + (0.0 if self.ends_s is None else self.ends_s - now_s), 0.0)
+
+    def budget(self, limit: Budget, playout_buffer_s: float, frames_left: float, now_s: float) -> Budget | None:
+        """What the next frame may use, in symbols, within congestion control's `limit`. None: there is no room."""
+        queue_s, interval_s = self.queue_s(now_s), self._frame_interval_s
+        left_s = frames_left * interval_s
+        longest_s = max(BUFFER_SHARE * (playout_buffer_s or DEFAULT_BUFFER_S), LEAST_ROOM_FRAMES * interval_s)
+        room_s = min(longest_s, interval_s + 2 * _END_SHARE * (left_s - interval_s)) - queue_s
+        if room_s < RATE_RANGE[0] * interval_s:
+            return None
+        rate = self.symbol_rate
+        if self._recent and self._max_bps < math.inf:
+            rate = sum(symbols for symbols, _ in self._recent) / sum(duration_s for _, duration_s in self._recent)
+        wanted_s = min(TARGET_QUEUE_S, _END_SHARE * (left_s - interval_s))
+        share = 1 + (wanted_s - queue_s) / max(min(STEERING_S, left_s), interval_s)
+        steered = rate * min(max(share, RATE_RANGE[0]), RATE_RANGE[1])
+        return Budget(
+            min(steered, limit.bitrate_bps if limit.is_limited else math.inf),
+            min(rate * room_s, limit.max_bits or math.inf),
+            is_limited=True,
+            ceiling_bps=_NO_DEBT * self.symbol_rate,
+        )
