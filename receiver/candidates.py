@@ -2,20 +2,25 @@
 
 import math
 from collections import deque
+from itertools import islice
 
 from ..common.h264.nal import NalType, nal_type
 from ..common.wire.application import StreamDescription
-from ..common.wire.h264_payload import depacketize
-from ..common.wire.rtp import DYNAMIC_PAYLOAD_TYPES
-from ..common.wire.serial import unwrap16
+from ..common.wire.rtp import DYNAMIC_PAYLOAD_TYPES, RtpPacket
+from ..common.wire.serial import unwrap16, wrap16
 from ..common.wire.sources import has_signature
 from .intake import Heard
+from .streams.stock.nal_units import unit_starts_in
+from .streams.stock.retransmissions import Retransmissions
 
 MAX_CANDIDATES = 8  # these two bound the memory that stray traffic can take, to about 25 MB
 MAX_HELD_PACKETS = 2048
 HOLD_S = 3.0  # a description comes every second, so this outlasts the loss of two
 DESCRIPTION_WAIT_S = 10.0  # after which a signature is taken for a stock sender's coincidence
+MAX_OPENING_PACKETS = 4  # ahead of a key frame's first slice: delimiter, SPS, PPS and SEI
+RECENT_PACKETS = 64  # among which such a slice is looked for
 
+_OPENS_KEY_FRAME = {NalType.PPS, NalType.IDR_SLICE}
 _H264_PROFILES = frozenset({44, 66, 77, 88, 100, 110, 122, 244})  # values of profile_idc (H.264, annex A)
 _MIN_SPS_BYTES = 6  # header, profile, flags, level, and the fewest bits that give a size
 
@@ -23,11 +28,12 @@ _MIN_SPS_BYTES = 6  # header, profile, flags, level, and the fewest bits that gi
 class Candidate:
     """One sender that is heard but not followed, with its recent packets."""
 
-    def __init__(self, ssrc: int, now_s: float) -> None:
+    def __init__(self, ssrc: int, now_s: float, retransmission_type: int | None) -> None:
         self.ssrc = ssrc
         self.description: StreamDescription | None = None
         self.said_goodbye = False
         self.held: deque[Heard] = deque(maxlen=MAX_HELD_PACKETS)
+        self.retransmissions = Retransmissions(retransmission_type)
         self.heard_s = now_s
         self.asked_s = -math.inf
         self._first_heard_s = now_s
@@ -52,7 +58,26 @@ class Candidate:
         while self.held[0].arrived_s < heard.arrived_s - HOLD_S:
             self.held.popleft()
         if self._parameter_sets is None or self._parameter_sets.arrived_s < self.held[0].arrived_s:
-            self._parameter_sets = heard if is_described or _carries_sps(heard) else None
+            self._parameter_sets = heard if is_described or carries_sps(heard.packet) else None
+
+    def lost_opening(self) -> list[int]:
+        """The sequence numbers that are missing just before a recent PPS or key frame. One may be its SPS."""
+        recent = [heard.packet for heard in islice(reversed(self.held), RECENT_PACKETS)]
+        keys = (
+            packet for packet in reversed(recent) if _OPENS_KEY_FRAME & {*map(nal_type, unit_starts_in(packet.payload))}
+        )
+        if self._parameter_sets or (key := next(keys, None)) is None:
+            return []
+        opening = (wrap16(key.sequence - before) for before in range(MAX_OPENING_PACKETS, 0, -1))
+        return [sequence for sequence in opening if all(packet.sequence != sequence for packet in recent)]
+
+    def restore(self, heard: Heard) -> Heard | None:
+        """The original, if this is a retransmission of one of those."""
+        if not self.held or has_signature(self.ssrc):
+            return None
+        newest = self.held[-1].packet
+        original = self.retransmissions.restore(heard.packet, newest, lambda sequence: sequence in self.lost_opening())
+        return original and heard._replace(packet=original)
 
     def first_media(self) -> Heard | None:
         return next((heard for heard in self.held if heard.packet.ssrc == self.ssrc), None)
@@ -67,15 +92,20 @@ class Candidate:
         return ordered[timestamps.index(start.timestamp) :] if start.timestamp in timestamps else [self._parameter_sets]
 
 
-def _carries_sps(heard: Heard) -> bool:
-    return heard.packet.payload_type in DYNAMIC_PAYLOAD_TYPES and any(
+def carries_sps(packet: RtpPacket) -> bool:
+    """Whether the packet shows its stream to be H.264, and lets a decoder start."""
+    return packet.payload_type in DYNAMIC_PAYLOAD_TYPES and any(
         nal_type(nal) == NalType.SPS and len(nal) >= _MIN_SPS_BYTES and nal[1] in _H264_PROFILES
-        for nal in depacketize([(0, heard.packet.payload)])
+        for nal in unit_starts_in(packet.payload)
     )
 
 
 class Candidates(dict[int, Candidate]):
     """The candidates, by the SSRC of their media."""
+
+    def __init__(self, retransmission_type: int | None) -> None:
+        super().__init__()
+        self._retransmission_type = retransmission_type
 
     def entry(self, ssrc: int, now_s: float) -> Candidate:
         """The candidate with this SSRC. A new one may take the place of the least credible."""
@@ -84,7 +114,7 @@ class Candidates(dict[int, Candidate]):
             return known
         if not known and len(self) >= MAX_CANDIDATES:
             del self[min(self.values(), key=lambda candidate: _credibility(candidate, now_s)).ssrc]
-        self[ssrc] = Candidate(ssrc, now_s)
+        self[ssrc] = Candidate(ssrc, now_s, self._retransmission_type)
         return self[ssrc]
 
 

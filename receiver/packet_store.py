@@ -26,6 +26,7 @@ class PacketStore:
         self._stream_start = first_sequence if is_stream_start else None
         self._window_start = first_sequence
         self._packets: dict[int, StoredPacket] = {}
+        self._added_s: dict[int, float] = {}
         self._frames: dict[int, list[int]] = {}
 
     @property
@@ -35,6 +36,10 @@ class PacketStore:
 
     def get(self, sequence: int) -> StoredPacket | None:
         return self._packets.get(sequence)
+
+    def added_s(self, sequence: int) -> float:
+        """When a packet that is in hand came."""
+        return self._added_s[sequence]
 
     def add(self, sequence: int, packet: StoredPacket, now_s: float) -> bool:
         """Store a packet. Returns false for one that is in hand already, or too old to tell."""
@@ -46,7 +51,7 @@ class PacketStore:
             self.highest = sequence
         else:
             self.missing.pop(sequence, None)
-        self._packets[sequence] = packet
+        self._packets[sequence], self._added_s[sequence] = packet, now_s
         self._frames.setdefault(packet.frame, []).append(sequence)
         if len(self._packets) > KEPT_PACKETS * 5 // 4:
             self._forget_old_packets()
@@ -82,6 +87,7 @@ class PacketStore:
     def _forget_old_packets(self) -> None:
         oldest = self.highest - KEPT_PACKETS + 1
         self._packets = {sequence: packet for sequence, packet in self._packets.items() if sequence >= oldest}
+        self._added_s = {sequence: self._added_s[sequence] for sequence in self._packets}
         self._frames = {}
         for sequence, packet in self._packets.items():
             self._frames.setdefault(packet.frame, []).append(sequence)

@@ -6,19 +6,20 @@ from itertools import groupby
 from operator import itemgetter
 
 from ..common.endpoint import Datagram, Direction, Output
+from ..common.events import Notice
 from ..common.radio import link as radio_link
 from ..common.wire.application import StreamDescription
 from ..common.wire.h264_payload import could_be_h264
-from ..common.wire.rtcp import Goodbye, Message, PictureLoss, ReceiverReport, SourceName, serialize_rtcp
+from ..common.wire.rtcp import Goodbye, Message, Nack, PictureLoss, ReceiverReport, SourceName, serialize_rtcp
 from ..common.wire.sdp import SessionDescription
-from ..common.wire.sources import media_ssrc_of, stream_tag
+from ..common.wire.sources import has_signature, media_ssrc_of, stream_tag
 from ..common.wire.status import ReceiverStatus
 from .candidates import Candidate, Candidates
 from .decoding import parse_decoding, shipped_decodings
 from .intake import Heard, Intake
 from .playout.settings import Playout
 from .streams.described import DescribedStream
-from .streams.stock import StockStream
+from .streams.stock.stream import StockStream
 from .streams.stream import Stream
 
 TAKEOVER_S = 0.4  # another sender is followed once it has had the port to itself for this long
@@ -51,9 +52,10 @@ class Receiver:
         self._idle_timeout_s = math.inf if idle_timeout_s is None else idle_timeout_s
         self._ssrc = random.Random(f"receiver {seed}").getrandbits(32)
         self._intake = Intake()
-        self._candidates = Candidates()
+        self._candidates = Candidates(session.retransmission_type if session else None)
         self._stream: Stream | None = None
         self._has_abandoned = False
+        self._ignored_packets = 0
 
     def warm_up(self, decoding: str | None = None, radio: bool = True) -> None:
         """Compile or load the kernels. With nothing known of the stream to come, that is all of them."""
@@ -87,7 +89,17 @@ class Receiver:
     def close(self, now_s: float) -> Output:
         """Show what is still in the buffer, and finish."""
         output = self.advance(now_s)
+        last_heard_s = self._stream.heard_s if self._stream else math.inf
         self._abandon(now_s, output)
+        # A sender that had the port to itself at the end need not have had it for long.
+        for candidate in list(self._candidates.values()):
+            if len(candidate.held) >= TAKEOVER_PACKETS and candidate.held[0].arrived_s > last_heard_s:
+                self._consider(candidate, now_s, output)
+                self._abandon(now_s, output)
+        if self._ignored_packets:
+            why = "they were of other streams, or came before their stream's parameter sets"
+            output.events.append(Notice(f"packets ignored: {self._ignored_packets} ({why})"))
+            self._ignored_packets = 0
         return output
 
     def next_deadline_s(self) -> float | None:
@@ -109,13 +121,15 @@ class Receiver:
         """Close and forget the stream. Unlike one that has ended, it is followed afresh if it is heard again."""
         if self._stream:
             self._stream.close(now_s, output)
+            self._ignored_packets += self._stream.stray_packets
         self._stream, self._has_abandoned = None, True
 
     def _take_packet(self, heard: Heard, now_s: float, output: Output) -> None:
-        ssrc, stream = media_ssrc_of(heard.packet.ssrc), self._stream
-        if stream and media_ssrc_of(stream.ssrc) == ssrc and stream.accept(heard, output):
+        if self._stream and self._stream.accept(heard, output):
             return
-        candidate = self._candidates.entry(ssrc, now_s)
+        heard = next(filter(None, (candidate.restore(heard) for candidate in self._candidates.values())), heard)
+        candidate = self._candidates.entry(media_ssrc_of(heard.packet.ssrc), now_s)
+        self._ignored_packets += not has_signature(heard.packet.ssrc)
         candidate.hold(heard, is_described=bool(self._parameter_sets_for(heard)))
         self._consider(candidate, now_s, output)
 
@@ -142,7 +156,8 @@ class Receiver:
             self._follow(stream, candidate, list(candidate.held), now_s, output)
         elif candidate.is_stock_video:
             usable = candidate.from_parameter_sets()
-            stream = StockStream(usable[0], self._ssrc, self._playout.buffer_s, self._parameter_sets_for(usable[0]))
+            parameter_sets = self._parameter_sets_for(usable[0])
+            stream = StockStream(usable[0], self._ssrc, self._playout, parameter_sets, candidate.retransmissions)
             self._follow(stream, candidate, usable, now_s, output)
         elif candidate.description is None and now_s >= candidate.asked_s + ASK_INTERVAL_S:
             self._ask_for_start(candidate, now_s, output)
@@ -173,18 +188,19 @@ class Receiver:
         stream.said_goodbye = candidate.said_goodbye
         del self._candidates[candidate.ssrc]
         for heard in held:
-            stream.accept(heard, output)
+            self._ignored_packets -= stream.accept(heard, output) and not has_signature(heard.packet.ssrc)
 
     def _ask_for_start(self, candidate: Candidate, now_s: float, output: Output) -> None:
         """Ask a sender for what is needed to follow it: its description, or else its parameter sets."""
+        ssrc, requests = self._ssrc, list[Message]()
         if candidate.awaits_description:
-            request = ReceiverStatus(
-                self._ssrc, stream_tag(candidate.ssrc), playout_buffer_s=self._playout.buffer_s, needs_description=True
-            )
+            tag, buffer_s = stream_tag(candidate.ssrc), self._playout.buffer_s
+            requests.append(ReceiverStatus(ssrc, tag, playout_buffer_s=buffer_s, needs_description=True))
         elif len(candidate.held) >= TAKEOVER_PACKETS and could_be_h264(candidate.held[-1].packet.payload):
-            request = PictureLoss(self._ssrc, candidate.ssrc)
+            requests += [Nack(ssrc, candidate.ssrc, lost)] if (lost := candidate.lost_opening()) else []
+            requests.append(PictureLoss(ssrc, candidate.ssrc))
         else:
             return
         candidate.asked_s = now_s
-        compound = serialize_rtcp([ReceiverReport(self._ssrc), SourceName.of(self._ssrc), request])
+        compound = serialize_rtcp([ReceiverReport(ssrc), SourceName.of(ssrc), *requests])
         output.datagrams.append(Datagram(compound, Direction.RETURN))

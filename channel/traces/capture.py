@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from ..packet import Packet
 from ..traffic import rtp_label
+from .ip import Address, CapturedDatagram
 from .options import Remarks, TraceOptions
 from .patterns import LossPattern
-from .pcap import Address, parse_datagrams
+from .pcap import parse_capture
 from .trace import Curve, Floats, Playhead, binned_curve
 
 CLOCK_RATES_HZ = (90_000, 48_000, 44_100, 32_000, 16_000, 8_000)  # of video, and of the common audio codecs
@@ -75,7 +76,10 @@ class CaptureTrace(LossPattern):
 
 def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> CaptureTrace:
     """The trace of the capture's largest RTP stream, or of the one that `stream=` names."""
-    arrivals = _choose_stream(_streams(content), options.stream, remarks)
+    capture = parse_capture(content)
+    for warning in capture.warnings:
+        remarks.warn(warning)
+    arrivals = _choose_stream(_streams(capture.datagrams), options.stream, remarks)
     times_s, sequences, timestamps, sizes_bytes = np.array(arrivals, np.float64).T
     times_s = times_s - times_s.min()
     numbers = _numbered(sequences, remarks)
@@ -92,9 +96,9 @@ def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> Cap
     return CaptureTrace(copies == 0, delays_s, copies, overtaken, float(times_s.max()), float(sizes_bytes.sum()))
 
 
-def _streams(content: bytes) -> dict[StreamName, list[CapturedPacket]]:
+def _streams(datagrams: list[CapturedDatagram]) -> dict[StreamName, list[CapturedPacket]]:
     streams: defaultdict[StreamName, list[CapturedPacket]] = defaultdict(list)
-    for time_s, source, destination, data, missing_bytes in parse_datagrams(content):
+    for time_s, source, destination, data, missing_bytes in datagrams:
         if label := rtp_label(data):
             arrival = CapturedPacket(time_s, label.sequence, label.timestamp, len(data) + missing_bytes)
             streams[StreamName(label.ssrc, source, destination)].append(arrival)

@@ -28,7 +28,8 @@ class VideoFormat:
     width: int
     height: int
     fps: Fraction
-    colour: Colour = field(default=Colour(), compare=False)  # a label for players; the range is always limited
+    colour: Colour = field(default=Colour(), compare=False)  # a label for players
+    full_range: bool = False  # only a stock sender's stream is ever so; all that we read is scaled to limited range
 
 
 class Frame(NamedTuple):

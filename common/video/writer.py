@@ -16,7 +16,8 @@ Y4M_FRAME_HEADER = b"FRAME\n"
 def y4m_header(video: VideoFormat) -> bytes:
     """The first line of a YUV4MPEG2 file."""
     rate = f"{video.fps.numerator}:{video.fps.denominator}"
-    return f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2\n".encode()
+    colour_range = " XCOLORRANGE=FULL" * video.full_range
+    return f"YUV4MPEG2 W{video.width} H{video.height} F{rate} Ip A1:1 C420mpeg2{colour_range}\n".encode()
 
 
 class VideoWriter:

@@ -1,7 +1,7 @@
 """H.264 in RTP payloads, non-interleaved mode (RFC 6184): single NAL units, STAP-A and FU-A."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 STAP_A = 24
 FU_A = 28
@@ -21,6 +21,23 @@ class Packetized(NamedTuple):
 
     payloads: list[bytes]
     carriers: list[range]  # for each NAL unit, the indices of the payloads that carry it
+
+
+class Fragment(NamedTuple):
+    """An FU-A payload (section 5.8)."""
+
+    header: bytes  # of the NAL unit that it is part of
+    body: bytes
+    is_first: bool
+    is_last: bool
+
+    @classmethod
+    def parse(cls, payload: bytes) -> Self | None:
+        """None for any other payload."""
+        if len(payload) < FU_HEADER_BYTES or payload[0] & (_FORBIDDEN_BIT | _TYPE_MASK) != FU_A:
+            return None
+        header = bytes([payload[0] & ~_TYPE_MASK | payload[1] & _TYPE_MASK])
+        return cls(header, payload[FU_HEADER_BYTES:], bool(payload[1] & _FU_START), bool(payload[1] & _FU_END))
 
 
 def packetize(nal_units: Sequence[bytes], max_bytes: int, aggregate: bool = True) -> Packetized:
@@ -83,16 +100,12 @@ def depacketize(packets: Iterable[tuple[int, bytes]]) -> list[bytes]:
             nal_units.append(payload)
         elif kind == STAP_A:
             nal_units += _aggregated_units(payload)
-        elif kind == FU_A and len(payload) >= FU_HEADER_BYTES:
-            if payload[1] & _FU_START:
-                fragments = [bytes([payload[0] & ~_TYPE_MASK | payload[1] & _TYPE_MASK])]
-            elif sequence != next_fragment:
-                continue
-            fragments.append(payload[FU_HEADER_BYTES:])
-            next_fragment = sequence + 1
-            if payload[1] & _FU_END:
+        elif (fragment := Fragment.parse(payload)) and (fragment.is_first or sequence == next_fragment):
+            fragments = [fragment.header] if fragment.is_first else fragments
+            fragments.append(fragment.body)
+            next_fragment = None if fragment.is_last else sequence + 1
+            if fragment.is_last:
                 nal_units.append(b"".join(fragments))
-                next_fragment = None
     return nal_units
 
 
@@ -109,7 +122,7 @@ def _aggregated_units(payload: bytes) -> list[bytes]:
 
 
 def could_be_h264(payload: bytes) -> bool:
-    """Whether a payload's first byte is one that the non-interleaved mode allows."""
-    return (
-        bool(payload) and not payload[0] & _FORBIDDEN_BIT and payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A)
-    )
+    """Whether a payload's first byte is one that the non-interleaved mode allows, or it starts with a start code."""
+    if not payload or payload[0] & _FORBIDDEN_BIT:
+        return False
+    return payload[0] & _TYPE_MASK in (*range(1, 13), STAP_A, FU_A) or payload.startswith((b"\0\0\1", b"\0\0\0\1"))

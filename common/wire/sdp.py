@@ -12,6 +12,7 @@ from .rtp import VIDEO_CLOCK_HZ
 _PROFILE_LEVEL_IDS = {"baseline": "42c034", "high": "640c34"}
 _VIDEO = re.compile(r"m=video\s+(\d{1,5})(?:/\d+)?\s+(\S+)", re.IGNORECASE)
 _H264 = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+H264/", re.IGNORECASE | re.MULTILINE)
+_RETRANSMISSION = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+rtx/", re.IGNORECASE | re.MULTILINE)
 _CONNECTION = re.compile(r"^c=IN\s+IP[46]\s+([^/\s]+)", re.IGNORECASE | re.MULTILINE)
 _MEDIA_START = re.compile(r"^(?=m=)", re.MULTILINE)
 _INTERLEAVED = "2"
@@ -22,6 +23,7 @@ class SessionDescription(NamedTuple):
     port: int
     payload_type: int
     parameter_sets: tuple[bytes, ...] = ()  # NAL units that the stream itself may lack
+    retransmission_type: int | None = None  # the payload type of its retransmissions (RFC 4588)
 
     def serialize(self, profile: str = "baseline") -> str:
         """Parameter sets are left to the stream."""
@@ -52,7 +54,8 @@ class SessionDescription(NamedTuple):
                 raise InputError("its stream is interleaved (packetization-mode=2), which is not supported")
             connection = _CONNECTION.search(section) or _CONNECTION.search(session)
             parameter_sets = _parameter_sets(options.get("sprop-parameter-sets", ""))
-            return cls(connection[1] if connection else None, int(video[1]), int(h264[1]), parameter_sets)
+            host = connection[1] if connection else None
+            return cls(host, int(video[1]), int(h264[1]), parameter_sets, _retransmission_type(section, h264[1]))
         raise InputError("it describes no H.264 video: it needs an m=video line and an a=rtpmap line with H264")
 
 
@@ -60,6 +63,11 @@ def _format_options(section: str, payload_type: str) -> dict[str, str]:
     line = re.search(rf"^a=fmtp:\s*{payload_type}[ \t]+(.*)", section, re.IGNORECASE | re.MULTILINE)
     pairs = (option.partition("=") for option in (line[1] if line else "").split(";"))
     return {name.strip().lower(): value.strip() for name, _, value in pairs}
+
+
+def _retransmission_type(section: str, payload_type: str) -> int | None:
+    types = _RETRANSMISSION.findall(section)
+    return next((int(rtx) for rtx in types if _format_options(section, rtx).get("apt") == payload_type), None)
 
 
 def _parameter_sets(listing: str) -> tuple[bytes, ...]:

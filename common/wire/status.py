@@ -22,6 +22,11 @@ _MAX_DB = 100.0
 _RUN_ORDER = 2  # of the code for counts of packets, which are mostly from 2 to 30
 
 
+def has_status_about(data: bytes, media_ssrc: int) -> bool:
+    """Whether an RTCP packet holds a status about this stream, without parsing it."""
+    return STATUS_NAME + stream_tag(media_ssrc).to_bytes(2) in data
+
+
 class PacketSet(NamedTuple):
     """The packets of a range of sequence numbers, less some gaps."""
 

@@ -4,7 +4,8 @@ import math
 from collections import deque
 
 from ...common.wire.rtcp import ReceptionReport
-from ...common.wire.serial import unwrap16
+from ...common.wire.rtp import VIDEO_CLOCK_HZ
+from ...common.wire.serial import unwrap16, unwrap32
 from ...common.wire.sources import Role
 from ...common.wire.status import CLOCK_HZ, ArrivalBlock, Measurement, PacketSet
 from ..intake import Heard
@@ -34,7 +35,7 @@ class ArrivalLog:
         self._unreported_from = first_sequence
         self._reported_from: deque[int] = deque(maxlen=ARRIVAL_REPEATS)  # the oldest news of each recent status
         self._counts_at_report = (0, 0)
-        self._transit_ticks: float | None = None
+        self._transit_ticks: int | None = None
         self._jitter_ticks = 0.0
 
     @property
@@ -65,10 +66,12 @@ class ArrivalLog:
             self._esn0_db = {number: esn0_db for number, esn0_db in self._esn0_db.items() if number > oldest}
         return heard.intact
 
-    def add_transit(self, transit_ticks: float) -> None:
-        """The interarrival jitter of RFC 3550, 6.4.1."""
+    def add_transit(self, arrived_s: float, timestamp: int) -> None:
+        """Follow the interarrival jitter (RFC 3550, 6.4.1)."""
+        transit_ticks = round(arrived_s * VIDEO_CLOCK_HZ) - timestamp
         if self._transit_ticks is not None:
-            self._jitter_ticks += (abs(transit_ticks - self._transit_ticks) - self._jitter_ticks) / 16
+            change_ticks = unwrap32(transit_ticks, self._transit_ticks) - self._transit_ticks
+            self._jitter_ticks += (abs(change_ticks) - self._jitter_ticks) / 16
         self._transit_ticks = transit_ticks
 
     def arrival_block(self, role: Role, now_ticks: int) -> ArrivalBlock:

@@ -104,6 +104,15 @@ class Reporter:
 class NackReporter(Reporter):
     """Reports to a stock sender, and asks it for each missing packet (RFC 4585, 6.2.1)."""
 
+    _start, _offset = -math.inf, 0
+
+    def follow(self, media_ssrc: int, start: int, offset: int) -> None:
+        """The sender has started afresh. From `start` on, the store's numbers exceed its own by `offset`."""
+        self._media_ssrc, self._start, self._offset = media_ssrc, start, offset
+        self._logs.clear()
+        self._sender_report = None
+        self._estimator = ChannelEstimator()
+
     def _wishes(self) -> list[tuple[float, float]]:
         missing = self._store.missing
         asking_s = self._heard_s if self._requests.has_new(missing) else self._requests.overdue_s(missing)
@@ -111,6 +120,7 @@ class NackReporter(Reporter):
 
     def _messages(self, now_s: float) -> list[rtcp.Message]:
         messages = super()._messages(now_s)
-        if wanted := self._requests.make(self._store.missing, now_s):
+        due = self._requests.make(self._store.missing, now_s)
+        if wanted := [number - self._offset for number in due if number >= self._start]:
             messages.append(rtcp.Nack(self._ssrc, self._media_ssrc, wanted))
         return messages

@@ -53,6 +53,10 @@ class Pictures:
     def needs_key_frame(self) -> bool:
         return self._decoder is not None and self._decoder.needs_key_frame and not self._repaired
 
+    @property
+    def can_go_back(self) -> bool:
+        return self._decoder is not None and self._decoder.snapshot() is not None
+
     def restart(self, decoder: VideoDecoder | None, keys_passed: Iterable[int] = ()) -> None:
         """Go on with a new decoder, which first catches up on frames that were shown without it."""
         self._decoder = decoder
@@ -66,6 +70,15 @@ class Pictures:
         """Note that more has arrived of a frame that was shown. It is decoded again before the next one."""
         if any(step.key == key and step.decoder_before for step in self._history):
             self._repaired.add(key)
+
+    def go_back(self, key: int) -> bool:
+        """Put the decoder back to before an incomplete frame, to go on from there. Returns whether it could."""
+        if not any(step.key == key and step.decoder_before for step in self._history):
+            return False
+        while (step := self._history.pop()).key != key:
+            pass
+        self._decoder = step.decoder_before
+        return True
 
     def decode(self, key: int, newest_key: float = math.inf) -> Decoded:
         """Decode the next frame. Nothing has been heard of those after `newest_key`, so they may only be delayed."""

@@ -66,7 +66,7 @@ class DescribedStream(Stream):
     def accept(self, heard: Heard, output: Output) -> bool:
         packet, now_s = heard.packet, heard.arrived_s
         role = packet.ssrc - self.ssrc
-        if role > Role.RETRANSMISSION:
+        if not Role.MEDIA <= role <= Role.RETRANSMISSION:
             return False
         log = self.reporter.log_for(heard)
         sequence = log.unwrap(packet.sequence, now_s)
@@ -83,7 +83,7 @@ class DescribedStream(Stream):
         if not self.reporter.note(heard, sequence):
             return True
         if role == Role.MEDIA:
-            log.add_transit(now_s * VIDEO_CLOCK_HZ - ticks)
+            log.add_transit(now_s, ticks)
             self._add_media(packet.sequence, StoredPacket(packet.payload, packet.marker, frame), True, now_s, output)
         else:
             output.events.append(

@@ -24,9 +24,14 @@ class Stream(ABC):
         self._store = store
         self._pictures = pictures
 
+    @property
+    def stray_packets(self) -> int:
+        """How many of the packets that it accepted have turned out not to be its own."""
+        return 0
+
     @abstractmethod
     def accept(self, heard: Heard, output: Output) -> bool:
-        """Take a packet with this stream's SSRC. False if it cannot belong to the stream all the same."""
+        """Take a packet. Returns false if it does not belong to this stream."""
 
     @abstractmethod
     def _frame_deadline_s(self) -> float:

@@ -5,7 +5,8 @@ import dpkt
 import pytest
 
 from fadecast.channel.specs import parse_model
-from fadecast.channel.traces.pcap import CapturedDatagram, PcapWriter
+from fadecast.channel.traces.ip import CapturedDatagram
+from fadecast.channel.traces.pcap import PcapWriter
 from support.traffic import rtp
 
 

@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from fadecast.channel.traces.pcap import CapturedDatagram, PcapWriter
+from fadecast.channel.traces.ip import CapturedDatagram
+from fadecast.channel.traces.pcap import PcapWriter
 from fadecast.common.endpoint import Direction
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.video.reader import open_video

@@ -28,6 +28,10 @@ def command(
     capture: Annotated[
         Path | None, typer.Option("--input", metavar="FILE", help="Read a pcap or pcapng capture, and do not listen.")
     ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=0xFFFF, help="With --input, the stream's port. Default: the first's."),
+    ] = None,
     duration: TimeLimit = None,
     design: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A multimode design that the sender may use. Repeatable.")
@@ -51,8 +55,10 @@ def command(
         if listen or to or duration:
             raise InputError("--input reads a capture to its end, so --listen, --to and --duration do not apply")
         scenario = with_folder(scenario.changed(input=str(capture)))
-        print_results(scenario, _read_capture(capture, scenario, session))
+        print_results(scenario, _read_capture(capture, port, scenario, session))
         return
+    if port:
+        raise InputError("--port chooses a stream of a capture: to listen on a port, use --listen")
     address = parse_address(listen) if listen else session and listening_address(session)
     if not address:
         raise InputError("say where the stream comes from: --listen HOST:PORT, --sdp FILE or --input CAPTURE")
@@ -62,7 +68,9 @@ def command(
     print_results(scenario, serve(scenario, process, upstream, None, duration))
 
 
-def _read_capture(capture: Path, scenario: Scenario, session: "SessionDescription | None") -> "Summary":
+def _read_capture(
+    capture: Path, port: int | None, scenario: Scenario, session: "SessionDescription | None"
+) -> "Summary":
     from ..results.recording import record
     from ..scenario.build import build_receiver
     from ..virtual.capture import play_capture
@@ -70,5 +78,5 @@ def _read_capture(capture: Path, scenario: Scenario, session: "SessionDescriptio
     from .status import StatusLine
 
     with Console() as console:
-        events = play_capture(capture, build_receiver(scenario, session))
+        events = play_capture(capture, build_receiver(scenario, session), port, session)
         return record(scenario, events, [StatusLine(console)], sender_observed=False)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ...common.errors import FadecastError, InputError
 from ...common.wire.rtp import is_rtcp
 from ...common.wire.sources import has_signature
+from ...common.wire.status import has_status_about
 
 LOOPBACK = "127.0.0.1"
 MAX_DATAGRAM_BYTES = 1 << 16
@@ -156,7 +157,9 @@ class Upstream(Port):
             self.socket.sendto(data, peer)
 
     def _source_named_in(self, data: bytes) -> Any:
-        return is_rtcp(data) and next((source for ssrc, source in self._stream_sources.items() if ssrc in data), None)
+        sources = self._stream_sources.items()
+        named = (source for ssrc, source in sources if ssrc in data or has_status_about(data, int.from_bytes(ssrc)))
+        return is_rtcp(data) and next(named, None)
 
 
 def _is_stream_packet(data: bytes) -> bool:

@@ -8,7 +8,8 @@ import pytest
 
 from fadecast.channel.channel import Channel
 from fadecast.channel.specs import nominal_condition
-from fadecast.channel.traces.pcap import CapturedDatagram, PcapWriter, read_datagrams
+from fadecast.channel.traces.ip import CapturedDatagram
+from fadecast.channel.traces.pcap import PcapWriter, read_datagrams
 from fadecast.channel.traces.record import RecordWriter
 from fadecast.common.endpoint import Datagram, Direction
 from fadecast.common.errors import InputError

@@ -35,7 +35,12 @@ a=fmtp:102 packetization-mode=1; sprop-parameter-sets=Z0LAC9kCxOwEQA==,aMuDyyA=;
     ],
 )
 def test_the_h264_stream_is_found(text):
-    assert SessionDescription.parse(text) == ("127.0.0.1", 5004, 102, (SPS, PPS))
+    assert SessionDescription.parse(text) == ("127.0.0.1", 5004, 102, (SPS, PPS), None)
+
+
+def test_the_payload_type_of_its_retransmissions_is_found():
+    rtx = "a=rtpmap:101 rtx/90000\na=fmtp:101 apt=100\na=rtpmap:103 RTX/90000\na=fmtp:103 apt=102;rtx-time=500\n"
+    assert SessionDescription.parse(STOCK + rtx).retransmission_type == 103
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "::1"])
