@@ -108,7 +108,7 @@ def _place(point: PointResult) -> Place:
 
 def _is_comparable(earlier: PointResult, point: PointResult) -> bool:
     """Settings that only one of them has were added since, and are taken to be at their defaults."""
-    shared = (earlier.settings.keys() & point.settings.keys()) - {"scheme"}
+    shared = (earlier.settings.keys() & point.settings.keys()) - {"scheme", "profile"}
     return earlier.runs == point.runs and all(earlier.settings[key] == point.settings[key] for key in shared)
 
 
