@@ -1,6 +1,6 @@
 """Digests of what the kernels compute, which must not depend on how or where they run.
 
-`python -m support.fingerprints NAME...` prints them as JSON. Codes, profiles and schemes are read from the product's
+`python -m support.fingerprints NAME...` prints them as JSON. Codes and profiles are read from the product's
 own lists, so that a new one is covered without an edit here.
 """
 
@@ -19,7 +19,7 @@ from fadecast.common.fec.registry import known_codes
 from fadecast.common.fec.soft import quantize
 from fadecast.common.h264.decoder import Decoder
 from fadecast.common.h264.nal import split_annex_b
-from fadecast.tools.scenario.model import Scenario
+from fadecast.common.h264.parameter_sets import Profile
 from support.h264 import encode, synthetic
 from support.material import footage
 
@@ -28,23 +28,16 @@ def digest(data):
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def choices(option):
-    """The values of a scenario's option, as keyword arguments."""
-    field = Scenario.model_fields.get(option)
-    kinds = [field.annotation, *get_args(field.annotation)] if field else []
-    values = [value for kind in kinds for value in get_args(kind) if isinstance(value, str)]
-    return [{option: value} for value in values] or [{}]
-
-
 def pictures():
     """Two tiny pictures, encoded for a lossy link and decoded, in each profile."""
     found = {}
-    for profile in choices("profile"):
-        coded = encode(synthetic("texture", 32, 16, 2), 20e3, loss=0.1, **profile)
+    for profile in get_args(Profile):
+        coded = encode(synthetic("texture", 32, 16, 2), 20e3, loss=0.1, profile=profile)
         decoder = Decoder()
         decoded = [decoder.decode_picture(split_annex_b(frame.stream)).frame for frame in coded]
         found[f"stream {profile}"] = digest(b"".join(frame.stream for frame in coded))
         found[f"pictures {profile}"] = digest(b"".join(frame.tobytes() for frame in decoded))
+    assert found["stream high"] != found["stream baseline"]
     return found
 
 
