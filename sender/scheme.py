@@ -61,6 +61,7 @@ class Scheme(Parameters):
     uses_feedback: ClassVar[bool] = False  # without it, the packets sent do not depend on what the channel does
     knows_channel: ClassVar[bool] = False
     usual_profile: ClassVar[Profile] = "baseline"  # the papers'
+    needs_our_decoder: ClassVar[bool] = False  # its H.264 has standard syntax, but a stock decoder would drift
     file_options: ClassVar[tuple[str, ...]] = ()  # those that name a file, which a sweep must fingerprint and ship
 
     @abstractmethod

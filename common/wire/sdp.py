@@ -10,6 +10,7 @@ from .rtp import VIDEO_CLOCK_HZ
 
 # Constrained Baseline and Constrained High, at level 5.2, which no stream of ours exceeds.
 _PROFILE_LEVEL_IDS = {"baseline": "42c034", "high": "640c34"}
+_FEEDBACK = ("nack", "nack pli", "ccm fir")  # what our sender answers (RFC 4585, 4.2; RFC 5104, 7.1)
 _VIDEO = re.compile(r"m=video\s+(\d{1,5})(?:/\d+)?\s+(\S+)", re.IGNORECASE)
 _H264 = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+H264/", re.IGNORECASE | re.MULTILINE)
 _RETRANSMISSION = re.compile(r"^a=rtpmap:\s*(\d{1,3})\s+rtx/", re.IGNORECASE | re.MULTILINE)
@@ -30,10 +31,11 @@ class SessionDescription(NamedTuple):
         address = f"IN IP{6 if ':' in (self.host or '') else 4} {self.host}"
         lines = (
             *("v=0", f"o=- 0 0 {address}", "s=Fadecast", f"c={address}", "t=0 0"),
-            f"m=video {self.port} RTP/AVP {self.payload_type}",
+            f"m=video {self.port} RTP/AVPF {self.payload_type}",
             f"a=rtpmap:{self.payload_type} H264/{VIDEO_CLOCK_HZ}",
             f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_PROFILE_LEVEL_IDS[profile]}",
-            "a=rtcp-mux",
+            *(f"a=rtcp-fb:{self.payload_type} {feedback}" for feedback in _FEEDBACK),
+            *("a=rtcp-mux", "a=rtcp-rsize"),
         )
         return "".join(f"{line}\r\n" for line in lines)
 

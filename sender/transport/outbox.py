@@ -36,6 +36,7 @@ class _Queued(NamedTuple):
     coding_bits: int = 0
     symbols: int = 0  # these two under a symbol budget
     air_s: float = 0.0
+    is_copy: bool = False  # of a media packet, under its own number
 
     @property
     def is_urgent(self) -> bool:
@@ -94,6 +95,15 @@ class Outbox:
             Role.RETRANSMISSION, media.frame_index, payload, len(media.payload), code, media.marker
         )
 
+    def add_copy(self, sequence: int) -> None:
+        """Send a recent media packet again as it was, for a player that knows of no retransmission stream."""
+        age = wrap16(self._next_sequence[Role.MEDIA] - 1 - sequence)
+        if age < len(self._recent_media):
+            media = self._recent_media[-1 - age]
+            data = self._rtp(Role.MEDIA, sequence, media.frame_index, media.payload, media.marker).serialize()
+            sent = SentPacket(Role.MEDIA, media.sequence, media.frame_index, len(data), None)
+            self._enqueue(_Queued(data, sent, 8 * len(media.payload), is_copy=True))
+
     def add_extension(self, media: MediaPacket, word: Codeword, part: Part) -> None:
         """More of a codeword's bits. They travel on the retransmission stream, so that they are reported apart."""
         role, size_bytes = Role.RETRANSMISSION, len(word.packet.payload)
@@ -110,7 +120,7 @@ class Outbox:
         """Send from the queue until `burst_bits` is passed, and return the RTP packets among what was sent."""
         released = []
         while burst_bits >= 0 and (queued := self._next_to_leave(now_s)):
-            data, packet, content_bits, coding_bits, symbols, _ = queued
+            data, packet, content_bits, coding_bits, symbols, *_ = queued
             burst_bits -= 8 * len(data)
             self.waiting_bits -= 8 * len(data)
             bits = (8 * len(data) - content_bits - coding_bits, content_bits, coding_bits)
@@ -121,8 +131,9 @@ class Outbox:
                 )
                 continue
             packet.sent_s = now_s
-            released.append(packet)
-            purpose, ssrc = _PURPOSES[packet.role], self._stream.ssrc + packet.role
+            released += [] if queued.is_copy else [packet]
+            purpose = Purpose.RETRANSMISSION if queued.is_copy else _PURPOSES[packet.role]
+            ssrc = self._stream.ssrc + packet.role
             output.events.append(
                 PacketSent(
                     now_s, purpose, ssrc, wrap16(packet.sequence), packet.frame_index, *bits, packet.code, symbols
@@ -184,8 +195,11 @@ class Outbox:
         return sent, Codeword(packet, [Piece(sent, Part(code))]) if code and is_coded and not trailer else None
 
     def _number(self, role: Role, frame_index: int, payload: bytes, marker: bool) -> rtp.RtpPacket:
-        stream, sequence = self._stream, self._next_sequence[role]
         self._next_sequence[role] += 1
+        return self._rtp(role, self._next_sequence[role] - 1, frame_index, payload, marker)
+
+    def _rtp(self, role: Role, sequence: int, frame_index: int, payload: bytes, marker: bool) -> rtp.RtpPacket:
+        stream = self._stream
         timestamp = wrap32(stream.first_timestamp + stream.ticks_of(frame_index))
         return rtp.RtpPacket(_PAYLOAD_TYPES[role], wrap16(sequence), timestamp, stream.ssrc + role, payload, marker)
 

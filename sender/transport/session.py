@@ -145,8 +145,7 @@ class Session:
                 self._read_status(message, now_s)
         for message in messages:
             if isinstance(message, Nack) and message.media_ssrc == self._ssrc:
-                newest = self.arrivals.newest_sequence(Role.MEDIA)
-                self.recovery.read(range(0), {unwrap16(sequence, newest) for sequence in message.missing}, now_s)
+                self._read_nack(message, now_s)
             elif isinstance(message, PictureLoss) and message.media_ssrc == self._ssrc:
                 self._picture_lost |= now_s >= self._ignore_picture_loss_until_s
             elif isinstance(message, FullIntraRequest) and self._ssrc in message.numbers:
@@ -199,6 +198,18 @@ class Session:
         else:
             self.outbox.add_retransmission(media)
         self._allowance.charge(self.outbox.spent_bits)
+
+    def _read_nack(self, nack: Nack, now_s: float) -> None:
+        """A stock player gets copies of what it asks for. Otherwise the scheme decides."""
+        if not self._serves_player:
+            newest = self.arrivals.newest_sequence(Role.MEDIA)
+            self.recovery.read(range(0), {unwrap16(sequence, newest) for sequence in nack.missing}, now_s)
+            return
+        self._allowance.update(self.outbox.spent_bits, now_s)
+        for sequence in nack.missing:
+            if self._allowance.is_open:
+                self.outbox.add_copy(sequence)
+                self._allowance.charge(self.outbox.spent_bits)
 
     def _read_status(self, status: ReceiverStatus, now_s: float) -> None:
         self.link.read_status(status, now_s)

@@ -7,7 +7,7 @@ from fadecast.common.endpoint import Direction
 from fadecast.common.events import FrameSent, Purpose
 from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
 from fadecast.common.video.reader import open_video
-from fadecast.common.wire.rtcp import ReceiverReport, ReceptionReport, serialize_rtcp
+from fadecast.common.wire.rtcp import FullIntraRequest, Nack, ReceiverReport, ReceptionReport, serialize_rtcp
 from fadecast.receiver.receiver import Receiver
 from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.sender import Sender
@@ -35,6 +35,24 @@ def test_a_silent_player_gets_no_parity_and_can_join_late(scheme):
     decoder = av.CodecContext.create("h264", "r")
     joined = [decoder.decode(av.Packet(frame.stream)) for frame in exchange.events(FrameSent)[60:]]
     assert sum(map(len, joined)) == FRAMES - 60
+
+
+@pytest.mark.parametrize("scheme", ["jsc", "x264"])
+def test_a_full_intra_request_brings_one_key_frame_however_often_it_is_repeated(scheme):
+    exchange = streaming(scheme)
+    for time_s, number in ((0.49, 1), (0.79, 1), (0.99, 2)):
+        ssrc = exchange.run(until_s=time_s).sent(Purpose.MEDIA)[0].ssrc
+        exchange.inject(FullIntraRequest(1, {ssrc: number}).serialize(), Direction.RETURN)
+    assert key_frames(exchange.run(until_s=1.2)) == [0, 15, 30]
+
+
+def test_a_nack_brings_the_same_packet_again():
+    exchange = streaming("jsc").run(until_s=0.5)
+    wanted = exchange.sent(Purpose.MEDIA)[-3]
+    exchange.inject(Nack(1, wanted.ssrc, [wanted.sequence, wanted.sequence + 999]).serialize(), Direction.RETURN)
+    (again,) = exchange.run(until_s=1).sent(Purpose.RETRANSMISSION)
+    datagrams = {sent: datagram for sent, (_, datagram) in zip(exchange.sent(), exchange.datagrams, strict=True)}
+    assert datagrams[again] == datagrams[wanted]
 
 
 def test_a_fadecast_receiver_needs_no_routine_key_frames():

@@ -21,13 +21,18 @@ _H264_DECODERS = ("h264", "ffmpeg", "stock:codec=h264")
 def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
     if link_of(scenario) == "radio":
         raise InputError("a stock player cannot decode radio frames: --sdp needs a packet link")
-    if not scheme_of(scenario).decoding().startswith(_H264_DECODERS):
+    scheme = scheme_of(scenario)
+    if not scheme.decoding().startswith(_H264_DECODERS):
         raise InputError("a stock player cannot decode this scheme: --sdp needs one that sends H.264")
+    if scheme.needs_our_decoder:
+        raise InputError(
+            f"a stock player would drift on scheme {scheme.name}, which needs our decoder: leave out --sdp"
+        )
     if path.is_file() and path.stat().st_size and "m=" not in _text_of(path).partition("v=0")[2]:
         raise InputError(f"{path} exists and is no SDP file: choose another name for --sdp")
     output = OutputFile(path, input_paths(scenario), scenario.overwrite or begins_with(path, _OUR_HEAD))
     host, port = downstream.socket.getpeername()[:2]
-    profile = scheme_of(scenario).h264_profile(scenario.profile)
+    profile = scheme.h264_profile(scenario.profile)
     output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(profile).encode())
 
 

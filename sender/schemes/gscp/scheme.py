@@ -65,6 +65,7 @@ class Gscp(_Predictive):
     """Predicts from a blend of the last picture and the last reference. It needs our decoder."""
 
     name = "gscp"
+    needs_our_decoder = True
     alpha: float | None = Field(None, ge=0, le=1, description="The last picture's weight. Default: 1 - loss - h.")
     h: float = Field(PAPER_MARGIN, ge=0, le=1, description="How far below 1 - loss alpha lies, unless it is given.")
 
@@ -76,6 +77,7 @@ class Leaky(_Predictive):
     """Predicts from a blend of the last picture and mid grey. It needs our decoder."""
 
     name = "leaky"
+    needs_our_decoder = True
     alpha: float = Field(0.95, ge=0, le=1, description="The last picture's weight.")
 
     def prediction(self, usual_loss: float) -> Prediction:

@@ -1,6 +1,7 @@
 import contextlib
 import random
 
+import aiortc.sdp
 import pytest
 
 from fadecast.common.errors import InputError
@@ -47,6 +48,13 @@ def test_the_payload_type_of_its_retransmissions_is_found():
 def test_our_own_is_read_back(host):
     session = SessionDescription(host, 5004, 96)
     assert SessionDescription.parse(session.serialize()) == session
+
+
+def test_our_own_declares_the_feedback_that_the_sender_answers():
+    (media,) = aiortc.sdp.SessionDescription.parse(SessionDescription("127.0.0.1", 5004, 96).serialize()).media
+    feedback = {(entry.type, entry.parameter) for entry in media.rtp.codecs[0].rtcpFeedback}
+    assert (media.profile, feedback) == ("RTP/AVPF", {("nack", None), ("nack", "pli"), ("ccm", "fir")})
+    assert "a=rtcp-rsize" in SessionDescription("127.0.0.1", 5004, 96).serialize().split()
 
 
 @pytest.mark.parametrize(

@@ -128,6 +128,38 @@ def test_we_play_gstreamer(start):
     assert shown("live") == decoded("clip.mp4")
 
 
+def test_gstreamers_retransmissions_repair_10_percent_loss(start):
+    run("ffmpeg", "-f", "lavfi", "-i", "testsrc2=s=qcif:r=30:d=2", "-qp", 20, "-pix_fmt", "yuv420p", "clip.mp4")
+    receiver = start("receive", "--listen", 0, "--buffer", "1s", "--out", "live")
+    to_receiver = LOOPBACK, int(wait_for(receiver, r"listening on \S+:(\d+)")[1])
+    to_sender = LOOPBACK, free_port()
+    with socket.socket(type=socket.SOCK_DGRAM) as link:
+        link.bind((LOOPBACK, 0))
+        link.settimeout(0.1)
+        pipeline = f"""
+            rtpsession name=session rtp-profile=avpf
+            filesrc location=clip.mp4 ! qtdemux ! rtph264pay config-interval=-1 mtu=500 ssrc={SSRC} pt=96
+            ! rtprtxsend payload-type-map=map,96=(uint)97 max-size-packets=0 ! session.send_rtp_sink
+            session.send_rtp_src ! udpsink host={LOOPBACK} port={link.getsockname()[1]} bind-address={LOOPBACK}
+            udpsrc address={LOOPBACK} port={to_sender[1]} ! session.recv_rtcp_sink
+        """
+        sender, forwarded = start(*pipeline.split(), program=program("gst-launch-1.0")), 0
+        for _ in range(10 * PATIENCE_S):
+            try:
+                data, source = link.recvfrom(2000)
+            except TimeoutError:
+                if sender.poll() is not None:
+                    break
+                continue
+            forwarded += source != to_receiver
+            # The last packets are spared, since the sender ends with them and answers no more.
+            if source == to_receiver or forwarded % 10 or forwarded > 100:
+                link.sendto(data, to_sender if source == to_receiver else to_receiver)
+        link.sendto(serialize_rtcp([ReceiverReport(SSRC), Goodbye([SSRC])]), to_receiver)
+    assert "recovered by retransmission" in receiver.communicate(timeout=PATIENCE_S)[1]
+    assert shown("live") == decoded("clip.mp4")
+
+
 @pytest.mark.parametrize("channel", ["loss:rate=0.2,burst=2", "rayleigh:esn0=2,doppler=5"])
 def test_a_live_capture_gives_the_pictures_shown_live(channel):
     options = ["--size", "qcif", "--frames", "45", "--channel", channel, "--channel", "jitter:mean=15ms"]
@@ -168,6 +200,9 @@ def test_captures_of_other_programs_are_read(name, frames):
         ("receive --sdp absent.sdp", "cannot read absent.sdp"),
         ("send --to {port} --sdp notes.txt", "is no SDP file"),
         ("send --to {port} --sdp a.sdp --channel awgn:ebn0=2", "needs a packet link"),
+        ("send --to {port} --sdp a.sdp --scheme gscp", "needs our decoder"),
+        ("send --to {port} --sdp a.sdp --scheme leaky", "needs our decoder"),
+        ("receive --listen 0 --port 5004", "a stream of a capture"),
     ],
 )
 def test_bad_input_gets_one_line_and_harms_nothing(arguments, cause, capsys):
