@@ -9,6 +9,7 @@ import numpy as np
 from ...common.errors import InputError
 from ..condition import Condition
 from ..network.capacity import Capacity
+from ..network.queueing import QueueSettings
 from ..packet import Packet
 from ..radio.damage import Noise, draw_seed
 from .options import Remarks, TraceOptions
@@ -77,7 +78,7 @@ class Measurements(Trace):
     def usable_options(self) -> tuple[str, ...]:
         return (
             *(("scale",) if self.capacity or self.snr_db or self.delay_s else ()),
-            *(("queue", "overhead_bytes") if self.capacity else ()),
+            *(QueueSettings.model_fields if self.capacity else ()),
             *(("csi",) if self.snr_db else ()),
         )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fadecast.channel.channel import Channel
+from fadecast.common.errors import InputError
 from support.traffic import cross, radio, rtp
 
 PACKETS = [rtp(index) for index in range(30_000)]
@@ -72,3 +73,19 @@ def test_a_bottleneck_counts_coded_bits_and_not_soft_values():
     crossing = cross(Channel(["awgn:esn0=3", "bottleneck:rate=8k"]), [radio()])
     assert len(crossing.data[0]) > 7 * len(radio())
     assert crossing.times_s == pytest.approx([len(radio()) / 1000])
+
+
+@pytest.mark.parametrize(
+    ("burst", "burst_bytes"), [("", 12_500), ("30kB", 30_000), ("4packets", 6000), ("1s", 125_000)]
+)
+def test_a_policer_passes_its_burst_and_then_its_rate_without_delay(burst, burst_bytes):
+    channel = Channel([f"policer:rate=1M,burst={burst}" if burst else "policer:rate=1M"])
+    crossing = cross(channel, [bytes(1000)] * 1001, interval_s=0.002)
+    assert crossing.lost.index(True) == pytest.approx(burst_bytes / (1000 - 250), abs=1)
+    assert len(crossing.data) == pytest.approx((burst_bytes + 2 * 125_000) / 1000, abs=1)
+    assert {(fate.dropped, fate.added_delay_s) for fate in crossing.fates} == {(None, 0), ("policer", 0)}
+
+
+def test_a_policer_that_could_pass_no_packet_is_refused():
+    with pytest.raises(InputError, match="never pass a packet"):
+        Channel(["policer:rate=100k,burst=10ms"])
