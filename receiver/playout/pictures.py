@@ -5,12 +5,16 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from ...common.events import FrameShown
 from ...common.video.frame import Frame
 from ...common.wire.timeouts import REPAIR_HISTORY_S
 from ..decoding import Picture, ReceivedFrame, VideoDecoder
 
 MAX_HISTORY_FRAMES = 160  # bounds the snapshots' memory, and covers REPAIR_HISTORY_S up to 120 frames a second
+# Over so many lost frames, a decoder's guess at the motion gains 1 to 6 dB on most test clips. Later it only smears.
+_LONGEST_GUESS_FRAMES = 2
 
 
 class _Step(NamedTuple):
@@ -26,6 +30,7 @@ class Decoded(NamedTuple):
     received: ReceivedFrame
     picture: Picture | None
     repaired: bool  # earlier frames were decoded again, or caught up on
+    is_outage: bool = False  # the last good picture stays on the screen, whatever the decoder guessed
 
     def shown(self, frame_index: int, now_s: float, previous: Frame) -> FrameShown:
         """The event of showing it. Without a picture of its own, `previous` stays on the screen."""
@@ -34,8 +39,9 @@ class Decoded(NamedTuple):
         # Where sequence numbers cannot tell whose packet is missing, the decoder can.
         complete = received.complete or (received.has_rest and concealed is not None and not concealed.any())
         has_news = self.repaired or (bool(received.packets) and (concealed is None or not concealed.all()))
-        frozen = not received.was_empty and not (self.picture and has_news)
-        return FrameShown(frame_index, now_s, picture.frame, complete, frozen, concealed)
+        frame = previous if self.is_outage else picture.frame
+        stands_still = self.picture is None or (not has_news and np.array_equal(frame.y, previous.y))
+        return FrameShown(frame_index, now_s, frame, complete, stands_still and not received.was_empty, concealed)
 
 
 class Pictures:
@@ -48,6 +54,7 @@ class Pictures:
         self._history: deque[_Step] = deque(maxlen=self.history_frames)
         self._repaired: set[int] = set()
         self._awaited: deque[int] = deque()  # frames that were shown without being decoded
+        self._is_outage = False
 
     @property
     def needs_key_frame(self) -> bool:
@@ -85,12 +92,22 @@ class Pictures:
         repaired_picture = self._decode_again() if self._repaired else None
         waits = self._decoder and self._decoder.waits_for_late_frames
         received, picture, caught_up = self._catch_up(key, newest_key) if waits else (*self._step(key), False)
-        return Decoded(received, picture or repaired_picture, caught_up or repaired_picture is not None)
+        repaired = caught_up or repaired_picture is not None
+        if received.packets:
+            self._is_outage = False
+        elif not received.was_empty:
+            self._is_outage = self._is_outage or not self._resumes_soon(key, newest_key)
+        return Decoded(received, picture or repaired_picture, repaired, self._is_outage and not repaired)
+
+    def _resumes_soon(self, key: int, newest_key: float) -> bool:
+        """Whether the loss that begins with this frame is known to be short."""
+        later_keys = range(key + 1, key + 1 + _LONGEST_GUESS_FRAMES)
+        return any(later <= newest_key < math.inf and self._frame_of(later).packets for later in later_keys)
 
     def flush(self) -> list[Picture]:
         return self._decoder.flush() if self._decoder else []
 
-    def _catch_up(self, key: int, newest_key: float) -> Decoded:
+    def _catch_up(self, key: int, newest_key: float) -> tuple[ReceivedFrame, Picture | None, bool]:
         """For a decoder that waits: leave an incomplete frame undecoded until a later one has been heard."""
         awaited, picture, has_caught_up = self._awaited, None, False
         awaited.append(key)
@@ -99,7 +116,7 @@ class Pictures:
         ):
             has_caught_up |= awaited[0] != key
             picture = self._step(awaited.popleft())[1] or picture
-        return Decoded(self._frame_of(key), picture, has_caught_up)
+        return self._frame_of(key), picture, has_caught_up
 
     def _decode_again(self) -> Picture | None:
         """Go back to the oldest repaired frame and decode on from there. Returns the last picture."""

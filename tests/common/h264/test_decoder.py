@@ -164,6 +164,15 @@ def test_motion_concealment_follows_a_pan(lost_rows):
     assert errors[0] < errors[1] / 4
 
 
+def test_concealed_motion_dies_away():
+    decoder = Decoder("motion")
+    for nals in pictures_of(synthetic("texture", 160, 96, 4)):
+        decoder.decode_picture(nals)
+    concealed = raw(decoder.decode_picture([]).frame for _ in range(12))
+    assert concealed[0] != concealed[1]
+    assert concealed[7:] == concealed[-1:] * 5
+
+
 def test_a_lost_row_of_the_first_picture_is_interpolated():
     ramp = np.repeat(np.arange(20, 212, 2, np.uint8)[:, None], 64, axis=1)
     frames = [Frame.grey(64, 96)._replace(y=ramp)]
