@@ -3,15 +3,20 @@
 import re
 from typing import get_args
 
+import numpy as np
+
 from ...common.errors import InputError
 from . import headings
-from .cells import is_number
+from .cells import is_number, loss_word, split_unit
 from .options import Quantity, Remarks, TraceOptions
 from .table import Table
+from .trace import Floats
 from .units import given_units, words_of
 
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 SPARSEST_SHARE = 0.1  # of rows: a column with fewer readings is a spot check beside the log, not part of it
+FALLING_SHARE = 0.2  # of a series' changes: delays fall about as often as they rise, and damaged times seldom
+LONGEST_USUAL_DELAY_MS = 2000  # as a median; above a geostationary link's
 
 Columns = dict[Quantity, int]
 
@@ -23,8 +28,33 @@ def stated_quantity(table: Table, column: int) -> Quantity | None:
         return quantity
     if column in table.loss_word_columns and len(set(table.sampled(column))) > 1:
         return "loss"
+    if _is_reply_time(table, column):
+        return "delay"
     # Times have a delay's units, and a battery has percent.
     return unit.quantity if unit and unit.quantity == "bandwidth" else None
+
+
+def _is_reply_time(table: Table, column: int) -> bool:
+    """Whether it is the `time` beside a sequence number in a table made from ping, which falls as often as it rises."""
+    sequence = find_column(table, headings.SEQUENCE) if headings.is_time(table.names[column]) else None
+    if sequence is None:
+        return False
+    try:
+        times, numbers = (
+            np.array(
+                [table.number((split_unit(cell) or [cell])[0]) for cell in table.sampled(index) if not loss_word(cell)]
+            )
+            for index in (column, sequence)
+        )
+    except ValueError:
+        return False
+    return wanders(times) and not wanders(numbers)
+
+
+def wanders(values: Floats) -> bool:
+    """Whether the values could be delays in ms, rather than times of which a few are out of order."""
+    falls, changes = np.count_nonzero(values[1:] < values[:-1]), np.count_nonzero(values[1:] != values[:-1])
+    return bool(falls and falls >= FALLING_SHARE * changes and np.median(values) < LONGEST_USUAL_DELAY_MS)
 
 
 def find_column(table: Table, heading: re.Pattern[str]) -> int | None:
@@ -41,7 +71,7 @@ def time_column(table: Table, options: TraceOptions) -> int | None:
     chosen = _chosen(table, options)
     columns = [index for index in table.valued_columns if index not in chosen]
     clocks = [index for index in columns if table.has_clock_times(index)]
-    named = [index for index in columns if headings.is_time(table.names[index])]
+    named = [index for index in columns if headings.is_time(table.names[index]) and not _is_reply_time(table, index)]
     words = set(table.yes_no_columns + table.loss_word_columns)
     if (len(table.valued_columns) == 1 and not (words and (clocks or named or _counts(table, columns)))) or not columns:
         # A column of times that are hard to read is a fault to report, not a column to ignore.

@@ -17,6 +17,7 @@ ONE_WAY = _pattern(r"one.?way|owd|delay")
 SEQUENCE = _pattern(r"^\W*(icmp.?|rtp.?)?seq")
 PACKETS_SENT = _pattern(r"^\W*((packets?|pkts?|datagrams?).?)?(sent|total|transmitted|tx)(.?(packets?|pkts?))?$")
 PACKETS_RECEIVED = _pattern(r"^\W*((packets?|pkts?|datagrams?).?)?(received|recv|rx)(.?(packets?|pkts?))?$")
+DELIVERY_RATIO = _pattern(r"(delivery|reception).?ratio|^(pdr|prr)(?![a-z])")
 SIGNAL_LEVEL = _pattern(r"rsrp|rsrq|rssi")
 NOT_REPLAYED = _pattern(r"rsrp|rsrq|rssi|dbm|jitter|rtt|latency|delay|loss")
 TARGET = _pattern(r"^(host|address|target|server|destination|dest|site)(.?name)?$")
@@ -26,14 +27,16 @@ _TIME = _pattern(r"time|date|elapsed|epoch|^\W*(t|ts|s|ms|secs?|seconds?)(?![a-z
 _QUANTITIES: dict[Quantity, re.Pattern[str]] = {
     "snr": _pattern(rf"si?nr|cinr|es[/_ ]?n[0o]|{EBN0.pattern}|signal.to.noise"),
     "bandwidth": _pattern(r"bandwidth|throughput|capacity|goodput|tput|bit.?rate|^rate|(?<![a-z])bw"),
-    "loss": _pattern(r"loss|lost|drop|erased|(?<![a-z])plr|^per(?![a-z])|packet.?error|timed?.?out"),
+    "loss": _pattern(
+        rf"loss|lost|drop|erased|(?<![a-z])plr|^per(?![a-z])|packet.?error|timed?.?out|{DELIVERY_RATIO.pattern}"
+    ),
     "delay": _pattern(rf"{ROUND_TRIP.pattern}|{ONE_WAY.pattern}|latency"),
 }
 _LOOKALIKES: dict[Quantity, re.Pattern[str]] = {
     "loss": _pattern(r"path|db|frame|byte|burst|return|insertion"),
     "delay": _pattern(r"jitter|var|dev|std|spread|buffer|count|seq|stamp|(en|de)cod"),
 }
-_FILLER_WORDS = {"is", "was", "packet", "packets", "pkt", "frame", "flag"}
+_FILLER_WORDS = {"is", "was", "packet", "packets", "pkt", "frame", "flag", "event", "indicator", "status", "not"}
 _LEGEND = _pattern(r"(?<![\w.])([01]) *(?:=|:|means|is|for) *(?:a |packet )*([a-z]+)")
 
 
@@ -42,7 +45,9 @@ def quantity_of(name: str) -> Quantity | None:
     for quantity, pattern in _QUANTITIES.items():
         if pattern.search(name) and not (quantity in _LOOKALIKES and _LOOKALIKES[quantity].search(name)):
             return quantity
-    return "bandwidth" if rate_unit(name) else None if loss_symbol(name) is None else "loss"
+    if rate_unit(name) or name.lower() in ("download", "upload"):
+        return "bandwidth"
+    return None if loss_symbol(name) is None else "loss"
 
 
 def rank(name: str, quantity: Quantity) -> tuple[bool, ...]:
@@ -59,7 +64,8 @@ def is_time(name: str) -> bool:
 
 def is_amount(name: str) -> bool:
     """Whether a heading gives bytes or bits, but does not say that they are a rate."""
-    return rank(name, "bandwidth")[0] and not re.search(r"ps|/|per|_s|[kmg]bit", name, re.IGNORECASE)
+    is_rate = not rank(name, "bandwidth")[0] or re.search(r"ps|/|per|_s|[kmg]bit", name, re.IGNORECASE)
+    return rate_unit(name) is not None and not is_rate
 
 
 def loss_symbol(heading: str) -> int | None:
@@ -69,4 +75,4 @@ def loss_symbol(heading: str) -> int | None:
             return int(symbol) if lost else 1 - int(symbol)
     words = [word for word in words_of(heading.strip().rpartition("\n")[2]) if word not in _FILLER_WORDS]
     lost = loss_word(words[0]) if len(words) == 1 else None
-    return None if lost is None else int(lost)
+    return None if lost is None else int(bool(lost) != ("not" in words_of(heading)))

@@ -8,7 +8,7 @@ from ...common.errors import InputError
 from . import headings
 from .bandwidth import mahimahi_trace
 from .cells import loss_word, yes_or_no
-from .columns import Columns, find_column, stated_quantity, time_column, value_columns
+from .columns import Columns, find_column, stated_quantity, time_column, value_columns, wanders
 from .measurements import Measurements, Series, edges_of
 from .options import Format, Remarks, TraceOptions
 from .patterns import LossPattern, loss_pattern
@@ -22,8 +22,6 @@ SPOT_CHECK_STEP_S = 3600.0  # readings this far apart would hold still for the w
 LEOREPLAYER_STEP_S = 0.01
 FEWEST_LEOREPLAYER_LINES = 1000  # ten seconds; a shorter list is more likely cut from ping's output
 FEWEST_BARE_DELAYS = 5
-FALLING_SHARE = 0.2  # of a series' changes: delays fall about as often as they rise, and damaged times seldom
-LONGEST_BARE_DELAY_MS = 2000  # as a median; above a geostationary link's
 
 
 def read_log(table: Table, options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
@@ -53,7 +51,7 @@ def _bare_series(table: Table, options: TraceOptions, remarks: Remarks) -> tuple
     column = table.column(options.column) if options.column else table.valued_columns[0]
     values = _readings(table, column)
     name = table.names[column]
-    if options.format or headings.NOT_REPLAYED.search(name) or not _wanders(values):
+    if options.format or headings.NOT_REPLAYED.search(name) or not _could_be_delays(values):
         return "mahimahi", mahimahi_trace(values, options, remarks)
     if headings.quantity_of(options.file.stem) not in (None, "delay"):
         raise InputError("it is a bare series of numbers: give format=bandwidth, snr, loss or delay, and step=")
@@ -72,12 +70,10 @@ def _bare_series(table: Table, options: TraceOptions, remarks: Remarks) -> tuple
     return "delay", trace
 
 
-def _wanders(values: Floats) -> bool:
-    falls = np.count_nonzero(values[1:] < values[:-1])
-    if len(values) < FEWEST_BARE_DELAYS or not falls:
-        return False
-    changes = np.count_nonzero(values[1:] != values[:-1])
-    return bool(falls >= FALLING_SHARE * changes and values.min() >= 0 and np.median(values) < LONGEST_BARE_DELAY_MS)
+def _could_be_delays(values: Floats) -> bool:
+    """A few whole numbers out of order are more likely Mahimahi's, mistyped."""
+    enough = len(values) >= FEWEST_BARE_DELAYS or (values != np.floor(values)).any()
+    return bool(enough and values.min() >= 0 and wanders(values))
 
 
 def _readings(table: Table, column: int, fallback: Parser | None = None) -> Floats:

@@ -16,6 +16,7 @@ from .trace import Floats
 from .units import FRACTION, PERCENT, POWER_RATIO, Unit, given_units, heading_unit
 
 MEASURABLE_SNR_DB = (-60.0, 90.0)  # modems report "no reading" as a value such as -125 or 2147483647
+DOUBTFUL_PLACEHOLDERS = 0.2  # of the rows: so many suggest another unit than dB
 GAP_STEPS = 3  # the most that one reading counts for in the mean SNR
 TIMED_OUT = -1.0  # in place of a delay, as many scripts write it
 WIDEST_SPREAD = 1e4  # of one link's rates, from their tenth to their ninetieth percentile
@@ -90,7 +91,8 @@ class Log:
         if others:
             placeholders |= (np.array([levels, *others]) == 0).all(axis=0)
         if placeholders.any():
-            self._remarks.assume(
+            tell = self._remarks.warn if placeholders.mean() > DOUBTFUL_PLACEHOLDERS else self._remarks.assume
+            tell(
                 f"{placeholders.sum()} rows with a level no modem measures (such as {levels[placeholders][0]:g}) "
                 "are no reading"
             )
@@ -148,9 +150,11 @@ class Log:
         if round_trip is None:
             round_trip = bool(headings.ROUND_TRIP.search(name))
             if not (round_trip or headings.ONE_WAY.search(name)):
-                round_trip = "latency" in name.lower()
+                round_trip = "latency" in name.lower() or "time" in name.lower()
                 taken = "a round trip" if round_trip else "one way"
-                self._remarks.warn(f"{title} is taken as {taken} (if not, give round_trip={not round_trip})".lower())
+                self._remarks.warn(
+                    f"{title} is taken as {taken} (if not, give round_trip={str(not round_trip).lower()})"
+                )
         unit = unit or self._guess(column, means, _DELAY_GUESSES)
         self.trace.set_delay(Series.of(self._edges_s, means * unit.factor), round_trip, self._options, self._remarks)
 
@@ -190,7 +194,8 @@ class Log:
             self._remarks.warn(f"no unit is stated: {title} is taken as {unit.name} (if not, give unit={other.name})")
         if known.max(initial=0) * unit.factor > 1:
             raise InputError(f"{title} reaches {known.max():g}, which as {unit.name} is more than all packets")
-        self.trace.loss = Series.of(self._edges_s, means(readings) * unit.factor)
+        shares = means(readings) * unit.factor
+        self.trace.loss = Series.of(self._edges_s, 1 - shares if headings.DELIVERY_RATIO.search(name) else shares)
 
     def _packet_counts(self, column: int) -> tuple[Floats, Floats] | None:
         """The packets lost and sent in each row, if the table counts them, row by row or in running totals."""

@@ -74,7 +74,8 @@ def heading_unit(name: str, quantity: Quantity) -> Unit | None:
             unit = time_unit(name)
             return unit if unit and unit.factor <= 1 else None  # `rtt_min` is not in minutes
         case "snr":
-            return DECIBEL if "db" in words else POWER_RATIO if words & {"linear", "lin"} else None
+            linear = words & {"linear", "lin"} or ("ratio" in words and "noise" not in words)
+            return DECIBEL if "db" in words else POWER_RATIO if linear else None
         case "loss":
             if words & {"%", "percent", "percentage", "pct", "perc"}:
                 return PERCENT

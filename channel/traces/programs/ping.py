@@ -36,7 +36,8 @@ _WINDOWS_REPLY = re.compile(
 _WINDOWS_TITLE = re.compile(rf"{_ADDRESS}(.*):$", re.I)  # of a run, or of its statistics
 _WINDOWS_SIZE = re.compile(r"(?<![\d.:])\d{1,5}(?![\d.:])")
 _WINDOWS_COUNTS = re.compile(r"= ?(\d{1,9}) ?[^\d=]+= ?\d+ ?[^\d=]+= ?\d+ ?(?:[(,]|$)")
-_NO_PROBE = re.compile(r"\^C|(?:Control|Ctrl|Strg)[-+]|>|^[\W\d]*$", re.I)
+_NO_PROBE = re.compile(r"\^C|(?:Control|Ctrl|Strg)[-+]|>|^(?!.*[^\s\d]{5})", re.I)  # a key, a prompt or a date
+_PROBE_BEFORE_STAMP = re.compile(r"=|ping|time|[^\s\d]{5}\.", re.I)
 _SIGNS = re.compile(
     r"icmp_[sr]eq[= ]\d|\bseq=\d+ ttl=|\d packets transmitted|[=<] ?\d+ ?\S{1,4} +TTL ?= ?\d|\bPinging \S+ .*:$"
     rf"|{_ADDRESS}\D?: \S+[=<]\d+ ?ms *$|= ?\d+\D+= ?\d+\D+= ?\d+\s+\(\D{{0,9}}\d+ ?%",
@@ -175,7 +176,7 @@ def _stamped_lines(text: str) -> list[tuple[float | None, str]]:
                 # An hour's grace is for a clock that is put back.
                 stamp_s = latest_s = latest_s + (parse_clock_time(stamp[2]) - latest_s + 3600) % SECONDS_PER_DAY - 3600
             before, after = line[: stamp.start()], line[stamp.end() :]
-            line = max(before, after, key=len) if re.search("=|[a-z]{4}", before) and "=" not in after else after
+            line = before if "=" not in after and _PROBE_BEFORE_STAMP.search(before) else after
         lines.append((stamp_s, line.strip()))
     return lines
 

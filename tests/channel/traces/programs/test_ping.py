@@ -76,6 +76,7 @@ def stamped(text, stamp):
         stamped(MACOS, "2024-03-01T10:00:{:02}+01:00 "),
         WINDOWS_PING,
         WINDOWS_PING * 2,
+        WINDOWS_PING.replace("Reply", "Mon Jan 2\nReply"),
         WINDOWS_PING.replace("\n", "\r\r\n"),
         WINDOWS_PING.replace("10.0.0.2", "::1").replace("bytes=32 ", "").replace(" TTL=54", ""),
         WINDOWS_PING.partition("\nPing stat")[0] + "Control-C\n^C\nC:\\Users\\a>",
