@@ -6,10 +6,15 @@ fillers take few bits and are not sent. That spans a factor of about 1.7. Beyond
 frame.
 """
 
+import contextlib
 import functools
 import os
+import sys
+import threading
+from collections.abc import Iterator
 
 import av
+import psutil
 from av.video.codeccontext import VideoCodecContext
 
 from .....common.errors import FadecastError
@@ -78,7 +83,28 @@ class Av1Encoder(VideoEncoder):
         settings |= {"buf-initial-sz": level_ms, "buf-optimal-sz": level_ms // 2, "buf-sz": level_ms * 5 // 3}
         settings |= {"undershoot-pct": 100, "overshoot-pct": 100}
         options = {"preset": PRESETS[self._settings.effort], "svtav1-params": parameters(settings)}
-        return open_encoder("libsvtav1", self._settings.video, self._opened_bps, options)
+        with _scheduling_kept():
+            return open_encoder("libsvtav1", self._settings.video, self._opened_bps, options)
+
+
+@contextlib.contextmanager
+def _scheduling_kept() -> Iterator[None]:
+    """Under root, SVT-AV1 gives its caller and its own threads real-time priority, which starves all other programs."""
+    if sys.platform != "linux":
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    others = _thread_ids() - {threading.get_native_id()}
+    try:
+        yield
+    finally:
+        for thread in _thread_ids() - others:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.sched_setscheduler(thread, policy, priority)
+
+
+def _thread_ids() -> set[int]:
+    return {thread.id for thread in psutil.Process().threads()}
 
 
 def _opening_bps(target: RateTarget) -> int:

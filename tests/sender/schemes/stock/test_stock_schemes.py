@@ -1,12 +1,15 @@
 import io
 import math
+import os
 import random
+import sys
 from fractions import Fraction
 from itertools import product
 from statistics import fmean
 
 import av
 import numpy as np
+import psutil
 import pytest
 
 from fadecast.common.errors import InputError
@@ -147,6 +150,14 @@ def test_ffmpeg_goes_on_after_losing_a_frame_at_which_frame_num_wraps(profile, p
     decoder.thread_count = 1
     counts = [len(decoder.decode(av.Packet(frame.stream))) for frame in sent[:16] + sent[17:4096] + sent[4097:]]
     assert counts == [1] * 4108
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's scheduling policies")
+def test_svt_av1_leaves_no_thread_at_real_time_priority(clip):
+    usual = os.sched_getscheduler(0)
+    exchange = stream(clip, scheme="av1").run(until_s=0.1)
+    assert not exchange.sender.finished
+    assert {os.sched_getscheduler(thread.id) for thread in psutil.Process().threads()} == {usual}
 
 
 def test_slices_by_row_cover_the_picture(clip):
