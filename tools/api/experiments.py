@@ -57,10 +57,16 @@ def sweep(
 
     `options` are the keys of a sweep file, and win over those of `file`. With `out`, finished runs are kept there and
     taken up again, and the tables and the report are written. A point that fails is logged and listed in `failed`.
+    A warning is logged if schemes that are compared spent unequal rates.
     """
-    from ..report.sweep_report import write_sweep_report
+    from ..report.sweep_report import sweep_warnings, write_sweep_report
     from ..sweep.execution import Execution, run_sweep
+    from ..sweep.layout import Layout
     from ..sweep.plan import make_plan, read_plan
 
     plan = read_plan(Path(file), changes=options) if file else make_plan(options, Path())
-    return run_sweep(plan, Execution(workers, scheduler, _Notices().tell), write_sweep_report)
+    notices = _Notices()
+    results = run_sweep(plan, Execution(workers, scheduler, notices.tell), write_sweep_report)
+    for warning in sweep_warnings(results, Layout(results)):
+        notices.tell(warning)
+    return results

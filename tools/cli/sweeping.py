@@ -49,16 +49,21 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None, 
 
 def print_sweep(results: "Results") -> None:
     """Print the table of a sweep's points, if it is short, and its warnings."""
-    from ..report.columns import PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF
+    from ..report.columns import MS_SSIM, PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF
     from ..report.sweep_report import sweep_warnings
-    from ..report.sweep_tables import figures_grid, varying_axes
+    from ..report.sweep_tables import bd_rates_grid, figures_grid, varying_axes
     from ..report.terminal import grid_text
     from ..sweep.layout import Layout
+    from ..sweep.rate_curves import rate_curves
 
-    points = list(results)
+    points, layout = list(results), Layout(results)
     if 0 < len(points) <= _MAX_PRINTED_POINTS:
-        print(grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, PSNR_YUV, PSNR_P5, SSIM, VMAF))))
-    for warning in sweep_warnings(results, Layout(results)):
+        print(
+            grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, PSNR_YUV, PSNR_P5, SSIM, MS_SSIM, VMAF)))
+        )
+    if 0 < len(curves := list(rate_curves(layout))) <= _MAX_PRINTED_POINTS:
+        print(f"\nAgainst {layout.baseline}:\n{grid_text(bd_rates_grid(curves, layout))}")
+    for warning in sweep_warnings(results, layout):
         print(warning)
 
 

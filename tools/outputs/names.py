@@ -7,7 +7,9 @@ RUN_FILES = re.compile(
     r"scenario\.toml|summary\.json|(frames|packets|channel)\.csv|sent\.[a-z0-9]+|received(-\d+)?\.y4m|received\.pcap"
     rf"|{REPORT_FILES.pattern}"
 )
-SWEEP_FILES = re.compile(rf"results\.json|(results|runs|differences)\.csv|samples/[^/]+\.jpg|{REPORT_FILES.pattern}")
+SWEEP_FILES = re.compile(
+    rf"results\.json|(results|runs|differences|bjontegaard)\.csv|samples/[^/]+\.jpg|{REPORT_FILES.pattern}"
+)
 
 _MARK = ".fadecast"
 _MARKS = re.compile(rf"{re.escape(_MARK)}(-\d+)?(?=\.[^./]+$|/)")

@@ -28,11 +28,27 @@ PSNR_P5 = Column("psnr_y_p5", "PSNR, p5 (dB)", ".2f")
 FEEDBACK = Column("feedback_kbps", "feedback (kb/s)", ".1f", shows_interval=False)
 PSNR_OF_MEAN = Column("psnr_of_mean_mse_y", "PSNR of mean MSE (dB)", ".2f")
 SSIM = Column("ssim_y", "SSIM", ".4f")
+MS_SSIM = Column("ms_ssim_y", "MS-SSIM", ".4f")
 VMAF = Column("vmaf", "VMAF", ".1f")
 LOSS = Column("loss_after_fec", "loss after repair", ".2%", shows_interval=False)
 FROZEN = Column("frozen_s", "frozen (s)", ".2f", shows_interval=False)
 DELAY = Column("delay_p95_ms", "delay, p95 (ms)", ".0f", shows_interval=False)
-COLUMNS = (RATE, PSNR, PSNR_U, PSNR_V, PSNR_YUV, PSNR_P5, PSNR_OF_MEAN, SSIM, VMAF, LOSS, FROZEN, DELAY, FEEDBACK)
+COLUMNS = (
+    RATE,
+    PSNR,
+    PSNR_U,
+    PSNR_V,
+    PSNR_YUV,
+    PSNR_P5,
+    PSNR_OF_MEAN,
+    SSIM,
+    MS_SSIM,
+    VMAF,
+    LOSS,
+    FROZEN,
+    DELAY,
+    FEEDBACK,
+)
 
 
 def measured(columns: Iterable[Column], figures: Iterable[Mapping[str, float | None]]) -> list[Column]:

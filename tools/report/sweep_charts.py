@@ -11,7 +11,7 @@ from ..sweep.grid import Label
 from ..sweep.layout import Layout, Pair, Scale, scale_of
 from ..sweep.results import Estimate, PointResult, Results
 from .charts import Chart, Curve
-from .columns import DELAY, FROZEN, PSNR, PSNR_OF_MEAN, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
+from .columns import DELAY, FROZEN, MS_SSIM, PSNR, PSNR_OF_MEAN, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
 
 MAX_CURVES = 24
 _MAX_TIME_STEPS = 600
@@ -31,7 +31,7 @@ class PanelCharts:
         """Freezes and delay get a chart only where there is something to see."""
         telling = [c for c in (FROZEN, DELAY) if len({point.mean.get(c.figure) for point in self._points}) > 1]
         columns = measured(
-            (PSNR_YUV, PSNR_P5, PSNR_OF_MEAN, SSIM, VMAF, *telling), (point.mean for point in self._points)
+            (PSNR_YUV, PSNR_P5, PSNR_OF_MEAN, SSIM, MS_SSIM, VMAF, *telling), (point.mean for point in self._points)
         )
         return list(map(self._figure, columns))
 

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from ..sweep.grid import point_name
 from ..sweep.layout import Layout
+from ..sweep.rate_curves import rate_curves
 from ..sweep.results import RATE_TOLERANCE, PointResult, Results
 from ..sweep.search import DB_PER_DOUBLING
 from .charts import file_stem
 from .columns import COLUMNS
 from .page import Block, Cell, Grid, Page, Sample, listing, write_page
 from .sweep_charts import MAX_CURVES, PanelCharts
-from .sweep_tables import code_rates_grid, differences_grid, figures_grid, search_grid, varying_axes
+from .sweep_tables import bd_rates_grid, code_rates_grid, differences_grid, figures_grid, search_grid, varying_axes
 
 MAX_PANELS = 24
 _MAX_SAMPLES = 9  # in a row
@@ -23,6 +24,10 @@ _INTERVALS = (
 _PAIRED = (
     "Each seed's figure minus the baseline's for the same seed. Where the two rates differ by more than "
     f"{RATE_TOLERANCE:.0%} it is no fair comparison, and is left out of the chart."
+)
+_BD_RATE = (
+    "How much more rate each needs for the same quality, over the qualities that both reach. A cell is empty where "
+    "there are none, or where quality does not rise with the rate."
 )
 _SEARCH = (
     f"The highest PSNR wins, less {DB_PER_DOUBLING:g} dB for each doubling by which the bit rate is exceeded. "
@@ -39,11 +44,15 @@ def write_sweep_report(results: Results, folder: Path) -> None:
     for number, (title, points) in enumerate(list(panels.items())[:MAX_PANELS], 1):
         charts = PanelCharts(layout, points, title, f"{number}-{file_stem(title)}-" if title else "")
         page.sections[title or "Results"] = _panel(layout, points, charts)
+    if curves := list(rate_curves(layout)):
+        heading = f"Bjontegaard rate differences from {layout.baseline}"
+        page.sections[heading] = [Block("", _BD_RATE, grid=bd_rates_grid(curves, layout))]
     page.sections["What was run"] = _record(results, layout)
     write_page(page, folder)
 
 
 def sweep_warnings(results: Results, layout: Layout) -> list[str]:
+    """What a reader must know before trusting the figures."""
     pairs, warnings = layout.all_pairs(), []
     if results.failed:
         warnings.append(f"{len(results.failed)} of {len(results.tried)} points failed.")

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..sweep.grid import Label
 from ..sweep.layout import Layout, Pair
+from ..sweep.rate_curves import RateCurve
 from ..sweep.results import RATE_TOLERANCE, PointResult, Results
-from .columns import PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
+from .columns import MS_SSIM, PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
 from .page import Cell, Grid
 
 _SHOWN_CODE_SHARE = 0.05
@@ -26,7 +27,7 @@ def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
     points = [pair.point for pair in pairs]
     axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
     axes.append(layout.compared)
-    columns = measured((PSNR, PSNR_YUV, PSNR_P5, SSIM, VMAF), (point.mean for point in points))
+    columns = measured((PSNR, PSNR_YUV, PSNR_P5, SSIM, MS_SSIM, VMAF), (point.mean for point in points))
 
     def row(pair: Pair) -> list[Cell]:
         remark = "" if pair.at_equal_rate else "unequal"
@@ -39,6 +40,20 @@ def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
         return [*_place(pair.point, axes), rate, *cells]
 
     return Grid([*axes, "rate", *(column.title for column in columns)], list(map(row, pairs)))
+
+
+def bd_rates_grid(curves: Sequence[RateCurve], layout: Layout) -> Grid:
+    """Each curve's Bjontegaard rate difference from the baseline, by each measure of quality."""
+    axes = [axis for axis in layout.axes if axis == layout.compared or len({c.at.get(axis) for c in curves}) > 1]
+    columns = measured((PSNR, PSNR_YUV, SSIM, MS_SSIM, VMAF), (curve.pairs[0].point.mean for curve in curves))
+
+    def row(curve: RateCurve) -> list[Cell]:
+        shares = (curve.bd_rate(column.figure) for column in columns)
+        cells = [Cell("" if share is None else f"{share:+.1%}", is_number=True) for share in shares]
+        return [*(Cell(_text(curve.at.get(axis, ""))) for axis in axes), *cells]
+
+    titles = [f"BD-rate, {column.title.removesuffix(' (dB)')}" for column in columns]
+    return Grid([*axes, *titles], list(map(row, curves)))
 
 
 def search_grid(points: Sequence[PointResult]) -> Grid:

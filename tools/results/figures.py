@@ -6,7 +6,17 @@ from typing import Any
 
 from ...common.video.metrics import psnr_db
 
-QUALITY_FIGURES = ("psnr_y", "psnr_of_mean_mse_y", "ssim_y", "vmaf", "psnr_u", "psnr_v", "psnr_yuv", "psnr_y_p5")
+QUALITY_FIGURES = (
+    "psnr_y",
+    "psnr_of_mean_mse_y",
+    "ssim_y",
+    "vmaf",
+    "psnr_u",
+    "psnr_v",
+    "psnr_yuv",
+    "psnr_y_p5",
+    "ms_ssim_y",
+)
 
 _NOT_FIGURES = (
     "format_version",

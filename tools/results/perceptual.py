@@ -1,4 +1,4 @@
-"""SSIM and VMAF, by FFmpeg's filters."""
+"""SSIM and VMAF, by FFmpeg's filters, and MS-SSIM."""
 
 import contextlib
 import gc
@@ -79,6 +79,22 @@ class _Ssim:
             self._mean.add(float(notes["lavfi.ssim.Y"]))
 
 
+class _MsSsim:
+    figure = "ms_ssim_y"
+
+    def __init__(self) -> None:
+        self._mean = Mean()
+
+    def add(self, received: Frame, source: Frame) -> None:
+        from ...common.video.ms_ssim import WINDOW_PIXELS, ms_ssim  # SciPy is slow to import
+
+        if min(source.y.shape) >= WINDOW_PIXELS:
+            self._mean.add(ms_ssim(received.y, source.y))
+
+    def finish(self) -> float | None:
+        return self._mean.value
+
+
 class _Vmaf:
     """The mean VMAF, by FFmpeg's filter, which writes it to a log in `folder`."""
 
@@ -109,11 +125,13 @@ class _Vmaf:
 
 
 class PerceptualMetrics(Watcher):
-    """Measures those of "ssim" and "vmaf" that are named, as means over the frames."""
+    """Measures those of "ssim", "ms-ssim" and "vmaf" that are named, as means over the frames."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._cleanup = contextlib.ExitStack()
-        self._metrics: list[_Ssim | _Vmaf] = [_Ssim()] if "ssim" in names else []
+        self._metrics: list[_Ssim | _MsSsim | _Vmaf] = [_Ssim()] if "ssim" in names else []
+        if "ms-ssim" in names:
+            self._metrics.append(_MsSsim())
         if "vmaf" in names:
             self._metrics.append(_Vmaf(self._cleanup.enter_context(tempfile.TemporaryDirectory())))
 

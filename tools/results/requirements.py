@@ -10,7 +10,7 @@ from .figures import figures_of
 from .summary import Summariser
 from .tally import Tally
 
-_METRIC_OF_FIGURE = {"ssim_y": "ssim", "vmaf": "vmaf"}
+_METRIC_OF_FIGURE = {"ssim_y": "ssim", "ms_ssim_y": "ms-ssim", "vmaf": "vmaf"}
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, "==": operator.eq, ">": operator.gt, "<": operator.lt}
 _FORM = re.compile(rf"\s*(\w+)\s*({'|'.join(_COMPARISONS)})\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%?)\s*")
 
@@ -44,9 +44,8 @@ def parse_requirements(texts: Iterable[str], metrics: Sequence[str] = ()) -> lis
         if match[1] not in known:
             raise unknown_name("figure", match[1], known)
         if (metric := _METRIC_OF_FIGURE.get(match[1])) and metric not in metrics:
-            where = "a sweep measures it if its metrics name it, and so does `fadecast report`" + " --vmaf" * (
-                metric == "vmaf"
-            )
+            flag = "" if metric == "ssim" else f" --{metric}"
+            where = f"a sweep measures it if its metrics name it, and so does `fadecast report`{flag}"
             raise InputError(f"{match[1]} is required, but not measured here: {where}")
         requirements.append(Requirement(match[1], match[2], float(match[3]) / (100 if match[4] else 1)))
     return requirements

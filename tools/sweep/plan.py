@@ -21,6 +21,11 @@ from .grid import Label, Point, anchored, expand
 MAX_RUNS = 1_000_000
 
 _Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_Metric = Annotated[
+    Literal["psnr", "ssim", "ms-ssim", "vmaf"],
+    BeforeValidator(lambda name: "ms-ssim" if name in ("ms_ssim", "msssim") else name),
+    AnyCase,
+]
 _Axis = Annotated[
     str, BeforeValidator(lambda name: next(iter(plain_keys({name: 0}))) if isinstance(name, str) else name)
 ]
@@ -30,7 +35,7 @@ class SweepOptions(Parameters):
     """The keys of a sweep file that are not a scenario's."""
 
     title: str = "Sweep"
-    metrics: Annotated[tuple[Annotated[Literal["psnr", "ssim", "vmaf"], AnyCase], ...], _Listed] = ("ssim",)
+    metrics: Annotated[tuple[_Metric, ...], _Listed] = ("ssim",)
     best_of: Annotated[tuple[_Axis, ...], _Listed] = ()
     search_runs: Count | None = Field(None, gt=0)
     x: _Axis | None = None
