@@ -62,16 +62,11 @@ class Decoder:
         self._references = References()
         self._previous: DecodedPicture | None = None
 
-    @classmethod
-    def resumed(
-        cls, concealment: Concealment, header: SliceHeader, picture: Picture, references: References | None = None
-    ) -> Self:
-        """The decoder after an undamaged picture, without decoding it. By default that is its one reference."""
-        decoder = cls(concealment)
-        decoder._parser = SliceParser(header.sps, header.pps)
-        decoder._references = references or References().after(header, picture)
-        decoder._previous = DecodedPicture(picture, header.sps)
-        return decoder
+    def adopt(self, header: SliceHeader, picture: Picture, reference: Picture) -> None:
+        """Go on as if a picture had arrived undamaged, without decoding it. `reference` is made from it."""
+        stand_in = self._previous.picture if self._previous else picture
+        self._references = self._references.with_gap_filled(header, stand_in).after(header, reference)
+        self._previous = DecodedPicture(picture, header.sps)
 
     def copy(self) -> Self:
         """A snapshot, from which decoding can go on independently."""

@@ -14,15 +14,17 @@ from ...common.video.pixel_cost import squared_errors
 from ..coder import CodedFrame, Coder, FrameRequest, LinkEstimate, PacketStatus
 from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings
-from .distortion.estimate import Estimate, EstimateName, FilteredEstimate, PictureAtRisk, resolve_estimate
+from .cascade import FLAT
+from .distortion.estimate import EstimateName, Estimator, FilteredEstimator, PictureAtRisk, resolve_estimate
 from .distortion.tracker import SentPayload, SentPicture, Tracker
 from .encoder.encoder import Encoder
 from .encoder.options import PAPERS_ENCODER, EncoderOptions
 from .forecast import PassingDamage, frame_detail
-from .key_frames import KeyFramePolicy
+from .key_frames import KeyFramePolicy, Refresh
 from .packetiser import Packetiser
 from .prediction import Prediction, RandomRefresh
 from .rate_control import RateControl
+from .reference_choice import ReferenceChooser
 from .slice_search import ChosenSlice, SearchName, SliceSearch
 
 
@@ -36,6 +38,8 @@ class Coding:
     has_reports: bool = False
     prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
     random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
+    layer_factors: tuple[float, ...] = FLAT  # of the quantiser cascade
+    may_drop_frames: bool = False  # where even the coarsest coding cannot hold the rate
     encoder: EncoderOptions = PAPERS_ENCODER  # the stream's settings override its profile, effort and threads
 
 
@@ -53,9 +57,10 @@ class H264Coder(Coder):
             usual_filter=usual_filter,
         )
         self.encoder = Encoder(settings.video, settings.peak_bps, options)
-        self._rate = RateControl(settings.video, settings.frame_count)
+        self._rate = RateControl(settings.video, settings.frame_count, coding.layer_factors)
         self._search = SliceSearch(self.encoder, coding.search)
-        self._tracker = coding.estimate and Tracker(self._new_estimate, coding.concealment, coding.has_reports)
+        self._tracker = coding.estimate and Tracker(self._new_estimator(), coding.concealment, coding.has_reports)
+        self._references = ReferenceChooser(self.encoder, self._tracker)
         self._refresh = RandomRefresh(self.encoder.mb_count, settings.seed) if coding.random_refresh else None
         self._link = LinkEstimate()
         self._key_frames = KeyFramePolicy(settings, coding.has_reports)
@@ -63,12 +68,15 @@ class H264Coder(Coder):
         self._previous: Picture | None = None
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
-        encoder, tracker, self._link = self.encoder, self._tracker, request.link
-        drift = tracker.drift() if tracker else None
-        is_key = self._key_frames.is_key(request, bool(tracker and tracker.is_guessing))
+        encoder, references, self._link = self.encoder, self._references, request.link
+        if self._rate.must_drop(request) and self._coding.may_drop_frames and not request.picture_lost:
+            return CodedFrame([], b"")
+        references.update()
+        refresh = self._key_frames.refresh(request, references.is_last_unknown, references.has_known_picture)
+        is_key = refresh is Refresh.KEY_FRAME
         lambda_ = self._rate.begin_frame(request, is_key)
         plan = self._policy.plan(request, lambda_)
-        encoder.begin_frame(frame, is_key, drift)
+        references.begin_frame(frame, refresh)
         self._prepare_for_loss(plan)
         slices, lambda_ = self._rate.fit(lambda_, functools.partial(self._code_slices, plan))
         encoder.end_frame()
@@ -77,7 +85,7 @@ class H264Coder(Coder):
         packed = self._packetise(slices, picture, plan, self._key_frames.parameter_copies(request, is_key))
         repair_bits = self._policy.protect(packed.packets, request, lambda_)
         media_bits = sum(self._policy.packet_bits(len(payload.data), payload.code) for payload in packed.payloads)
-        self._rate.end_frame(lambda_, repair_bits + media_bits)
+        self._rate.end_frame(repair_bits + media_bits)
         detail = frame_detail(encoder, packed.slices_sent(), self._forecast(request.index, picture, packed))
         self._previous = encoder.reconstruction
         stream = join_annex_b([*(encoder.parameter_sets if is_key else ()), *(chosen.coded.nal for chosen in slices)])
@@ -93,9 +101,9 @@ class H264Coder(Coder):
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
         return self._policy.should_resend(frame_index, payload_index, in_time)
 
-    def _new_estimate(self) -> Estimate:
+    def _new_estimator(self) -> Estimator:
         name, size_mbs = resolve_estimate(self._coding.estimate or "auto", self._settings.effort), self.encoder.size_mbs
-        return FilteredEstimate(size_mbs) if self._coding.prediction else Estimate(name, size_mbs)
+        return FilteredEstimator(size_mbs) if self._coding.prediction else Estimator(name, size_mbs)
 
     def _prepare_for_loss(self, plan: Plan) -> None:
         if prediction := self._coding.prediction:
@@ -130,9 +138,8 @@ class H264Coder(Coder):
             SentPayload(packet.payload.data, span, 0.0 if is_spared else packet.loss)
             for packet, span in zip(packed.packets, packed.spans, strict=True)
         ]
-        errors = self._tracker.add(
-            SentPicture(index, encoder.header, picture, encoder.reference, payloads, encoder.parameter_sets),
-            encoder.source,
-        )
+        listed, held = self._references.listed, self._references.held
+        sent = SentPicture(index, encoder.number, encoder.header, picture, encoder.reference, listed, held, payloads)
+        errors = self._tracker.add(sent, encoder.source)
         passing = self._passing_damage.advance(() if is_spared else packed.packets)
         return (encoder.coding_errors if errors is None else errors) + np.float32(passing / encoder.mb_count)

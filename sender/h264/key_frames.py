@@ -1,30 +1,43 @@
-"""When a stream needs a key frame, and when its parameter sets."""
+"""When a stream needs a key frame or another refresh, and when its parameter sets."""
 
 import math
+from enum import Enum, auto
 
 from ..coder import FrameRequest
 from ..scheme import StreamSettings
 
-_BLIND_KEY_INTERVAL_S = 3.0  # at the quarter second's bits that a key frame takes, under a tenth of the rate
+_BLIND_REFRESH_INTERVAL_S = 3.0  # at the quarter second's bits that a key frame takes, under a tenth of the rate
 _FIRST_PARAMETER_COPIES = 3  # without feedback nobody can ask for them again; at 10% loss, one stream in 1000 waits
 
 
+class Refresh(Enum):
+    """How a frame cuts itself off from pictures that the receiver may lack."""
+
+    NONE = auto()
+    KNOWN_REFERENCES = auto()  # it predicts only from pictures whose state at the receiver is known
+    KEY_FRAME = auto()
+
+
 class KeyFramePolicy:
-    """Sends a key frame at the start, on request, and when missing reports leave the receiver's picture unknown."""
+    """Refreshes at the start, on request, and when missing reports have left the receiver's picture unknown."""
 
     def __init__(self, settings: StreamSettings, has_reports: bool) -> None:
         self._settings, self._has_reports = settings, has_reports
         self._has_started = False
-        self._next_blind_key_s = -math.inf
+        self._next_blind_refresh_s = -math.inf
 
-    def is_key(self, request: FrameRequest, is_receiver_unknown: bool) -> bool:
-        """Whether this frame is a key frame. Call once for each."""
+    def refresh(self, request: FrameRequest, is_last_unknown: bool, has_known_picture: bool) -> Refresh:
+        """What this frame needs. Call once for each."""
         is_first, self._has_started = not self._has_started, True
-        is_blind = not request.link.informed and request.link.can_repair  # a stock player gets key frames anyway
-        if is_receiver_unknown and is_blind and request.now_s >= self._next_blind_key_s:
-            self._next_blind_key_s = request.now_s + _BLIND_KEY_INTERVAL_S
-            return True
-        return is_first or request.picture_lost or (is_receiver_unknown and request.link.informed)
+        if is_first or request.picture_lost:
+            return Refresh.KEY_FRAME
+        if not is_last_unknown or not request.link.can_repair:  # a stock player gets key frames anyway
+            return Refresh.NONE
+        if not request.link.informed:
+            if request.now_s < self._next_blind_refresh_s:
+                return Refresh.NONE
+            self._next_blind_refresh_s = request.now_s + _BLIND_REFRESH_INTERVAL_S
+        return Refresh.KNOWN_REFERENCES if has_known_picture else Refresh.KEY_FRAME
 
     def parameter_copies(self, request: FrameRequest, is_key: bool) -> int:
         """How many copies of the SPS and PPS this frame carries.

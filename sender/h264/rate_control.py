@@ -1,128 +1,150 @@
-"""Steering lambda, the lambda, so that everything sent adds up to the bit rate.
+"""Steering lambda so that everything sent adds up to the bit rate, and no frame takes too long to send.
 
-Equation 7 of Song et al. integrates the surplus into lambda, which oscillates. Here a frame's size is modelled as
-complexity / lambda^gamma, and lambda is set to pay the surplus back over a horizon.
+Equation 7 of Song et al. integrates the surplus into lambda, which oscillates. Here the size of a frame is modelled as
+complexity / lambda^gamma, and a base lambda is set to pay the surplus back over a horizon. A frame's own lambda is the
+base times the factor of its temporal layer.
+
+Constants marked "tuned" gave the best weighted PSNR on six clips, from 32 to 600 kb/s, that no figure is reported on.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from ...common.video.frame import VideoFormat
-from ..accounting import FrameDebt
-from ..coder import FrameRequest
+import numpy as np
 
-_MIN_LAMBDA, _MAX_LAMBDA = 0.05, 1e7
-_MAX_CREDIT_S = 1.0  # unused rate older than this is gone, so easy scenes do not license a burst
-_MAX_FRAME_SHARES = 6.0  # no inter frame may exceed this many frames' worth of bits
-_OTHER_BITS_MEMORY = 0.05
+from ...common.video.frame import VideoFormat
+from ..accounting import FrameDebt, RateDebt
+from ..coder import FrameRequest
+from .cascade import Cascade
+from .frame_fit import Attempt, SizeRange, clamp_lambda, fit_frame
+
+# The average rate.
+_HORIZON_S = 1.5  # over which a surplus is paid back; tuned
+_END_HORIZON_SHARE = 0.7  # of the frames that are left, so that the debt is gone before they are
+_MAX_CREDIT_S = 1.0
+_MAX_DEBT_S = 0.8  # beyond a key frame and a burst; only a rate too low for the coarsest coding leads here
+_END_TOLERANCE = 0.015  # by which a stream may end over its rate, rather than lose its last frames
+_LEAST_RATE_SHARE = 0.1  # that frames get while a debt is paid
+_OTHER_BITS_MEMORY = 0.05  # retransmissions come in flurries, so they are averaged over 20 frames
 _MAX_OTHER_SHARE = 0.2
-_COMPLEXITY_MEMORY = 0.12
-_SUDDEN, _SUDDEN_MEMORY = 3.0, 0.4  # a frame this much easier than the last ones is likely a new scene
-_MAX_STEP = 1.6  # by which the lambda may fall from one frame to the next
-_GAMMA = 0.8
-_HORIZON_S = 1.5
-_KEY_FRAME_S = 0.25  # a key frame gets this long's worth of bits, as all that follows is predicted from it
-_KEY_FRAME_ADVANTAGE = 6.0  # the first inter frame's lambda, relative to the key frame's
-_MAX_ATTEMPTS = 4
+
+# The delay budget. A link a quarter faster than the stream sends a frame within the default playout buffer.
+_LINK_HEADROOM = 1.25
+_BURST_S = 0.2
+_LEAST_ROOM_SHARES = 2.0  # a frame may always take this many frames' worth of bits
+_KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
+_FRAMES_PER_EXTRA_SHARE = 3.0  # near the end, so many frames must be left to pay for each share beyond a frame's own
+_AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is searched for
+
+# The model.
+_GAMMA = 0.8  # a fit to the sizes of inter frames
+_KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 10 / (bits per pixel)^1.8
+_KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
+_COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
+_PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
+_MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at most, since it does not last
 
 _Coded = TypeVar("_Coded")
 
 
 class RateControl:
-    def __init__(self, video: VideoFormat, frame_count: int | None) -> None:
+    """For each frame: `begin_frame`, `fit`, then `end_frame`."""
+
+    def __init__(self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float]) -> None:
         self._fps = float(video.fps)
         self._pixel_count = video.width * video.height
-        self._frame_count = frame_count
+        self._frame_count = frame_count or math.inf
+        self._cascade = Cascade(layer_factors)
         self._debt = FrameDebt(self._fps, _MAX_CREDIT_S)
-        self._complexity: float | None = None
-        self._seen = 0
-        self._is_key = self._must_hit_target = False
-        self._attempts: list[tuple[float, float]] = []  # at this frame: the lambda, and the bits that it gave
-        self._expected_spent_bits = 0.0
+        self._queue = RateDebt()  # at a link with the headroom
+        self._debt_bits = self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
-        self._lambda = self._share_bits = 0.0
-        self.target_bits = self.limit_bits = 0.0
+        self._last_index = 0
+        self._complexities = np.zeros(len(layer_factors))
+        self._frames_seen = 0.0
+        self._mean_bits = 0.0
+        self._layer: int | None = None  # of this frame; None for a key frame
+        self._sizes = SizeRange(0.0, 0.0, 0.0, False)
+        self._attempts: list[Attempt] = []
+
+    def must_drop(self, request: FrameRequest) -> bool:
+        """Whether the debt is so large that this frame cannot be sent at all. Call first for each frame."""
+        self._settle_account(request)
+        repayable_frames = self._frames_left(request) + _END_TOLERANCE * request.index
+        ceiling_bps = request.ceiling_bps or request.bitrate_bps
+        return self._debt_bits > ceiling_bps * min(_MAX_DEBT_S, repayable_frames / self._fps)
 
     def begin_frame(self, request: FrameRequest, is_key: bool) -> float:
-        """The lambda to try first. Sets the frame's target, and the limit above which it should be coded again."""
-        index, max_bits, share_bits = request.index, request.max_bits, request.bitrate_bps / self._fps
-        surplus_bits = self._settle_account(request)
-        max_step = _MAX_STEP * max(share_bits / self._share_bits, 1.0) if max_bits and self._share_bits else _MAX_STEP
-        self._share_bits = share_bits
-        frames_left = math.inf if self._frame_count is None else max(self._frame_count - index, 1)
-        horizon = min(_HORIZON_S * self._fps, max(frames_left * 0.7, 1))
-        self._must_hit_target = is_key or frames_left == 1
-        self._is_key, self._attempts = is_key, []
+        """The lambda to try first."""
+        frames_left = self._frames_left(request)
+        horizon = min(_HORIZON_S * self._fps, max(frames_left * _END_HORIZON_SHARE, 1))
+        self._mean_bits = self._affordable_bits(request, horizon)
+        self._sizes = self._size_range(request, is_key)
         if is_key:
-            self.target_bits = share_bits * min(_KEY_FRAME_S * self._fps, 1 + (frames_left - 1) / 4)
-            self.target_bits = max(self.target_bits, share_bits)
-            self.limit_bits = 1.2 * self.target_bits
-        else:
-            unused_bits = request.ceiling_bps / self._fps - share_bits if request.ceiling_bps else None
-            payback_bits = (
-                surplus_bits / horizon if unused_bits is None else max(surplus_bits / horizon - unused_bits, 0)
-            )
-            self.target_bits = max(share_bits - self._other_bits - payback_bits, share_bits / 5)
-            self.limit_bits = self.target_bits * min(_MAX_FRAME_SHARES, 1 + frames_left / 4)
-        if max_bits is not None:
-            self.limit_bits = min(self.limit_bits, max(max_bits, 1.0))
-            self.target_bits = min(self.target_bits, 0.8 * self.limit_bits)
-        if is_key:
-            return _clamp(10 * (self._pixel_count / self.target_bits) ** 1.8)
-        if self._complexity is None:
-            return _clamp(self._lambda * _KEY_FRAME_ADVANTAGE)
-        wanted = (self._complexity / self.target_bits) ** (1 / _GAMMA)
-        return _clamp(max(wanted, self._lambda / max_step))
-
-    def _settle_account(self, request: FrameRequest) -> float:
-        """How much more has been spent than was allowed."""
-        spent_bits, ceiling_bps = request.spent_bits, request.ceiling_bps
-        if self._lambda:
-            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
-        if ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
-            self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * request.bitrate_bps / self._fps)
-        self._expected_spent_bits = spent_bits
-        return self._debt.bits_before(request)
+            self._layer = None
+            self._cascade.restart()
+            return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
+        self._layer = self._cascade.next_layer(frames_left)
+        complexity = float(self._complexities @ self._cascade.shares)
+        base_lambda = (complexity / self._mean_bits) ** (1 / _GAMMA)
+        return clamp_lambda(base_lambda * self._cascade.factors[self._layer])
 
     def fit(self, lambda_: float, code: Callable[[float], tuple[_Coded, float]]) -> tuple[_Coded, float]:
-        """The first coding of acceptable size, and its lambda. `code` gives a coding and its bits."""
-        coded, bits = code(lambda_)
-        for _ in range(_MAX_ATTEMPTS - 1):
-            if (corrected := self._correction(lambda_, bits)) is None:
-                break
-            (coded, bits), lambda_ = code(corrected), corrected
-        return coded, lambda_
+        """A coding of acceptable size, and its lambda. `code` gives a coding and its bits."""
+        coded, self._attempts = fit_frame(code, lambda_, self._sizes, is_key=self._layer is None)
+        return coded, self._attempts[-1].lambda_
 
-    def _correction(self, lambda_: float, bits: float) -> float | None:
-        """The lambda at which to code the frame again, if it came out too far from its target."""
-        aim = self.target_bits if self._must_hit_target else 0.85 * self.limit_bits
-        if bits <= self.limit_bits and not (self._must_hit_target and bits < 0.75 * aim):
-            return None
-        self._attempts.append((lambda_, max(bits, 1.0)))
-        too_cheap = [attempt for attempt in self._attempts if attempt[1] > aim]
-        too_dear = [attempt for attempt in self._attempts if attempt[1] <= aim]
-        if too_cheap and too_dear:
-            (low, most_bits), (high, least_bits) = max(too_cheap), min(too_dear)
-            corrected = low * (high / low) ** (math.log(most_bits / aim) / math.log(most_bits / least_bits))
-        else:
-            # A key frame's size changes slowly with lambda. An inter frame's can leap, so that is approached warily.
-            corrected = _clamp(lambda_ * (bits / aim) ** (2.5 if self._is_key else 2.0 if bits > aim else 0.7))
-        return None if corrected == lambda_ else corrected
-
-    def end_frame(self, lambda_: float, bits: float) -> None:
-        is_key = self._is_key
+    def end_frame(self, bits: float) -> None:
+        """Learn from the frame, which with its protection came to these bits."""
         self._expected_spent_bits += bits
-        if is_key and self._complexity is not None:
-            return
-        self._lambda = lambda_
-        if not is_key:
-            self._seen += 1
-            complexity = max(bits, 1.0) * lambda_**_GAMMA
-            previous = self._complexity or complexity
-            weight = max(_SUDDEN_MEMORY if complexity < previous / _SUDDEN else _COMPLEXITY_MEMORY, 1 / self._seen)
-            self._complexity = previous + (complexity - previous) * weight
+        last = self._attempts[-1]
+        if self._layer is not None:
+            self._learn_complexity(self._layer, max(bits, 1.0))
+        elif not self._frames_seen:
+            base_lambda, self._frames_seen = last.lambda_ * _KEY_FRAME_ADVANTAGE, _PRIOR_FRAMES
+            sizes = np.power(self._cascade.factors, -_GAMMA)
+            self._complexities = self._mean_bits * base_lambda**_GAMMA * sizes / (sizes @ self._cascade.shares)
 
+    def _learn_complexity(self, layer: int, bits: float) -> None:
+        """A frame that had to be cut down shows its complexity by the sizes that were too large, too."""
+        most_bits = _MAX_COUNTED_EXCESS * self._sizes.most_bits
+        seen = [*self._attempts[:-1], Attempt(self._attempts[-1].lambda_, bits)]
+        factor = self._cascade.factors[layer]
+        complexity = max(min(bits, most_bits) * (lambda_ / factor) ** _GAMMA for lambda_, bits in seen)
+        self._frames_seen += 1
+        weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
+        self._complexities[layer] += (complexity - self._complexities[layer]) * weight
 
-def _clamp(lambda_: float) -> float:
-    return min(max(lambda_, _MIN_LAMBDA), _MAX_LAMBDA)
+    def _frames_left(self, request: FrameRequest) -> float:
+        return max(self._frame_count - request.index, 1)
+
+    def _settle_account(self, request: FrameRequest) -> None:
+        spent_bits, share_bits = request.spent_bits, request.bitrate_bps / self._fps
+        self._debt_bits = self._debt.bits_before(request)
+        if self._frames_seen:
+            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
+        if request.ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
+            self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * share_bits)
+        self._expected_spent_bits = self._queue.spent_bits = spent_bits
+        self._queue.earn(_LINK_HEADROOM * share_bits * (request.index - self._last_index), max_credit_bits=0.0)
+        self._last_index = request.index
+
+    def _affordable_bits(self, request: FrameRequest, horizon_frames: float) -> float:
+        """The mean size of frame that pays the debt within the horizon."""
+        share_bits, payback_bits = request.bitrate_bps / self._fps, self._debt_bits / horizon_frames
+        if request.ceiling_bps:  # what the bottleneck leaves unused of the ceiling pays first
+            payback_bits = max(payback_bits - (request.ceiling_bps / self._fps - share_bits), 0)
+        return max(share_bits - self._other_bits - payback_bits, _LEAST_RATE_SHARE * share_bits)
+
+    def _size_range(self, request: FrameRequest, is_key: bool) -> SizeRange:
+        share_bits, frames_left = request.bitrate_bps / self._fps, self._frames_left(request)
+        repayable_shares = 1 + (frames_left - 1) / _FRAMES_PER_EXTRA_SHARE
+        if is_key:
+            most_bits = share_bits * max(min(_KEY_FRAME_S * self._fps, repayable_shares), 1.0) / _AIM_SHARE
+        else:
+            room_bits = max(_BURST_S * request.bitrate_bps - self._queue.bits, _LEAST_ROOM_SHARES * share_bits)
+            most_bits = min(room_bits, self._mean_bits * repayable_shares / _AIM_SHARE)
+        if request.max_bits is not None:
+            most_bits = min(most_bits, max(request.max_bits, 1.0))
+        return SizeRange(_FLOOR_SHARE * most_bits, _AIM_SHARE * most_bits, most_bits, is_key or frames_left == 1)

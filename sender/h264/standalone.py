@@ -9,9 +9,11 @@ from ...common.video.frame import Frame
 from ..coder import CodedFrame, FrameRequest, LinkEstimate
 from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings
+from .cascade import CASCADED
 from .coder import Coding, H264Coder
 from .distortion.estimate import EstimateName
 from .encoder.options import EncoderOptions
+from .reference_choice import RECENT_PICTURES
 
 _UNLIMITED_BYTES = 1 << 30
 
@@ -32,10 +34,11 @@ class _SliceLoss(ProtectionPolicy):
 def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "auto") -> H264Coder:
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", accounting=Accounting.PAYLOAD, intact_first_frame=True)
+    clean = Coding(
+        None, layer_factors=CASCADED, encoder=EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
+    )
     return H264Coder(
-        settings,
-        _SliceLoss(settings, loss),
-        Coding(estimate if loss else None, encoder=EncoderOptions(trusts_drift=not loss)),
+        settings, _SliceLoss(settings, loss), Coding(estimate, encoder=EncoderOptions()) if loss else clean
     )
 
 

@@ -9,11 +9,12 @@ error-prone networks". With p the probability of loss, for each 4x4 block:
 
 import numpy as np
 
-from ....common.h264.macroblock import is_intra
+from ....common.h264.macroblock import Macroblock, is_intra
 from ....common.h264.picture import Picture, luma_at
 from ....common.jit.kernel import inlined, kernel
+from ....common.jit.struct import Array
 from ....common.jit.vector import concatenate, convert, load, low_half, splat, store, total
-from .coded_picture import CodedPicture
+from .coded_picture import CodedPicture, ListedDrift
 from .drift import BLOCK_BORDER, Drift, F32x4, blend, blocks_at, extend_plane, moved_blocks, sum_blocks
 
 
@@ -29,21 +30,28 @@ def _squared_errors(a: Picture, b: Picture, x: int, y: int) -> F32x4:
     return sum_blocks(errors)
 
 
+@inlined
+def _inherited(drifts: Array[ListedDrift], macroblock: Macroblock, block: int, x: int, y: int) -> F32x4:
+    """The drift of four blocks in a row, if all had the reference and motion of this one."""
+    drift = drifts[macroblock.reference_index[block]].drift
+    return moved_blocks(drift, x, y, macroblock.motion[block]) if drift.is_present else splat(np.float32, 0.0, 4)
+
+
 @kernel
-def propagate_blocks(after: Drift, before: Drift, coded: CodedPicture) -> None:
+def propagate_blocks(after: Drift, coded: CodedPicture) -> None:
+    """Work out the drift of a picture, and its expected error."""
     picture = coded.reconstruction
     for address in range(picture.width_mbs * picture.height_mbs):
         macroblock, loss = picture.macroblocks[address], coded.loss[address]
         x, top = 16 * (address % picture.width_mbs), 16 * (address // picture.width_mbs)
         if_received = if_lost = 0.0
         for row in range(4):
-            y, referenced, copied = top + 4 * row, splat(np.float32, 0.0, 4), splat(np.float32, 0.0, 4)
-            if before.is_present:
-                copied = moved_blocks(before, x, y, coded.concealed.macroblocks[address].motion[0])
-                if not is_intra(macroblock):
-                    left = moved_blocks(before, x, y, macroblock.motion[4 * row])
-                    right = moved_blocks(before, x + 8, y, macroblock.motion[4 * row + 2])
-                    referenced = concatenate(low_half(left), low_half(right))
+            y, referenced = top + 4 * row, splat(np.float32, 0.0, 4)
+            copied = _inherited(coded.previous, coded.concealed.macroblocks[address], 0, x, y)
+            if not is_intra(macroblock):
+                left = _inherited(coded.references, macroblock, 4 * row, x, y)
+                right = _inherited(coded.references, macroblock, 4 * row + 2, x + 8, y)
+                referenced = concatenate(low_half(left), low_half(right))
             store(
                 blocks_at(after, x, y),
                 0,

@@ -2,12 +2,23 @@
 
 from ....common.h264.picture import Picture
 from ....common.jit.memory import Floats
-from ....common.jit.struct import Struct
+from ....common.jit.struct import Array, Struct
+from .drift import Drift
+
+
+class ListedDrift(Struct):
+    """The drift of one entry of a reference list."""
+
+    drift: Drift
 
 
 class CodedPicture(Struct):
+    """The input and output of one step of an estimate."""
+
     source: Picture
     reconstruction: Picture  # with the modes and motion chosen
     concealed: Picture  # what the receiver would make of each macroblock if it were lost, and with which motion
+    references: Array[ListedDrift]  # by reference index
+    previous: Array[ListedDrift]  # one entry: the picture shown before, from which losses are concealed
     loss: Floats  # each macroblock's probability of being lost
     expected_error: Floats  # out: each macroblock's squared luma error at the receiver

@@ -1,6 +1,7 @@
 """The end-to-end distortion estimates behind one interface."""
 
-from typing import Literal, NamedTuple, Self
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +9,16 @@ from numpy.typing import NDArray
 from ....common.h264.concealment import Concealment, conceal, method_of
 from ....common.h264.picture import Picture, as_still, new_picture
 from ....common.h264.reference_filter import FilterKind, ReferenceFilter
+from ....common.jit.struct import Array
 from .block_estimate import propagate_blocks
-from .coded_picture import CodedPicture
+from .coded_picture import CodedPicture, ListedDrift
 from .drift import Drift, new_drift
-from .filtered_rope import filter_moments, new_filtered_drift
+from .filtered_rope import FilteredDrift, filter_moments, new_filtered_drift
 from .rope import propagate_pixels
 
 EstimateName = Literal["auto", "rope", "block"]
+
+_MAX_REFERENCES = 16  # that H.264 allows
 
 
 def resolve_estimate(name: EstimateName, effort: str) -> EstimateName:
@@ -35,6 +39,7 @@ class PictureAtRisk:
 
     @property
     def concealed(self) -> Picture:
+        """Worked out when it is first needed."""
         if self._concealed is None and self._concealment == "copy" and self._previous:
             self._concealed = as_still(self._previous)
         elif self._concealed is None:
@@ -45,6 +50,7 @@ class PictureAtRisk:
         return self._concealed
 
     def forget_concealed(self) -> None:
+        """Free its memory."""
         self._concealed = None
 
 
@@ -55,82 +61,99 @@ class Pictures(NamedTuple):
     reference: Picture
 
 
-class Estimate:
-    """The drift of the reference after a run of pictures."""
+class Drifts(NamedTuple):
+    """The drift of a picture as it is shown and as it is predicted from. Without a reference filter they are one."""
+
+    shown: Drift
+    reference: Drift
+    filtered: FilteredDrift | None = None
+
+
+class Step(NamedTuple):
+    """A picture that has been sent, and the drift of those that it depends on. None stands for no drift."""
+
+    source: Picture
+    picture: PictureAtRisk
+    loss: NDArray[np.float32]  # each macroblock's probability of being lost
+    reference_filter: ReferenceFilter | None
+    references: Sequence[Drifts | None]  # by reference index
+    previous: Drifts | None
+
+
+class Estimator:
+    """Works out each picture's drift from that of the pictures before it."""
 
     def __init__(self, name: EstimateName, size_mbs: tuple[int, int]) -> None:
-        self._per_pixel = name == "rope"
-        self.drift = new_drift(*size_mbs, self._per_pixel)
-        self._spare = new_drift(*size_mbs, self._per_pixel)
+        self._per_pixel, self._size_mbs = name == "rope", size_mbs
+        self._no_drift = new_drift(*size_mbs, per_pixel=False)
+        self._references, self._previous = Array(ListedDrift, _MAX_REFERENCES), Array(ListedDrift, 1)
 
-    def advance(
-        self,
-        source: Picture,
-        picture: PictureAtRisk,
-        loss: NDArray[np.float32],
-        reference_filter: ReferenceFilter | None,
-        before: Self,
-    ) -> NDArray[np.float32] | None:
-        """Become `before`, which may be this one, and a picture whose macroblocks are lost with these probabilities.
-
-        Returns each macroblock's expected squared luma error, or None if that is just its coding error.
-        """
-        is_at_risk = bool(loss.any())
-        if not (is_at_risk or before.drift.is_present):
-            self.drift.is_present = False
+    def advance(self, step: Step) -> tuple[Drifts, NDArray[np.float32]] | None:
+        """The picture's drift, and each macroblock's expected squared luma error. None if it can have no drift."""
+        is_at_risk = bool(step.loss.any())
+        if not (is_at_risk or any(step.references)):
             return None
-        errors = np.empty_like(loss)
-        concealed = picture.concealed if is_at_risk else picture.reconstruction
-        coded = CodedPicture(
-            source=source, reconstruction=picture.reconstruction, concealed=concealed, loss=loss, expected_error=errors
+        for index, drifts in enumerate(step.references):
+            self._references[index].drift = drifts.reference if drifts else self._no_drift
+        self._previous[0].drift = step.previous.shown if step.previous and is_at_risk else self._no_drift
+        picture, errors = step.picture, np.empty_like(step.loss)
+        coded = self._coded(step.source, picture.reconstruction, picture.concealed if is_at_risk else None)
+        coded.loss, coded.expected_error = step.loss, errors
+        return self._follow(coded, step), errors
+
+    def observe(self, ours: Pictures, theirs: Pictures) -> Drifts:
+        """The drift when the receiver is known to hold `theirs`."""
+        drift = self._measure(self._new_drift(), ours.reference, theirs.reference)
+        return Drifts(drift, drift)
+
+    def _follow(self, coded: CodedPicture, step: Step) -> Drifts:
+        drift = self._propagate(self._new_drift(), coded)
+        return Drifts(drift, drift)
+
+    def _new_drift(self) -> Drift:
+        return new_drift(*self._size_mbs, self._per_pixel)
+
+    def _coded(self, source: Picture, reconstruction: Picture, concealed: Picture | None) -> CodedPicture:
+        return CodedPicture(
+            source=source,
+            reconstruction=reconstruction,
+            concealed=concealed or as_still(reconstruction),
+            references=self._references,
+            previous=self._previous,
         )
-        self._follow(before, coded, reference_filter)
-        self.drift.is_present = True
-        return errors
 
-    def observe(self, ours: Pictures, theirs: Pictures) -> None:
-        """The receiver is known to hold `theirs`."""
-        self._measure(self.drift, ours.reference, theirs.reference)
+    def _propagate(self, after: Drift, coded: CodedPicture) -> Drift:
+        (propagate_pixels if self._per_pixel else propagate_blocks)(after, coded)
+        after.is_present = True
+        return after
 
-    def _follow(self, before: Self, coded: CodedPicture, reference_filter: ReferenceFilter | None) -> None:
-        self._propagate(self._spare, before.drift, coded)
-        self.drift, self._spare = self._spare, self.drift
-
-    def _propagate(self, after: Drift, before: Drift, coded: CodedPicture) -> None:
-        if self._per_pixel:
-            propagate_pixels(after, before, before, coded)
-        else:
-            propagate_blocks(after, before, coded)
-
-    def _measure(self, drift: Drift, ours: Picture, theirs: Picture) -> None:
+    def _measure(self, drift: Drift, ours: Picture, theirs: Picture) -> Drift:
         """It is as if all were lost, and `theirs` were its concealment."""
-        certain = np.ones(ours.width_mbs * ours.height_mbs, np.float32)
-        coded = CodedPicture(
-            source=theirs, reconstruction=ours, concealed=theirs, loss=certain, expected_error=certain.copy()
-        )
-        self._spare.is_present = False
-        self._propagate(drift, self._spare, coded)
-        drift.is_present = True
+        self._references[0].drift = self._previous[0].drift = self._no_drift
+        coded = self._coded(theirs, as_still(ours), as_still(theirs))
+        coded.loss, coded.expected_error = np.ones((2, ours.width_mbs * ours.height_mbs), np.float32)
+        return self._propagate(drift, coded)
 
 
-class FilteredEstimate(Estimate):
+class FilteredEstimator(Estimator):
     """The same for a stream with a reference filter, always per pixel."""
 
     def __init__(self, size_mbs: tuple[int, int]) -> None:
-        self._per_pixel = True
-        self._moments, self._spare_moments = new_filtered_drift(*size_mbs), new_filtered_drift(*size_mbs)
-        self.drift, self._spare = self._moments.reference, self._spare_moments.reference
+        super().__init__("rope", size_mbs)
+        self._undamaged = new_filtered_drift(*size_mbs)
 
-    def observe(self, ours: Pictures, theirs: Pictures) -> None:
-        super().observe(ours, theirs)
-        self._measure(self._moments.shown, ours.shown, theirs.shown)
-        self._moments.covariance[:] = 0.0
+    def observe(self, ours: Pictures, theirs: Pictures) -> Drifts:
+        new = new_filtered_drift(*self._size_mbs)
+        self._measure(new.shown, ours.shown, theirs.shown)
+        self._measure(new.reference, ours.reference, theirs.reference)
+        return Drifts(new.shown, new.reference, new)
 
-    def _follow(self, before: Estimate, coded: CodedPicture, reference_filter: ReferenceFilter | None) -> None:
-        assert isinstance(before, FilteredEstimate) and reference_filter is not None
-        old, new, alpha = before._moments, self._spare_moments, reference_filter.alpha
-        old.shown.is_present = old.reference.is_present
-        propagate_pixels(new.shown, old.reference, old.shown, coded)
-        filter_moments(new, old, coded, alpha, 1 - alpha if reference_filter.kind is FilterKind.GSCP else 0.0)
-        self._moments, self._spare_moments = new, self._moments
-        self.drift, self._spare = self._spare, self.drift
+    def _follow(self, coded: CodedPicture, step: Step) -> Drifts:
+        assert step.reference_filter is not None
+        kind, alpha = step.reference_filter.kind, step.reference_filter.alpha
+        new = new_filtered_drift(*self._size_mbs)
+        old = (step.previous and step.previous.filtered) or self._undamaged
+        self._propagate(new.shown, coded)
+        filter_moments(new, old, coded, alpha, 1 - alpha if kind is FilterKind.GSCP else 0.0)
+        new.reference.is_present = True
+        return Drifts(new.shown, new.reference, new)

@@ -16,7 +16,7 @@ import numpy as np
 from ....common.h264.macroblock import motion_x, motion_y
 from ....common.h264.picture import Picture
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Floats, fill, scratch
+from ....common.jit.memory import Floats, scratch
 from ....common.jit.struct import Struct
 from ....common.jit.vector import F32x16, concatenate, load, maximum, splat, store
 from .coded_picture import CodedPicture
@@ -28,6 +28,8 @@ _MOMENT_COUNT = 2 * POWER  # of a macroblock
 
 
 class FilteredDrift(Struct):
+    """The moments of e and E, and their covariance."""
+
     shown: Drift
     reference: Drift
     covariance: Floats  # of the two, laid out like their planes
@@ -64,7 +66,7 @@ def _filter_macroblock(
 ) -> None:
     width_mbs, shown, reference = coded.reconstruction.width_mbs, after.shown, after.reference
     x, top, moved = 16 * (address % width_mbs), 16 * (address // width_mbs), scratch(np.float32, _MOMENT_COUNT)
-    inherit(moved, before.reference, coded.reconstruction, address, x, top)
+    inherit(moved, coded.references, coded.reconstruction, address, x, top)
     block_power = splat(np.float32, 0.0, 16)
     for row in range(16):
         at = pixel_index(reference, x, top + row)
@@ -92,10 +94,6 @@ def _filter_macroblock(
 @kernel
 def filter_moments(after: FilteredDrift, before: FilteredDrift, coded: CodedPicture, own: float, older: float) -> None:
     """Find `after.reference` and the covariance, once `after.shown` is known."""
-    old = before.reference
-    if not old.is_present:
-        for plane in (old.mean, old.power, before.covariance):
-            fill(plane, 0.0, pixel_index(old, old.width, old.height) + 1)
     for address in range(coded.reconstruction.width_mbs * coded.reconstruction.height_mbs):
         _filter_macroblock(after, before, coded, address, own, older)
     extend_drift(after.reference)

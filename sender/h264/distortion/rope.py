@@ -13,8 +13,9 @@ from ....common.h264.macroblock import is_intra, motion_x, motion_y
 from ....common.h264.picture import Picture, luma_at
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Floats, fill, scratch
+from ....common.jit.struct import Array
 from ....common.jit.vector import F32x16, convert, load, low_half, splat, store, total
-from .coded_picture import CodedPicture
+from .coded_picture import CodedPicture, ListedDrift
 from .drift import (
     BLOCK_BORDER,
     BORDER,
@@ -48,24 +49,29 @@ def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: i
 
 @inlined
 def _move(moments: Floats, drift: Drift, x: int, y: int, size: int, motion: int) -> None:
+    if not drift.is_present:
+        for row in range(size):
+            fill(moments + 16 * row, 0.0, size)
+            fill(moments + (POWER + 16 * row), 0.0, size)
+        return
     at, stride = pixel_index(drift, x + (motion_x(motion) >> 2), y + (motion_y(motion) >> 2)), pixel_stride(drift)
     _move_plane(moments, drift.mean + at, stride, size, motion, 1.0)
     _move_plane(moments + POWER, drift.power + at, stride, size, motion, share_kept(motion))
 
 
 @kernel
-def inherit(moments: Floats, drift: Drift, picture: Picture, address: int, x: int, y: int) -> None:
-    """The moments that a macroblock of `picture` takes over from the picture before."""
+def inherit(moments: Floats, drifts: Array[ListedDrift], picture: Picture, address: int, x: int, y: int) -> None:
+    """The moments that a macroblock of `picture` takes over from the pictures that it is predicted from."""
     macroblock = picture.macroblocks[address]
-    motion = macroblock.motion
-    if is_intra(macroblock) or not drift.is_present:
+    motion, index = macroblock.motion, macroblock.reference_index
+    if is_intra(macroblock):
         fill(moments, 0.0, 2 * POWER)
-    elif motion[0] == motion[3] == motion[12] == motion[15]:
-        _move(moments, drift, x, y, 16, motion[0])
+    elif motion[0] == motion[3] == motion[12] == motion[15] and index[0] == index[3] == index[12] == index[15]:
+        _move(moments, drifts[index[0]].drift, x, y, 16, motion[0])
     else:
         for block in (0, 2, 8, 10):
             right, down = 4 * (block & 3), block & 12
-            _move(moments + (16 * down + right), drift, x + right, y + down, 8, motion[block])
+            _move(moments + (16 * down + right), drifts[index[block]].drift, x + right, y + down, 8, motion[block])
 
 
 @inlined
@@ -74,12 +80,10 @@ def _row(picture: Picture, x: int, y: int) -> F32x16:
 
 
 @inlined
-def _propagate_macroblock(
-    after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture, address: int, x: int, top: int
-) -> None:
+def _propagate_macroblock(after: Drift, coded: CodedPicture, address: int, x: int, top: int) -> None:
     received, copied, loss = scratch(np.float32, 512), scratch(np.float32, 512), coded.loss[address]
-    inherit(received, referenced, coded.reconstruction, address, x, top)
-    inherit(copied, shown, coded.concealed, address, x, top)
+    inherit(received, coded.references, coded.reconstruction, address, x, top)
+    inherit(copied, coded.previous, coded.concealed, address, x, top)
     if_received = if_lost = block_power = splat(np.float32, 0.0, 16)
     for row in range(16):
         y, at = top + row, 16 * row
@@ -106,10 +110,10 @@ def extend_drift(drift: Drift) -> None:
 
 
 @kernel
-def propagate_pixels(after: Drift, referenced: Drift, shown: Drift, coded: CodedPicture) -> None:
-    """From the drift of the last reference and of the last picture shown, which only a reference filter sets apart."""
+def propagate_pixels(after: Drift, coded: CodedPicture) -> None:
+    """Work out the drift of a picture, and its expected error."""
     width_mbs = coded.reconstruction.width_mbs
     for address in range(width_mbs * coded.reconstruction.height_mbs):
         x, top = 16 * (address % width_mbs), 16 * (address // width_mbs)
-        _propagate_macroblock(after, referenced, shown, coded, address, x, top)
+        _propagate_macroblock(after, coded, address, x, top)
     extend_drift(after)

@@ -1,11 +1,12 @@
-"""Follows what the receiver has, and from that the drift that the next frame must reckon with.
+"""Follows what the receiver holds, and from that the drift of each picture that the next frame may predict from.
 
-Once reports have told the fate of all of a frame's packets, a mirror of the receiver's decoder gives its picture
-exactly. The estimate then starts afresh from there, so that it holds real damage, and only the risks still open.
+A frame is *open* until reports have told the fate of all its packets. Then a mirror of the receiver's decoder gives its
+picture exactly, and the estimate starts afresh from there, so that it holds real damage and only the risks still open.
+A picture is *unknown* if it depends on packets of which no report ever told. Its drift is then only a guess.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,17 +16,16 @@ from ....common.h264.concealment import Concealment
 from ....common.h264.decoder import Decoder
 from ....common.h264.picture import Picture
 from ....common.h264.reference_filter import ReferenceFilter
-from ....common.h264.references import References
 from ....common.h264.slice_header import SliceHeader
 from ....common.video.pixel_cost import squared_errors
 from ....common.wire.h264_payload import depacketize
 from ...coder import PacketStatus
 from .drift import Drift
-from .estimate import Estimate, PictureAtRisk, Pictures
+from .estimate import Drifts, Estimator, PictureAtRisk, Pictures, Step
 
 _REPLAY_INTERVAL = 3  # frames; only news of a loss is worth estimating the open frames again at once
 _UNREPORTED_LOSS = 0.01  # at least, for a payload whose planned retransmission cannot have happened
-_NEGLIGIBLE_MSE = 0.02
+_NEGLIGIBLE_ERROR = 256 * 0.02  # in a macroblock, on average: 0.02 dB of a picture at 42 dB
 
 
 @dataclass
@@ -40,12 +40,23 @@ class SentPayload:
 
 @dataclass
 class SentPicture:
+    """A coded frame. Pictures are known by the encoder's numbers, which leave out the frames that were dropped."""
+
     index: int
+    number: int
     header: SliceHeader
     picture: PictureAtRisk
-    reference: Picture  # made from it, for the next picture
+    reference: Picture  # made from it, for later pictures
+    references: Sequence[int]  # its reference list
+    held: Collection[int]  # the pictures that later ones may still predict from
     payloads: list[SentPayload]
-    parameter_sets: list[bytes]
+
+    @property
+    def is_received(self) -> bool:
+        return all(payload.status is PacketStatus.RECEIVED for payload in self.payloads)
+
+    def has(self, status: PacketStatus) -> bool:
+        return any(payload.status is status for payload in self.payloads)
 
     def macroblock_losses(self) -> NDArray[np.float32]:
         survival = np.ones(self.header.sps.width_mbs * self.header.sps.height_mbs)
@@ -54,36 +65,41 @@ class SentPicture:
                 survival[payload.macroblocks] *= 1 - payload.loss
         return (1 - survival).astype(np.float32)
 
-    def add_to(self, before: Estimate, after: Estimate, source: Picture | None = None) -> NDArray[np.float32] | None:
-        source, reference_filter = source or self.picture.reconstruction, ReferenceFilter.of_picture(self.header)
-        return after.advance(source, self.picture, self.macroblock_losses(), reference_filter, before)
+    def received_units(self) -> list[bytes]:
+        numbered = enumerate(self.payloads)
+        return depacketize([(at, payload.data) for at, payload in numbered if payload.status is PacketStatus.RECEIVED])
 
-    def has(self, status: PacketStatus) -> bool:
-        return any(payload.status is status for payload in self.payloads)
+    def is_unknown_after(self, unknown: Collection[int]) -> bool:
+        """Whether it is unknown, given the pictures before it that are."""
+        conceals_from_unknown = self.number - 1 in unknown and self.has(PacketStatus.LOST)
+        return self.has(PacketStatus.UNREPORTED) or conceals_from_unknown or any(n in unknown for n in self.references)
 
 
 class Tracker:
-    def __init__(self, new_estimate: Callable[[], Estimate], concealment: Concealment, has_reports: bool) -> None:
-        self._concealment: Concealment = concealment
-        self._has_reports = has_reports
-        self._latest = new_estimate()
-        self._settled = new_estimate()  # up to the first frame that is still open
+    """For each frame: `update`, any queries, then `add`."""
+
+    def __init__(self, estimator: Estimator, concealment: Concealment, has_reports: bool) -> None:
+        self._estimator, self._has_reports = estimator, has_reports
+        self._mirror = Decoder(concealment)
         self._open: deque[SentPicture] = deque()
-        self._mirror: Decoder | None = Decoder(concealment)  # None once the receiver's state can only be guessed
-        self._parameter_sets: list[bytes] = []  # that the receiver is known to hold
-        self._intact = References()  # what the receiver would hold had nothing been lost
-        self._frames_in_doubt = 0  # so many more must match before none of its references can be damaged
+        # The pictures that have drift: as of the last frame that is settled, and as of the last one sent.
+        self._settled: dict[int, Drifts] = {}
+        self._latest: dict[int, Drifts] = {}
+        self._settled_unknown: set[int] = set()
+        self._unknown: set[int] = set()
         self._news_of_loss = self._news = False
         self._frames_since_replay = 0
 
-    @property
-    def is_guessing(self) -> bool:
-        """Reports went missing, and there has been no key frame since."""
-        return self._mirror is None and not any(sent.header.is_idr for sent in self._open)
+    def drift_of(self, number: int) -> Drift | None:
+        drifts = self._latest.get(number)
+        return drifts.reference if drifts else None
+
+    def is_unknown(self, number: int) -> bool:
+        return number in self._unknown
 
     def add(self, sent: SentPicture, source: Picture) -> NDArray[np.float32] | None:
         """Returns each macroblock's expected squared luma error, or None if that is just its coding error."""
-        errors = sent.add_to(self._newest(), self._latest, source)
+        errors = self._estimate(self._latest, sent, source)
         if self._has_reports:
             self._open.append(sent)
             if not any(payload.loss for payload in sent.payloads):
@@ -91,7 +107,7 @@ class Tracker:
         return errors
 
     def report(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
-        """The first status stands."""
+        """Take note of a payload's final status. The first one stands."""
         sent = next((sent for sent in self._open if sent.index == frame_index), None)
         if sent is None or (payload := sent.payloads[payload_index]).status is not PacketStatus.PENDING:
             return
@@ -100,57 +116,76 @@ class Tracker:
         self._news_of_loss |= status is PacketStatus.LOST
         payload.status, payload.loss = status, loss
 
-    def drift(self) -> Drift:
-        """Call once for each frame."""
+    def update(self) -> list[SentPicture]:
+        """Take up the reports. Returns the frames that they have settled."""
+        settled = []
         while self._open and not self._open[0].has(PacketStatus.PENDING):
-            self._settle(self._open.popleft())
+            settled.append(self._open.popleft())
+            self._settle(settled[-1])
+        self._unknown = set(self._settled_unknown)
+        for sent in self._open:
+            if sent.is_unknown_after(self._unknown):
+                self._unknown.add(sent.number)
         self._frames_since_replay += 1
-        if self._news_of_loss or (self._news and self._frames_since_replay >= _REPLAY_INTERVAL):
+        if self._news_of_loss or (self._news and (self._frames_since_replay >= _REPLAY_INTERVAL or not self._open)):
             self._replay()
-        return self._newest().drift
+        return settled
 
-    def _newest(self) -> Estimate:
-        return self._latest if self._open or not self._has_reports else self._settled
+    def _estimate(
+        self, drifts: dict[int, Drifts], sent: SentPicture, source: Picture | None = None
+    ) -> NDArray[np.float32] | None:
+        """Bring `drifts` up to date with one more picture, and return its expected errors."""
+        step = Step(
+            source or sent.picture.reconstruction,
+            sent.picture,
+            sent.macroblock_losses(),
+            ReferenceFilter.of_picture(sent.header),
+            [drifts.get(number) for number in sent.references],
+            drifts.get(sent.number - 1),
+        )
+        its_drifts, errors = self._estimator.advance(step) or (None, None)
+        _enter(drifts, sent, its_drifts)
+        return errors
 
     def _settle(self, sent: SentPicture) -> None:
-        settled = self._settled
-        self._intact = self._intact.after(sent.header, sent.reference)
-        was_clean = self._mirror is not None and not self._frames_in_doubt
-        if all(payload.status is PacketStatus.RECEIVED for payload in sent.payloads) and (
-            was_clean or sent.header.is_idr
-        ):
-            self._resume(sent)
-            return
-        self._news = True
-        if self._mirror is None or sent.has(PacketStatus.UNREPORTED):
-            self._mirror = None
-            sent.add_to(settled, settled)
-            return
-        arrived = [
-            (at, payload.data) for at, payload in enumerate(sent.payloads) if payload.status is PacketStatus.RECEIVED
-        ]
-        shown = self._mirror.decode_picture([*self._parameter_sets, *depacketize(arrived)])
+        is_unknown = sent.is_unknown_after(self._settled_unknown)
+        if sent.is_received and not is_unknown and self._settled.keys().isdisjoint(sent.references):
+            self._adopt(sent)
+        elif is_unknown or not self._decode(sent):
+            self._news = True
+            self._settled_unknown.add(sent.number)
+            self._estimate(self._settled, sent)
+        self._settled_unknown.intersection_update(sent.held)
+
+    def _adopt(self, sent: SentPicture) -> None:
+        """The receiver has the very picture that we have, so the mirror need not decode it."""
+        if sent.header.is_idr:
+            list(self._mirror.parse_all(sent.received_units()))  # for the parameter sets
+        self._mirror.adopt(sent.header, sent.picture.reconstruction, sent.reference)
+        _enter(self._settled, sent, None)
+
+    def _decode(self, sent: SentPicture) -> bool:
+        """Measure a damaged picture's drift in the mirror. False if the receiver has no picture at all."""
+        shown = self._mirror.decode_picture(sent.received_units())
         if shown is None:
-            self._mirror = None
-            return
+            return False
         ours = Pictures(sent.picture.reconstruction, sent.reference)
         theirs = Pictures(shown.picture, self._mirror.reference_after(sent.header, shown.picture))
-        if all(squared_errors(*pair).mean() < 256 * _NEGLIGIBLE_MSE for pair in zip(ours, theirs, strict=True)):
-            settled.drift.is_present = False
-            self._frames_in_doubt = max(self._frames_in_doubt - 1, 0)
-        else:
-            settled.observe(ours, theirs)
-            self._frames_in_doubt = sent.header.sps.max_references
-
-    def _resume(self, sent: SentPicture) -> None:
-        self._mirror = Decoder.resumed(self._concealment, sent.header, sent.picture.reconstruction, self._intact)
-        self._settled.drift.is_present, self._frames_in_doubt = False, 0
-        self._parameter_sets = sent.parameter_sets
+        is_same = all(squared_errors(*pair).mean() < _NEGLIGIBLE_ERROR for pair in zip(ours, theirs, strict=True))
+        _enter(self._settled, sent, None if is_same else self._estimator.observe(ours, theirs))
+        self._news = True
+        return True
 
     def _replay(self) -> None:
-        before = self._settled
+        self._latest = dict(self._settled)
         for sent in self._open:
-            sent.add_to(before, self._latest)
-            before = self._latest
+            self._estimate(self._latest, sent)
         self._news_of_loss = self._news = False
         self._frames_since_replay = 0
+
+
+def _enter(drifts: dict[int, Drifts], sent: SentPicture, its_drifts: Drifts | None) -> None:
+    for number in drifts.keys() - set(sent.held):
+        del drifts[number]
+    if its_drifts:
+        drifts[sent.number] = its_drifts

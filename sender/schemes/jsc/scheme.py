@@ -7,10 +7,12 @@ from pydantic import Field, model_validator
 from ....common.h264.concealment import Concealment
 from ....common.h264.reference_filter import FilterKind
 from ...coder import Coder
+from ...h264.cascade import CASCADED
 from ...h264.coder import Coding, H264Coder
 from ...h264.distortion.estimate import EstimateName
 from ...h264.encoder.options import EncoderOptions
 from ...h264.prediction import Prediction
+from ...h264.reference_choice import RECENT_PICTURES
 from ...scheme import Scheme, StreamSettings
 from .policy import JointPolicy
 
@@ -40,7 +42,11 @@ class Jsc(Scheme):
             self.conceal,
             has_reports=True,
             prediction=prediction,
-            encoder=EncoderOptions(trusts_drift=not prediction),
+            layer_factors=CASCADED,
+            may_drop_frames=True,
+            encoder=EncoderOptions()
+            if prediction
+            else EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES),
         )
         return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
 

@@ -55,5 +55,7 @@ class ThresholdCoder(BlockCoder):
 
     def _start_trial(self, request: FrameRequest) -> Trial:
         encoder, policy = self._coder.encoder, self._policy
-        before = Decoder.resumed("copy", encoder.header, encoder.reference) if self._has_started else None
+        before = Decoder() if self._has_started else None
+        if before:
+            before.adopt(encoder.header, encoder.reconstruction, encoder.reference)
         return Trial(self._settings, self._keys.gop_frames, request.bitrate_bps * policy.k / policy.n, before)

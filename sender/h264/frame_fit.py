@@ -1,0 +1,76 @@
+"""Coding a frame again and again until its size is acceptable."""
+
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+MIN_LAMBDA, MAX_LAMBDA = 0.05, 1e7  # from finer than QP 0, to where an inter frame skips every macroblock
+
+_MAX_ATTEMPTS = 5  # after that, any size under the limit will do
+_LAST_RESORT_STEP = 30.0  # by which lambda then rises, about 15 steps of QP
+
+# Lambda is corrected by (size / aim) to this power: the inverse of how steeply sizes fall with it, as measured.
+_KEY_EXPONENT = 2.5
+_INTER_EXPONENT = 0.7  # the size of an inter frame can leap, so it starts warily and grows with each attempt
+
+_Coded = TypeVar("_Coded")
+
+
+class SizeRange(NamedTuple):
+    """The sizes that a frame may have."""
+
+    least_bits: float
+    aim_bits: float
+    most_bits: float
+    is_floor_binding: bool  # otherwise `least_bits` only keeps a frame that was too large from being cut too far
+
+
+class Attempt(NamedTuple):
+    lambda_: float
+    bits: float
+
+
+class Fitted(NamedTuple, Generic[_Coded]):
+    """The coding that stands, which is that of the last attempt."""
+
+    coded: _Coded
+    attempts: list[Attempt]
+
+
+def clamp_lambda(lambda_: float) -> float:
+    return min(max(lambda_, MIN_LAMBDA), MAX_LAMBDA)
+
+
+def fit_frame(
+    code: Callable[[float], tuple[_Coded, float]], lambda_: float, sizes: SizeRange, is_key: bool
+) -> Fitted[_Coded]:
+    """Search from `lambda_` for a size in range. `code` gives a coding and its bits.
+
+    Only a frame that is too large even at the highest lambda ends above the range.
+    """
+    attempts: list[Attempt] = []
+    while True:
+        coded, bits = code(lambda_)
+        attempts.append(Attempt(lambda_, max(bits, 1.0)))
+        may_be_small = len(attempts) >= _MAX_ATTEMPTS or (len(attempts) == 1 and not sizes.is_floor_binding)
+        if bits <= sizes.most_bits and (bits >= sizes.least_bits or may_be_small):
+            return Fitted(coded, attempts)
+        if (lambda_ := _next_lambda(attempts, sizes.aim_bits, is_key)) == attempts[-1].lambda_:
+            return Fitted(coded, attempts)
+
+
+def _next_lambda(attempts: list[Attempt], aim_bits: float, is_key: bool) -> float:
+    """By interpolation once attempts lie on both sides of the aim, and until then by a power law."""
+    last = attempts[-1]
+    too_large = max((attempt for attempt in attempts if attempt.bits > aim_bits), default=None)
+    too_small = min((attempt for attempt in attempts if attempt.bits <= aim_bits), default=None)
+    if len(attempts) == _MAX_ATTEMPTS and too_small:
+        return too_small.lambda_
+    if len(attempts) >= _MAX_ATTEMPTS:
+        return clamp_lambda(last.lambda_ * _LAST_RESORT_STEP)
+    if too_large and too_small:
+        share = math.log(too_large.bits / aim_bits) / math.log(too_large.bits / too_small.bits)
+        return too_large.lambda_ * (too_small.lambda_ / too_large.lambda_) ** share
+    miss = last.bits / aim_bits
+    exponent = _INTER_EXPONENT * (len(attempts) + max(math.log2(miss), 0.0))
+    return clamp_lambda(last.lambda_ * miss ** (_KEY_EXPONENT if is_key else min(exponent, _KEY_EXPONENT)))
