@@ -107,6 +107,15 @@ class FrameShown:
     concealed_map: NDArray[np.bool_] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Constellation:
+    """Some of the latest symbols received, with their gains divided out. A link of hard bits has none."""
+
+    modulation: str
+    code_rate: float | None
+    points: NDArray[np.complex64]
+
+
 @dataclass(frozen=True)
 class ChannelEstimated:
     """What the receiver makes of the channel, once for each report."""
@@ -115,3 +124,4 @@ class ChannelEstimated:
     loss_rate: float
     esn0_db: float | None = None
     ebn0_db: float | None = None
+    constellation: Constellation | None = field(default=None, compare=False)

@@ -3,7 +3,6 @@
 import contextlib
 from typing import NamedTuple
 
-from ..common.fec.codes import RadioCode
 from ..common.radio.link import RadioDecoder, Reception
 from ..common.wire.application import parse_control
 from ..common.wire.radio import RadioFrame
@@ -14,7 +13,7 @@ from ..common.wire.rtp import RETRANSMISSION_PAYLOAD_TYPE, MalformedPacket, RtpP
 class RadioReading(NamedTuple):
     """What the demodulator measured of one radio packet."""
 
-    code: RadioCode
+    frame: RadioFrame
     esn0_db: float
     hard_decisions: bool
     measured: bool  # false where no noise touched the packet, and the SNR is nominal
@@ -64,7 +63,7 @@ class Intake:
 
 def _from_radio(reception: Reception, arrived_s: float) -> Heard:
     frame = reception.frame
-    reading = RadioReading(frame.code, reception.esn0_db, reception.hard_decisions, frame.demodulation is not None)
+    reading = RadioReading(frame, reception.esn0_db, reception.hard_decisions, frame.demodulation is not None)
     packet = RtpPacket.parse(reception.packet or frame.rtp_header)
     if frame.increment and reception.packet:
         packet = _as_retransmission(packet, RtpPacket.parse(frame.rtp_header))

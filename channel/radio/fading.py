@@ -20,6 +20,7 @@ from .snr import NoisyModel
 SCATTERERS = 64  # enough sinusoids for their sum to be Gaussian
 DEEPEST_FADE = 1e-5  # in amplitude: -100 dB
 SHORTEST_BLOCK_S = 1e-6
+_REACH, _CAPACITY_STEPS = 5.0, 100  # a grid over the scattered field, in standard deviations
 
 
 def _parse_block(value: Any) -> Any:
@@ -99,6 +100,13 @@ class FadingModel(NoisyModel):
     def condition(self, time_s: float, scattering: Scattering) -> Condition:
         field = self._field(time_s, scattering)
         return replace(self.nominal(), snr_db=self.snr_db + (0.0 if field is None else self._gain_db(field)))
+
+    def capacity(self) -> float:
+        """The ergodic capacity: the mean over all gains."""
+        steps = np.linspace(-_REACH, _REACH, _CAPACITY_STEPS)
+        field = np.array(np.meshgrid(steps, steps))
+        capacities = np.log2(1 + 10 ** (self.snr_db / 10) * rician_gains(field, self.k_factor) ** 2)
+        return float(np.average(capacities, weights=np.exp(-(field**2).sum(axis=0) / 2)))
 
     def _field(self, time_s: float, scattering: Scattering) -> NDArray[np.float64] | None:
         if self.doppler_hz is not None:

@@ -57,5 +57,9 @@ class NoisyModel(ChannelModel):
     def mean_esn0_db(self, packet: Packet) -> float:
         return self.snr_db if self.ebn0_db is None else self.snr_db + 10 * math.log10(packet.code_rate)
 
+    def capacity(self) -> float:
+        """Shannon's, in bits for each complex symbol, at an Es/N0 of `snr_db`."""
+        return math.log2(1 + 10 ** (self.snr_db / 10))
+
     def nominal(self) -> Condition:
         return Condition(self.snr_db, constant_bit_energy=self.ebn0_db is not None)

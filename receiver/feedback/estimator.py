@@ -6,6 +6,7 @@ from collections.abc import Collection
 from statistics import fmean
 
 from ...common.events import ChannelEstimated
+from ...common.radio.constellation import constellation_of
 from ..intake import RadioReading
 from .arrival_log import ArrivalLog
 
@@ -35,5 +36,7 @@ class ChannelEstimator:
         if not readings:
             return ChannelEstimated(now_s, loss_rate)
         esn0_db = fmean(reading.esn0_db for reading in readings)
-        rate_db = fmean(10 * math.log10(reading.code.efficiency) for reading in readings)
-        return ChannelEstimated(now_s, loss_rate, esn0_db, esn0_db - rate_db)
+        rate_db = fmean(10 * math.log10(reading.frame.code.efficiency) for reading in readings)
+        return ChannelEstimated(
+            now_s, loss_rate, esn0_db, esn0_db - rate_db, constellation_of([r.frame for r in readings])
+        )

@@ -37,7 +37,7 @@ def command(
     """
     from ..demo.audience import Audience
     from ..demo.director import Director
-    from ..demo.panel import Panel
+    from ..demo.panel import DEFAULT_SYMBOL_RATE, Panel
     from ..demo.show import present
     from ..results.folder import check_folder
     from .console import Console, interruptible
@@ -47,6 +47,8 @@ def command(
     check_folder(scenario)
     if scenario.channel == (DEFAULT_CHANNEL,) and _wants_packets(scenario, against):
         scenario = scenario.changed(channel="clean")
+    elif scenario.channel == (DEFAULT_CHANNEL,) and _leaves_radio_open(scenario):
+        scenario = scenario.changed(symbol_rate=DEFAULT_SYMBOL_RATE)
     with Console() as console:
         audience = Audience()
         director = Director(Panel.of(scenario, compare, against), audience, console)
@@ -55,6 +57,12 @@ def command(
     for lane, summary in director.results:
         print(f"\n{'scheme':<11} {lane.scheme}")
         print_results(lane, summary)
+
+
+def _leaves_radio_open(scenario: Scenario) -> bool:
+    """Whether no option says anything of the budget or the code."""
+    is_given = scenario.model_fields_set & {"bitrate_bps", "code"} or scenario.needs_radio or scenario.fec_rate
+    return not is_given and (scenario.accounting, scenario.power) == ("wire", "auto")
 
 
 def _wants_packets(scenario: Scenario, against: str | None) -> bool:

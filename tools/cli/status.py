@@ -9,6 +9,7 @@ from ...channel.events import PacketCrossed
 from ...common.accounting import Accounting
 from ...common.endpoint import Direction
 from ...common.events import ChannelEstimated, FrameSent, FrameShown, Notice, PacketSent
+from ...common.fec.codes import ANALOG, RadioCode
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import psnr_db
 from ..live.messages import Compiling
@@ -32,6 +33,7 @@ class StatusLine(Watcher):
         self._run, self._second_run_s = 0, 0.0
         self._frame: int | None = None
         self._frame_count: int | None = None
+        self._code: RadioCode | None = None  # the latest
         self._esn0_db: float | None = None
         self._steps: deque[tuple[float | None, Counter[str]]] = deque([(None, Counter())], _STEPS)
         self._handlers: dict[type, Callable[[Any], None]] = {
@@ -76,6 +78,7 @@ class StatusLine(Watcher):
         if event.code:
             sums["coded"] += round(8 * event.content_bits / event.code.rate)
             sums["uncoded"] += event.content_bits
+            self._code = event.code
         else:
             sums[event.purpose] += event.content_bits
 
@@ -118,7 +121,9 @@ class StatusLine(Watcher):
             parts.append(f"loss {sums['reported_loss_ppm'] / sums['reports'] / 1e6:5.1%}")
         elif sums["crossed"]:
             parts.append(f"loss {sums['dropped'] / sums['crossed']:5.1%}")
-        if sums["uncoded"]:
+        if sums["uncoded"] and self._code and (self._code.bits_per_symbol > 1 or self._code == ANALOG):
+            parts.append("analog" if self._code == ANALOG else str(self._code))
+        elif sums["uncoded"]:
             parts.append(f"code rate 8/{sums['coded'] / sums['uncoded']:.1f}")
         elif sums["media"]:
             parts.append(f"code rate {sums['media'] / (sums['media'] + sums['repair']):.2f}")

@@ -59,7 +59,9 @@ class Lanes:
     def reconfigure(self, scenarios: Sequence[Scenario]) -> None:
         """Only once they have started."""
         for launcher, scenario in zip(self._launchers, scenarios, strict=True):
-            launcher.reconfigure(**{key: getattr(scenario, KEYS[key]) for key in LIVE_KEYS})
+            launcher.reconfigure(
+                **{key: getattr(scenario, KEYS[key]) for key in LIVE_KEYS} | {"bitrate": scenario.ceiling_bps}
+            )
 
     def sample(self) -> list[Sample]:
         return [meter.sample() for meter in self._meters]

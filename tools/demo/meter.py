@@ -1,11 +1,14 @@
 """The figures behind the charts: one lane's events, boiled down to a sample a few times a second."""
 
+import base64
 from collections import defaultdict, deque
 from collections.abc import Iterable
 
+import numpy as np
+
 from ...channel.events import ChannelObserved, PacketCrossed
 from ...common.endpoint import Direction
-from ...common.events import ChannelEstimated, FrameSent, PacketSent, Purpose
+from ...common.events import ChannelEstimated, Constellation, FrameSent, PacketSent, Purpose
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import psnr_db
 from ..observation.events import SourceOpened
@@ -24,7 +27,9 @@ _SHARE_OF_PURPOSE = {
     Purpose.CONTROL: "headers",
 }
 
-Sample = dict[str, float | None]
+_LEVELS_PER_UNIT = 64  # a constellation's points go to the page as pairs of int8
+
+Sample = dict[str, float | str | None]
 _Step = defaultdict[str, list[float]]
 
 
@@ -37,6 +42,7 @@ class Meter(Watcher):
     def __init__(self) -> None:
         self._fps = 0.0
         self._per_bit = False
+        self._constellation: Constellation | None = None
         self._step: _Step = defaultdict(list)
         self._steps: deque[_Step] = deque(maxlen=_RATE_STEPS)
 
@@ -54,6 +60,7 @@ class Meter(Watcher):
             case ChannelEstimated():
                 snr_db = event.ebn0_db if self._per_bit else event.esn0_db
                 self._note(estimated_snr_db=snr_db, estimated_loss=event.loss_rate)
+                self._constellation = event.constellation
             case SourceOpened():
                 self._fps = float(event.video.fps)
 
@@ -74,7 +81,22 @@ class Meter(Watcher):
             **{name: _mean(name, [step], _mean(name, recent)) for name in ("estimated_snr_db", "estimated_loss")},
             **{f"{share}_kbps": self._kbps(share) for share in SHARES},
         }
-        return {name: None if value is None else round(value, 4) for name, value in figures.items()}
+        return {
+            **{name: None if value is None else round(value, 4) for name, value in figures.items()},
+            **self._radio(),
+        }
+
+    def _radio(self) -> Sample:
+        shown, self._constellation = self._constellation, None
+        if shown is None:
+            return dict.fromkeys(("modulation", "code_rate", "constellation"))
+        levels = np.rint(shown.points.view(np.float32).reshape(-1, 2) * _LEVELS_PER_UNIT)
+        packed = levels[np.abs(levels).max(axis=1, initial=0) <= np.iinfo(np.int8).max].astype(np.int8).tobytes()
+        return {
+            "modulation": shown.modulation,
+            "code_rate": shown.code_rate,
+            "constellation": base64.b64encode(packed).decode(),
+        }
 
     def _packet_sent(self, event: PacketSent) -> None:
         step = self._step

@@ -20,6 +20,7 @@ from ..scenario.model import Scenario
 from .stages import BOTTLENECK, LOSS, PERMANENT, Slider, Stage, offered_stages, summary_of
 
 DEFAULT_SCHEMES = ("jsc", "x264")
+DEFAULT_SYMBOL_RATE = 256e3  # about 260 kb/s of video at 3 dB, and at 30 dB still less than two cores can code
 NO_NOISE = "none"
 DISTURBANCES_S = {"fade": 3.0, "outage": 1.5}
 FADE_DB = 5.0
@@ -28,6 +29,11 @@ FADE_LOSS = 0.3  # what a fade is to a channel without an SNR
 _CORES_FOR_TWO_LANES = 4  # with fewer, six processes and the server miss frames at the default effort
 _DEFAULT_NOISE = "awgn"
 _OUTAGE = "outage:for=1000h"  # until it is taken out of the chain
+_NO_SYMBOL_BUDGET = {"symbol_rate": None, "bandwidth_ratio": None}
+_RADIOS = {
+    "qam": ("symbols, on QAM", "The scheme chooses the modulation, so the bit rate follows the SNR."),
+    "bpsk": ("bits, on BPSK", "One bit on each symbol, as in the papers."),
+}
 _SCHEME_CONTROLS = ("scheme", "against")
 
 
@@ -37,6 +43,8 @@ class FixedSettings(NamedTuple):
     lanes: int
     link: str
     constant_bit_energy: bool
+    counts_symbols: bool
+    uses_qam: bool
 
 
 @dataclass(frozen=True)
@@ -75,8 +83,10 @@ class Panel:
     @functools.cached_property
     def fixed_settings(self) -> FixedSettings:
         scenario = self.scenario
+        condition, counts_symbols = nominal_condition(scenario.channel), scenario.has_symbol_budget
+        uses_qam = counts_symbols and not condition.hard_decisions
         return FixedSettings(
-            1 + self.compare, link_of(scenario), nominal_condition(scenario.channel).constant_bit_energy
+            1 + self.compare, link_of(scenario), condition.constant_bit_energy, counts_symbols, uses_qam
         )
 
     def lanes(self) -> list[Scenario]:
@@ -97,7 +107,11 @@ class Panel:
         stage_id, _, key = control.partition(".")
         match control:
             case "bitrate":
-                return replace(self, base=self.base.changed(bitrate=_number(value)))
+                return replace(self, base=self.base.changed(**_NO_SYMBOL_BUDGET, bitrate=_number(value)))
+            case "symbol_rate" | "bandwidth_ratio" if self.base.has_symbol_budget:
+                return replace(self, base=self.base.changed(**{control: _number(value)}))
+            case "radio":
+                return self._with_budget(_choice("radio", value, _RADIOS) == "qam")
             case "delay":
                 return replace(self, base=self.base.changed(delay=_number(value)))
             case "scheme" | "against":
@@ -123,12 +137,13 @@ class Panel:
         """All that the page needs to draw the controls."""
         noise, by_id = self._noise(), {stage.id: stage for stage in self.stages}
         delay = Slider("delay", "Delay", "The channel's delay, each way.", "s", 0, 0.3, 0.005, self.base.delay_s)
-        bitrate = Slider("bitrate", "Bitrate", "All that the sender emits.", "bps", 64e3, 4e6, 1, self.base.bitrate_bps)
         return {
             "schemes": self.schemes,
             "scheme_choices": [_scheme_choice(spec) for spec in self.scheme_offers],
             "compare": self.compare,
-            "bitrate": asdict(bitrate),
+            "bitrate": asdict(self._budget_slider()),
+            "radio": "qam" if self.base.has_symbol_budget else "bpsk",
+            "radio_choices": [{"value": key, "label": label, "hint": hint} for key, (label, hint) in _RADIOS.items()],
             "link": self.fixed_settings.link,
             "snr_name": "Eb/N0" if self.fixed_settings.constant_bit_energy else "Es/N0",
             "noise": noise.id if noise else NO_NOISE,
@@ -141,6 +156,24 @@ class Panel:
             "extra_choices": [_stage_choice(self.stage_offers[stage_id]) for stage_id in self._addable()],
             "disturbance": self.disturbance,
         }
+
+    def _budget_slider(self) -> Slider:
+        base = self.base
+        if base.bandwidth_ratio:
+            hint = "Channel symbols for each sample of the source."
+            return Slider("bandwidth_ratio", "Ratio", hint, "ratio", 0.002, 0.2, 0.002, base.bandwidth_ratio)
+        if base.symbol_rate:
+            hint = "Complex channel symbols a second, for all that the sender emits."
+            return Slider("symbol_rate", "Symbols", hint, "symbols", 64e3, 1e6, 1, base.symbol_rate)
+        return Slider("bitrate", "Bitrate", "All that the sender emits.", "bps", 64e3, 4e6, 1, base.bitrate_bps)
+
+    def _with_budget(self, in_symbols: bool) -> Self:
+        if in_symbols == self.base.has_symbol_budget:
+            return self
+        changes = {"symbol_rate": DEFAULT_SYMBOL_RATE} if in_symbols else _NO_SYMBOL_BUDGET
+        return replace(
+            self, base=self.base.changed(**changes, bitrate=None, code=None, mcs=None)
+        )._with_usable_schemes()
 
     def _noise(self) -> Stage | None:
         return next((stage for stage in self.stages if stage.is_radio), None)
@@ -171,7 +204,8 @@ class Panel:
                 kept = {other: text for other, text in new.arguments.items() if not other.startswith(replaced)}
                 new = replace(new, arguments={key: old.arguments[key]} | kept)
             stages.append(new)
-        base = self.base.changed(link="auto", power="auto")
+        packets = {**_NO_SYMBOL_BUDGET, "mcs": None} if stage_id == NO_NOISE else {}
+        base = self.base.changed(link="auto", power="auto", **packets)
         return replace(self, base=base, stages=tuple(stages))._with_usable_schemes()
 
     def _with_scheme(self, lane: int, spec: str) -> Self:

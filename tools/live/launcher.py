@@ -19,7 +19,7 @@ from .child import Child
 from .mailbox import Delivery
 from .messages import Ended, Finish, Prepare, Ready, Reconfigure, Role, Start
 
-LIVE_KEYS = ("bitrate", "scheme", "channel", "return_channel", "delay")
+LIVE_KEYS = ("bitrate", "symbol_rate", "bandwidth_ratio", "scheme", "channel", "return_channel", "delay")
 MAX_DRAIN_S = 10.0  # how long packets in a slow link are waited for, after the sender has ended
 STOP_TIMEOUT_S = 5.0
 
@@ -91,6 +91,14 @@ class Launcher:
         with self._ordering:
             self._link = self._link or link_of(self.scenario)
             scenario = self.scenario.changed(**changes)
+            budgets = [
+                (each.has_symbol_budget, each.has_symbol_budget and each.ceiling_bps)
+                for each in (scenario, self.scenario)
+            ]
+            if budgets[0] != budgets[1]:
+                raise InputError(
+                    "neither the kind of budget nor a ceiling beside a symbol budget can change in mid-stream"
+                )
             scheme = scheme_of(with_models(scenario))
             if self._link not in scheme.links:
                 raise InputError(f"scheme {scheme.name} cannot run on this {self._link} link")

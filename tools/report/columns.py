@@ -20,6 +20,7 @@ class Column(NamedTuple):
 
 
 RATE = Column("kbps", "rate spent (kb/s)", ".1f", shows_interval=False)
+SYMBOLS = Column("symbol_rate", "symbols a second", ".0f", shows_interval=False)
 PSNR = Column("psnr_y", "PSNR (dB)", ".2f")
 PSNR_U = Column("psnr_u", "U (dB)", ".2f", shows_interval=False)
 PSNR_V = Column("psnr_v", "V (dB)", ".2f", shows_interval=False)

@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
+from ..sweep.bound import BOUND
 from ..sweep.grid import Label
 from ..sweep.layout import Layout, Pair, Scale, scale_of
 from ..sweep.results import Estimate, PointResult, Results
@@ -15,6 +16,7 @@ from .columns import DELAY, FROZEN, MS_SSIM, PSNR, PSNR_OF_MEAN, PSNR_P5, PSNR_Y
 
 MAX_CURVES = 24
 _MAX_TIME_STEPS = 600
+_BOUND_STYLE = 14  # black and dashed
 
 
 class PanelCharts:
@@ -25,7 +27,9 @@ class PanelCharts:
         self._scale = scale_of(layout.x, self._labels) if layout.x else Scale("", None)
 
     def headline(self) -> list[Chart]:
-        return [self._figure(PSNR), self._figure(RATE)]
+        quality = self._figure(PSNR)
+        quality.curves.extend(self._bounds())
+        return [quality, self._figure(RATE)]
 
     def others(self) -> list[Chart]:
         """Freezes and delay get a chart only where there is something to see."""
@@ -59,6 +63,23 @@ class PanelCharts:
             curves.append(Curve(name, self._styles[name], *in_steps(point.psnr_by_frame, point.mean["fps"])))
         title = ", ".join(filter(None, (self._title, place)))
         return Chart(f"{self._prefix}over-time", title, "time (s)", PSNR.title, curves, wide=True)
+
+    def _bounds(self) -> list[Curve]:
+        """Shannon's, where the points measured it. Curves with different budgets have different ones."""
+        positions, x, by_curve = self._scale.positions, self._layout.x, defaultdict(dict)
+        for point in self._points:
+            if positions and BOUND in point.mean and x in point.at:
+                budget = point.settings["symbol_rate"] or point.settings["bandwidth_ratio"]
+                by_curve[point.settings["scheme"].partition(":")[0], budget][positions[point.at[x]]] = point.mean[BOUND]
+        return [
+            Curve(
+                f"{scheme} at Shannon's rate" + f", {budget}" * (len(by_curve) > 1),
+                _BOUND_STYLE,
+                *zip(*sorted(marks.items()), strict=True),
+            )
+            for (scheme, budget), marks in by_curve.items()
+            if len(marks) > 1
+        ]
 
     def _figure(self, column: Column) -> Chart:
         name = column.figure

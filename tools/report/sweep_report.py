@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..sweep.bound import BOUND
 from ..sweep.grid import point_name
 from ..sweep.layout import Layout
 from ..sweep.rate_curves import rate_curves
@@ -21,6 +22,7 @@ _INTERVALS = (
     "Means over channel seeds, with 95% intervals. PSNR is of luma, as a mean over frames, and p5 is its fifth "
     "percentile. YUV PSNR weighs the three planes 6:1:1."
 )
+_BOUND = "The dashed bound is the same encoder on a clean link, given all the bits that the symbols could carry."
 _PAIRED = (
     "Each seed's figure minus the baseline's for the same seed. Where the two rates differ by more than "
     f"{RATE_TOLERANCE:.0%} it is no fair comparison, and is left out of the chart."
@@ -77,7 +79,8 @@ def _panel(layout: Layout, points: list[PointResult], charts: PanelCharts) -> li
         order = {label: place for place, label in enumerate(layout.axes[layout.x])}
         points = sorted(points, key=lambda point: order.get(point.at.get(layout.x, ""), -1))
     axes = varying_axes(points, (layout.x, layout.compared))
-    blocks = [Block("Quality and rate", _INTERVALS, charts.headline(), figures_grid(points, axes, COLUMNS))]
+    note = f"{_INTERVALS} {_BOUND}" if any(BOUND in point.mean for point in points) else _INTERVALS
+    blocks = [Block("Quality and rate", note, charts.headline(), figures_grid(points, axes, COLUMNS))]
     if pairs := list(layout.pairs(points)):
         heading = f"Paired differences from {layout.baseline}"
         blocks.append(Block(heading, _PAIRED, charts.differences(pairs), differences_grid(pairs, layout)))

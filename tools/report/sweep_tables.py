@@ -78,8 +78,10 @@ def code_shares(counts: Mapping[str, int]) -> str:
 
 
 def rate_error(point: PointResult) -> float:
-    """By what share the rate spent misses the rate asked for."""
-    return point.mean["kbps"] / float(point.settings["bitrate"].removesuffix("k")) - 1
+    """By what share the rate spent misses the rate asked for. Beside a symbol budget, a bit rate is only a ceiling."""
+    asked = point.settings["bitrate"]
+    error = point.mean["kbps"] / float(asked.removesuffix("k")) - 1 if asked else 0.0
+    return max(error, 0.0) if "symbol_rate" in point.mean else error
 
 
 def _figure(point: PointResult, column: Column) -> Cell:

@@ -14,6 +14,7 @@ def summary_lines(summary: Summary) -> dict[str, str]:
         "quality": _quality(summary),
         "colour": _colour(summary),
         "rate": _rate(summary),
+        "symbols": _symbols(summary),
         "feedback": _feedback(summary),
         "code rates": _shares(summary["code_rates"]),
         "loss": _loss(summary),
@@ -59,6 +60,14 @@ def _feedback(summary: Summary) -> str | None:
 
 def _rate(summary: Summary) -> str | None:
     return None if summary["kbps"] is None else f"{summary['kbps']:.1f} kb/s; on the wire: {_shares(summary['bits'])}"
+
+
+def _symbols(summary: Summary) -> str | None:
+    if not summary.get("symbol_rate"):
+        return None
+    rate = summary["symbol_rate"]
+    video_bits = summary["bits"]["media"] / (rate * summary["duration_s"] * summary["runs"])
+    return f"{rate / 1000:.1f}k a second, each with {video_bits:.2f} bits of video"
 
 
 def _loss(summary: Summary) -> str | None:

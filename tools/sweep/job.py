@@ -13,6 +13,7 @@ import cloudpickle
 from ...common.errors import InputError
 from ..scenario.file import input_paths
 from ..scenario.model import Scenario
+from .bound import BOUND, bounded
 from .grid import Point
 from .identity import point_key
 from .inputs import Input, read_input
@@ -55,7 +56,8 @@ class Job:
 
 def make_jobs(plan: Plan) -> list[Job]:
     read = functools.cache(read_input)
-    return [_job(point, plan.options.metrics, read) for point in plan.points]
+    wanted = zip(plan.points, bounded([point.scenario for point in plan.points]), strict=True)
+    return [_job(point, plan.options.metrics + (BOUND,) * has_bound, read) for point, has_bound in wanted]
 
 
 def _job(point: Point, metrics: tuple[str, ...], read: Callable[[str], Input]) -> Job:

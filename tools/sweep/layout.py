@@ -15,6 +15,7 @@ from .results import RATE_TOLERANCE, PointResult, Results
 _NUMBER = re.compile(r"((?<![\w.])-?\d+\.?\d*(?:[eE][-+]?\d+)?%?)")
 _IN_UNITS = {
     "bitrate": ("kb/s", lambda text: parse_bitrate(text) / 1000),
+    "symbol_rate": ("thousands a second", lambda text: parse_bitrate(text) / 1000),
     "delay": ("ms", lambda text: parse_duration(text) * 1000),
     "buffer": ("ms", lambda text: parse_duration(text) * 1000),
 }
@@ -37,12 +38,17 @@ class Pair(NamedTuple):
 
     @property
     def rate_excess(self) -> float:
-        """How much more the point spent than the baseline, as a share."""
-        return self.point.mean["kbps"] / self.baseline.mean["kbps"] - 1 if self.baseline.mean["kbps"] else math.inf
+        """How much more the point spent than the baseline, as a share: in symbols, where both count those."""
+        figure = "symbol_rate" if all("symbol_rate" in side.mean for side in self) else "kbps"
+        return self.point.mean[figure] / self.baseline.mean[figure] - 1 if self.baseline.mean[figure] else math.inf
 
     @property
     def at_equal_rate(self) -> bool:
-        return abs(self.rate_excess) <= RATE_TOLERANCE
+        """A symbol budget is air time, which cannot be exceeded and is lost if unused. So the same one is equal."""
+        ours, theirs = (
+            [side.settings.get(key) for key in ("symbol_rate", "bandwidth_ratio", "bitrate")] for side in self
+        )
+        return (any(ours[:2]) and ours == theirs) or abs(self.rate_excess) <= RATE_TOLERANCE
 
 
 class Layout:

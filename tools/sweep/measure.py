@@ -1,6 +1,7 @@
 """A worker's part: simulating some runs of one point."""
 
 import atexit
+import contextlib
 import math
 import pickle
 import threading
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...common.errors import FadecastError, InputError
+from .bound import BOUND, at_capacity
 from .inputs import Input, relocated
 
 if TYPE_CHECKING:
@@ -107,12 +109,21 @@ def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notice
 
     thumbnails = Thumbnails(simulation.source.frame_count, keeps_pictures=run == 0)
     summariser = Summariser()
-    with PerceptualMetrics(metrics) as perceptual:
+    with PerceptualMetrics([name for name in metrics if name != BOUND]) as perceptual:
         summariser.add(simulation.run(run, [thumbnails, perceptual]))
         summary = summariser.summary()
         figures = figures_of(summary) | perceptual.finish()
+    if run == 0 and BOUND in metrics:
+        figures[BOUND] = _bound_psnr_db(simulation)
     notices += [notice for notice in thumbnails.notices if notice not in notices]
     return RunRecord(run, figures, summary["code_rates"], thumbnails.psnr_by_frame, thumbnails.samples())
+
+
+def _bound_psnr_db(simulation: "Simulation") -> float | None:
+    from ..virtual.simulation import Simulation
+
+    with contextlib.closing(Simulation(at_capacity(simulation.scenario, simulation.source.format))) as ideal:
+        return ideal.run().psnr_y.value
 
 
 def _one_line(error: Exception) -> str:

@@ -37,7 +37,7 @@ class Simulation:
     """A scenario made ready for any number of runs. Whatever is wrong with it is refused on construction."""
 
     def __init__(self, scenario: Scenario, notify: Callable[[str], None] = lambda text: None) -> None:
-        self._scenario = with_models(scenario)
+        self.scenario = with_models(scenario)
         self._replays = scenario.runs > 1 and not scheme_of(scenario).uses_feedback
         self._recording: Recording | None = None
         self.source = Source(scenario, scenario.runs > 1, notify)
@@ -46,7 +46,7 @@ class Simulation:
     @_rare_collections()
     def run(self, run: int = 0, watchers: Iterable[Watcher] = (), stopped: Callable[[], bool] = lambda: False) -> Tally:
         """Stream once, over the channel of seed `seed + run`. When `stopped` says so, the source ends early."""
-        scenario = self._scenario
+        scenario = self.scenario
         observer = Observer(scenario, watchers)
         channel = build_channel(scenario, run)
         observer.observe([SourceOpened(self.source.format, self.source.frame_count), ChannelOpened(channel.nominal())])
@@ -77,7 +77,7 @@ class Simulation:
         self.close()
 
     def _build_sender(self, frames: Iterator[Frame]) -> Endpoint:
-        return build_sender(self._scenario, self.source.format, self.source.frame_count, frames)
+        return build_sender(self.scenario, self.source.format, self.source.frame_count, frames)
 
     def _sender(self, frames: Iterator[Frame]) -> Endpoint:
         if self._recording:

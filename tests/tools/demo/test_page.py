@@ -115,6 +115,8 @@ def test_pictures_come_over_the_websocket_when_webrtc_cannot_connect(start_demo,
     assert page.locator(".still").first.is_visible()
     assert page.locator(".detail").first.inner_text() == clip.name
 
+    page.get_by_label("SNR, Es/N0").fill("30")
+    page.wait_for_selector(".constellation b:text('256-QAM')")
     page.get_by_label("Distortion").check()
     page.get_by_text("not available for x264").wait_for()
     overflow = "({ scrollWidth, scrollHeight }) => [scrollWidth > innerWidth, scrollHeight > innerHeight]"

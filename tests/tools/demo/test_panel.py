@@ -157,3 +157,14 @@ def test_no_series_of_controls_reaches_a_file_but_the_given_one(tmp_path):
         panel.describe()
         files |= {spec_file(spec) for lane in panel.lanes() for spec in lane.channel}
     assert files == {None, trace}
+
+
+def test_the_budget_is_in_symbols_or_in_bits():
+    panel = panel_of(("radio", "qam"), ("symbol_rate", 4e5), ("awgn.esn0", 30), channel="awgn:esn0=3", bitrate="200k")
+    (lane,) = panel.lanes()
+    assert (lane.symbol_rate, lane.ceiling_bps, lane.code_family) == (4e5, None, "ldpc")
+    assert (sliders_of(panel)["symbol_rate"]["value"], sliders_of(panel)["awgn.esn0"]["high"]) == (4e5, 30)
+    for control in (("radio", "bpsk"), ("noise", "none"), ("bitrate", 2e5)):
+        changed = panel.changed(*control)
+        assert (changed.scenario.has_symbol_budget, changed.scenario.code_family) == (False, "turbo")
+        assert changed.fixed_settings != panel.fixed_settings

@@ -64,3 +64,11 @@ def test_marks_show_discards_code_rates_and_maps():
 def test_a_scheme_without_maps_says_so():
     _, sample, shots = watch(scheme="x264", frames=5)
     assert (shots[0].marks["expected_db"], sample["predicted_psnr_db"], sample["snr_db"]) == (None, None, None)
+
+
+def test_a_sample_shows_the_received_constellation():
+    _, sample, _ = watch(bitrate=None, symbol_rate="50k", mcs=9, channel="awgn:esn0=25", frames=20)
+    assert (sample["modulation"], sample["code_rate"]) == ("16-QAM", 616 / 1024)
+    levels = np.abs(np.frombuffer(base64.b64decode(sample["constellation"]), np.int8)) / 64 * 10**0.5
+    assert len(levels) > 1000
+    assert np.std(levels - np.where(levels > 2, 3, 1)) == pytest.approx(10**0.5 * (0.5 / 10**2.5) ** 0.5, rel=0.1)

@@ -19,7 +19,8 @@ class Slider {
   constructor(description, send) {
     const { control, label, hint, unit, low, high, step } = (this.#description = description);
     // Rates span two decades, so their slider moves from one round value to the next.
-    this.#stops = unit === "bps" && RATE_STOPS_KBPS.map((kbps) => 1000 * kbps).filter((r) => low <= r && r <= high);
+    const isRate = unit === "bps" || unit === "symbols";
+    this.#stops = isRate && RATE_STOPS_KBPS.map((kbps) => 1000 * kbps).filter((r) => low <= r && r <= high);
     const range = this.#stops ? { min: 0, max: this.#stops.length - 1 } : { min: low, max: high, step };
     this.#input = element("input", { type: "range", id: control, ...range, oninput: () => this.#moved(send) });
     const name = element("label", { htmlFor: control }, label);
@@ -68,13 +69,15 @@ export class Controls {
 
   constructor(send) {
     this.#send = send;
-    for (const id of ["noise", "scheme", "against"]) byId(id).onchange = ({ target }) => send(id, target.value);
+    for (const id of ["noise", "radio", "scheme", "against"]) byId(id).onchange = ({ target }) => send(id, target.value);
     for (const id of ["fade", "outage"]) byId(id).onclick = () => send("disturb", id);
     byId("compare").onchange = ({ target }) => send("compare", target.checked);
   }
 
   describe(panel) {
     fillSelect("noise", panel.noise_choices, panel.noise);
+    fillSelect("radio", panel.radio_choices, panel.radio);
+    byId("radio").parentElement.hidden = panel.link !== "radio";
     fillSelect("scheme", panel.scheme_choices, panel.schemes[0]);
     fillSelect("against", panel.scheme_choices, panel.schemes[1]);
     byId("about").textContent = byId("scheme").title;

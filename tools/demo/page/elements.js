@@ -37,6 +37,8 @@ const UNITS = {
   db: (value) => `${rounded(value, 2)} dB`,
   s: (value) => `${rounded(1000 * value)} ms`,
   hz: (value) => `${rounded(value, 1)} Hz`,
+  ratio: (value) => rounded(value, 3),
+  symbols: (value) => (value < 1e6 ? `${rounded(value / 1e3)} kBd` : `${rounded(value / 1e6, 2)} MBd`),
   bps: (value) => (value < 1e6 ? `${rounded(value / 1e3)} kb/s` : `${rounded(value / 1e6, 2)} Mb/s`),
 };
 export const quantity = (value, unit) => UNITS[unit]?.(value).replace(" ", NO_BREAK_SPACE) ?? rounded(value, 2);

@@ -1,5 +1,6 @@
 // The source and the received pictures. Each pane shows its own row of the one mosaic, so they cannot drift apart.
 
+import { ConstellationInset } from "./constellation.js";
 import { SHARES, byId, colour, element, percent, quantity, rebuild, rounded } from "./elements.js";
 import { OVERLAYS, Sheet } from "./overlays.js";
 
@@ -52,7 +53,8 @@ class SourcePane extends Pane {
   describe({ input, video, panel }) {
     this.name("Source", input);
     const size = video ? `${video.width}×${video.height}, ${rounded(video.fps, 2)}\u00a0fps, ` : "";
-    this.line.replaceChildren(size, "sent in ", bold(quantity(panel.bitrate.value, "bps")));
+    const { value, unit } = panel.bitrate;
+    this.line.replaceChildren(size, unit === "ratio" ? "bandwidth ratio " : "sent in ", bold(quantity(value, unit)));
     this.#state.classList.toggle("disturbed", Boolean(panel.disturbance));
   }
 
@@ -72,6 +74,7 @@ class SourcePane extends Pane {
 class LanePane extends Pane {
   #sheet = new Sheet(this.part(".overlay"));
   #split = element("div", { className: "split" });
+  #constellation = new ConstellationInset();
   #scores = [];
   #fates = [];
 
@@ -82,6 +85,7 @@ class LanePane extends Pane {
       const segment = this.#split.appendChild(element("span", { className: `share-${name}` }));
       segment.style.setProperty("--colour", colour(name));
     }
+    this.part(".picture").append(this.#constellation.root);
     this.part(".foot").append(this.#split, this.line);
     new ResizeObserver(([{ target, contentRect }]) => {
       target.width = Math.round(contentRect.width * devicePixelRatio);
@@ -104,6 +108,7 @@ class LanePane extends Pane {
     this.#scores = [...this.#scores.slice(1 - RECENT_SAMPLES), sample.psnr_db];
     const scores = this.#scores.filter((score) => score !== null);
     this.part(".score").textContent = scores.length ? `${mean(scores).toFixed(1)} dB` : "";
+    this.#constellation.show(sample);
     this.#showSplit(SHARES.map(({ name }) => sample[`${name}_kbps`]));
     const fates = this.#fates.flat();
     const share = (wanted) => bold(percent(fates.filter((fate) => fate === wanted).length / fates.length));
