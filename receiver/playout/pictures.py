@@ -97,6 +97,8 @@ class Pictures:
             self._is_outage = False
         elif not received.was_empty:
             self._is_outage = self._is_outage or not self._resumes_soon(key, newest_key)
+        if self._is_outage and picture and repaired_picture and not caught_up:
+            picture = picture._replace(frame=repaired_picture.frame)  # the last good picture is now a later one
         return Decoded(received, picture or repaired_picture, repaired, self._is_outage and not repaired)
 
     def _resumes_soon(self, key: int, newest_key: float) -> bool:
@@ -119,7 +121,7 @@ class Pictures:
         return self._frame_of(key), picture, has_caught_up
 
     def _decode_again(self) -> Picture | None:
-        """Go back to the oldest repaired frame and decode on from there. Returns the last picture."""
+        """Go back to the oldest repaired frame and decode on from there. Returns the last picture that had packets."""
         keys: list[int] = []
         while self._repaired:
             key, self._decoder = self._history.pop()
@@ -127,7 +129,8 @@ class Pictures:
             keys.append(key)
         picture = None
         for key in reversed(keys):
-            picture = self._step(key)[1] or picture
+            received, decoded = self._step(key)
+            picture = decoded if decoded and received.packets else picture
         return picture
 
     def _step(self, key: int) -> tuple[ReceivedFrame, Picture | None]:

@@ -26,15 +26,18 @@ def test_a_stream_with_b_frames_goes_to_ffmpeg_from_its_first_picture(parameters
     assert raw(picture.frame for picture in pictures) == raw(ffmpeg_decode(stream))
 
 
-def show_pan_without(lost, conceal="motion", frames_ahead=4):
-    """The frames shown of a pan, by a receiver that has heard so many frames ahead."""
-    source = synthetic("texture", 96, 64, 20)
+def show_pan_without(lost, conceal="motion", frames_ahead=4, late=None):
+    """The frames shown of a pan, by a receiver that has heard so many frames ahead. `late` comes 3 frames late."""
+    lost, source = set(lost), synthetic("texture", 96, 64, 20)
     frames = received_frames(x264_encode(source, "ref=1:scenecut=0", profile="baseline"))
     pictures = Pictures(lambda key: ReceivedFrame([], False, False) if key in lost else frames[key], 30)
     pictures.restart(parse_decoding(f"h264:conceal={conceal}").decoder())
     shown = []
     for key in range(len(frames)):
-        newest = max(set(range(min(key + frames_ahead + 1, len(frames)))) - set(lost))
+        if key - 3 == late:
+            lost.remove(late)
+            pictures.repair(late)
+        newest = max(set(range(min(key + frames_ahead + 1, len(frames)))) - lost)
         shown.append(pictures.decode(key, newest).shown(key, 0.0, shown[-1].picture if shown else source[0]))
     return shown
 
@@ -44,6 +47,12 @@ def test_an_outage_holds_the_last_good_picture(frames_ahead):
     shown = show_pan_without(range(5, 15), frames_ahead=frames_ahead)
     assert raw(frame.picture for frame in shown[5:15]) == raw([shown[4].picture] * 10)
     assert [frame.frame_index for frame in shown if frame.frozen] == list(range(5, 15))
+
+
+def test_a_late_frame_in_an_outage_becomes_the_picture_that_is_held():
+    shown, whole = show_pan_without(range(5, 15), late=5), show_pan_without([])
+    assert raw(frame.picture for frame in shown[5:15]) == raw([whole[4].picture] * 3 + [whole[5].picture] * 7)
+    assert not shown[8].frozen
 
 
 @pytest.mark.parametrize(("conceal", "is_frozen"), [("motion", False), ("copy", True)])
