@@ -22,6 +22,7 @@ RECENT_PACKETS = 64  # among which such a slice is looked for
 
 _OPENS_KEY_FRAME = {NalType.PPS, NalType.IDR_SLICE}
 _H264_PROFILES = frozenset({44, 66, 77, 88, 100, 110, 122, 244})  # values of profile_idc (H.264, annex A)
+_RESERVED_FLAGS, _HIGHEST_LEVEL = 0b11, 62
 _MIN_SPS_BYTES = 6  # header, profile, flags, level, and the fewest bits that give a size
 
 
@@ -94,10 +95,14 @@ class Candidate:
 
 def carries_sps(packet: RtpPacket) -> bool:
     """Whether the packet shows its stream to be H.264, and lets a decoder start."""
-    return packet.payload_type in DYNAMIC_PAYLOAD_TYPES and any(
-        nal_type(nal) == NalType.SPS and len(nal) >= _MIN_SPS_BYTES and nal[1] in _H264_PROFILES
-        for nal in unit_starts_in(packet.payload)
-    )
+    return packet.payload_type in DYNAMIC_PAYLOAD_TYPES and any(map(_is_sps, unit_starts_in(packet.payload)))
+
+
+def _is_sps(nal: bytes) -> bool:
+    """Another codec's payload passes this about once in 30,000 times."""
+    if len(nal) < _MIN_SPS_BYTES or nal[0] & 0x9F != NalType.SPS:  # with the forbidden bit
+        return False
+    return nal[1] in _H264_PROFILES and not nal[2] & _RESERVED_FLAGS and nal[3] <= _HIGHEST_LEVEL
 
 
 class Candidates(dict[int, Candidate]):

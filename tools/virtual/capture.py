@@ -28,7 +28,10 @@ def play_capture(
     faults = capture.warnings
     if cut_short := sum(datagram.missing_bytes > 0 for datagram in datagrams):
         faults.append(f"datagrams that count as lost, since the capture has cut them short: {cut_short}")
-    events, notices = _play(datagrams, receiver), [Notice(text) for text in (*faults, choice) if text]
+    events, notices = (
+        _play(capture.datagrams, datagrams, receiver),
+        [Notice(text) for text in (*faults, choice) if text],
+    )
     for event in events:
         if isinstance(event, StreamStarted):
             return chain(notices, [event], events)
@@ -38,10 +41,14 @@ def play_capture(
     raise InputError(f"{path} holds no RTP H.264 stream that can be decoded: {'; '.join(causes)}")
 
 
-def _play(captured: list[CapturedDatagram], receiver: Receiver) -> Iterator[object]:
-    now_s = 0.0
-    for time_s, datagrams in groupby(captured, lambda datagram: datagram.time_s):
-        now_s = max(now_s, time_s - captured[0].time_s)
+def _play(captured: list[CapturedDatagram], chosen: list[CapturedDatagram], receiver: Receiver) -> Iterator[object]:
+    """The receiver listens for as long as the capture ran, since frames fall due after the last packet too."""
+    if not captured:
+        return
+    start_s, now_s = captured[0].time_s, 0.0
+    batches = groupby(chosen, lambda datagram: datagram.time_s)
+    for time_s, datagrams in chain([(start_s, ())], batches, [(captured[-1].time_s, ())]):
+        now_s = max(now_s, time_s - start_s)
         while (due_s := receiver.next_deadline_s()) is not None and due_s < now_s:
             yield from receiver.advance(due_s).events
         for datagram in datagrams:

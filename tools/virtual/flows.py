@@ -1,6 +1,6 @@
 """Choosing one stream of a capture by its addresses, as a socket would, since SSRCs need not differ between ports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...channel.traces.ip import Address, CapturedDatagram
@@ -29,6 +29,7 @@ class _Flow:
     first_s: float
     last_s: float
     is_video: bool = False
+    ssrcs: set[int] = field(default_factory=set)
 
 
 class Choice(NamedTuple):
@@ -48,7 +49,12 @@ def choose_stream(datagrams: list[CapturedDatagram], port: int | None, session: 
         raise InputError(f"it holds no H.264 to port {port}" + (f", but to {_listed(video)}" if video else ""))
     chosen: list[Ends] = []
     for ends in wanted or video:
-        if not chosen or flows[ends].first_s >= flows[chosen[-1]].last_s:
+        beside = [other for other in chosen if flows[other].last_s > flows[ends].first_s]
+        # On one port the receiver tells senders apart itself, provided that their SSRCs differ.
+        if all(
+            other.destination == ends.destination and flows[other].ssrcs.isdisjoint(flows[ends].ssrcs)
+            for other in beside
+        ):
             chosen.append(ends)
     if not chosen:
         return Choice(datagrams)
@@ -71,8 +77,9 @@ def _flows_in(datagrams: list[CapturedDatagram], session: SessionDescription | N
     """In the order in which they start."""
     flows: dict[Ends, _Flow] = {}
     for time_s, source, destination, data, _ in datagrams:
-        if rtp_label(data):
+        if label := rtp_label(data):
             flow = flows.setdefault(Ends(source, destination), _Flow(time_s, time_s))
+            flow.ssrcs.add(label.ssrc)
             flow.last_s, flow.is_video = time_s, flow.is_video or _starts_video(data, session)
     return flows
 

@@ -49,9 +49,10 @@ def test_streams_with_the_same_ssrc_are_told_apart_by_port(ports, tmp_path, caps
     assert "no H.264 to port 9, but to port 5004" in capsys.readouterr().err
 
 
-def test_a_stream_that_moves_to_another_port_is_read_on(tmp_path):
+@pytest.mark.parametrize(("port", "start_s"), [(5006, 3), (5004, 2.35)], ids=["after a pause", "overlapping"])
+def test_a_stream_that_moves_to_other_ports_is_read_on(port, start_s, tmp_path):
     frames, pictures = clip()
-    capture = write(tmp_path / "a.pcap", {(40000, 5004): rtp_of(frames), (40002, 5006): rtp_of(frames, 99, 3)})
+    capture = write(tmp_path / "a.pcap", {(40000, 5004): rtp_of(frames), (40002, port): rtp_of(frames, 99, start_s)})
     assert read(capture, tmp_path / "out")[1] == b"".join(pictures * 2)
 
 
