@@ -146,11 +146,11 @@ class SliceHeader:
                 index = 0 if operation in _NAMES_NO_INDEX else reader.unsigned(32)
                 self.markings += (Marking(Mark(operation), distance, index),)
 
-    def write(self) -> HeaderWriter:
-        """The header's bits under our encoder's parameter sets; under CABAC, padded to a whole byte."""
+    def write_middle(self) -> HeaderWriter:
+        """The fields between first_mb_in_slice and slice_qp_delta, which all slices of our encoder's picture share."""
         writer = HeaderWriter()
-        for value in (self.first_mb, _I_SLICE if self.is_intra else _P_SLICE, self.pps.id):
-            writer.unsigned(value)
+        writer.unsigned(_I_SLICE if self.is_intra else _P_SLICE)
+        writer.unsigned(self.pps.id)
         writer.bits(self.frame_num, self.sps.frame_num_bits)
         if self.is_idr:
             writer.unsigned(self.idr_id)
@@ -162,14 +162,6 @@ class SliceHeader:
             self._write_markings(writer)
         if self.pps.cabac and not self.is_intra:
             writer.unsigned(self.cabac_init_idc)
-        writer.signed(self.qp - self.pps.initial_qp)
-        writer.unsigned(self.filter_mode)
-        if self.filter_mode != FILTER_NO_EDGES:
-            writer.signed(self.alpha_offset // 2)
-            writer.signed(self.beta_offset // 2)
-        if self.pps.cabac:
-            padding = -writer.size_bits % 8
-            writer.bits((1 << padding) - 1, padding)
         return writer
 
     def _write_reference_list(self, writer: HeaderWriter) -> None:

@@ -10,19 +10,32 @@ from ....common.h264.blocks import load_chroma_row
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.picture import Picture, chroma_at, luma_at
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, scratch, table
+from ....common.jit.memory import Bytes, Ints, prefetch, scratch, table
 from ....common.jit.struct import Array, Struct
 from ....common.jit.vector import U8x64, concatenate, convert, load, splat, total
 from ....common.video.pixel_cost import absolute_error, load_chunk, macroblock_squared_error, squared_error
 from ..distortion.drift import Drift, inherited_drift
+from .effort import SearchEffort
 
 # Ordered so that step ^ 1 leads back.
 STEPS = table([(-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, 1), (1, -1), (-1, 1)], np.int8)
 
-_REACH_OUTSIDE = 14
+_REACH_OUTSIDE = 14  # pixels
 _MAX_STEPS = 16
-_STILL_ERROR = 256  # a level a pixel
-_RISE, _FALL = 0.5, 0.3  # how fast the smoothed innovation follows
+_STILL_MSE = 1.5  # about a level a pixel
+_POOR_MATCH = 256 * 8  # an absolute error that noise alone seldom gives
+_UNREACHABLE = 1 << 40
+_AHEAD = 128  # pixels
+_FAR = table(
+    [
+        *((0, y) for y in range(-255, 256)),
+        *((x, 0) for x in range(-127, 128)),
+        *((x, y) for x in range(-40, 41, 8) for y in range(-32, 33, 8)),
+    ],
+    np.int16,
+)
+_FAR_COUNT = len(_FAR)
+_RISE, _FALL = 0.5, 0.3  # how fast the smoothed innovation follows; half as fast does as well
 
 
 class Analysis(Struct):
@@ -46,6 +59,7 @@ class FrameAnalysis(Struct):
     previous_source: Picture
     previous: Picture  # as it is predicted from
     drift: Drift
+    effort: SearchEffort
     coding_mse: float
     chroma_weight: float
     longest_persistence: float  # in frames; 0 makes all macroblocks equally important
@@ -75,19 +89,49 @@ def _quarter_offset(before: int, centre: int, after: int) -> int:
 
 
 @inlined
-def _track(frame: FrameAnalysis, first: int, address: int, x: int, y: int) -> int:
-    """A macroblock's motion since the previous source picture. Macroblocks before `first` are not looked at."""
+def prefetch_ahead(picture: Picture, x: int, y: int) -> None:
+    """Four macroblocks in a row fetch the pixels of four that come soon. The processor cannot follow so many lines."""
+    turn, stride = x >> 4 & 3, picture.stride
+    luma, chroma = luma_at(picture, x + _AHEAD, y + 4 * turn), chroma_at(picture, x + _AHEAD >> 1, (y >> 1) + 2 * turn)
+    for row in range(4):
+        prefetch(luma, row * stride)
+        prefetch(chroma, row * (stride >> 1))
+
+
+@kernel
+def _scan_far(pixels: Bytes, previous: Picture, x: int, y: int) -> int:
+    """The best vector along both axes, as a screen scrolls, or on a coarse grid. It compares every fourth row."""
+    stride, best = 4 * previous.stride, _UNREACHABLE
+    rows = load_chunk(pixels, stride, 16, 0)
+    for index in range(_FAR_COUNT):
+        other = _shifted(previous, x + _FAR[index][0], y + _FAR[index][1])
+        best = min(best, absolute_error(rows, load_chunk(other, stride, 16, 0)) * _FAR_COUNT + index)
+    return pack_motion(4 * _FAR[best % _FAR_COUNT][0], 4 * _FAR[best % _FAR_COUNT][1])
+
+
+@inlined
+def _track(frame: FrameAnalysis, first: int, address: int, x: int, y: int, far: Ints) -> int:
+    """A macroblock's motion since the previous source picture. Macroblocks before `first` are not looked at.
+
+    `far` holds the last vector that a scan found, and how many more poor matches pass before the next scan.
+    """
     pixels, previous, analyses = luma_at(frame.source, x, y), frame.previous_source, frame.macroblocks
     best_x, best_y, best = x, y, _difference(pixels, previous, x, y)
-    if best < _STILL_ERROR:
-        return 0
-    for other in (address, max(address - 1, first), max(address - previous.width_mbs, first)):
-        at_x = x + ((motion_x(analyses[other].motion) + 2) >> 2)
-        at_y = y + ((motion_y(analyses[other].motion) + 2) >> 2)
+    guesses = scratch(np.int32, 5)
+    guesses[0], guesses[1] = analyses[address].motion, analyses[max(address - 1, first)].motion
+    guesses[2], guesses[3] = analyses[max(address - previous.width_mbs, first)].motion, far[0]
+    for index in range(5):
+        if index == 4:
+            far[1] -= best > _POOR_MATCH
+            if far[1] >= 0:
+                break
+            guesses[4], far[1] = _scan_far(pixels, previous, x, y), frame.effort.scan_interval
+        at_x, at_y = x + ((motion_x(guesses[index]) + 2) >> 2), y + ((motion_y(guesses[index]) + 2) >> 2)
         if at_x != best_x or at_y != best_y:
             error = _difference(pixels, previous, at_x, at_y)
-            if error < best:
+            if error < best - (best >> 2 if index >= 3 else 0):  # a far match must be clearly better
                 best_x, best_y, best = at_x, at_y, error
+                far[0] = guesses[4] if index == 4 else far[0]
     around = scratch(np.int32, 4)
     for _ in range(_MAX_STEPS):
         taken = 0
@@ -138,12 +182,23 @@ def _chroma_chunk(pixels: Bytes, stride: int) -> U8x64:
 def analyse_rows(frame: FrameAnalysis, first_row: int, end_row: int) -> None:
     """Analyse these rows of macroblocks of an inter frame."""
     source, previous, stride = frame.source, frame.previous, frame.source.stride
+    still_mse, far = max(_STILL_MSE, frame.effort.still_share * frame.coding_mse), scratch(np.int32, 2)
+    far[0] = far[1] = 0
     for row in range(first_row, end_row):
         for column in range(source.width_mbs):
             address, x, y = row * source.width_mbs + column, 16 * column, 16 * row
             analysis, pixels = frame.macroblocks[address], luma_at(source, x, y)
-            analysis.motion = _track(frame, first_row * source.width_mbs, address, x, y)
-            change = _innovation(pixels, frame.previous_source, x, y, analysis.motion) - analysis.innovation
+            prefetch_ahead(source, x, y)
+            prefetch_ahead(frame.previous_source, x, y)
+            prefetch_ahead(previous, x, y)
+            innovation = macroblock_squared_error(pixels, stride, luma_at(frame.previous_source, x, y), stride) / 256
+            if innovation < still_mse:
+                analysis.motion = 0
+            else:
+                analysis.motion = _track(frame, first_row * source.width_mbs, address, x, y, far)
+            if analysis.motion:
+                innovation = _innovation(pixels, frame.previous_source, x, y, analysis.motion)
+            change = innovation - analysis.innovation
             analysis.innovation += change if frame.follows_key else change * (_RISE if change > 0 else _FALL)
             # An error is copied on until enough that is new has piled up for the block to be coded again.
             renewal = frame.longest_persistence * analysis.innovation / frame.coding_mse

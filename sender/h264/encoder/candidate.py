@@ -66,6 +66,7 @@ class MacroblockCoder(Struct):
     steps: Array[Steps]
     effort: SearchEffort
     whole_pixel_motion: bool
+    max_vertical_motion: int  # in pixels
     drift_weight: float
     chroma_weight: float
     source: Picture

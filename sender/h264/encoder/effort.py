@@ -17,6 +17,8 @@ class SearchEffort(Struct):
     """Thresholds in bits are multiplied by the macroblock's lambda. A margin is a factor on the best cost so far."""
 
     references: int  # where several are allowed
+    still_share: float  # pre-analysis takes a block as still if it changes by less than this share of the coding error
+    scan_interval: int  # and looks far for one in so many poor matches
     whole_pixel_steps: int
     quarter_pixel_steps: int
     unchanged_below_bits: float  # skip at once when that costs only this much more than the last choice left
@@ -43,27 +45,29 @@ class SearchEffort(Struct):
 _NEVER = math.inf
 # fmt: off
 _LADDER = {
-    "references":           (1,      1,      1,      2,      3,      3,      4),
-    "whole_pixel_steps":    (1,      2,      4,      8,      12,     16,     24),
-    "quarter_pixel_steps":  (0,      1,      2,      3,      4,      6,      8),
-    "unchanged_below_bits": (80.0,   50.0,   30.0,   20.0,   10.0,   5.0,    0.0),
-    "hasty_skip":           (True,   True,   True,   True,   True,   False,  False),
-    "inter_above_bits":     (60.0,   40.0,   24.0,   22.0,   20.0,   12.0,   8.0),
-    "older_above_bits":     (200.0,  120.0,  80.0,   80.0,   80.0,   40.0,   10.0),
-    "split_above_bits":     (_NEVER, _NEVER, 200.0,  120.0,  80.0,   50.0,   30.0),
-    "transform_above_bits": (_NEVER, _NEVER, 200.0,  80.0,   40.0,   20.0,   0.0),
-    "intra_above_bits":     (200.0,  120.0,  60.0,   40.0,   30.0,   20.0,   16.0),
+    "references":           (1,      1,      1,      2,      3,      4,      5),
+    "still_share":          (4.0,    2.0,    1.0,    1.0,    0.7,    0.3,    0.0),
+    "scan_interval":        (200,    100,    60,     40,     30,     15,     7),
+    "whole_pixel_steps":    (0,      1,      2,      4,      6,      12,     24),
+    "quarter_pixel_steps":  (1,      1,      2,      3,      4,      6,      8),
+    "unchanged_below_bits": (80.0,   45.0,   30.0,   20.0,   12.0,   5.0,    0.0),
+    "hasty_skip":           (False,  True,   True,   True,   True,   True,   False),
+    "inter_above_bits":     (100.0,  60.0,   45.0,   40.0,   32.0,   20.0,   8.0),
+    "older_above_bits":     (200.0,  160.0,  120.0,  100.0,  80.0,   40.0,   10.0),
+    "split_above_bits":     (_NEVER, _NEVER, 200.0,  130.0,  90.0,   60.0,   30.0),
+    "transform_above_bits": (_NEVER, 400.0,  200.0,  140.0,  100.0,  40.0,   0.0),
+    "intra_above_bits":     (400.0,  200.0,  120.0,  90.0,   60.0,   30.0,   16.0),
     "reference_margin":     (1.0,    1.0,    1.0,    1.0,    1.1,    1.3,    2.0),
     "halves_margin_bits":   (0,      0,      0,      5,      10,     16,     24),
     "trial_margin":         (1.0,    1.0,    1.0,    1.0,    1.0,    1.1,    1.25),
     "near_skip_margin":     (1.0,    1.0,    1.0,    1.0,    1.1,    1.2,    1.5),
-    "intra_margin":         (1.0,    1.0,    1.3,    1.6,    2.0,    3.0,    5.0),
-    "intra_blocks_margin":  (0.0,    0.7,    1.0,    1.1,    1.3,    1.8,    2.5),
+    "intra_margin":         (0.9,    1.0,    1.1,    1.2,    1.4,    2.5,    5.0),
+    "intra_blocks_margin":  (0.0,    0.7,    1.0,    1.1,    1.2,    1.8,    2.5),
     "intra_cost_margin":    (0.0,    0.0,    1.0,    1.2,    1.4,    1.8,    2.5),
     "intra_4x4_margin":     (0.0,    0.0,    0.0,    1.01,   1.1,    1.2,    1.5),
     "intra_mode_trials":    (1,      1,      1,      1,      2,      3,      4),
-    "intra_mode_margin":    (1.0,    1.0,    1.0,    1.0,    1.15,   1.25,   1.5),
-    "qp_radius":            (0,      0,      0,      0,      1,      1,      2),
+    "intra_mode_margin":    (1.0,    1.0,    1.0,    1.0,    1.1,    1.25,   1.5),
+    "qp_radius":            (0,      0,      0,      0,      0,      1,      2),
     "refine_motion":        (False,  False,  False,  False,  False,  False,  True),
 }
 # fmt: on

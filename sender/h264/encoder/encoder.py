@@ -28,14 +28,12 @@ _Result = TypeVar("_Result")
 
 OLDEST_AGE = 127  # a macroblock's `reference_picture` is its reference's age in pictures, or this if that is more
 
-_LEAST_CODING_MSE = 0.5
-_TYPICAL_QP = 30
+_LEAST_CODING_MSE = 0.5  # keeps a lossless picture from making every change look large
+_TYPICAL_QP = 30  # the PPS's, from which slice headers count theirs
 _LONGEST_PERSISTENCE = 4.0  # in frames; more than this fits still scenes no better, and moving ones worse
-_CHROMA_QP_OFFSET = -2
-_CHROMA_WEIGHTS = (1.0, 4.0)
-_CHROMA_GAIN = 1.0
-_CABAC_TABLE = 0
-_FILTER_OFFSETS = (0, 0)
+# Chroma, tuned for PSNR weighted 6:1:1. That would be best with the full weight, but this share of it costs only
+# 0.01 dB there and gives luma 0.15 dB.
+_CHROMA_SHARE, _MAX_CHROMA_WEIGHT, _CHROMA_QP_OFFSET = 0.7, 6.0, -4
 
 
 class Encoder:
@@ -71,7 +69,7 @@ class Encoder:
         self._undamaged_count = 0
         self._keep: int | None = None
         band_count = min(options.threads, self.sps.height_mbs)
-        self._bands = [Band(self.sps, index, band_count) for index in range(band_count)]
+        self._bands = [Band(self.sps, index) for index in range(band_count)]
         self._pool = ThreadPoolExecutor(max(band_count - 1, 1), "fadecast-encoder")
         for band in self._bands:
             coder = band.coder
@@ -97,6 +95,7 @@ class Encoder:
         it is the previous picture, and those just before it that had no drift. `keep` is a recent one to hold for
         long. That takes it out of `buffer.usable` until `buffer.acknowledge` is given this picture's `number`.
         """
+        self._before = self.header, self.reconstruction, self._undamaged_count
         self.number += 1
         self.source, self._previous_source = self._previous_source, self.source
         load_frame(self.source, frame)
@@ -108,7 +107,6 @@ class Encoder:
             self._begin_key_frame()
         else:
             self._begin_inter_frame(drift or self._no_drift, references)
-        self.header.alpha_offset, self.header.beta_offset = _FILTER_OFFSETS
         for band in self._bands:
             coder = band.coder
             coder.source, coder.state.picture = self.source, self.reconstruction
@@ -141,12 +139,12 @@ class Encoder:
             reference_count=len(references),
             reordering=self.buffer.reordering(self.number, list(references)),
             markings=None if self._keep is None else self.buffer.markings(self.number, self._keep),
-            cabac_init_idc=_CABAC_TABLE,
         )
         uninterpolated = self._list_references(drift, references)
         analysis = self._analysis
         analysis.source, analysis.previous_source = self.source, self._previous_source
         analysis.previous, analysis.drift = self.reference, drift
+        analysis.effort = search_effort(self.effort_step)
         analysis.coding_mse = max(self.coding_mse, _LEAST_CODING_MSE)
 
         def prepare(band: Band, rows: range) -> None:
@@ -183,6 +181,7 @@ class Encoder:
                 ends.append(min(max(end, ends[-1] + 1), height - (count - index)))
         for band, (start, stop) in zip(self._bands, itertools.pairwise([*ends, height]), strict=True):
             band.rows = range(start, stop)
+        self._band_of_row = [band for band in self._bands for _ in band.rows]
 
     def _in_threads(self, task: Callable[[Band], _Result]) -> list[_Result]:
         others = [self._pool.submit(task, band) for band in self._bands[1:]]
@@ -193,7 +192,7 @@ class Encoder:
         return self._in_threads(lambda band: task(band.macroblocks))
 
     def _band_of(self, address: int) -> Band:
-        return next(band for band in self._bands if address < band.rows.stop * self.sps.width_mbs)
+        return self._band_of_row[address // self.sps.width_mbs]
 
     def shift_alpha(self, steps: int) -> None:
         """Have this frame filtered with another weight than the usual one. Call before its first slice."""
@@ -209,6 +208,12 @@ class Encoder:
         """A slice that need not be sent: it repeats the previous picture, as frame-copy concealment does."""
         return self._band_of(first_mb).skip_slice(first_mb, end_mb, self._previous_only)
 
+    def abandon_frame(self) -> None:
+        """In place of `end_frame`: the stream goes on as if this frame had never been begun."""
+        self.header, self.reconstruction, self._undamaged_count = self._before
+        self.source, self._previous_source = self._previous_source, self.source
+        self.number -= 1
+
     def end_frame(self) -> None:
         """Finish `reconstruction` and make the reference from it."""
         picture, errors = self.reconstruction, np.empty(self.mb_count, np.float32)
@@ -221,8 +226,8 @@ class Encoder:
         self.buffer.add(self.number, self.reference, self.header.is_idr, self._keep)
         if self.options.weighs_chroma:
             # PSNR falls with each plane's relative change of error, and each chroma plane counts a sixth of luma.
-            weight = _CHROMA_GAIN * float(errors.sum()) / (3 * sum(chroma_errors) + 1)
-            self._analysis.chroma_weight = min(max(weight, _CHROMA_WEIGHTS[0]), _CHROMA_WEIGHTS[1])
+            weight = _CHROMA_SHARE * float(errors.sum()) / (3 * sum(chroma_errors) + 1)
+            self._analysis.chroma_weight = min(max(weight, 1.0), _MAX_CHROMA_WEIGHT)
 
 
 def _picture_parameter_sets(options: EncoderOptions, reference_count: int) -> list[PictureParameters]:

@@ -5,7 +5,7 @@ from ....common.h264.picture import Picture, luma_at
 from ....common.jit.kernel import kernel
 from ....common.jit.memory import Floats
 from ....common.video.pixel_cost import macroblock_squared_error
-from .analysis import chroma_squared_error
+from .analysis import chroma_squared_error, prefetch_ahead
 
 
 @kernel
@@ -19,5 +19,6 @@ def finish_rows(picture: Picture, source: Picture, luma_errors: Floats, first_ro
             x, y = 16 * column, 16 * (row - 1)
             error = macroblock_squared_error(luma_at(source, x, y), stride, luma_at(picture, x, y), stride)
             luma_errors[(row - 1) * picture.width_mbs + column] = error
+            prefetch_ahead(source, x, y)
             chroma_error += chroma_squared_error(source, picture, x, y)
     return chroma_error

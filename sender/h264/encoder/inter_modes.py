@@ -105,7 +105,7 @@ def try_inter(coder: MacroblockCoder, kind: int, motion: Motion) -> None:
     quantise_chroma(coder, candidate)
     set_cost(coder, candidate)
     keep_better(coder)
-    coder.analyses[coder.address].work += 1
+    coder.analyses[coder.address].work += 8
 
 
 @inlined
@@ -195,7 +195,7 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     set_search_bounds(search, coder)
     best = _search_whole(search, coder)
     if least_cost(coder) > effort.split_above_bits * coder.lambda_mode:
-        coder.analyses[coder.address].work += 2
+        coder.analyses[coder.address].work += 16
         limit = best + (search.lambda_16ths * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)
         if estimates[P_8X8] <= limit:

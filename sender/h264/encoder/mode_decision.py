@@ -1,6 +1,7 @@
 """Choosing a macroblock's mode and QP: equation 5 of Song et al., with the search pruned as the effort allows."""
 
 from ....common.h264.macroblock import I_4X4, I_8X8, I_16X16, P_16X16, P_SKIP
+from ....common.h264.neighbours import load_skip_neighbours, skip_motion
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.struct import assign
@@ -10,18 +11,32 @@ from .intra_modes import code_intra_chroma, estimate_intra_16x16, try_intra_16x1
 from .motion_search import Search
 from .residual import quantise_chroma, quantise_luma, set_cost, transform_luma
 
-_CHEAPER = 0.7  # a fall of lambda to this share makes it worth looking again at what has not changed
+_CHEAPER = 0.6  # a fall of lambda to this share makes it worth looking again at what has not changed
 _HARMLESS_DRIFT_BITS = 16  # no intra macroblock is cheaper
 # Absolute error overstates what intra coding costs where it has no neighbours, which is where drift calls for it.
 _DRIFT_BENEFIT_OF_DOUBT = 4.0
 
 
 @inlined
-def _has_not_changed(coder: MacroblockCoder) -> bool:
+def _has_not_changed(coder: MacroblockCoder, skip_cost: float) -> bool:
     """What was not worth coding the last time is not worth it now, unless bits have become much cheaper."""
     analysis = coder.analyses[coder.address]
-    added_bits = (coder.skip.cost - analysis.settled_distortion) / coder.lambda_mode
-    return added_bits < coder.effort.unchanged_below_bits and coder.lambda_mode > _CHEAPER * analysis.settled_lambda
+    is_same = skip_cost - analysis.settled_distortion < coder.effort.unchanged_below_bits * coder.lambda_mode
+    return is_same and coder.lambda_mode > _CHEAPER * analysis.settled_lambda
+
+
+@inlined
+def is_plainly_still(coder: MacroblockCoder) -> bool:
+    """Whether skipping would repeat the previous picture, and the pre-analysis shows that to be good enough."""
+    analysis, near = coder.analyses[coder.address], coder.state.near
+    if coder.state.is_intra or analysis.must_be_intra or coder.references[0].age != 1:
+        return False
+    cost = analysis.copy_error + coder.drift_weight * analysis.copy_drift
+    if cost >= coder.effort.inter_above_bits * coder.lambda_mode and not _has_not_changed(coder, cost):
+        return False
+    analysis.work = 1
+    load_skip_neighbours(near, coder.state.picture, coder.address)
+    return skip_motion(near) == 0
 
 
 @inlined
@@ -43,12 +58,12 @@ def _try_intra_modes(coder: MacroblockCoder, inter_estimate: float) -> None:
     mode, estimate = estimate_intra_16x16(coder)
     if estimate >= effort.intra_margin * inter_estimate:
         return
-    coder.analyses[coder.address].work += 2
+    coder.analyses[coder.address].work += 8
     code_intra_chroma(coder)
     cost = try_intra_16x16(coder, mode)
     if cost >= effort.intra_cost_margin * least_cost(coder) and estimate >= effort.intra_blocks_margin * inter_estimate:
         return
-    coder.analyses[coder.address].work += 3
+    coder.analyses[coder.address].work += 16
     if coder.state.allows_8x8 and try_intra_blocks(coder, I_8X8) >= effort.intra_4x4_margin * least_cost(coder):
         return
     try_intra_blocks(coder, I_4X4)
@@ -96,12 +111,12 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> Candidate:
     """The cheapest candidate."""
     analysis = coder.analyses[coder.address]
     coder.skip.cost = coder.best.cost = IMPOSSIBLE
-    coder.best.kind, analysis.work = P_SKIP, 1
+    coder.best.kind, analysis.work = P_SKIP, 3
     if coder.state.is_intra or analysis.must_be_intra:
         _try_intra_modes(coder, IMPOSSIBLE)
     else:
         try_skip(coder)
-        if _has_not_changed(coder):
+        if _has_not_changed(coder, coder.skip.cost):
             return coder.skip
         if not _skip_is_plainly_best(coder):
             _try_all_modes(coder, search)
@@ -110,10 +125,3 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> Candidate:
     chosen = coder.best if coder.best.cost < coder.skip.cost else coder.skip
     analysis.settled_distortion, analysis.settled_lambda = chosen.distortion, coder.lambda_mode
     return chosen
-
-
-@inlined
-def repeat_previous(coder: MacroblockCoder) -> Candidate:
-    """Skip, whatever it costs."""
-    try_skip(coder)
-    return coder.skip

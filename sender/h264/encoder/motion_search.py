@@ -17,7 +17,7 @@ from .reference import MAX_REFERENCES, Reference
 from .transforms import STRIDE
 
 _REACH_OUTSIDE = 20
-_MAX_VERTICAL, _MAX_HORIZONTAL = 127, 511  # pixels; within table A-1's limits at every level that we signal
+_MAX_HORIZONTAL = 511  # pixels
 _MAX_GUESSES = 16
 UNREACHABLE = 1 << 40
 _LONGEST_DIFFERENCE = 255
@@ -67,9 +67,9 @@ def add_guess(search: Search, motion: int) -> None:
 def set_search_bounds(search: Search, coder: MacroblockCoder) -> None:
     state = coder.state
     search.min_x = 4 * max(-state.x - _REACH_OUTSIDE, -_MAX_HORIZONTAL)
-    search.min_y = 4 * max(-state.y - _REACH_OUTSIDE, -_MAX_VERTICAL)
+    search.min_y = 4 * max(-state.y - _REACH_OUTSIDE, -coder.max_vertical_motion)
     search.max_x = 4 * min(16 * state.picture.width_mbs - state.x - 4, _MAX_HORIZONTAL)
-    search.max_y = 4 * min(16 * state.picture.height_mbs - state.y - 4, _MAX_VERTICAL)
+    search.max_y = 4 * min(16 * state.picture.height_mbs - state.y - 4, coder.max_vertical_motion)
     search.lambda_16ths, search.stride = int(16 * coder.lambda_motion), state.picture.stride
 
 

@@ -24,7 +24,7 @@ from ....common.h264.macroblock import (
 )
 from ....common.h264.neighbours import CELL
 from ....common.h264.transform import chroma_qp, hadamard, hadamard_2x2
-from ....common.jit.integer import count_ones, trailing_zeros
+from ....common.jit.integer import trailing_zeros, wrapping_add
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Shorts, fill, scratch, table
 from ....common.jit.vector import convert, load, mask_bits, store
@@ -108,9 +108,9 @@ def _quantise(
     coder: MacroblockCoder, candidate: Candidate, category: int, block: int, indices: int, steps: Steps, lambda_: float
 ) -> tuple[float, float, int]:
     present = 0
-    for _ in range(count_ones(indices)):
+    while indices:
         index = trailing_zeros(indices)
-        indices &= indices - 1
+        indices &= wrapping_add(indices, -1)
         present |= 1 << steps.position[index]
     if category == LUMA_8X8_BLOCK:
         fill(candidate.residual.levels[block], 0, 64)

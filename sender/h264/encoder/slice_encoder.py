@@ -2,6 +2,7 @@
 
 import math
 
+from ....common.h264.bitstream import put_bits, put_signed, put_unsigned
 from ....common.h264.blocks import copy_chroma, copy_luma
 from ....common.h264.macroblock import (
     BLOCK_COUNT,
@@ -20,14 +21,15 @@ from ....common.h264.macroblock import (
     PARTITION_HEIGHT,
     PARTITION_WIDTH,
 )
-from ....common.h264.neighbours import clear_motion, save_motion, set_count, set_count_8x8, set_motion
+from ....common.h264.neighbours import clear_motion, load_neighbours, save_motion, set_count, set_count_8x8, set_motion
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.h264.picture import chroma_at, luma_at
 from ....common.h264.reconstruction import add_chroma_residual, add_luma_residual
-from ....common.h264.slice_state import enter_macroblock
+from ....common.h264.slice_state import locate_macroblock
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, copy, fill
 from ....common.jit.struct import Struct, inline
+from .analysis import prefetch_ahead
 from .candidate import CHROMA_START, Candidate, MacroblockCoder, has_qp
 from .entropy.interface import (
     begin_slice,
@@ -39,25 +41,30 @@ from .entropy.interface import (
     write_pcm,
     write_skip_flag,
 )
-from .mode_decision import choose_mode, repeat_previous
+from .mode_decision import choose_mode, is_plainly_still
 from .motion_search import Search
 from .transforms import STRIDE
 
-_LAMBDA_AT_QP_12 = 0.6  # lambda doubles every three steps of QP
-_QP_TOLERANCE = 2  # a smaller change of QP is not worth its bits
+SKIP_ALL = 0.0  # in place of a lambda
+
+# Wiegand et al., "Rate-constrained coder control and comparison of video coding standards": lambda doubles every three
+# steps of QP, and its root serves for absolute errors. The factors are tuned; a quarter more or less costs nothing.
+_LAMBDA_AT_QP_12, _MOTION_LAMBDA_GAIN = 0.7, 1.15
+_QP_TOLERANCE = 3  # a smaller change of QP is not worth its bits; tuned
 _PCM_BITS = 8 * 384
+_MAX_SKIP_BITS = 32  # a skipped macroblock lengthens a slice by less
 
 
 class SliceEncoder(Struct):
-    """One thread's encoder, the slice that it is to code, and what came of it."""
+    """One thread's encoder, and what came of its last slice."""
 
     coder: MacroblockCoder = inline()
     search: Search = inline()
-    # The slice to code.
-    lambda_mode: float
-    skips_all: bool
-    max_bits: int
-    # What came of it, each macroblock weighted by its importance.
+    slice_number: int
+    initial_qp: int
+    middle: Bytes  # of the slice header
+    middle_bits: int
+    # Each macroblock is weighted by its importance.
     distortion: float
     drift: float
 
@@ -67,23 +74,44 @@ def _qp_for_lambda(lambda_mode: float) -> int:
     return min(max(int(12.5 + 3 * math.log2(lambda_mode / _LAMBDA_AT_QP_12)), 0), MAX_QP)
 
 
-@kernel
-def first_qp(encoder: SliceEncoder, address: int) -> int:
-    """The QP for the header of a slice that starts here."""
-    return _qp_for_lambda(encoder.lambda_mode / encoder.coder.analyses[address].importance)
+@inlined
+def _write_header(encoder: SliceEncoder, first_mb: int) -> None:
+    """7.3.3."""
+    state, output = encoder.coder.state, encoder.coder.entropy.writer.output
+    output.position = 0
+    put_unsigned(output, True, first_mb)
+    for at in range(0, encoder.middle_bits, 8):
+        count = min(encoder.middle_bits - at, 8)
+        put_bits(output, True, encoder.middle[at >> 3] >> (8 - count), count)
+    put_signed(output, True, state.qp - encoder.initial_qp)
+    put_unsigned(output, True, state.filter_mode)
+    put_signed(output, True, state.alpha_offset >> 1)
+    put_signed(output, True, state.beta_offset >> 1)
 
 
 @inlined
-def _load_macroblock(encoder: SliceEncoder, address: int) -> None:
-    coder, state, source = encoder.coder, encoder.coder.state, encoder.coder.source
-    enter_macroblock(state, address)
+def _load_macroblock(coder: MacroblockCoder) -> None:
+    state, source = coder.state, coder.source
+    load_neighbours(state.near, state.picture, coder.address, state.constrained_intra)
     copy_luma(coder.pixels, STRIDE, luma_at(source, state.x, state.y), source.stride)
     copy_chroma(coder.pixels + CHROMA_START, STRIDE, chroma_at(source, state.x >> 1, state.y >> 1), source.stride)
-    coder.address = address
-    coder.lambda_mode = encoder.lambda_mode / coder.analyses[address].importance
-    coder.lambda_motion = math.sqrt(coder.lambda_mode)
+    coder.lambda_motion = _MOTION_LAMBDA_GAIN * math.sqrt(coder.lambda_mode)
     qp = _qp_for_lambda(coder.lambda_mode)
     coder.qp = state.qp if abs(qp - state.qp) <= _QP_TOLERANCE else qp
+
+
+@inlined
+def _commit_copy(coder: MacroblockCoder) -> None:
+    """Skip without motion, which needs no candidate. Most macroblocks of a still scene go this way."""
+    state, macroblock, previous = coder.state, coder.state.macroblock, coder.references[0].picture
+    macroblock.kind = P_SKIP
+    write_skip_flag(coder, True)
+    copy_luma(state.luma, previous.stride, luma_at(previous, state.x, state.y), previous.stride)
+    copy_chroma(state.chroma, previous.stride, chroma_at(previous, state.x >> 1, state.y >> 1), previous.stride)
+    fill(macroblock.motion, 0, 16)
+    fill(macroblock.reference_index, 0, 16)
+    fill(macroblock.reference_picture, 1, 16)
+    fill(macroblock.coefficient_counts, 0, BLOCK_COUNT)
 
 
 @inlined
@@ -169,23 +197,48 @@ def _commit(coder: MacroblockCoder, chosen: Candidate) -> None:
     add_chroma_residual(state.chroma, state.picture.stride, macroblock, chosen.residual, state.scaling)
 
 
+@inlined
+def _encode_macroblock(encoder: SliceEncoder, skips_all: bool, is_nearly_full: bool) -> tuple[float, float]:
+    """Returns its distortion and its drift."""
+    coder, analysis = encoder.coder, encoder.coder.analyses[encoder.coder.address]
+    if skips_all or (not is_nearly_full and is_plainly_still(coder)):
+        _commit_copy(coder)
+        return analysis.copy_error, analysis.copy_drift
+    _load_macroblock(coder)
+    chosen = choose_mode(coder, encoder.search)
+    if is_nearly_full or chosen.kind != P_SKIP:
+        set_checkpoint(coder)
+    _commit(coder, chosen)
+    return chosen.distortion, chosen.drift
+
+
 @kernel
-def encode_slice(encoder: SliceEncoder, first_mb: int, end_mb: int) -> int:
+def encode_slice(
+    encoder: SliceEncoder, first_mb: int, end_mb: int, lambda_mode: float, max_bits: int, filter_mode: int
+) -> int:
     """Code macroblocks up to `end_mb`, or as many as fit `max_bits`. Returns where the next slice starts."""
-    coder, encoder.distortion, encoder.drift = encoder.coder, 0.0, 0.0
+    coder, state, skips_all = encoder.coder, encoder.coder.state, lambda_mode == SKIP_ALL
+    encoder.slice_number += 1
+    encoder.distortion = encoder.drift = 0.0
+    state.number, state.filter_mode, state.qp = encoder.slice_number, filter_mode, encoder.initial_qp
+    if not skips_all:
+        state.qp = _qp_for_lambda(lambda_mode / coder.analyses[first_mb].importance)
+    _write_header(encoder, first_mb)
     begin_slice(coder)
     for address in range(first_mb, end_mb):
-        _load_macroblock(encoder, address)
-        chosen = repeat_previous(coder) if encoder.skips_all else choose_mode(coder, encoder.search)
-        bits_before = slice_bits(coder)
-        set_checkpoint(coder)
-        _commit(coder, chosen)
-        if slice_bits(coder) > max(encoder.max_bits, bits_before) and address > first_mb:
+        importance, bits_before = coder.analyses[address].importance, slice_bits(coder)
+        coder.address, coder.lambda_mode = address, lambda_mode / importance
+        locate_macroblock(state, address)
+        prefetch_ahead(state.picture, state.x, state.y)
+        if not state.is_intra:
+            prefetch_ahead(coder.references[0].picture, state.x, state.y)
+        distortion, drift = _encode_macroblock(encoder, skips_all, bits_before + _MAX_SKIP_BITS > max_bits)
+        if slice_bits(coder) > max(max_bits, bits_before) and address > first_mb:
             return_to_checkpoint(coder)
-            coder.state.macroblock.slice_number = NOT_DECODED
+            state.macroblock.slice_number = NOT_DECODED
             end_mb = address
             break
-        encoder.distortion += coder.analyses[address].importance * chosen.distortion
-        encoder.drift += coder.analyses[address].importance * coder.drift_weight * chosen.drift
+        encoder.distortion += importance * distortion
+        encoder.drift += importance * coder.drift_weight * drift
     end_slice(coder)
     return end_mb

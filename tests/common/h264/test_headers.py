@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 
-from fadecast.common.h264.header_bits import HeaderReader
+from fadecast.common.h264.header_bits import HeaderReader, HeaderWriter
 from fadecast.common.h264.nal import NalType, make_nal, nal_type, rbsp_of, split_annex_b
 from fadecast.common.h264.parameter_sets import PictureParameters, SequenceParameters
 from fadecast.common.h264.slice_header import Mark, Marking, Reorder, SliceHeader
@@ -36,7 +36,11 @@ def test_a_slice_header_with_reordering_and_marking_reads_back():
         reordering=((Reorder.SUBTRACT, 0), (Reorder.LONG_TERM, 1)),
         markings=(Marking(Mark.DROP_SHORT_TERM, 2), Marking(Mark.MAKE_LONG_TERM, 1, 1)),
     )
-    nal = make_nal(NalType.SLICE, header.write().rbsp())
+    writer, middle = HeaderWriter(), header.write_middle()
+    writer.unsigned(header.first_mb)
+    writer.bits(middle.value, middle.size_bits)
+    writer.bits(0b1111, 4)  # the PPS's QP, and the usual filter
+    nal = make_nal(NalType.SLICE, writer.rbsp())
     pictures = {0: PictureParameters.parse(pps.serialize())}
     assert SliceHeader.parse(nal, HeaderReader(rbsp_of(nal)), {0: sps}, pictures) == header
 

@@ -1,5 +1,6 @@
 """A macroblock in CABAC (7.3.5, 9.3.2). The code that writes its header also prices it."""
 
+from .....common.h264.bitstream import put_bits
 from .....common.h264.cabac_contexts import (
     chroma_mode_context,
     chroma_pattern_context,
@@ -76,6 +77,9 @@ def forget_costs(coder: MacroblockCoder) -> None:
 @inlined
 def begin_slice(coder: MacroblockCoder) -> None:
     writer = coder.entropy.writer
+    padding = -writer.output.position & 7
+    if padding:
+        put_bits(writer.output, True, (1 << padding) - 1, padding)
     init_contexts(writer.states, coder.state.context_table, coder.state.qp)
     start_arithmetic(writer)
     writer.has_macroblocks = writer.qp_changed = False

@@ -1,5 +1,7 @@
 """A block's levels in CABAC (7.3.5.3.3): writing them, and choosing them by their cost."""
 
+import numpy as np
+
 from .....common.h264.cabac_tables import (
     FIRST_BIN_INCREMENT,
     FIRST_POSITION,
@@ -13,7 +15,7 @@ from .....common.h264.cabac_tables import (
 )
 from .....common.jit.integer import bit_length, count_ones
 from .....common.jit.kernel import inlined, kernel
-from .....common.jit.memory import Shorts
+from .....common.jit.memory import Shorts, scratch
 from ..candidate import IMPOSSIBLE
 from ..steps import Steps
 from .arithmetic import bin_bits, put_exp_golomb, put_unary, write_bin, write_bypass
@@ -92,31 +94,32 @@ def choose_levels(
     costs = entropy.level_costs[category]
     if not costs.are_current:
         _update_costs(costs, entropy.writer, category)
-    cost, change, node, kept, remaining = IMPOSSIBLE, 0.0, 0, 0, present
+    cost, node, kept, remaining, changes = IMPOSSIBLE, 0, 0, present, scratch(np.float64, 64)
     while remaining:
         position = bit_length(remaining) - 1
-        remaining &= (1 << position) - 1
+        remaining &= ~(-1 << position)
         coefficient = coefficients[steps.index[position]]
         exact = abs(coefficient) * steps.inverse[position]
-        old_cost, old_change, old_node, old_kept = cost, change, node, kept
-        level = nearest = int(exact + 0.5)
-        chosen = 0
-        while level >= max(nearest - 1, 1):
-            own_change = steps.squared[position] * level * (level - 2 * exact)
-            continued = (
-                old_cost + own_change + lambda_ * (costs.as_inner[position] + _level_bits(costs, old_node, level))
-            )
-            started = own_change + lambda_ * (costs.as_last[position] + _level_bits(costs, 0, level))
-            if continued < min(cost, started):
-                cost, change, chosen = continued, old_change + own_change, level
-                node, kept = NEXT_NODE[old_node][level > 1], old_kept | 1 << position
-            elif started < cost:
-                cost, change, chosen = started, own_change, level
-                node, kept = NEXT_NODE[0][level > 1], 1 << position
-            level -= 1
-        levels[position] = -chosen if coefficient < 0 else chosen
-    while bit_length(present) > bit_length(kept):  # drop those before the path's start
+        level, weight = int(exact + 0.5), steps.squared[position]
+        bits = costs.one[node]
+        if level > 1:
+            bits, lower_bits = _level_bits(costs, node, level), _level_bits(costs, node, level - 1)
+            if weight * (2 * (exact - level) + 1) < lambda_ * (bits - lower_bits):
+                level, bits = level - 1, lower_bits
+        own_change = weight * level * (level - 2 * exact)
+        continued = cost + own_change + lambda_ * (costs.as_inner[position] + bits)
+        started = own_change + lambda_ * (costs.as_last[position] + _level_bits(costs, 0, level))
+        # Masks instead of branches, which the processor could not foresee.
+        starts, is_kept = -int(started < min(cost, continued)), -int(min(started, continued) < cost)
+        cost = min(cost, started, continued)
+        changes[position] = own_change
+        kept = kept & ~starts | (1 << position) & is_kept
+        node += NEXT_NODE[node & ~starts][level > 1] - node & is_kept
+        levels[position] = -level if coefficient < 0 else level
+    change = 0.0
+    while present:
         position = bit_length(present) - 1
-        present &= (1 << position) - 1
-        levels[position] = 0
+        present &= ~(-1 << position)
+        change += changes[position] * (kept >> position & 1)
+        levels[position] *= kept >> position & 1
     return change, (cost - change) / lambda_, count_ones(kept)

@@ -3,7 +3,6 @@
 Costs are in bits. Only this file chooses between CAVLC and CABAC. A `block` is a row of `Residual.levels`.
 """
 
-from .....common.h264.bitstream import put_bits
 from .....common.h264.cabac_contexts import remember_macroblock
 from .....common.h264.cabac_tables import (
     CHROMA_AC_BLOCK,
@@ -22,8 +21,9 @@ from .....common.h264.macroblock import (
     LUMA_DC,
 )
 from .....common.jit.kernel import inlined, kernel
+from .....common.jit.memory import copy
 from .....common.jit.struct import assign
-from ..candidate import CHROMA_START, Candidate, MacroblockCoder
+from ..candidate import CHROMA_START, PIXEL_COUNT, Candidate, MacroblockCoder
 from ..steps import Steps
 from ..transforms import STRIDE
 from . import cabac, cabac_levels, cavlc
@@ -189,7 +189,8 @@ def write_pcm(coder: MacroblockCoder) -> None:
     else:
         cavlc.write_pcm_type(coder)
     output = coder.entropy.writer.output
-    for at in range(256):
-        put_bits(output, True, coder.pixels[at], 8)
-    for at in range(128):
-        put_bits(output, True, coder.pixels[CHROMA_START + 8 * (at >> 6) + STRIDE * (at >> 3 & 7) + (at & 7)], 8)
+    samples = output.data + (output.position >> 3)
+    copy(samples, coder.pixels, CHROMA_START)
+    for row in range(16):
+        copy(samples + (CHROMA_START + 8 * row), coder.pixels + (CHROMA_START + STRIDE * (row & 7) + (row & 8)), 8)
+    output.position += 8 * PIXEL_COUNT

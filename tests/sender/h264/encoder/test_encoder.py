@@ -4,7 +4,6 @@ import hashlib
 import os
 import subprocess
 import sys
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -12,46 +11,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fadecast.common.h264.macroblock import I_4X4, I_PCM
-from fadecast.common.h264.nal import join_annex_b
-from fadecast.common.h264.picture import frame_of
+from fadecast.common.h264.nal import join_annex_b, split_annex_b
+from fadecast.common.h264.parameter_sets import SequenceParameters
 from fadecast.common.h264.stream import decode_stream
-from fadecast.common.video.frame import VideoFormat
+from fadecast.common.video.frame import Frame
 from fadecast.common.video.metrics import mse, psnr_db
-from fadecast.sender.h264.encoder.encoder import Encoder
-from fadecast.sender.h264.encoder.options import EncoderOptions
+from fadecast.sender.h264.encoder.effort import STEP_COUNT
+from support.encoder import code, code_frame, new_encoder, reconstruction_of
 from support.h264 import carphone, encode, ffmpeg_decode, raw, synthetic, x264_encode
 from support.material import PROJECT
-
-
-def lambda_of(qp):
-    return 2 ** ((qp - 12) / 3)
-
-
-def code(frames, qps, slicing="row", effort="default", discards=(), **options):
-    """The stream, the reconstructions and the macroblocks of every frame. Slices take the QPs in turn."""
-    encoder = Encoder(
-        VideoFormat(frames[0].width, frames[0].height, Fraction(30)), 1e6, EncoderOptions(effort=effort, **options)
-    )
-    nals, pictures = [*encoder.parameter_sets], []
-    for index, frame in enumerate(frames):
-        encoder.begin_frame(frame, is_key=index == 0)
-        first_mb = 0
-        while first_mb < encoder.mb_count:
-            end_mb = first_mb + encoder.sps.width_mbs if slicing == "row" else encoder.mb_count
-            coded = encoder.code_slice(
-                first_mb, end_mb, lambda_of(qps[len(nals) % len(qps)]), None if slicing == "row" else slicing
-            )
-            if index and len(nals) in discards:
-                coded = encoder.skip_slice(first_mb, coded.end_mb)
-            nals.append(coded.nal)
-            first_mb = coded.end_mb
-        encoder.end_frame()
-        pictures.append(encoder.reconstruction)
-    return (
-        nals,
-        [frame_of(picture, encoder.sps.crop) for picture in pictures],
-        [picture.macroblocks for picture in pictures],
-    )
 
 
 @pytest.mark.damage  # extreme pictures deserve the bounds checks too
@@ -63,13 +31,18 @@ def code(frames, qps, slicing="row", effort="default", discards=(), **options):
     slicing=st.sampled_from(["row", None, 20, 300]),
     effort=st.sampled_from(["fast", "default", "best"]),
     profile=st.sampled_from(["high", "high", "baseline"]),
-    discards=st.sets(st.integers(3, 20), max_size=3),
+    threads=st.integers(1, 3),
+    discards=st.sets(st.tuples(st.integers(1, 4), st.integers(0, 3)), max_size=3),
 )
-@example(kind="extremes", size=(24, 24), qps=[0, 51], slicing=None, effort="best", profile="high", discards=set())
-def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(kind, size, qps, slicing, effort, profile, discards):
+@example(
+    kind="extremes", size=(24, 24), qps=[0, 51], slicing=None, effort="best", profile="high", threads=1, discards=set()
+)
+def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(
+    kind, size, qps, slicing, effort, profile, threads, discards
+):
     frames = synthetic(kind, 2 * size[0], 2 * size[1], 3)
     nals, reconstructions, _ = code(
-        frames + frames[:2], qps, slicing, effort, discards, profile=profile, trusts_drift=True
+        frames + frames[:2], qps, slicing, effort, discards, profile=profile, threads=threads, trusts_drift=True
     )
     stream = join_annex_b(nals)
     assert raw(ffmpeg_decode(stream)) == raw(reconstructions)
@@ -84,7 +57,7 @@ def test_real_footage_uses_every_mode_and_changes_qp_within_slices(effort):
     assert set(np.concatenate([picture.column("kind") for picture in macroblocks])) == set(range(I_PCM)) - unused
     assert any((picture.column("motion") & 1).any() for picture in macroblocks)
     assert len(set(macroblocks[-1].column("qp"))) > 1
-    assert macroblocks[-1].column("reference_index").max() == {"fast": 0, "default": 2, "best": 3}[effort]
+    assert macroblocks[-1].column("reference_index").max() == {"fast": 0, "default": 2, "best": 4}[effort]
 
 
 @pytest.mark.parametrize("profile", ["high", "baseline"])
@@ -106,6 +79,54 @@ def test_whole_pixel_motion():
     *_, macroblocks = code(carphone(8), [26], whole_pixel_motion=True, effort="best")
     motion = np.concatenate([picture.column("motion") for picture in macroblocks])
     assert motion.any() and not (motion & 0x30003).any()
+
+
+def test_the_effort_can_change_at_every_frame():
+    frames = carphone(2 * STEP_COUNT)
+    encoder = new_encoder(frames, trusts_drift=True)
+    nals, reconstructions = [*encoder.parameter_sets], []
+    for index, frame in enumerate(frames):
+        encoder.effort_step = 3 * index % STEP_COUNT
+        encoder.begin_frame(frame, is_key=index == 0)
+        nals += code_frame(encoder, [28], 150)
+        reconstructions.append(reconstruction_of(encoder))
+    assert raw(ffmpeg_decode(join_annex_b(nals))) == raw(reconstructions)
+
+
+def test_an_abandoned_frame_leaves_no_trace_in_the_stream():
+    frames = carphone(6)
+    encoder = new_encoder(frames, trusts_drift=True)
+    nals, reconstructions = [*encoder.parameter_sets], []
+    for index, frame in enumerate(frames):
+        encoder.begin_frame(frames[-1], is_key=index in (0, 3))
+        encoder.code_slice(0, encoder.mb_count, 20.0)
+        encoder.abandon_frame()
+        encoder.begin_frame(frame, is_key=index == 0)
+        nals += code_frame(encoder, [28])
+        reconstructions.append(reconstruction_of(encoder))
+    assert encoder.header.frame_num == encoder.number == 5
+    assert raw(ffmpeg_decode(join_annex_b(nals))) == raw(reconstructions)
+
+
+def test_threads_give_the_same_bits_every_time():
+    first, second = ([coded.stream for coded in encode(carphone(12), loss=0.1, threads=3, slices=90)] for _ in range(2))
+    assert first == second
+
+
+def test_a_page_that_scrolls_far_is_followed():
+    page = np.random.default_rng(0).choice(np.array([0, 255], np.uint8), (400, 96))
+    grey = np.full((128, 48), 128, np.uint8)
+    *_, macroblocks = code([Frame(page[top : top + 256], grey, grey) for top in (0, 77)], [30], None, "fast")
+    assert (macroblocks[1].column("motion")[: 6 * 11] == 4 * 77 << 16).all()
+
+
+def test_high_profile_is_the_default_and_beats_baseline():
+    frames = carphone(20)
+    high, baseline = (b"".join(coded.stream for coded in encode(frames, profile=p)) for p in (None, "baseline"))
+    profiles = [SequenceParameters.parse(split_annex_b(stream)[0]).profile_idc for stream in (high, baseline)]
+    assert profiles == [100, 66]
+    assert len(high) == pytest.approx(len(baseline), rel=0.03)
+    assert quality_db(frames, high) > quality_db(frames, baseline) + 0.2
 
 
 def quality_db(frames, stream):
