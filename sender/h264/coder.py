@@ -38,6 +38,7 @@ class Coding:
     has_reports: bool = False
     prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
     random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
+    rate_control: type[RateControl] = RateControl
     layer_factors: tuple[float, ...] = FLAT  # of the quantiser cascade
     may_drop_frames: bool = False  # where even the coarsest coding cannot hold the rate
     encoder: EncoderOptions = PAPERS_ENCODER  # the stream's settings override its profile, effort and threads
@@ -57,8 +58,8 @@ class H264Coder(Coder):
             usual_filter=usual_filter,
         )
         self.encoder = Encoder(settings.video, settings.peak_bps, options)
-        self._rate = RateControl(settings.video, settings.frame_count, coding.layer_factors)
-        self._search = SliceSearch(self.encoder, coding.search)
+        self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors)
+        self._search = SliceSearch(self.encoder, coding.search, self._rate.after_slice)
         self._tracker = coding.estimate and Tracker(self._new_estimator(), coding.concealment, coding.has_reports)
         self._references = ReferenceChooser(self.encoder, self._tracker)
         self._refresh = RandomRefresh(self.encoder.mb_count, settings.seed) if coding.random_refresh else None

@@ -95,6 +95,10 @@ class RateControl:
         coded, self._attempts = fit_frame(code, lambda_, self._sizes, is_key=self._layer is None)
         return coded, self._attempts[-1].lambda_
 
+    def after_slice(self, lambda_: float, macroblocks: int, bits: float) -> float:
+        """The lambda of the next slice. Here a frame has only one."""
+        return lambda_
+
     def end_frame(self, bits: float) -> None:
         """Learn from the frame, which with its protection came to these bits."""
         self._expected_spent_bits += bits

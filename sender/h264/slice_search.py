@@ -44,8 +44,9 @@ class _Choice(NamedTuple):
 
 
 class SliceSearch:
-    def __init__(self, encoder: Encoder, search: SearchName) -> None:
-        self._encoder = encoder
+    def __init__(self, encoder: Encoder, search: SearchName, after_slice: Callable[[float, int, float], float]) -> None:
+        """`after_slice` gives the next lambda, from a slice's own, its count of macroblocks and its bits."""
+        self._encoder, self._after_slice = encoder, after_slice
         self._drift_weight = encoder.options.drift_weight
         self._is_exhaustive = search == "exhaustive"
         self._last: dict[int, tuple[int, int]] = {}  # by row: the option's index and the size, a frame ago
@@ -55,7 +56,7 @@ class SliceSearch:
     def code_frame(self, plan: Plan, lambda_: float, max_bytes: int | None) -> list[ChosenSlice]:
         """Slices of at most `max_bytes`, or rows."""
         self._lambda = lambda_
-        if len(plan.options) > 1 or plan.may_discard:
+        if self._has_choice(plan):
             self._copy_costs = self._costs_of_copying()
         bands = self._encoder.for_each_band(functools.partial(self._code_band, plan, max_bytes))
         return [chosen for slices in bands for chosen in slices]
@@ -66,8 +67,13 @@ class SliceSearch:
         while first_mb < macroblocks.stop:
             end_mb = macroblocks.stop if max_bytes else first_mb + self._encoder.sps.width_mbs
             slices.append(self._code_slice(plan, first_mb, end_mb, max_bytes))
+            self._lambda = self._after_slice(self._lambda, slices[-1].coded.end_mb - first_mb, slices[-1].bits)
             first_mb = slices[-1].coded.end_mb
         return slices
+
+    def _has_choice(self, plan: Plan) -> bool:
+        """Even under one code, the exhaustive search has its assumed losses to choose among."""
+        return len(plan.options) > 1 or plan.may_discard or self._is_exhaustive
 
     def _costs_of_copying(self) -> tuple[list[float], list[float]]:
         """Running totals, over the macroblocks, of the weighted error and drift that frame copy would leave."""
@@ -84,7 +90,7 @@ class SliceSearch:
         index, size_bytes = self._last.get(row, (len(options) - 1, max_bytes or _TYPICAL_SIZE_BYTES))
         lambda_ = self._source_lambda(options[min(index, len(options) - 1)], size_bytes)
         coded, option = code(lambda_), options[0]
-        if len(options) > 1 or plan.may_discard:
+        if self._has_choice(plan):
             end_mb = coded.end_mb  # a longer slice could not be compared
             if self._is_exhaustive:
                 whole = functools.partial(code, max_bytes=None)

@@ -30,6 +30,15 @@ WHY_OTHER_RATE = (
     f"a better first picture, which a still scene keeps. {UEP} does not have to trade the two."
 )
 
+# What method=paper cannot match: the subject, the paper's way, and ours.
+DIFFERENCES = (
+    ("The encoder", "JM 15.1, which tries quantisers for each macroblock", "our own, whose quantiser follows lambda"),
+    ("The first frame, first lambda and beta", "not stated", "a quarter of a second's bits; beta 5 for each frame"),
+    ("A slice's fixed cost", "not stated", "its header, a CRC and the code's tail, with no start code"),
+    ("Puncturing patterns and decoder", "not stated", "our own patterns, and max-log-MAP"),
+    ("The sequences", "the originals", "those under --clips, which may be compressed copies"),
+)
+
 
 class JscRdo(Paper):
     name = "jsc-rdo"
@@ -45,6 +54,10 @@ class JscRdo(Paper):
             yield from figure.gains()
             yield from figure.order()
             yield from figure.code_rates()
+        for subject, papers, ours in DIFFERENCES:
+            yield Finding(f"{subject}: what still differs", papers, ours)
+        if quick:
+            yield Finding("The search over code rates: what still differs", "exhaustive", "fast, in the quick form")
 
 
 class _Figure:
