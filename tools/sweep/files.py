@@ -1,5 +1,6 @@
 """A sweep's results as JSON and CSV. docs/scripting.md explains them."""
 
+import dataclasses
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from ..results.summary import tidy
 from ..results.tables import Table
 from .layout import Layout
 from .plan import SweepOptions
+from .rate_curves import rate_curves
 from .results import PointResult, Results
 
 FORMAT_VERSION = 1
@@ -26,7 +28,7 @@ _Row = dict[str, Any]
 
 
 def write_results(results: Results, folder: Path) -> None:
-    """Write results.json, the three tables and the sample pictures into an empty folder."""
+    """Write results.json, the tables and the sample pictures into an empty folder."""
     _write_json(results, folder)
     figures = list(dict.fromkeys(name for point in results.tried for name in point.mean))
     with_intervals = [column for name in figures for column in (name, f"{name}_ci95")]
@@ -37,6 +39,8 @@ def write_results(results: Results, folder: Path) -> None:
         "runs.csv": (["chosen", "seed", *figures], _run_rows(results)),
         "differences.csv": (["baseline", "equal_rate", *differences], _difference_rows(results, compared)),
     }
+    if bd_rows := list(_bd_rate_rows(results, compared[1:])):
+        tables["bjontegaard.csv"] = ["baseline", *(f"{name}_bd_rate" for name in compared[1:])], iter(bd_rows)
     for name, (columns, rows) in tables.items():
         _write_csv(folder / name, list(results._axes), columns, rows)
 
@@ -117,6 +121,13 @@ def _difference_rows(results: Results, figures: Sequence[str]) -> Iterator[tuple
         for name in (name for name in figures if name in pair.point.by_run and name in pair.baseline.by_run):
             row[f"{name}_difference"], row[f"{name}_difference_ci95"] = map(_known, results.difference(*pair, name))
         yield pair.point, row
+
+
+def _bd_rate_rows(results: Results, figures: Sequence[str]) -> Iterator[tuple[PointResult, _Row]]:
+    layout = Layout(results)
+    for curve in rate_curves(layout):
+        shares = {f"{name}_bd_rate": _known(curve.bd_rate(name)) for name in figures}
+        yield dataclasses.replace(curve.pairs[0].point, at=curve.at), {"baseline": layout.baseline, **shares}
 
 
 def _write_csv(
