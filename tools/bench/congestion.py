@@ -1,4 +1,4 @@
-"""How well a scheme follows a bottleneck, in simulation.
+"""How well a scheme follows a bottleneck, in simulation: `fadecast bench --only congestion`, or
 
 python -m fadecast.tools.bench.congestion KEY=VALUE ...    # a scenario's keys; `channel` can be repeated
 """
@@ -15,10 +15,12 @@ from ...channel.chain import Chain
 from ...channel.events import PacketCrossed
 from ...channel.specs import parse_model
 from ...common.endpoint import Direction
+from ...common.errors import InputError
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
 from ..scenario.model import Scenario
 from ..virtual.simulation import simulate
+from .figure import Figure
 
 STEP_S = 0.25  # over which a channel states its capacity
 STEPS_PER_S = 4
@@ -53,6 +55,8 @@ class _Deliveries(Watcher):
 def measure_following(scenario: Scenario) -> Following:
     deliveries = _Deliveries()
     summary = simulate(scenario, [deliveries])
+    if summary["duration_s"] < 1 or not summary["queueing_ms"]:
+        raise InputError("the congestion benchmark needs a second or more of a stream that gets through")
     steps = range(int(summary["duration_s"]) * STEPS_PER_S)
     chain = Chain((0,))
     chain.replace(map(parse_model, scenario.channel))
@@ -68,6 +72,18 @@ def measure_following(scenario: Scenario) -> Following:
         round(summary["psnr_y"], 2),
         round(summary["frozen_s"], 2),
     )
+
+
+def measure_congestion(scenario: Scenario) -> list[Figure]:
+    following = measure_following(scenario)
+    recovery = [Figure("slowest recovery", max(following.recovery_s), "s")] if following.recovery_s else []
+    return [
+        Figure("capacity used", 100 * following.used_share, "%"),
+        Figure("median queueing", following.median_queueing_ms, "ms"),
+        *recovery,
+        Figure("luma PSNR", following.psnr_y, "dB"),
+        Figure("frozen", following.frozen_s, "s"),
+    ]
 
 
 def _ahead(rates_bps: NDArray[np.float64]) -> NDArray[np.float64]:

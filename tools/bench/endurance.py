@@ -1,17 +1,29 @@
-"""Memory and CPU time along a long stream: `python -m fadecast.tools.bench.endurance simulate --duration 3600s`."""
+"""Memory and CPU time along a long stream: `fadecast bench --only endurance`, or
+
+python -m fadecast.tools.bench.endurance simulate --duration 3600s
+"""
 
 import itertools
 import re
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+from ...common.errors import FadecastError
+from ..scenario.file import scenario_text
+from ..scenario.model import Scenario
+from .figure import Figure
+
 PARTS = 6
+DEFAULT_DURATION = "600s"
 
 _PROGRESS = re.compile(r"frame (\d+)/(\d+)")
+_STDERR = 2  # where the command's own summary goes, to leave ours alone
 _LAST_SHARE = 0.99  # of the stream, since its processes cannot be measured once it has ended
 
 
@@ -23,10 +35,29 @@ class Sample(NamedTuple):
     resident_bytes: int
 
 
+def measure_endurance(scenario: Scenario, live: bool) -> list[Figure]:
+    """For each part of the stream, the CPU time of a frame and the memory held at its end."""
+    if scenario.frames is None and scenario.duration_s is None:
+        scenario = scenario.changed(duration=DEFAULT_DURATION, loop=True)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "scenario.toml")
+        file.write_text(scenario_text(scenario), "utf-8")
+        samples = list(sample_command(["run" if live else "simulate", str(file)]))
+    figures = []
+    for before, after in itertools.pairwise(samples):
+        part, frames = f"frames {before.frames} to {after.frames}", max(after.frames - before.frames, 1)
+        figures.append(Figure(f"{part}: CPU", 1000 * (after.cpu_s - before.cpu_s) / frames, "ms/frame"))
+        figures.append(Figure(f"{part}: resident", after.resident_bytes / 1e6, "MB"))
+    if not figures:
+        raise FadecastError("the stream ended before it could be measured: give a longer --duration")
+    return figures
+
+
 def sample_command(arguments: Sequence[str]) -> Iterator[Sample]:
     """Run `fadecast run` or `simulate`, and measure it at its first status line and after each part of its stream."""
     next_part = 0
-    with subprocess.Popen([sys.executable, "-m", "fadecast", *arguments], stderr=subprocess.PIPE, text=True) as command:
+    words = [sys.executable, "-m", "fadecast", *arguments]
+    with subprocess.Popen(words, stdout=_STDERR, stderr=subprocess.PIPE, text=True) as command:
         assert command.stderr
         for line in command.stderr:
             if not (progress := _PROGRESS.match(line)):

@@ -12,4 +12,5 @@ class Figure(NamedTuple):
 
     @property
     def ratio(self) -> float | None:
-        return self.value / self.peer_value if self.peer_value else None
+        """None without a peer, and for decibels, which are compared by their difference."""
+        return self.value / self.peer_value if self.peer_value and self.unit != "dB" else None

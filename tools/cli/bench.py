@@ -12,7 +12,7 @@ import typer
 from ...common.errors import InputError
 from ..bench.figure import Figure
 from ..scenario.model import Scenario
-from .options import scenario_options
+from .options import STREAM, scenario_options
 from .sweeping import Runs, Workers, fail_if_incomplete, run_with_progress
 
 if TYPE_CHECKING:
@@ -34,18 +34,34 @@ class Part(StrEnum):
     TRACES = "traces"
     SWEEP = "sweep"
     LINKS = "links"
+    WEBRTC = "webrtc"
+    CONGESTION = "congestion"
+    ENDURANCE = "endurance"
+    DEMO = "demo"
+
+
+class BrowserCodec(StrEnum):
+    VP8 = "VP8"
+    VP9 = "VP9"
+    AV1 = "AV1"
+    H264 = "H264"
 
 
 DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES)
 
-_LINKS = "For links"
+_LINKS, _OTHERS = "For links", "For webrtc, endurance and demo"
+_SCENARIO_KEYS = (
+    *(key for key in STREAM if key != "accounting"),
+    "out",
+    "overwrite",
+)  # each part counts its own way
 
 
 def _option(panel: str, description: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, metavar=metavar, help=description, rich_help_panel=panel)
 
 
-@scenario_options("input", "frames", "size", "bitrate", "profile", "out", "overwrite", file=False)
+@scenario_options(*_SCENARIO_KEYS, file=False)
 def command(
     scenario: Scenario,
     only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first three.")] = None,
@@ -60,10 +76,15 @@ def command(
         Path | None, _option(_LINKS, "Take the schemes that are not run from this earlier --out.", metavar="DIR")
     ] = None,
     sweep: Annotated[Path | None, _option(_LINKS, "Your own copy of the comparison's file.", metavar="FILE")] = None,
+    codec: Annotated[
+        BrowserCodec, typer.Option(case_sensitive=False, help="Chromium's codec.", rich_help_panel=_OTHERS)
+    ] = BrowserCodec.VP9,
+    live: Annotated[bool, _option(_OTHERS, "Stream for endurance in real time.", "--live")] = False,
+    compare: Annotated[bool, _option(_OTHERS, "Run the demo in compare mode.", "--compare")] = False,
     runs: Runs = None,
     workers: Workers = None,
 ) -> None:
-    """Measure our speed beside libx264 and FFmpeg, and our picture beside the stock stacks."""
+    """Measure our speed beside libx264 and FFmpeg, and our picture beside the stock stacks and Chromium."""
     from .console import Console
 
     parts = only or DEFAULT_PARTS
@@ -71,13 +92,12 @@ def command(
     if Part.LINKS not in parts and comparison != Comparison():
         raise InputError("--clips, --quick, --pick, --beside, --sweep, --runs and --workers go with --only links")
     results, standings = comparison.run(scenario) if Part.LINKS in parts else (None, None)
-    scenario = scenario.changed(frames=scenario.frames or DEFAULT_FRAMES)
-    hd_scenario = Scenario.from_user(HD_OPTIONS | ({"input": hd_input} if hd_input else {}))
+    scenario = scenario.changed(out=None, overwrite=False)
     figures: list[Figure] = []
     with Console() as console:
         for part in (part for part in parts if part is not Part.LINKS):
             console.notice(f"measuring: {part}")
-            figures += _measure(part, hd_scenario if part is Part.HD else scenario, console.notice)
+            figures += _measure(part, scenario, _Choices(hd_input, codec, live, compare), console.notice)
     if as_json:
         rows = [figure._asdict() | {"ratio": figure.ratio} for figure in figures]
         links = {"links": standings.as_json()} if standings else {}
@@ -120,14 +140,26 @@ class Comparison(NamedTuple):
         return results, Standings(results, plan.options.baseline, earlier)
 
 
-def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> list[Figure]:
-    from ..bench import codes, proxy, sweeps, traces, video
+class _Choices(NamedTuple):
+    """The options that belong to one part each."""
 
+    hd_input: str | None
+    codec: str
+    live: bool
+    compare: bool
+
+
+def _measure(part: Part, scenario: Scenario, choices: _Choices, notify: Callable[[str], None]) -> list[Figure]:
+    from ..bench import codes, congestion, demo, endurance, proxy, sweeps, traces, video
+    from ..bench.webrtc.comparison import measure_webrtc
+
+    short = scenario if scenario.frames or scenario.duration_s else scenario.changed(frames=DEFAULT_FRAMES)
     match part:
         case Part.CODEC:
-            return video.measure_codec(*_load(scenario, notify))
+            return video.measure_codec(*_load(short, notify))
         case Part.HD:
-            return video.measure_fast_encoder(*_load(scenario, notify))
+            hd = Scenario.from_user(HD_OPTIONS | {"input": choices.hd_input})
+            return video.measure_fast_encoder(*_load(hd, notify))
         case Part.CODES:
             return [
                 Figure(speed.name, speed.mbps, "Mb/s", speed.peer, speed.peer_mbps) for speed in codes.measure_codes()
@@ -136,8 +168,16 @@ def _measure(part: Part, scenario: Scenario, notify: Callable[[str], None]) -> l
             return proxy.measure_proxy()
         case Part.TRACES:
             return traces.measure_traces()
+        case Part.SWEEP:
+            return sweeps.measure_sweeps(short)
+        case Part.WEBRTC:
+            return measure_webrtc(scenario, choices.codec, notify)
+        case Part.CONGESTION:
+            return congestion.measure_congestion(scenario)
+        case Part.ENDURANCE:
+            return endurance.measure_endurance(scenario, choices.live)
         case _:
-            return sweeps.measure_sweeps(scenario)
+            return demo.measure_demo(scenario, choices.compare)
 
 
 def _load(scenario: Scenario, notify: Callable[[str], None]) -> tuple[list["Frame"], "StreamSettings"]:
@@ -153,4 +193,6 @@ def _lines(figures: list[Figure]) -> Iterator[str]:
         line = f"{figure.name:<{width}}  {figure.value:>9,.{0 if figure.value >= 100 else 2}f} {figure.unit:<9}"
         if figure.ratio is not None:
             line += f"  {figure.ratio:5.2f} x {figure.peer} ({figure.peer_value:,.{0 if figure.value >= 10 else 2}f})"
+        elif figure.peer_value is not None:
+            line += f"  {figure.value - figure.peer_value:+5.2f}   {figure.peer} ({figure.peer_value:,.2f})"
         yield line.rstrip()

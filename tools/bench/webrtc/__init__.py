@@ -1,0 +1,1 @@
+"""Chromium's own WebRTC stack through our channel, beside one of our schemes."""
