@@ -26,6 +26,7 @@ from .prediction import Prediction, RandomRefresh
 from .rate_control import RateControl
 from .reference_choice import ReferenceChooser
 from .slice_search import ChosenSlice, SearchName, SliceSearch
+from .symbol_lambda import SymbolLambda
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class H264Coder(Coder):
         )
         self.encoder = Encoder(settings.video, settings.peak_bps, options)
         self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors)
+        self._symbols = SymbolLambda(settings.uses_qam)
         self._search = SliceSearch(self.encoder, coding.search, self._rate.after_slice)
         self._tracker = coding.estimate and Tracker(self._new_estimator(), coding.concealment, coding.has_reports)
         self._references = ReferenceChooser(self.encoder, self._tracker)
@@ -76,7 +78,8 @@ class H264Coder(Coder):
         refresh = self._key_frames.refresh(request, references.is_last_unknown, references.has_known_picture)
         is_key = refresh is Refresh.KEY_FRAME
         lambda_ = self._rate.begin_frame(request, is_key)
-        plan = self._policy.plan(request, lambda_)
+        plan = self._policy.plan(request, lambda_ * self._symbols.factor)
+        self._symbols.follow(plan.options[-1].code)
         references.begin_frame(frame, refresh)
         self._prepare_for_loss(plan)
         slices, lambda_ = self._rate.fit(lambda_, functools.partial(self._code_slices, plan))
@@ -84,7 +87,7 @@ class H264Coder(Coder):
 
         picture = PictureAtRisk(encoder.reconstruction, self._previous, self._coding.concealment)
         packed = self._packetise(slices, picture, plan, self._key_frames.parameter_copies(request, is_key))
-        repair_bits = self._policy.protect(packed.packets, request, lambda_)
+        repair_bits = self._policy.protect(packed.packets, request, lambda_ * self._symbols.factor)
         media_bits = sum(self._policy.packet_bits(len(payload.data), payload.code) for payload in packed.payloads)
         self._rate.end_frame(repair_bits + media_bits)
         detail = frame_detail(encoder, packed.slices_sent(), self._forecast(request.index, picture, packed))
@@ -116,7 +119,7 @@ class H264Coder(Coder):
         """The frame's slices at this lambda, and all the bits that they cost."""
         slicing = self._settings.slices
         max_bytes = plan.slice_bytes if slicing == "auto" else None if slicing == "row" else slicing
-        slices = self._search.code_frame(plan, lambda_, max_bytes)
+        slices = self._search.code_frame(plan, lambda_ * self._symbols.factor, max_bytes)
         return slices, sum(chosen.bits for chosen in slices)
 
     def _packetise(

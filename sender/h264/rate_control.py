@@ -106,7 +106,12 @@ class RateControl:
         if self._layer is not None:
             self._learn_complexity(self._layer, max(bits, 1.0))
         elif not self._frames_seen:
-            base_lambda, self._frames_seen = last.lambda_ * _KEY_FRAME_ADVANTAGE, _PRIOR_FRAMES
+            # A key frame that a queue kept small says that the others can be finer than it suggests.
+            usual_bits = self._mean_bits * min(
+                _KEY_FRAME_S * self._fps, 1 + (self._frame_count - 1) / _FRAMES_PER_EXTRA_SHARE
+            )
+            squeeze = min(self._sizes.aim_bits / usual_bits, 1.0) ** _KEY_LAMBDA_EXPONENT
+            base_lambda, self._frames_seen = last.lambda_ * _KEY_FRAME_ADVANTAGE * squeeze, _PRIOR_FRAMES
             sizes = np.power(self._cascade.factors, -_GAMMA)
             self._complexities = self._mean_bits * base_lambda**_GAMMA * sizes / (sizes @ self._cascade.shares)
 
@@ -116,6 +121,8 @@ class RateControl:
         seen = [*self._attempts[:-1], Attempt(self._attempts[-1].lambda_, bits)]
         factor = self._cascade.factors[layer]
         complexity = max(min(bits, most_bits) * (lambda_ / factor) ** _GAMMA for lambda_, bits in seen)
+        # Headers do not shrink, so a frame that fitted only at a huge lambda would seem hugely complex.
+        complexity = min(complexity, seen[0].bits * (seen[0].lambda_ / factor) ** _GAMMA)
         self._frames_seen += 1
         weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
         self._complexities[layer] += (complexity - self._complexities[layer]) * weight

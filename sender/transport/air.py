@@ -11,8 +11,13 @@ from .congestion.controller import Budget
 
 TARGET_QUEUE_S = 0.02  # as a frame is coded: enough to cover one that comes out small
 STEERING_S = 0.25  # a queue is brought to that in about this long; several frames, since their sizes scatter
-RATE_RANGE = 0.25, 1.1  # within which the queue moves a frame's rate
-BUFFER_SHARE = 0.85  # of the playout buffer, that a frame may take to be sent
+RATE_RANGE = 0.25, 2.0  # within which the queue moves a frame's rate
+# A coder that leaves the air idle has misjudged its frames, as after a step in the SNR. So idle time counts as a queue
+# below zero. This share of it is kept from frame to frame: while the queue is short, and once it is not.
+IDLE_KEPT = 0.9, 0.5
+BUFFER_SHARE = 0.7  # of the playout buffer, that a frame may take to be sent; the rest is for HARQ
+BLIND_S = 0.08  # the same before any report: symbols are worth more once the SNR is known
+LEAST_SHARE = 0.3  # of its period, that a frame gets if it can still come in time
 DEFAULT_BUFFER_S = 0.15  # until the receiver has told its own
 LEAST_ROOM_FRAMES = 2.0  # however short the buffer, a frame that finds the air free may take this many periods
 _END_SHARE = 0.25  # of the time that is left, which the queue may hold, so that it is empty at the end
@@ -28,6 +33,7 @@ class Air:
         self.ends_s: float | None = None  # of the packet that is being sent
         self._max_bps, self._frame_interval_s = max_bps or math.inf, frame_interval_s
         self._waiting_s = 0.0  # of those that have not begun
+        self._idle_s, self._idle_since_s = 0.0, math.inf
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT_PACKETS)  # their symbols and times
 
     def add(self, symbols: int, bits: int) -> float:
@@ -44,6 +50,7 @@ class Air:
 
     def rest(self) -> None:
         """The queue is empty."""
+        self._idle_since_s = self._idle_since_s if self.ends_s is None else self.ends_s
         self.ends_s, self._waiting_s = None, 0.0
 
     def queue_s(self, now_s: float) -> float:
@@ -53,16 +60,26 @@ class Air:
     def budget(self, limit: Budget, playout_buffer_s: float, frames_left: float, now_s: float) -> Budget | None:
         """What the next frame may use, in symbols, within congestion control's `limit`. None: there is no room."""
         queue_s, interval_s = self.queue_s(now_s), self._frame_interval_s
+        self._idle_s = self._idle_s * IDLE_KEPT[queue_s > TARGET_QUEUE_S] + max(now_s - self._idle_since_s, 0.0) * (
+            not queue_s
+        )
+        self._idle_since_s = now_s if not queue_s else math.inf
         left_s = frames_left * interval_s
-        longest_s = max(BUFFER_SHARE * (playout_buffer_s or DEFAULT_BUFFER_S), LEAST_ROOM_FRAMES * interval_s)
-        room_s = min(longest_s, interval_s + 2 * _END_SHARE * (left_s - interval_s)) - queue_s
-        if room_s < RATE_RANGE[0] * interval_s:
+        buffer_s = max(playout_buffer_s or DEFAULT_BUFFER_S, LEAST_ROOM_FRAMES * interval_s)
+        if queue_s > min(buffer_s, left_s) - LEAST_SHARE * interval_s:
             return None
+        longest_s = BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S
+        longest_s = min(
+            max(longest_s, LEAST_ROOM_FRAMES * interval_s), interval_s + 2 * _END_SHARE * (left_s - interval_s)
+        )
+        room_s = max(longest_s - queue_s, LEAST_SHARE * interval_s)
         rate = self.symbol_rate
         if self._recent and self._max_bps < math.inf:
             rate = sum(symbols for symbols, _ in self._recent) / sum(duration_s for _, duration_s in self._recent)
         wanted_s = min(TARGET_QUEUE_S, _END_SHARE * (left_s - interval_s))
-        share = 1 + (wanted_s - queue_s) / max(min(STEERING_S, left_s), interval_s)
+        share = 1 + (wanted_s - queue_s + min(self._idle_s, _END_SHARE * (left_s - interval_s))) / max(
+            min(STEERING_S, left_s), interval_s
+        )
         steered = rate * min(max(share, RATE_RANGE[0]), RATE_RANGE[1])
         return Budget(
             min(steered, limit.bitrate_bps if limit.is_limited else math.inf),

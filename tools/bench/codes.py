@@ -11,6 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.fec.codes import PUNCTURING_PERIOD, CodeFamily, RadioCode
+from ...common.fec.ldpc import decoder as ldpc
+from ...common.fec.ldpc import encoder as ldpc_encoder
+from ...common.fec.ldpc.graph import MAX_LIFTING, lifted
 from ...common.fec.rcpc import viterbi
 from ...common.fec.rcpc.puncturing import GENERATORS, RCPC_MEMORY, groups
 from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
@@ -19,6 +22,8 @@ from ...common.fec.soft import Bits, Soft, quantize
 from ...common.fec.turbo import decoder as turbo
 
 TURBO_ITERATIONS = 6
+LDPC_ITERATIONS = 5
+LDPC_BATCH_BLOCKS = 24
 BLOCK_BITS = 1000
 BATCH_BLOCKS = 200
 FRAMES = 20
@@ -38,6 +43,7 @@ def measure_codes() -> list[CodeSpeed]:
         turbo_batch(),
         turbo_slices(18, 50, 3000),
         turbo_slices(4, 2000, 5000),
+        ldpc_batch(),
         viterbi_batch(CodeFamily.RCPC4),
         viterbi_batch(CodeFamily.RCPC6),
         reed_solomon_blocks(4, 1, 600),
@@ -67,6 +73,21 @@ def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
     bits = sum(frame.block_bits for _, frame, _ in frames)
     (mbps,) = _race(bits, lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
     return CodeSpeed(f"turbo, {per_frame} slices of {fewest_bits} to {most_bits} bits", mbps)
+
+
+def ldpc_batch() -> CodeSpeed:
+    """The largest blocks at rate 2/3, from soft values to bits with no early stop, beside our turbo decoder's batch."""
+    rng, graph, turbo_code = np.random.default_rng(0), lifted(1, MAX_LIFTING), code_rates(CodeFamily.TURBO)[-1]
+    sent = rng.integers(0, 2, (LDPC_BATCH_BLOCKS, graph.info_columns * graph.lifting), np.uint8)
+    soft, _ = quantize(rng.normal(1.0 - 2 * ldpc_encoder.encode(graph, sent, sent.shape[1] * 3 // 2), 0.6))
+    turbo_sent, turbo_soft = _noisy_blocks(turbo_code, BATCH_BLOCKS, BLOCK_BITS, rng)
+    mbps, turbo_mbps = _race(
+        sent.size,
+        lambda: ldpc.decode(graph, soft, sent.shape[1], iterations=LDPC_ITERATIONS),
+        lambda: turbo.decode(turbo_code, turbo_soft, BLOCK_BITS, iterations=TURBO_ITERATIONS),
+    )
+    name = f"LDPC, {sent.shape[1]}-bit blocks at rate 2/3, {LDPC_ITERATIONS} iterations"
+    return CodeSpeed(name, mbps, "our turbo decoder", turbo_mbps * turbo_sent.size / sent.size)
 
 
 def viterbi_batch(family: CodeFamily) -> CodeSpeed:

@@ -8,6 +8,7 @@ it, so an update reads at an offset and writes in place.
 import numpy as np
 from numpy.typing import NDArray
 
+from ...jit.integer import shift_right_unsigned
 from ...jit.kernel import inlined, kernel
 from ...jit.memory import Bytes, Chars, Longs, copy, fill, scratch
 from ...jit.vector import (
@@ -150,7 +151,7 @@ def _core_is_satisfied(graph: Graph, beliefs: Chars, rotations: Longs) -> bool:
                 belief = load(beliefs, _rotated(graph, edge, rotations) + at, LANES)
                 signs ^= belief
                 undecided |= mask_bits(belief == 0)
-            if (mask_bits(signs < 0) | undecided) & (1 << min(graph.lifting - at, LANES)) - 1:
+            if (mask_bits(signs < 0) | undecided) & shift_right_unsigned(-1, max(at + LANES - graph.lifting, 0)):
                 return False
     return True
 

@@ -23,7 +23,7 @@ PUNCTURED_COLUMNS = 2  # the first, which are never sent
 CORE_ROWS = 4  # each later row ends in a parity column of its own
 MAX_COLUMNS, MAX_ROWS, MAX_EDGES, MAX_ROW_EDGES = 68, 46, 316, 19
 
-LANES = 32
+LANES = 64  # two AVX2 registers, which halves the loops' overhead
 # The kernels hold each column twice in a row, so that any rotation of it is contiguous. A last vector may overhang.
 COLUMN_STRIDE = 2 * MAX_LIFTING + 2 * LANES
 ALL_COLUMNS_SIZE = MAX_COLUMNS * COLUMN_STRIDE

@@ -18,7 +18,7 @@ from ...protection.snr_forecast import esn0_db_of
 from ...scheme import StreamSettings
 
 CQI_WINDOW_S = 0.3
-STEP_DB = 0.3  # for each failure; every success takes back the share that makes the target the balance
+STEP_DB = 0.5  # for each failure; every success takes back the share that makes the target the balance
 OFFSET_RANGE_DB = (-2.0, 15.0)  # so that it does not wind up at either end of the table
 FIRST_REPORT_WAIT_S = 1.0
 _SIZE_STEP = 1.5  # thresholds are looked up for packet sizes this far apart

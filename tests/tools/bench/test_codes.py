@@ -26,5 +26,5 @@ def test_every_decoder_is_measured_even_without_a_peer(monkeypatch):
     monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
     monkeypatch.setitem(sys.modules, "zfec", None)
     speeds = codes.measure_codes()
-    assert len({speed.name for speed in speeds}) == 7
-    assert all(speed.mbps > 0 and speed.peer is None for speed in speeds)
+    assert len({speed.name for speed in speeds}) == 8
+    assert all(speed.mbps > 0 and speed.peer in (None, "our turbo decoder") for speed in speeds)
