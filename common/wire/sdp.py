@@ -1,4 +1,4 @@
-"""Session descriptions (RFC 8866) of one H.264 stream (RFC 6184, section 8), as stock players read and write them."""
+"""Session descriptions (RFC 8866) of one video stream. Only those of H.264 (RFC 6184, section 8) are read."""
 
 import base64
 import binascii
@@ -26,14 +26,15 @@ class SessionDescription(NamedTuple):
     parameter_sets: tuple[bytes, ...] = ()  # NAL units that the stream itself may lack
     retransmission_type: int | None = None  # the payload type of its retransmissions (RFC 4588)
 
-    def serialize(self, profile: str = "baseline") -> str:
-        """Parameter sets are left to the stream."""
+    def serialize(self, profile: str = "baseline", encoding: str = "H264") -> str:
+        """Parameter sets are left to the stream. `profile` is H.264's; the other encodings' defaults are ours."""
+        h264_format = f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_PROFILE_LEVEL_IDS[profile]}"
         address = f"IN IP{6 if ':' in (self.host or '') else 4} {self.host}"
         lines = (
             *("v=0", f"o=- 0 0 {address}", "s=Fadecast", f"c={address}", "t=0 0"),
             f"m=video {self.port} RTP/AVPF {self.payload_type}",
-            f"a=rtpmap:{self.payload_type} H264/{VIDEO_CLOCK_HZ}",
-            f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_PROFILE_LEVEL_IDS[profile]}",
+            f"a=rtpmap:{self.payload_type} {encoding}/{VIDEO_CLOCK_HZ}",
+            *([h264_format] if encoding == "H264" else []),
             *(f"a=rtcp-fb:{self.payload_type} {feedback}" for feedback in _FEEDBACK),
             *("a=rtcp-mux", "a=rtcp-rsize"),
         )

@@ -15,15 +15,19 @@ from ..scenario.model import Scenario
 from .sockets import LOOPBACK, Address, Downstream
 
 _OUR_HEAD = rb"v=0\r\n.*\r\ns=Fadecast\r\n"
-_H264_DECODERS = ("h264", "ffmpeg", "stock:codec=h264")
+# The name of the RTP payload format, by how the spec of the scheme's decoder begins.
+_ENCODINGS = {"h264": "H264", "ffmpeg": "H264"} | {
+    f"stock:codec={codec}": codec.upper() for codec in ("h264", "h265", "vp9", "av1")
+}
 
 
 def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
     if link_of(scenario) == "radio":
         raise InputError("a stock player cannot decode radio frames: --sdp needs a packet link")
     scheme = scheme_of(scenario)
-    if not scheme.decoding().startswith(_H264_DECODERS):
-        raise InputError("a stock player cannot decode this scheme: --sdp needs one that sends H.264")
+    encoding = next((name for start, name in _ENCODINGS.items() if scheme.decoding().startswith(start)), None)
+    if encoding is None:
+        raise InputError("a stock player cannot decode this scheme: --sdp needs one that sends a standard codec")
     if scheme.needs_our_decoder:
         raise InputError(
             f"a stock player would drift on scheme {scheme.name}, which needs our decoder: leave out --sdp"
@@ -33,7 +37,7 @@ def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
     output = OutputFile(path, input_paths(scenario), scenario.overwrite or begins_with(path, _OUR_HEAD))
     host, port = downstream.socket.getpeername()[:2]
     profile = scheme.h264_profile(scenario.profile)
-    output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(profile).encode())
+    output.write(SessionDescription(host, port, MEDIA_PAYLOAD_TYPE).serialize(profile, encoding).encode())
 
 
 def read_sdp(path: Path) -> SessionDescription:

@@ -1,8 +1,11 @@
+import json
+
 import pytest
 
 from fadecast.tools.bench.congestion import measure_following
 from fadecast.tools.bench.proxy import forward
 from fadecast.tools.bench.traces import measure_traces
+from fadecast.tools.cli.main import main
 from fadecast.tools.scenario.model import Scenario
 
 
@@ -36,3 +39,10 @@ def test_a_real_coder_recovers_from_a_pause_of_the_link(scheme, tmp_path):
     (recovery_s,) = figures.recovery_s
     assert recovery_s < 2
     assert 1.5 < figures.frozen_s < 4
+
+
+def test_bench_reaches_the_congestion_benchmark(capsys):
+    options = "--size qcif --scheme x264 --effort fast --bitrate 1M --duration 3s --channel bottleneck:rate=300k"
+    assert main(["bench", "--only", "congestion", "--json", *options.split()]) == 0
+    figures = {row["name"]: row["value"] for row in json.loads(capsys.readouterr().out)["figures"]}
+    assert 50 < figures["capacity used"] < 120
