@@ -10,7 +10,8 @@ MARGIN = 0.98  # a report's size is known only once it is written, and a lost pa
 
 ADVANCE_BYTES = 250  # lent at the start, so that the first frames' losses are reported at once
 TAIL_S = 0.4  # for which reports go on after a stream's last frame
-SAVED_REPORTS = 5  # as many may be sent in quick succession
+SAVED_REPORTS = 5  # as many may be sent in quick succession at the floor,
+SAVED_SHARE_REPORTS = 32  # and a second's worth above it, where a large frame earns for the small ones after it
 MAX_DEBT_BYTES = 5000  # so that a stream whose rate has risen is held to the floor for a few seconds at most
 FIRST_REPORT_BYTES = 65
 
@@ -36,7 +37,9 @@ class FeedbackBudget:
         return self._report_bytes / self._floor_bytes_per_s
 
     def earn(self, forward_bytes: float) -> None:
-        self._share_bytes = min(self._share_bytes + self._share * forward_bytes, SAVED_REPORTS * self._report_bytes)
+        self._share_bytes = min(
+            self._share_bytes + self._share * forward_bytes, SAVED_SHARE_REPORTS * self._report_bytes
+        )
 
     def affordable_s(self, reserve_reports: float = 0.0) -> float:
         """From when a report can be sent with this many more left in reserve, if no forward packet comes first."""

@@ -17,7 +17,7 @@ MIN_INTERVAL_S = 0.005  # so that packets that arrive together share a report
 SILENCE_S = 1.0  # reports stop when nothing has arrived for this long
 
 # How many reports' worth of the budget a report must leave for more urgent ones.
-URGENT, PRESSING, ROUTINE = 0.0, 0.5, 2.0
+URGENT, PRESSING, ROUTINE, SPARE = 0.0, 0.5, 2.0, 6.0
 
 
 class Reporter:

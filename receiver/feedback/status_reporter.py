@@ -10,7 +10,7 @@ from ...common.wire.status import CLOCK_HZ, PacketSet, ReceiverStatus
 from ..intake import Heard
 from ..packet_store import PacketStore
 from .budget import FeedbackBudget
-from .reporter import PRESSING, REPORT_INTERVAL_S, ROUTINE, URGENT, Reporter
+from .reporter import PRESSING, REPORT_INTERVAL_S, ROUTINE, SPARE, URGENT, Reporter
 from .requests import Requests
 
 COMPOUND_INTERVAL_S = 2.0  # between these, reports are of reduced size (RFC 5506), which asking for feedback agrees to
@@ -71,7 +71,7 @@ class StatusReporter(Reporter):
         if not self.wants_feedback:
             return super()._wishes()
         store, heard_s, sent_s = self._store, self._heard_s, self._sent_s
-        wishes = [(self._frame_ended_s, URGENT), self._wish_in_silence()]
+        wishes = [(self._frame_ended_s, URGENT), *self._wishes_in_silence()]
         if heard_s > sent_s:  # packets keep coming, but end no frame or none that could be reported
             wishes.append((max(sent_s + self._max_gap_s + self._frame_interval_s, heard_s), URGENT))
         if self._is_frame_open and sent_s < heard_s + FOLLOW_UP_S:
@@ -81,17 +81,21 @@ class StatusReporter(Reporter):
         if store.missing or self._is_frame_open or is_newest_damaged:  # else parity has made the loss good
             wishes.append((self._loss_seen_s, URGENT))
         in_time = [sequence for sequence, noticed_s in store.missing.items() if noticed_s + self._buffer_s > heard_s]
+        if heard_s > sent_s:
+            wishes.append((heard_s + FOLLOW_UP_S, SPARE))
+        if in_time and sent_s < heard_s + self._buffer_s:
+            wishes.append((sent_s + FOLLOW_UP_S, SPARE))
         return [*wishes, (self._requests.overdue_s(in_time), PRESSING)]
 
-    def _wish_in_silence(self) -> tuple[float, float]:
-        """Only a report tells the sender that nothing arrives. The first is pressing, and they grow ever rarer."""
+    def _wishes_in_silence(self) -> list[tuple[float, float]]:
+        """Only a report tells the sender that nothing arrives. Without budget to spare, they grow ever rarer."""
         overdue_s = min(self._frame_interval_s + OVERDUE_S, REPORT_INTERVAL_S)
         silent_s = self._sent_s - self._heard_s
         if self._sent_s < self._heard_s + overdue_s:
-            return self._heard_s + overdue_s, PRESSING
+            return [(self._heard_s + overdue_s, PRESSING)]
         if self.has_last_frame and silent_s > self._buffer_s:
-            return math.inf, ROUTINE
-        return self._sent_s + max(overdue_s, silent_s / 3), PRESSING
+            return []
+        return [(self._sent_s + overdue_s, SPARE), (self._sent_s + max(overdue_s, silent_s / 3), PRESSING)]
 
     def _messages(self, now_s: float) -> list[rtcp.Message]:
         if not self.wants_feedback:
