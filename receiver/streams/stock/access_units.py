@@ -49,18 +49,14 @@ class AccessUnit:
         self.units.append(unit)
         self.end = unit.end
 
-    def ends_before(self, unit: Unit, start: SliceStart | None) -> bool:
-        """Whether this unit belongs to a later frame."""
-        if self.first_slice is None:
-            return False
-        last = self.units[-1]
-        if unit.first_sequence > self.end.sequence and (unit.timestamp != last.timestamp or last.marker):
-            return True
-        if start and self.slice_starts:
-            return start.frame_num != self.slice_starts[0].frame_num or start in self.slice_starts
-        if start:  # the frame so far has no slice's header
+    def excludes(self, start: SliceStart, has_moved_on: bool) -> bool:
+        """Whether a slice belongs to a later frame. `has_moved_on`: its timestamp, or a marker before it, says so."""
+        if not self.slice_starts:
             return start.first_mb == 0
-        return bool(unit.data) and unit.kind in _OPENING_KINDS
+        if start.frame_num != self.slice_starts[0].frame_num or start in self.slice_starts:
+            return True
+        # Frames that are not references share a frame_num, and this one may have lost its first slice.
+        return has_moved_on and start.first_mb == 0 and start.part == self.slice_starts[-1].part
 
 
 class AccessUnitReader:
@@ -76,30 +72,37 @@ class AccessUnitReader:
 
     def read(self, start: Position) -> AccessUnit:
         """The frame that follows `start`, which may hold nothing yet."""
-        frame, following = AccessUnit(start, start, self._sequence), None
-        opening: list[Unit] = []  # between a first field and what may be its second
+        frame = AccessUnit(start, start, self._sequence)
+        # Only the next slice tells whose these are: GStreamer repeats parameter sets between a key frame's slices.
+        undecided: list[Unit] = []
         for unit in units_from(self._store, start):
             slice_start = SliceStart.parse(unit.data, self._sequence) if unit.is_slice else None
-            if frame.ends_before(unit, slice_start):
-                following = following or unit
-                if not (frame.sequence.has_fields and not unit.is_slice and unit.kind != NalType.SPS):
-                    break
-                opening.append(unit)
-                continue
-            if unit.is_slice and frame.first_slice and frame.units[-1].marker and not frame.sequence.has_fields:
-                self._markers_end_frames = False
+            if frame.first_slice and self._is_later(frame, unit, slice_start, (undecided or frame.units)[-1]):
+                return self._conclude(frame, following=(undecided or [unit])[0])
             if unit.kind == NalType.SPS and unit.is_whole:
-                frame.sequence = self._note_parameter_set(unit.data)
-            for skipped in opening:
-                frame.add(skipped, None)
+                self._note_parameter_set(unit.data)
+            if frame.first_slice and not unit.is_slice and (undecided or unit.kind in _OPENING_KINDS):
+                undecided.append(unit)
+                continue
+            if frame.first_slice is None:
+                frame.sequence = self._sequence
+            elif unit.is_slice and frame.units[-1].marker and not frame.sequence.has_fields:
+                self._markers_end_frames = False
+            for between in undecided:
+                frame.add(between, None)
+            undecided.clear()
             frame.add(unit, slice_start)
-            opening, following = [], None
-        else:
-            following = None
-        self._conclude(frame, following)
-        return frame
+        return self._conclude(frame, following=None)
 
-    def _conclude(self, frame: AccessUnit, following: Unit | None) -> None:
+    def _is_later(self, frame: AccessUnit, unit: Unit, start: SliceStart | None, previous: Unit) -> bool:
+        """Whether a unit, which is the next in hand after `previous`, belongs to a later frame."""
+        last = frame.units[-1]
+        has_moved_on = unit.timestamp != last.timestamp or (last.marker and self._markers_end_frames is not False)
+        if has_moved_on and unit.first_sequence > previous.end.sequence:
+            return True
+        return start is not None and frame.excludes(start, has_moved_on)
+
+    def _conclude(self, frame: AccessUnit, following: Unit | None) -> AccessUnit:
         is_marked = frame.first_slice is not None and frame.units[-1].marker
         if following and is_marked and self._markers_end_frames is None:
             self._markers_end_frames = True
@@ -110,9 +113,9 @@ class AccessUnitReader:
             frame.has_rest &= is_marked or following.first_sequence <= frame.end.sequence
         else:
             frame.has_rest &= is_marked or (self.has_ended and not self._markers_end_frames)
+        return frame
 
-    def _note_parameter_set(self, nal: bytes) -> SequenceInfo:
+    def _note_parameter_set(self, nal: bytes) -> None:
         if nal and nal_type(nal) == NalType.SPS:
             with contextlib.suppress(DamagedStream):
                 self._sequence = SequenceInfo.parse(nal)
-        return self._sequence

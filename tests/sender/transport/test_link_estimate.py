@@ -21,7 +21,7 @@ def switching(*stages):
 
 
 def test_a_clean_link_is_recognised_within_half_a_second():
-    links = estimates(0.6, forward=lambda data, sent: [0.04], backward=lambda data, now_s: [0.02])
+    links = estimates(3, forward=lambda data, sent: [0.04], backward=lambda data, now_s: [0.02])
     assert not links[0].informed
     assert links[15].informed
     assert links[15].loss_rate < 0.001

@@ -99,6 +99,17 @@ def test_start_codes_inside_a_unit(pack, max_bytes):
     )
 
 
+@pytest.mark.parametrize("early", [False, True])
+def test_parameter_sets_between_the_slices_of_a_key_frame(early):
+    frames, expected = clip(params="slices=3")
+    parameter_sets = frames[0][1][:2]
+    repeated = [
+        (index, [unit for nal in nal_units for unit in [*parameter_sets * (index % GOP == 0), nal]])
+        for index, nal_units in frames
+    ]
+    assert_whole(receive(rtp_of(repeated), early=early), expected)
+
+
 def test_several_frames_in_one_unit():
     frames, expected = clip()
     pairs = [(index, [b"\0\0\1".join(first + frames[index + 1][1])]) for index, first in frames[::2]]
