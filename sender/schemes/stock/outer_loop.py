@@ -6,6 +6,7 @@ link target SIR in a CDMA system").
 """
 
 import math
+from collections import deque
 from functools import cache
 from statistics import fmean
 
@@ -21,6 +22,7 @@ CQI_WINDOW_S = 0.3
 STEP_DB = 0.5  # for each failure; every success takes back the share that makes the target the balance
 OFFSET_RANGE_DB = (-2.0, 15.0)  # so that it does not wind up at either end of the table
 FIRST_REPORT_WAIT_S = 1.0
+_REMEMBERED_FAILURES = 512
 _SIZE_STEP = 1.5  # thresholds are looked up for packet sizes this far apart
 
 
@@ -33,7 +35,7 @@ class OuterLoopAdaptation:
         self.weakest = self._codes[0]
         self._code = self._codes[-1]
         self._offset_db = self._erasure_rate = 0.0
-        self._failed: set[tuple[int, int]] = set()  # by frame and payload, until they are settled
+        self._failed: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_FAILURES)  # by frame and payload
 
     @property
     def payload_bytes(self) -> int:
@@ -64,10 +66,8 @@ class OuterLoopAdaptation:
             target = min(self._target + (1 - self._target) * self._erasure_rate, 0.9)
             change_db = -STEP_DB * target / (1 - target) if status is PacketStatus.RECEIVED else STEP_DB
             self._offset_db = min(max(self._offset_db + change_db, OFFSET_RANGE_DB[0]), OFFSET_RANGE_DB[1])
-        if status is PacketStatus.MISSING:
-            self._failed.add(key)
-        else:
-            self._failed.discard(key)
+        if status is not PacketStatus.RECEIVED and key not in self._failed:
+            self._failed.append(key)
 
     def _reported_db(self, link: LinkEstimate) -> float:
         since_s = link.snr_readings[-1].sent_s - CQI_WINDOW_S
