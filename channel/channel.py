@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from ..common.endpoint import Datagram, Direction, Output
 from ..common.events import Notice
+from ..common.fec.registry import known_codes
 from ..common.radio import symbols
 from ..common.wire.radio import RadioFrame
 from .chain import Chain
@@ -56,6 +57,7 @@ class Channel:
         if "radio" in (self._forward.nominal().link, self._back.nominal().link):
             noise.warm_up()
             symbols.warm_up()
+            known_codes()  # a frame's length follows from its code
 
     def reconfigure(
         self,

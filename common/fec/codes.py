@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 PUNCTURING_PERIOD = 8
 MODULATIONS = {1: "BPSK", 2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}  # by bits per symbol
+QAMS = (2, 4, 6, 8)
 WHOLE_SIXTEENTHS = 16
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..fec import codec
 from ..fec.codes import RadioCode
 from ..fec.qam.interleaving import from_air
-from ..fec.qam.mapping import demodulate, modulate
+from ..fec.qam.mapping import demodulate, demodulate_levels, modulate
 from ..fec.registry import channel_code, codeword_shape
 from ..fec.soft import LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft, antipodal, quantize
 from ..wire.radio import RadioFrame
@@ -98,7 +98,9 @@ class QamValues(_Values):
 
     def soft(self) -> Soft:
         frame, bits_per_symbol = self.frame, self._bits_per_symbol
-        if frame.is_soft:
+        if frame.is_soft and self._gains is None:
+            soft = demodulate_levels(*self._levels, bits_per_symbol, self._blind_db)
+        elif frame.is_soft:
             soft = demodulate(self._received, bits_per_symbol, self._blind_db, self._gains)
         else:
             soft = np.sign(antipodal(frame.bits())) * np.int8(HARD_BIT_RATIO * LLR_SCALE)
@@ -116,11 +118,19 @@ class QamValues(_Values):
             mean_db if self._gains is None else faded_esn0_db(mean_db, self._bits_per_symbol, self._gains)
         )
 
+    @property
+    def _levels(self) -> tuple[NDArray[np.int8], float]:
+        """A soft frame's I and Q as they were converted, and the amplitude of a step."""
+        frame = self.frame
+        return np.frombuffer(
+            frame.values, np.int8, 2 * len(self._received)
+        ), frame.demodulation.step if frame.demodulation else 0.0
+
     @cached_property
     def _blind_db(self) -> float:
         if self.known_esn0_db is not None:
             return self.known_esn0_db
-        return blind_esn0_db(self._received, self._bits_per_symbol, self._gains)
+        return blind_esn0_db(*self._levels, self._bits_per_symbol, self._gains)
 
     def _measured_db(self, payload: bytes) -> float:
         sent = modulate(air_bits(self.frame.part, payload), self._bits_per_symbol)

@@ -9,8 +9,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fec.qam.information import bit_information, esn0_db_for_information
-from ..fec.qam.mapping import Gains, Symbols, pam_levels
+from ..fec.codes import QAMS
+from ..fec.qam.information import as_bpsk_db, bit_information, esn0_db_for_information
+from ..fec.qam.mapping import Gains, pam_levels
 from .estimation import MAX_ESN0_DB, MIN_ESN0_DB
 from .symbols import GAIN_LEVELS_DB, gain_levels
 
@@ -25,16 +26,17 @@ _LEAST_LIKELIHOOD = 1e-12  # so that one stray value does not rule an SNR out
 _MAX_FADED_SYMBOLS = 512  # enough for 0.3 dB, and each costs a row of the table
 
 
-def blind_esn0_db(received: Symbols, bits_per_symbol: int, gains: Gains | None) -> float:
-    """The mean Es/N0, before any gains."""
+def blind_esn0_db(levels: NDArray[np.int8], step: float, bits_per_symbol: int, gains: Gains | None) -> float:
+    """The mean Es/N0, before any gains, of symbols whose I and Q are `levels` times `step`."""
     table = _log_likelihoods(bits_per_symbol)
     if gains is None:
-        scores = (np.bincount(_bins(received), minlength=_BINS).astype(np.float32) @ table)[_CANDIDATES]
+        counts = np.bincount(np.abs(levels).view(np.uint8)).astype(np.float32)
+        scores = (counts @ table[_bins(np.arange(len(counts)) * step)])[_CANDIDATES]
     else:
-        gains = gains[:_MAX_FADED_SYMBOLS]
-        shifts = np.repeat(np.rint(GAIN_LEVELS_DB[gain_levels(gains)] / _STEP_DB).astype(np.intp), 2)
+        gains = np.repeat(gains[:_MAX_FADED_SYMBOLS], 2)
+        shifts = np.rint(GAIN_LEVELS_DB[gain_levels(gains)] / _STEP_DB).astype(np.intp)
         columns = np.clip(shifts[:, None] + _CANDIDATES, 0, len(_GRID_DB) - 1)
-        scores = table[_bins(received[: len(gains)] / gains)[:, None], columns].sum(axis=0)
+        scores = table[_bins(np.abs(levels[: len(gains)] * step / gains))[:, None], columns].sum(axis=0)
     best = int(scores.argmax())
     if not 0 < best < len(scores) - 1:
         return float(_GRID_DB[_CANDIDATES[best]])
@@ -49,12 +51,15 @@ def faded_esn0_db(mean_db: float, bits_per_symbol: int, gains: Gains) -> float:
     return float(esn0_db_for_information(information, bits_per_symbol))
 
 
-def warm_up(bits_per_symbol: int) -> None:
-    _log_likelihoods(bits_per_symbol)
+def warm_up() -> None:
+    """Makes the tables of every modulation."""
+    for bits_per_symbol in QAMS:
+        _log_likelihoods(bits_per_symbol)
+        as_bpsk_db(0.0, bits_per_symbol)
 
 
-def _bins(symbols: Symbols) -> NDArray[np.intp]:
-    return np.minimum(np.arcsinh(np.abs(symbols.view(np.float32))) * _BINS_PER_UNIT, _BINS - 1).astype(np.intp)
+def _bins(magnitudes: NDArray[np.floating]) -> NDArray[np.intp]:
+    return np.minimum(np.arcsinh(magnitudes) * _BINS_PER_UNIT, _BINS - 1).astype(np.intp)
 
 
 @cache

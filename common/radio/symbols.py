@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fec import codec
-from ..fec.codes import ANALOG, MODULATIONS, Part
-from ..fec.qam.interleaving import gold_sequence, to_air
-from ..fec.qam.mapping import Gains, Symbols, demodulate, modulate
+from ..fec.codes import ANALOG, Part
+from ..fec.qam.interleaving import from_air, gold_sequence, to_air
+from ..fec.qam.mapping import Gains, Symbols, demodulate, demodulate_levels, modulate
 from ..fec.soft import SOFT_LIMIT, Bits
 from ..wire.radio import ANALOG_PILOTS, Demodulation, RadioFrame
 
@@ -85,6 +85,7 @@ def unpack_halves(data: bytes) -> NDArray[np.float32]:
 
 
 def warm_up() -> None:
-    for bits_per_symbol in list(MODULATIONS)[1:]:
-        bits = to_air(np.zeros((1, 1), np.uint8), bits_per_symbol)
-        demodulate(modulate(bits, bits_per_symbol), bits_per_symbol, 0.0)
+    """Loads the kernels."""
+    bits = to_air(np.zeros((1, 2), np.uint8), 2)
+    modulate(bits, 2)
+    from_air(demodulate_levels(bits.view(np.int8), 1.0, 2, 0.0), 2, (1, 2))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.accounting import Accounting
-from ...common.fec.codes import MODULATIONS, Part, RadioCode
+from ...common.fec.codes import QAMS, Part, RadioCode
 from ...common.fec.forecast import esn0_db_for_loss
 from ...common.fec.qam.information import as_bpsk_db, bit_information, esn0_db_for_information
 from ...common.fec.registry import channel_code, codeword_shape
@@ -31,7 +31,6 @@ LATEST_WEIGHT = 0.4  # the link may still be as the packet found it, or anywhere
 LEAST_FIRST_INFORMATION = 0.4  # relative to the payload's
 LEAST_BIT_INFORMATION = 0.5  # below this, the next smaller constellation carries as much and decodes better
 
-_QAMS = [bits for bits in MODULATIONS if bits > 1]
 _LEAST_SNR = 1e-6
 
 
@@ -47,8 +46,8 @@ def choose_extension(
     modulation = first.bits_per_symbol
     if modulation > 1 and not (constant_bit_energy or link.hard_decisions):
         usual_db = float(np.median(levels_db))
-        usable = [bits for bits in _QAMS if bit_information(usual_db, bits) >= LEAST_BIT_INFORMATION]
-        modulation = max(usable, default=_QAMS[0])
+        usable = [bits for bits in QAMS if bit_information(usual_db, bits) >= LEAST_BIT_INFORMATION]
+        modulation = max(usable, default=QAMS[0])
     held = _HeldWord(heard, payload_bytes, link.hard_decisions, modulation)
     failure_cost = FAILURE_COST * packet_bits(payload_bytes, first, accounting)
 

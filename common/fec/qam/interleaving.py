@@ -8,6 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from ...jit.kernel import kernel
+from ...jit.memory import Bytes, Chars, fill
 from ..soft import Bits, Soft
 
 _REGISTER_BITS = 31
@@ -16,22 +18,48 @@ _LINK_SEED = 1 << 15  # c_init for RNTI 1 in cell 0
 _LINK_SEQUENCE_BITS = 1 << 18  # more than any frame holds
 
 
-def to_air(codewords: Bits, bits_per_symbol: int) -> Bits:
-    """The rows' bits in the order sent. Each row is padded to whole symbols."""
-    bits = interleave(codewords, bits_per_symbol)
-    return bits ^ _link_sequence()[: len(bits)]
+def to_air(codewords: Bits, bits_per_symbol: int, sequence: Bits | None = None) -> Bits:
+    """The rows' bits in the order sent, scrambled by `sequence` or the link's. Each row is padded to whole symbols."""
+    rows, row_bits = codewords.shape
+    bits = np.empty(rows * (row_bits + -row_bits % bits_per_symbol), np.uint8)
+    _interleave(np.ascontiguousarray(codewords), rows, row_bits, bits_per_symbol, bits)
+    bits ^= (_link_sequence() if sequence is None else sequence)[: len(bits)]
+    return bits
 
 
 def from_air(soft: Soft, bits_per_symbol: int, shape: tuple[int, int]) -> Soft:
     """The inverse of `to_air` for soft values, giving rows of this shape."""
-    plain = soft * (1 - 2 * _link_sequence()[: len(soft)].view(np.int8))
-    return plain.reshape(shape[0], -1, bits_per_symbol).transpose(0, 2, 1).reshape(shape[0], -1)[:, : shape[1]]
+    rows = np.empty(shape, np.int8)
+    plain = soft * _link_signs()[: shape[0] * (shape[1] + -shape[1] % bits_per_symbol)]
+    _deinterleave(plain, shape[0], shape[1], bits_per_symbol, rows)
+    return rows
 
 
-def interleave(codewords: Bits, bits_per_symbol: int) -> Bits:
-    if padding := -codewords.shape[1] % bits_per_symbol:
-        codewords = np.pad(codewords, ((0, 0), (0, padding)))
-    return codewords.reshape(len(codewords), bits_per_symbol, -1).transpose(0, 2, 1).ravel()
+@kernel
+def _interleave(codewords: Bytes, rows: int, row_bits: int, bits_per_symbol: int, bits: Bytes) -> None:
+    symbols = (row_bits + bits_per_symbol - 1) // bits_per_symbol
+    fill(bits, 0, rows * symbols * bits_per_symbol)
+    for row in range(rows):
+        for place in range(bits_per_symbol):
+            source, target = (
+                codewords + row * row_bits + place * symbols,
+                bits + row * symbols * bits_per_symbol + place,
+            )
+            for symbol in range(min(symbols, row_bits - place * symbols)):
+                target[symbol * bits_per_symbol] = source[symbol]
+
+
+@kernel
+def _deinterleave(soft: Chars, rows: int, row_bits: int, bits_per_symbol: int, codewords: Chars) -> None:
+    symbols = (row_bits + bits_per_symbol - 1) // bits_per_symbol
+    for row in range(rows):
+        for place in range(bits_per_symbol):
+            target, source = (
+                codewords + row * row_bits + place * symbols,
+                soft + row * symbols * bits_per_symbol + place,
+            )
+            for symbol in range(min(symbols, row_bits - place * symbols)):
+                target[symbol] = source[symbol * bits_per_symbol]
 
 
 def gold_sequence(seed: int, count: int) -> Bits:
@@ -52,3 +80,8 @@ def _shift_register(state: int, taps: tuple[int, ...], count: int) -> Bits:
 @cache
 def _link_sequence() -> Bits:
     return gold_sequence(_LINK_SEED, _LINK_SEQUENCE_BITS)
+
+
+@cache
+def _link_signs() -> Soft:
+    return 1 - 2 * _link_sequence().view(np.int8)

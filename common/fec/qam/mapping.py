@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...jit.kernel import kernel
-from ...jit.memory import Bytes, Chars, Floats
+from ...jit.memory import Bytes, Chars, Floats, Longs, view
 from ..soft import LLR_SCALE, SOFT_LIMIT, Bits, Soft
 
 Symbols = NDArray[np.complex64]
@@ -49,6 +49,27 @@ def demodulate(received: Symbols, bits_per_symbol: int, esn0_db: float, gains: G
     amplitudes, stride = (_NO_GAINS, 0) if gains is None else (gains, 1)
     _demap(received.view(np.float32), len(received), bits_per_symbol, unit, weight, amplitudes, stride, soft)
     return soft
+
+
+def demodulate_levels(levels: NDArray[np.int8], step: float, bits_per_symbol: int, esn0_db: float) -> Soft:
+    """`demodulate` for unfaded symbols whose I and Q are `levels` times `step`, by a table of each level's ratios."""
+    every_level = np.arange(256, dtype=np.uint8).view(np.int8) * np.float32(step)
+    ratios = demodulate(every_level.astype(np.complex64), bits_per_symbol, esn0_db).reshape(256, -1)
+    ratios[:, 1::2] = 0
+    # A symbol's ratios are those of its I, with those of its Q one place later: all in one word.
+    words = np.zeros((256, 8), np.int8)
+    words[:, :bits_per_symbol] = ratios
+    soft = np.empty(len(levels) // 2 * bits_per_symbol + 8, np.int8)
+    _look_up(levels.view(np.uint8), len(levels) // 2, bits_per_symbol, words.view(np.int64), soft)
+    return soft[:-8]
+
+
+@kernel
+def _look_up(levels: Bytes, count: int, bits_per_symbol: int, words: Longs, soft: Chars) -> None:
+    for symbol in range(count):
+        view(soft + symbol * bits_per_symbol, np.int64)[0] = (
+            words[levels[2 * symbol]] | words[levels[2 * symbol + 1]] << 8
+        )
 
 
 @kernel

@@ -8,7 +8,7 @@ import pytest
 from fadecast.common.fec.ldpc import encoder, transport_block
 from fadecast.common.fec.ldpc.graph import INFO_COLUMNS, LIFTING_SIZES, lifted
 from fadecast.common.fec.ldpc.mcs import MCS_TABLE, QAM_RATES
-from fadecast.common.fec.qam.interleaving import gold_sequence, interleave
+from fadecast.common.fec.qam.interleaving import gold_sequence, to_air
 from fadecast.common.fec.qam.mapping import modulate
 from fadecast.common.fec.soft import antipodal
 from support.material import shared_file
@@ -19,6 +19,10 @@ FILLER = -1
 def cases(name):
     vectors = np.load(shared_file(f"data/nr/{name}.npz"))
     return [(row, vectors[f"in_{i}"], vectors[f"out_{i}"]) for i, row in enumerate(vectors["params"].tolist())]
+
+
+def interleave(rows, bits_per_symbol):
+    return to_air(rows.astype(np.int8).view(np.uint8), bits_per_symbol, np.zeros(rows.size, np.uint8)).view(np.int8)
 
 
 def shared_channel(bits, rate, total_bits, bits_per_symbol, layers, version):
