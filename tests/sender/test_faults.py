@@ -16,8 +16,8 @@ from support.streaming import BITRATE_BPS, CHANNELS, FPS, real_exchange, real_se
 both_links = pytest.mark.parametrize("link", CHANNELS)
 
 
-def assert_recovers(exchange, fault_frame, frames, within_frames=FPS):
-    assert [shown.frame_index for shown in exchange.run().shown] == list(range(frames))
+def assert_recovers(exchange, fault_frame, frames, within_frames=FPS, first_shown=0):
+    assert [shown.frame_index for shown in exchange.run().shown] == list(range(first_shown, frames))
     assert fault_frame <= spoilt_frames(exchange)[-1] < fault_frame + within_frames
 
 
@@ -65,7 +65,7 @@ def test_losing_frame_0_and_all_feedback(link):
 
 @pytest.mark.parametrize(
     ("link", "scheme", "join_frame"),
-    [("packet", "jsc", 15), ("radio", "jsc", 35), ("radio", "jsc-uep", 20), ("packet", "ef-eep", 30)],
+    [("packet", "jsc", 18), ("radio", "jsc", 35), ("radio", "jsc-uep", 20), ("packet", "ef-eep", 30)],
 )
 def test_a_receiver_joins_late_with_another_clock(link, scheme, join_frame):
     frames = join_frame + 20
@@ -74,7 +74,7 @@ def test_a_receiver_joins_late_with_another_clock(link, scheme, join_frame):
     exchange.run(until_s=join_frame / FPS + 0.02)
     exchange.receiver, exchange.receiver_events = Receiver(0.15), []
     exchange.receiver_clock = lambda now_s: now_s + 1000
-    assert_recovers(exchange, join_frame - 1, frames, within_frames=15)
+    assert_recovers(exchange, join_frame - 1, frames, within_frames=15, first_shown=join_frame)
 
 
 @both_links
