@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..h264.picture import Picture, luma_at
+from ..h264.picture import Picture, chroma_at, luma_at
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes, Floats, table
+from ..jit.memory import Bytes, Floats, prefetch, table
 from ..jit.vector import (
     I16x16,
     Pattern,
@@ -22,8 +22,19 @@ from ..jit.vector import (
     total,
 )
 
+_AHEAD = 128  # pixels: two cache lines
 _SWAP_1, _SWAP_2, _SWAP_4 = (Pattern(lane ^ distance for lane in range(16)) for distance in (1, 2, 4))
 _SIGNS = table([[-1 if lane & distance else 1 for lane in range(16)] for distance in (1, 2, 4)], np.int16)
+
+
+@inlined
+def prefetch_ahead(picture: Picture, x: int, y: int) -> None:
+    """Four macroblocks in a row fetch the pixels of four that come soon. The processor cannot follow so many lines."""
+    turn, stride = x >> 4 & 3, picture.stride
+    luma, chroma = luma_at(picture, x + _AHEAD, y + 4 * turn), chroma_at(picture, x + _AHEAD >> 1, (y >> 1) + 2 * turn)
+    for row in range(4):
+        prefetch(luma, row * stride)
+        prefetch(chroma, row * (stride >> 1))
 
 
 @inlined

@@ -107,7 +107,8 @@ class H264Coder(Coder):
 
     def _new_estimator(self) -> Estimator:
         name, size_mbs = resolve_estimate(self._coding.estimate or "auto", self._settings.effort), self.encoder.size_mbs
-        return FilteredEstimator(size_mbs) if self._coding.prediction else Estimator(name, size_mbs)
+        threads = self.encoder.threads
+        return FilteredEstimator(size_mbs, threads) if self._coding.prediction else Estimator(name, size_mbs, threads)
 
     def _prepare_for_loss(self, plan: Plan) -> None:
         if prediction := self._coding.prediction:

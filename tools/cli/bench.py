@@ -30,6 +30,7 @@ class Part(StrEnum):
     CODEC = "codec"
     HD = "hd"
     CODES = "codes"
+    THREADS = "threads"
     CHANNEL = "channel"
     TRACES = "traces"
     SWEEP = "sweep"
@@ -47,7 +48,7 @@ class BrowserCodec(StrEnum):
     H264 = "H264"
 
 
-DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES)
+DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES, Part.THREADS)
 
 _LINKS, _OTHERS = "For links", "For webrtc, endurance and demo"
 _SCENARIO_KEYS = (
@@ -64,7 +65,7 @@ def _option(panel: str, description: str, *names: str, metavar: str | None = Non
 @scenario_options(*_SCENARIO_KEYS, file=False)
 def command(
     scenario: Scenario,
-    only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first three.")] = None,
+    only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first four.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     hd_input: Annotated[str | None, typer.Option(metavar="FILE", help="The clip for 720p. Default: built in.")] = None,
     clips: Annotated[Path | None, _option(_LINKS, "The folder that holds the clips.", metavar="DIR")] = None,
@@ -150,16 +151,18 @@ class _Choices(NamedTuple):
 
 
 def _measure(part: Part, scenario: Scenario, choices: _Choices, notify: Callable[[str], None]) -> list[Figure]:
-    from ..bench import codes, congestion, demo, endurance, proxy, sweeps, traces, video
+    from ..bench import codes, congestion, demo, encoder, endurance, proxy, sweeps, traces, video
     from ..bench.webrtc.comparison import measure_webrtc
 
     short = scenario if scenario.frames or scenario.duration_s else scenario.changed(frames=DEFAULT_FRAMES)
     match part:
         case Part.CODEC:
-            return video.measure_codec(*_load(short, notify))
-        case Part.HD:
+            clip = _load(short, notify)
+            return [*encoder.measure_encoder(*clip), *video.measure_decoder(*clip)]
+        case Part.HD | Part.THREADS:
             hd = Scenario.from_user(HD_OPTIONS | {"input": choices.hd_input})
-            return video.measure_fast_encoder(*_load(hd, notify))
+            measure = encoder.measure_fast_encoder if part is Part.HD else encoder.measure_threads
+            return measure(*_load(hd, notify))
         case Part.CODES:
             return [
                 Figure(speed.name, speed.mbps, "Mb/s", speed.peer, speed.peer_mbps) for speed in codes.measure_codes()

@@ -1,6 +1,8 @@
 """All that the distortion estimates need to know of one coded picture."""
 
+from ....common.h264.macroblock import Macroblock
 from ....common.h264.picture import Picture
+from ....common.jit.kernel import inlined
 from ....common.jit.memory import Floats
 from ....common.jit.struct import Array, Struct
 from .drift import Drift
@@ -22,3 +24,10 @@ class CodedPicture(Struct):
     previous: Array[ListedDrift]  # one entry: the picture shown before, from which losses are concealed
     loss: Floats  # each macroblock's probability of being lost
     expected_error: Floats  # out: each macroblock's squared luma error at the receiver
+
+
+@inlined
+def has_one_motion(macroblock: Macroblock) -> bool:
+    """Whether all four quarters have the same vector and reference."""
+    motion, index = macroblock.motion, macroblock.reference_index
+    return motion[0] == motion[3] == motion[12] == motion[15] and index[0] == index[3] == index[12] == index[15]

@@ -10,9 +10,21 @@ import numpy as np
 
 from ....common.h264.macroblock import motion_x, motion_y
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Floats, copy, fill
+from ....common.jit.memory import Floats, copy, fill, scratch
 from ....common.jit.struct import Struct
-from ....common.jit.vector import F32x16, Pattern, Vector, VectorOf, high_half, load, low_half, shuffle, splat, total
+from ....common.jit.vector import (
+    F32x16,
+    Pattern,
+    Vector,
+    VectorOf,
+    concatenate,
+    high_half,
+    load,
+    low_half,
+    shuffle,
+    store,
+    total,
+)
 
 BORDER = 16  # pixels around each plane, as motion can point outside the picture
 BLOCK_BORDER = BORDER // 4
@@ -34,9 +46,11 @@ class Drift(Struct):
 
 
 def new_drift(width_mbs: int, height_mbs: int, per_pixel: bool) -> Drift:
+    """One that is not present. Its moments are undefined until an estimate has written them."""
     width, height = 16 * width_mbs, 16 * height_mbs
     size = (width + 2 * BORDER) * (height + 2 * BORDER + 8)  # with room for loads that run past the last row
-    mean, power = np.zeros((2, size if per_pixel else 0), np.float32)
+    mean, power = moments = np.empty((2, size if per_pixel else 0), np.float32)
+    moments[:, -8 * (width + 2 * BORDER) :] = 0.0
     return Drift(width=width, height=height, blocks=np.zeros(size // 16, np.float32), mean=mean, power=power)
 
 
@@ -79,14 +93,23 @@ def blend(a: Vector, b: Vector, share_of_b: float) -> Vector:
 
 
 @inlined
-def moved_blocks(drift: Drift, x: int, y: int, motion: int) -> F32x4:
-    """The drift that four blocks in a row inherit: that of the blocks they are predicted from, by overlap."""
+def _load_blocks(blocks: Floats, stride: int) -> F32x16:
+    upper = concatenate(load(blocks, 0, 4), load(blocks, stride, 4))
+    return concatenate(upper, concatenate(load(blocks, 2 * stride, 4), load(blocks, 3 * stride, 4)))
+
+
+@kernel
+def move_blocks(moved: Floats, drift: Drift, x: int, y: int, motion: int) -> None:
+    """The drift that 4 x 4 blocks inherit: that of the blocks they are predicted from, by overlap."""
     dx, dy, stride = motion_x(motion), motion_y(motion), block_stride(drift)
-    blocks, right = blocks_at(drift, x + (dx >> 2), y + (dy >> 2)), (dx & 15) / 16
-    upper = blend(load(blocks, 0, 4), load(blocks, 1, 4), right)
-    return blend(
-        upper, blend(load(blocks, stride, 4), load(blocks, stride + 1, 4), right), (dy & 15) / 16
-    ) * share_kept(motion)
+    blocks = blocks_at(drift, x + (dx >> 2), y + (dy >> 2))
+    upper = _load_blocks(blocks, stride)
+    if motion:
+        right, down = (dx & 15) / 16, (dy & 15) / 16
+        upper = blend(upper, _load_blocks(blocks + 1, stride), right)
+        lower = blend(_load_blocks(blocks + stride, stride), _load_blocks(blocks + (stride + 1), stride), right)
+        upper = blend(upper, lower, down) * share_kept(motion)
+    store(moved, 0, upper)
 
 
 @inlined
@@ -105,9 +128,11 @@ def _first_lanes(lanes: Vector, width: int) -> float:
 @inlined
 def inherited_drift(drift: Drift, x: int, y: int, width: int, height: int, motion: int) -> float:
     """The squared error that a partition, 8 or 16 pixels wide, inherits from where it is predicted."""
-    lanes = splat(np.float32, 0.0, 4)
-    for row in range(0, height, 4):
-        lanes += moved_blocks(drift, x, y + row, motion)
+    moved = scratch(np.float32, 16)
+    move_blocks(moved, drift, x, y, motion)
+    lanes = load(moved, 0, 4) + load(moved, 4, 4)
+    if height == 16:
+        lanes += load(moved, 8, 4) + load(moved, 12, 4)
     return _first_lanes(lanes, width)
 
 

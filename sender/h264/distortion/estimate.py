@@ -1,5 +1,6 @@
 """The end-to-end distortion estimates behind one interface."""
 
+import functools
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -10,11 +11,12 @@ from ....common.h264.concealment import Concealment, conceal, method_of
 from ....common.h264.picture import Picture, as_still, new_picture
 from ....common.h264.reference_filter import FilterKind, ReferenceFilter
 from ....common.jit.struct import Array
+from ..threads import Threads
 from .block_estimate import propagate_blocks
 from .coded_picture import CodedPicture, ListedDrift
 from .drift import Drift, new_drift
 from .filtered_rope import FilteredDrift, filter_moments, new_filtered_drift
-from .rope import propagate_pixels
+from .rope import extend_drift, propagate_pixels
 
 EstimateName = Literal["auto", "rope", "block"]
 
@@ -83,8 +85,8 @@ class Step(NamedTuple):
 class Estimator:
     """Works out each picture's drift from that of the pictures before it."""
 
-    def __init__(self, name: EstimateName, size_mbs: tuple[int, int]) -> None:
-        self._per_pixel, self._size_mbs = name == "rope", size_mbs
+    def __init__(self, name: EstimateName, size_mbs: tuple[int, int], threads: Threads) -> None:
+        self._per_pixel, self._size_mbs, self._threads = name == "rope", size_mbs, threads
         self._no_drift = new_drift(*size_mbs, per_pixel=False)
         self._references, self._previous = Array(ListedDrift, _MAX_REFERENCES), Array(ListedDrift, 1)
 
@@ -123,7 +125,9 @@ class Estimator:
         )
 
     def _propagate(self, after: Drift, coded: CodedPicture) -> Drift:
-        (propagate_pixels if self._per_pixel else propagate_blocks)(after, coded)
+        propagate = functools.partial(propagate_pixels if self._per_pixel else propagate_blocks, after, coded)
+        self._threads.over_rows(propagate, self._size_mbs[1])
+        extend_drift(after, self._per_pixel)
         after.is_present = True
         return after
 
@@ -138,8 +142,8 @@ class Estimator:
 class FilteredEstimator(Estimator):
     """The same for a stream with a reference filter, always per pixel."""
 
-    def __init__(self, size_mbs: tuple[int, int]) -> None:
-        super().__init__("rope", size_mbs)
+    def __init__(self, size_mbs: tuple[int, int], threads: Threads) -> None:
+        super().__init__("rope", size_mbs, threads)
         self._undamaged = new_filtered_drift(*size_mbs)
 
     def observe(self, ours: Pictures, theirs: Pictures) -> Drifts:

@@ -37,6 +37,7 @@ class FilteredDrift(Struct):
 
 def new_filtered_drift(width_mbs: int, height_mbs: int) -> FilteredDrift:
     shown, reference = (new_drift(width_mbs, height_mbs, per_pixel=True) for _ in range(2))
+    reference.mean[:] = reference.power[:] = 0.0
     return FilteredDrift(shown=shown, reference=reference, covariance=np.zeros_like(shown.mean))
 
 
@@ -96,4 +97,4 @@ def filter_moments(after: FilteredDrift, before: FilteredDrift, coded: CodedPict
     """Find `after.reference` and the covariance, once `after.shown` is known."""
     for address in range(coded.reconstruction.width_mbs * coded.reconstruction.height_mbs):
         _filter_macroblock(after, before, coded, address, own, older)
-    extend_drift(after.reference)
+    extend_drift(after.reference, True)

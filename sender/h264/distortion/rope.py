@@ -12,10 +12,10 @@ import numpy as np
 from ....common.h264.macroblock import is_intra, motion_x, motion_y
 from ....common.h264.picture import Picture, luma_at
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Floats, fill, scratch
+from ....common.jit.memory import Bytes, Floats, fill, scratch
 from ....common.jit.struct import Array
 from ....common.jit.vector import F32x16, convert, load, low_half, splat, store, total
-from .coded_picture import CodedPicture, ListedDrift
+from .coded_picture import CodedPicture, ListedDrift, has_one_motion
 from .drift import (
     BLOCK_BORDER,
     BORDER,
@@ -35,6 +35,10 @@ FLOOR = 1e-6  # keeps decaying moments out of the slow denormal range
 
 @inlined
 def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: int, gain: float) -> None:
+    if size == 16 and motion == 0:
+        for row in range(16):
+            store(target, 16 * row, load(plane, row * stride, 16))
+        return
     right, down = (motion_x(motion) & 3) / 4, (motion_y(motion) & 3) / 4
     upper = blend(load(plane, 0, 16), load(plane, 1, 16), right)
     for row in range(size):
@@ -66,7 +70,7 @@ def inherit(moments: Floats, drifts: Array[ListedDrift], picture: Picture, addre
     motion, index = macroblock.motion, macroblock.reference_index
     if is_intra(macroblock):
         fill(moments, 0.0, 2 * POWER)
-    elif motion[0] == motion[3] == motion[12] == motion[15] and index[0] == index[3] == index[12] == index[15]:
+    elif has_one_motion(macroblock):
         _move(moments, drifts[index[0]].drift, x, y, 16, motion[0])
     else:
         for block in (0, 2, 8, 10):
@@ -75,8 +79,8 @@ def inherit(moments: Floats, drifts: Array[ListedDrift], picture: Picture, addre
 
 
 @inlined
-def _row(picture: Picture, x: int, y: int) -> F32x16:
-    return convert(load(luma_at(picture, x, y), 0, 16), np.float32)
+def _row(pixels: Bytes, at: int) -> F32x16:
+    return convert(load(pixels, at, 16), np.float32)
 
 
 @inlined
@@ -85,35 +89,43 @@ def _propagate_macroblock(after: Drift, coded: CodedPicture, address: int, x: in
     inherit(received, coded.references, coded.reconstruction, address, x, top)
     inherit(copied, coded.previous, coded.concealed, address, x, top)
     if_received = if_lost = block_power = splat(np.float32, 0.0, 16)
+    source, ours, concealed = (
+        luma_at(coded.source, x, top),
+        luma_at(coded.reconstruction, x, top),
+        luma_at(coded.concealed, x, top),
+    )
+    means, powers = after.mean + pixel_index(after, x, top), after.power + pixel_index(after, x, top)
+    stride, moment_stride = coded.source.stride, pixel_stride(after)
     for row in range(16):
         y, at = top + row, 16 * row
-        reconstructed = _row(coded.reconstruction, x, y)
-        source_error, gap = _row(coded.source, x, y) - reconstructed, reconstructed - _row(coded.concealed, x, y)
+        reconstructed = _row(ours, row * stride)
+        source_error, gap = _row(source, row * stride) - reconstructed, reconstructed - _row(concealed, row * stride)
         mean, power, copied_mean = load(received, at, 16), load(received, POWER + at, 16), load(copied, at, 16)
         lost_mean, lost_power = gap + copied_mean, gap * (gap + 2 * copied_mean) + load(copied, POWER + at, 16)
         if_received += source_error * (source_error + 2 * mean) + power
         if_lost += source_error * (source_error + 2 * lost_mean) + lost_power
         power = blend(power, lost_power, loss) + FLOOR
-        store(after.mean, pixel_index(after, x, y), blend(mean, lost_mean, loss) + FLOOR)
-        store(after.power, pixel_index(after, x, y), power)
+        store(means, row * moment_stride, blend(mean, lost_mean, loss) + FLOOR)
+        store(powers, row * moment_stride, power)
         block_power = block_power + power if row & 3 else power
         if row & 3 == 3:
             store(blocks_at(after, x, y), 0, sum_blocks(block_power))
     coded.expected_error[address] = total(blend(if_received, if_lost, loss))
 
 
-@inlined
-def extend_drift(drift: Drift) -> None:
-    extend_plane(drift.mean, drift.width, drift.height, BORDER)
-    extend_plane(drift.power, drift.width, drift.height, BORDER)
+@kernel
+def extend_drift(drift: Drift, per_pixel: bool) -> None:
+    """Fill the borders."""
+    if per_pixel:
+        extend_plane(drift.mean, drift.width, drift.height, BORDER)
+        extend_plane(drift.power, drift.width, drift.height, BORDER)
     extend_plane(drift.blocks, drift.width >> 2, drift.height >> 2, BLOCK_BORDER)
 
 
 @kernel
-def propagate_pixels(after: Drift, coded: CodedPicture) -> None:
-    """Work out the drift of a picture, and its expected error."""
+def propagate_pixels(after: Drift, coded: CodedPicture, first_row: int, end_row: int) -> None:
+    """Work out the drift of these rows of macroblocks, and their expected error."""
     width_mbs = coded.reconstruction.width_mbs
-    for address in range(width_mbs * coded.reconstruction.height_mbs):
+    for address in range(width_mbs * first_row, width_mbs * end_row):
         x, top = 16 * (address % width_mbs), 16 * (address // width_mbs)
         _propagate_macroblock(after, coded, address, x, top)
-    extend_drift(after)

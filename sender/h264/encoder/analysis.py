@@ -10,10 +10,16 @@ from ....common.h264.blocks import load_chroma_row
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.picture import Picture, chroma_at, luma_at
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, prefetch, scratch, table
+from ....common.jit.memory import Bytes, Ints, scratch, table
 from ....common.jit.struct import Array, Struct
 from ....common.jit.vector import U8x64, concatenate, convert, load, splat, total
-from ....common.video.pixel_cost import absolute_error, load_chunk, macroblock_squared_error, squared_error
+from ....common.video.pixel_cost import (
+    absolute_error,
+    load_chunk,
+    macroblock_squared_error,
+    prefetch_ahead,
+    squared_error,
+)
 from ..distortion.drift import Drift, inherited_drift
 from .effort import SearchEffort
 
@@ -25,7 +31,6 @@ _MAX_STEPS = 16
 _STILL_MSE = 1.5  # about a level a pixel
 _POOR_MATCH = 256 * 8  # an absolute error that noise alone seldom gives
 _UNREACHABLE = 1 << 40
-_AHEAD = 128  # pixels
 _FAR = table(
     [
         *((0, y) for y in range(-255, 256)),
@@ -86,16 +91,6 @@ def _quarter_offset(before: int, centre: int, after: int) -> int:
     """Where the V through three errors has its tip."""
     slope = max(before, after) - centre
     return min(max(round(2 * (before - after) / slope), -2), 2) if slope > 0 else 0
-
-
-@inlined
-def prefetch_ahead(picture: Picture, x: int, y: int) -> None:
-    """Four macroblocks in a row fetch the pixels of four that come soon. The processor cannot follow so many lines."""
-    turn, stride = x >> 4 & 3, picture.stride
-    luma, chroma = luma_at(picture, x + _AHEAD, y + 4 * turn), chroma_at(picture, x + _AHEAD >> 1, (y >> 1) + 2 * turn)
-    for row in range(4):
-        prefetch(luma, row * stride)
-        prefetch(chroma, row * (stride >> 1))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """A band: the rows of macroblocks that one thread codes, and the slices that it makes of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ _UNLIMITED_BYTES = 1 << 40
 _VERTICAL_REACH = ((31, 511), (21, 255), (0, 127))  # table A-1: from each level on, in pixels
 
 
-@dataclass(frozen=True)
-class CodedSlice:
+class CodedSlice(NamedTuple):
     """A slice's NAL unit, its extent, and what it leaves wrong."""
 
     nal: bytes
@@ -46,7 +46,6 @@ class Band:
         self._unfiltered_until = 0
         self._kernel = SliceEncoder(slice_number=index << 40)
         self.coder = coder = self._kernel.coder
-        self.line_sums = np.zeros(16 * sps.width_mbs + 128, np.int16)  # for the interpolation
         coder.max_vertical_motion = next(pixels for level, pixels in _VERTICAL_REACH if sps.level >= level)
         coder.steps = all_steps()
         coder.skip, coder.best, coder.trial, coder.intra_chroma = (Candidate() for _ in range(4))

@@ -104,6 +104,18 @@ def least_cost(coder: MacroblockCoder) -> float:
 
 
 @inlined
+def leader(coder: MacroblockCoder) -> Candidate:
+    """The cheapest candidate so far."""
+    return coder.best if coder.best.cost < coder.skip.cost else coder.skip
+
+
+@inlined
+def costs_more_than(coder: MacroblockCoder, candidate: Candidate, bits: float) -> bool:
+    """Leaving out its drift, which finer partitions and transforms do little about."""
+    return candidate.cost - coder.drift_weight * candidate.drift > bits * coder.lambda_mode
+
+
+@inlined
 def keep_better(coder: MacroblockCoder) -> None:
     if coder.trial.cost < coder.best.cost:
         coder.best, coder.trial = coder.trial, coder.best

@@ -1,7 +1,7 @@
 """How hard the encoder searches: a ladder of steps, of which `--effort` names three.
 
-The steps are only numbers that the kernels read, so an encoder can change step at any frame. Each costs about half as
-much again as the one below. They were set by measuring quality against time; docs/performance.md has the figures.
+The steps are only numbers that the kernels read, so an encoder can change step at any frame. They were set by
+measuring quality against time; docs/performance.md has the figures.
 """
 
 import functools

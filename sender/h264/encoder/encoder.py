@@ -2,20 +2,20 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from ....common.h264.parameter_sets import PictureParameters, SequenceParameters
-from ....common.h264.picture import extend_borders, load_frame, new_picture
+from ....common.h264.picture import extend_borders, load_frame, new_picture, unwritten_picture
 from ....common.h264.reference_filter import next_reference
 from ....common.h264.slice_header import SliceHeader
 from ....common.jit.struct import Array
 from ....common.video.frame import Frame, VideoFormat
 from ....common.video.pixel_cost import squared_errors
 from ..distortion.drift import Drift, new_drift
+from ..threads import Threads
 from .analysis import Analysis, FrameAnalysis, analyse_rows
 from .band import Band, CodedSlice
 from .effort import EFFORT_STEPS, search_effort
@@ -70,7 +70,7 @@ class Encoder:
         self._keep: int | None = None
         band_count = min(options.threads, self.sps.height_mbs)
         self._bands = [Band(self.sps, index) for index in range(band_count)]
-        self._pool = ThreadPoolExecutor(max(band_count - 1, 1), "fadecast-encoder")
+        self.threads = Threads(band_count)
         for band in self._bands:
             coder = band.coder
             coder.analyses, coder.drift_weight = self.analyses, options.drift_weight
@@ -79,7 +79,7 @@ class Encoder:
     @property
     def coding_mse(self) -> float:
         """Of the luma of the last frame finished."""
-        return float(self.coding_errors.mean()) / 256
+        return float(self.coding_errors.sum()) / (256 * self.mb_count)
 
     def begin_frame(
         self,
@@ -100,7 +100,7 @@ class Encoder:
         self.source, self._previous_source = self._previous_source, self.source
         load_frame(self.source, frame)
         extend_borders(self.source)
-        self.reconstruction, self._keep = new_picture(*self.size_mbs), None if is_key else keep
+        self.reconstruction, self._keep = unwritten_picture(*self.size_mbs), None if is_key else keep
         self._analysis.follows_key = self.header.is_idr
         self._divide_rows()
         if is_key:
@@ -147,14 +147,12 @@ class Encoder:
         analysis.effort = search_effort(self.effort_step)
         analysis.coding_mse = max(self.coding_mse, _LEAST_CODING_MSE)
 
-        def prepare(band: Band, rows: range) -> None:
-            analyse_rows(analysis, rows.start, rows.stop)
+        def prepare(first_row: int, end_row: int) -> None:
+            analyse_rows(analysis, first_row, end_row)
             for entry in uninterpolated:
-                interpolate_rows(entry.grids, entry.picture, band.line_sums, rows.start, rows.stop)
+                interpolate_rows(entry.grids, entry.picture, first_row, end_row)
 
-        height, count = self.sps.height_mbs, len(self._bands)
-        shares = {band: range(height * at // count, height * (at + 1) // count) for at, band in enumerate(self._bands)}
-        self._in_threads(lambda band: prepare(band, shares[band]))
+        self.threads.over_rows(prepare, self.sps.height_mbs)
 
     def _list_references(self, drift: Drift, references: Mapping[int, Drift | None]) -> list[Reference]:
         """Fill in the kernels' lists. Returns the entries whose half samples are still to be worked out."""
@@ -183,13 +181,9 @@ class Encoder:
             band.rows = range(start, stop)
         self._band_of_row = [band for band in self._bands for _ in band.rows]
 
-    def _in_threads(self, task: Callable[[Band], _Result]) -> list[_Result]:
-        others = [self._pool.submit(task, band) for band in self._bands[1:]]
-        return [task(self._bands[0]), *(other.result() for other in others)]
-
     def for_each_band(self, task: Callable[[range], _Result]) -> list[_Result]:
         """Run `task` on each band's macroblocks, each on its own thread. No slice may span two bands."""
-        return self._in_threads(lambda band: task(band.macroblocks))
+        return self.threads.each(task, [band.macroblocks for band in self._bands])
 
     def _band_of(self, address: int) -> Band:
         return self._band_of_row[address // self.sps.width_mbs]
@@ -217,8 +211,8 @@ class Encoder:
     def end_frame(self) -> None:
         """Finish `reconstruction` and make the reference from it."""
         picture, errors = self.reconstruction, np.empty(self.mb_count, np.float32)
-        chroma_errors = self._in_threads(
-            lambda band: finish_rows(picture, self.source, errors, band.rows.start, band.rows.stop)
+        chroma_errors = self.threads.each(
+            lambda band: finish_rows(picture, self.source, errors, band.rows.start, band.rows.stop), self._bands
         )
         extend_borders(picture)
         self.coding_errors = errors

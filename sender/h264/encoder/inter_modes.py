@@ -26,7 +26,16 @@ from ....common.jit.struct import assign
 from ....common.jit.vector import average, load, store
 from ..distortion.drift import inherited_drift
 from .analysis import STEPS
-from .candidate import CHROMA_START, Candidate, MacroblockCoder, Motion, keep_better, least_cost
+from .candidate import (
+    CHROMA_START,
+    Candidate,
+    MacroblockCoder,
+    Motion,
+    costs_more_than,
+    keep_better,
+    leader,
+    least_cost,
+)
 from .entropy.interface import prediction_bits, skip_bits
 from .motion_search import UNREACHABLE, Search, add_guess, search_partition, set_search_bounds, within_bounds
 from .reference import nearest_samples
@@ -60,9 +69,12 @@ def _predict_partition(
 @kernel
 def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int) -> None:
     candidate.kind, candidate.drift = kind, 0.0
-    for index in range(PARTITION_COUNT[kind]):
-        block = PARTITION_BLOCK[kind][index]
-        _predict_partition(coder, candidate, block, 4 * PARTITION_WIDTH[kind], 4 * PARTITION_HEIGHT[kind], index)
+    if PARTITION_COUNT[kind] == 1:  # constant sizes make the commonest case faster
+        _predict_partition(coder, candidate, 0, 16, 16, 0)
+    else:
+        for index in range(PARTITION_COUNT[kind]):
+            block = PARTITION_BLOCK[kind][index]
+            _predict_partition(coder, candidate, block, 4 * PARTITION_WIDTH[kind], 4 * PARTITION_HEIGHT[kind], index)
     measure_prediction(coder, candidate)
 
 
@@ -194,7 +206,7 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     fill(estimates, UNREACHABLE, 4)
     set_search_bounds(search, coder)
     best = _search_whole(search, coder)
-    if least_cost(coder) > effort.split_above_bits * coder.lambda_mode:
+    if costs_more_than(coder, leader(coder), effort.split_above_bits):
         coder.analyses[coder.address].work += 16
         limit = best + (search.lambda_16ths * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)

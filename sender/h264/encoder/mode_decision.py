@@ -5,7 +5,7 @@ from ....common.h264.neighbours import load_skip_neighbours, skip_motion
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.struct import assign
-from .candidate import IMPOSSIBLE, Candidate, MacroblockCoder, has_qp, keep_better, least_cost
+from .candidate import IMPOSSIBLE, Candidate, MacroblockCoder, costs_more_than, has_qp, keep_better, leader, least_cost
 from .inter_modes import refine_motion, try_inter, try_inter_modes, try_skip
 from .intra_modes import code_intra_chroma, estimate_intra_16x16, try_intra_16x16, try_intra_blocks
 from .motion_search import Search
@@ -14,7 +14,7 @@ from .residual import quantise_chroma, quantise_luma, set_cost, transform_luma
 _CHEAPER = 0.6  # a fall of lambda to this share makes it worth looking again at what has not changed
 _HARMLESS_DRIFT_BITS = 16  # no intra macroblock is cheaper
 # Absolute error overstates what intra coding costs where it has no neighbours, which is where drift calls for it.
-_DRIFT_BENEFIT_OF_DOUBT = 4.0
+_DRIFT_BENEFIT_OF_DOUBT = 2.0  # from 1.5 to 6 the quality under loss is the same, and more is slower
 
 
 @inlined
@@ -99,10 +99,10 @@ def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
     if coder.best.cost < effort.near_skip_margin * coder.skip.cost:
         if effort.refine_motion and not coder.whole_pixel_motion:
             refine_motion(coder, search)
-        if coder.best.transform_8x8 and coder.best.cost > effort.transform_above_bits * coder.lambda_mode:
+        if coder.best.transform_8x8 and costs_more_than(coder, coder.best, effort.transform_above_bits):
             _try_4x4_transform(coder)
     if least_cost(coder) > effort.intra_above_bits * coder.lambda_mode:
-        drift = coder.drift_weight * (coder.best if coder.best.cost < coder.skip.cost else coder.skip).drift
+        drift = coder.drift_weight * leader(coder).drift
         _try_intra_modes(coder, inter_estimate + _DRIFT_BENEFIT_OF_DOUBT * drift / coder.lambda_motion)
 
 
@@ -122,6 +122,6 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> Candidate:
             _try_all_modes(coder, search)
     if coder.best.cost < coder.skip.cost and (coder.best.kind < P_SKIP or coder.best.kind == I_16X16):
         _try_other_qps(coder)
-    chosen = coder.best if coder.best.cost < coder.skip.cost else coder.skip
+    chosen = leader(coder)
     analysis.settled_distortion, analysis.settled_lambda = chosen.distortion, coder.lambda_mode
     return chosen

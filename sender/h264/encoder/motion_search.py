@@ -5,9 +5,9 @@ import numpy as np
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.neighbours import predicted_motion
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, Longs, scratch, table
+from ....common.jit.memory import Bytes, Ints, Longs, table
 from ....common.jit.struct import Array, Struct, inline
-from ....common.jit.vector import average, load, splat, store, total
+from ....common.jit.vector import average, load, mask_bits, select, splat, store, total
 from ....common.video.pixel_cost import absolute_error, load_chunk, transformed_lanes
 from ..distortion.drift import nearest_drift
 from .analysis import STEPS
@@ -18,7 +18,9 @@ from .transforms import STRIDE
 
 _REACH_OUTSIDE = 20
 _MAX_HORIZONTAL = 511  # pixels
-_MAX_GUESSES = 16
+_MAX_GUESSES = 8
+_LANES = table(range(_MAX_GUESSES), np.int32)
+_NO_VECTOR = 0x7FFFFFFF
 UNREACHABLE = 1 << 40
 _LONGEST_DIFFERENCE = 255
 # In sixteenths of a bit, by size: a smooth curve through the lengths of a motion vector difference's codes.
@@ -167,16 +169,13 @@ def _walk(search: Search, size: int, rounds: int) -> None:
 @inlined
 def _try_guesses(search: Search, size: int) -> None:
     """Each distinct guess once, rounded to steps of `size` quarter pixels."""
-    tried = scratch(np.int32, _MAX_GUESSES)
+    tried, lanes = splat(np.int32, _NO_VECTOR, _MAX_GUESSES), load(_LANES, 0, _MAX_GUESSES)
     search.cost = UNREACHABLE
     for index in range(search.guess_count):
         x = min(max(motion_x(search.guesses[index]), search.min_x), search.max_x) + (size >> 1) & -size
         y = min(max(motion_y(search.guesses[index]), search.min_y), search.max_y) + (size >> 1) & -size
-        tried[index] = pack_motion(x, y)
-        first = 0
-        while tried[first] != tried[index]:
-            first += 1
-        if first == index:
+        if mask_bits(tried == pack_motion(x, y)) == 0:
+            tried = select(lanes != index, tried, pack_motion(x, y))
             _try(search, x, y, size)
 
 

@@ -6,13 +6,16 @@ from ....common.h264.inter import HALF_BOTH, HALF_DOWN, HALF_RIGHT, QUARTER_SAMP
 from ....common.h264.macroblock import motion_x, motion_y
 from ....common.h264.picture import Picture
 from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, Shorts
+from ....common.jit.memory import Bytes, Ints, Shorts, scratch
 from ....common.jit.struct import Struct, inline
 from ....common.jit.vector import I16x16, add_saturated, convert, load, saturate, store
+from ....common.video.frame import MAX_SIDE
 from ..distortion.drift import Drift
 
 MAX_REFERENCES = 5  # in one list
 MARGIN = 24  # how far outside the picture the half samples reach
+
+_LONGEST_LINE = MAX_SIDE + 2 * MARGIN + 32
 
 
 class Reference(Struct):
@@ -56,8 +59,9 @@ def _second_pass(sums: Shorts) -> I16x16:
 
 
 @kernel
-def interpolate_rows(grids: Bytes, picture: Picture, sums: Shorts, first_row: int, end_row: int) -> None:
-    """8.4.2.2.1, for these rows of macroblocks and the margin beside them. `sums` has room for two lines."""
+def interpolate_rows(grids: Bytes, picture: Picture, first_row: int, end_row: int) -> None:
+    """8.4.2.2.1, for these rows of macroblocks and the margin beside them."""
+    sums = scratch(np.int16, _LONGEST_LINE)
     stride, grid_size, width = picture.stride, picture.chroma_start, 16 * picture.width_mbs + 2 * MARGIN
     top = 16 * first_row - (MARGIN if first_row == 0 else 0)
     for y in range(top, 16 * end_row + (MARGIN if end_row == picture.height_mbs else 0)):

@@ -29,7 +29,7 @@ from ....common.h264.slice_state import locate_macroblock
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, copy, fill
 from ....common.jit.struct import Struct, inline
-from .analysis import prefetch_ahead
+from ....common.video.pixel_cost import prefetch_ahead
 from .candidate import CHROMA_START, Candidate, MacroblockCoder, has_qp
 from .entropy.interface import (
     begin_slice,

@@ -71,7 +71,7 @@ _MOTION_SUFFIX_ORDER = 3
 @inlined
 def forget_costs(coder: MacroblockCoder) -> None:
     for category in range(CATEGORY_COUNT):
-        coder.entropy.level_costs[category].are_current = False
+        coder.entropy.level_costs[category].known_positions = 0
 
 
 @inlined

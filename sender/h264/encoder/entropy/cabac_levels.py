@@ -26,7 +26,7 @@ from .state import EntropyState, LevelCosts, SliceWriter
 def write_levels(entropy: EntropyState, category: int, levels: Shorts, count: int) -> None:
     """The significance map and the levels of a block that has `count` of them, at least one."""
     writer, position, remaining = entropy.writer, FIRST_POSITION[category], count
-    entropy.level_costs[category].are_current = False
+    entropy.level_costs[category].known_positions = 0
     while remaining and position < LAST_POSITION[category]:
         write_bin(writer, SIGNIFICANCE_CONTEXT[category][position], levels[position] != 0)
         if levels[position]:
@@ -49,9 +49,10 @@ def write_levels(entropy: EntropyState, category: int, levels: Shorts, count: in
 
 
 @kernel
-def _update_costs(costs: LevelCosts, writer: SliceWriter, category: int) -> None:
-    zeros_bits = 0.0
-    for position in range(FIRST_POSITION[category], LAST_POSITION[category]):
+def _update_costs(costs: LevelCosts, writer: SliceWriter, category: int, needed: int) -> None:
+    """Most blocks end early, so only about the `needed` first positions are worked out."""
+    zeros_bits, costs.known_positions = 0.0, (needed | 7) + 1
+    for position in range(FIRST_POSITION[category], min(LAST_POSITION[category], costs.known_positions)):
         significance, last = SIGNIFICANCE_CONTEXT[category][position], LAST_CONTEXT[category][position]
         absent_bits, present_bits = bin_bits(writer, significance, 0), bin_bits(writer, significance, 1)
         costs.as_last[position] = zeros_bits + present_bits + bin_bits(writer, last, 1)
@@ -64,7 +65,6 @@ def _update_costs(costs: LevelCosts, writer: SliceWriter, category: int) -> None
         costs.one[node] = bin_bits(writer, first, 0) + 1
         costs.two[node] = bin_bits(writer, first, 1) + bin_bits(writer, later, 0) + 1
         costs.further[node] = bin_bits(writer, later, 1)
-    costs.are_current = True
 
 
 @inlined
@@ -92,8 +92,8 @@ def choose_levels(
     lowered by one, or dropped, and either continues the best path so far or starts a new one as the last level.
     """
     costs = entropy.level_costs[category]
-    if not costs.are_current:
-        _update_costs(costs, entropy.writer, category)
+    if costs.known_positions < bit_length(present):
+        _update_costs(costs, entropy.writer, category, bit_length(present))
     cost, node, kept, remaining, changes = IMPOSSIBLE, 0, 0, present, scratch(np.float64, 64)
     while remaining:
         position = bit_length(remaining) - 1

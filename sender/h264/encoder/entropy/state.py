@@ -27,7 +27,7 @@ class SliceWriter(Struct):
 class LevelCosts(Struct):
     """In bits, what the levels of one category of block cost in CABAC's present states."""
 
-    are_current: bool
+    known_positions: int  # the rest are out of date, and all of the costs if it is 0
     # By scan position. A significance map costs `as_last` of its last level, plus `as_inner` of each other level.
     as_last: Floats = inline(64)
     as_inner: Floats = inline(64)
