@@ -17,6 +17,7 @@ _LANES = 64
 
 @kernel
 def squared_error(first: Bytes, second: Bytes, count: int) -> int:
+    """The sum of squared differences of `count` bytes."""
     result = 0
     whole = count - count % _LANES
     for at in range(0, whole, _LANES):
@@ -29,6 +30,7 @@ def squared_error(first: Bytes, second: Bytes, count: int) -> int:
 
 
 def mse(first: Plane, second: Plane) -> float:
+    """The mean squared error between two planes."""
     if first.shape != second.shape:
         raise ValueError(f"cannot compare planes of {first.shape} and {second.shape}")
     return squared_error(np.ascontiguousarray(first), np.ascontiguousarray(second), first.size) / first.size
@@ -40,4 +42,5 @@ def weighted_psnr_db(y_db: float, u_db: float, v_db: float) -> float:
 
 
 def psnr_db(mean_squared_error: float) -> float:
+    """The peak signal-to-noise ratio of 8-bit samples."""
     return min(MAX_PSNR_DB, 10 * math.log10(PEAK**2 / mean_squared_error)) if mean_squared_error > 0 else MAX_PSNR_DB

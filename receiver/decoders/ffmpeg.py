@@ -14,6 +14,8 @@ from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder
 
 
 class Ffmpeg(Decoding):
+    """The decoding that shows damaged H.264 frames as a stock player does."""
+
     name = "ffmpeg"
 
     def decoder(self) -> VideoDecoder:
@@ -64,4 +66,5 @@ def open_decoder(name: str, **options: str) -> VideoCodecContext:
 
 
 def to_frame(frame: av.VideoFrame) -> Frame:
+    """A decoded picture as 8-bit 4:2:0."""
     return from_av(frame if frame.format.name in ("yuv420p", "yuvj420p") else frame.reformat(format="yuv420p"))

@@ -42,6 +42,8 @@ _FORMATS = {
 
 
 class Stock(Decoding):
+    """The decoding of the stock schemes."""
+
     name = "stock"
     codec: Literal["h264", "h265", "vp9", "av1"] = "h264"
 

@@ -31,6 +31,8 @@ REPEATS = 60  # enough to outlast a burst of work on a shared core
 
 
 class CodeSpeed(NamedTuple):
+    """The throughput of one channel code, and of its peer if it has one."""
+
     name: str
     mbps: float
     peer: str | None = None  # None where no native decoder is installed

@@ -31,6 +31,8 @@ RECOVERED_SHARE = 0.5
 
 
 class Following(NamedTuple):
+    """How well one stream used a bottleneck."""
+
     used_share: float  # what was delivered, of each second's capacity or the bit rate if that is less
     median_queueing_ms: float
     recovery_s: list[float]  # after each outage, until a whole frame is shown and half the capacity is in use
@@ -39,6 +41,8 @@ class Following(NamedTuple):
 
 
 class _Deliveries(Watcher):
+    """Notes what left the bottleneck in each step, and when whole frames were shown."""
+
     def __init__(self) -> None:
         self.bits_by_step: Counter[int] = Counter()
         self.whole_frames_s: list[float] = []
@@ -53,6 +57,7 @@ class _Deliveries(Watcher):
 
 
 def measure_following(scenario: Scenario) -> Following:
+    """Simulate the scenario, and compare what was delivered with the channel's capacity."""
     deliveries = _Deliveries()
     summary = simulate(scenario, [deliveries])
     if summary["duration_s"] < 1 or not summary["queueing_ms"]:
@@ -75,6 +80,7 @@ def measure_following(scenario: Scenario) -> Following:
 
 
 def measure_congestion(scenario: Scenario) -> list[Figure]:
+    """The same as lines of `fadecast bench`."""
     following = measure_following(scenario)
     recovery = [Figure("slowest recovery", max(following.recovery_s), "s")] if following.recovery_s else []
     return [

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Figure(NamedTuple):
+    """One measurement, and a peer's beside it."""
+
     name: str
     value: float
     unit: str

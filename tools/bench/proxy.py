@@ -21,6 +21,8 @@ _POLL_S = 0.0002
 
 
 class Forwarding(NamedTuple):
+    """What the channel process did under one load."""
+
     sent: int
     forwarded: int
     excess_delay_ms: dict[str, float]  # beyond the set delay; it includes this process's own wake-ups
@@ -28,6 +30,7 @@ class Forwarding(NamedTuple):
 
 
 def measure_proxy(duration_s: float = 5.0) -> list[Figure]:
+    """Throughput, added delay and CPU time under each of LOADS."""
     figures = []
     for packets_per_s, delay_s in LOADS:
         run = forward(packets_per_s, delay_s, duration_s)
@@ -41,6 +44,7 @@ def measure_proxy(duration_s: float = 5.0) -> list[Figure]:
 
 
 def forward(packets_per_s: float, delay_s: float, duration_s: float) -> Forwarding:
+    """Start a channel process, and send it packets of 1200 bytes at a steady rate."""
     import psutil
 
     sink, count = Upstream(ANY_LOOPBACK_PORT), round(packets_per_s * duration_s)

@@ -42,6 +42,8 @@ _DODGE = 0.09
 
 
 class Curve(NamedTuple):
+    """One line of a chart."""
+
     name: str
     style: int  # the same in every chart
     x: Sequence[float]
@@ -51,6 +53,8 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
+    """A plot, before it is drawn."""
+
     name: str  # of its files
     title: str
     x_title: str
@@ -77,6 +81,7 @@ def render(chart: Chart, folder: Path) -> bytes:
 
 
 def file_stem(text: str) -> str:
+    """The text as a part of a file's name."""
     return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:60].strip("-")
 
 

@@ -7,6 +7,8 @@ from .page import Cell
 
 
 class Column(NamedTuple):
+    """One figure's heading and number format."""
+
     figure: str
     title: str
     style: str
@@ -53,5 +55,6 @@ COLUMNS = (
 
 
 def measured(columns: Iterable[Column], figures: Iterable[Mapping[str, float | None]]) -> list[Column]:
+    """Those of the columns for which any of these sets of figures has a value."""
     known = {name for values in figures for name, value in values.items() if value is not None}
     return [column for column in columns if column.figure in known]

@@ -13,6 +13,8 @@ PLOTS = "plots"
 
 
 class Cell(NamedTuple):
+    """One entry of a table."""
+
     text: str
     detail: str = ""  # in smaller print: an interval, or a remark
     is_number: bool = False
@@ -20,11 +22,15 @@ class Cell(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """A table."""
+
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
 
 
 class Sample(NamedTuple):
+    """A picture with its caption."""
+
     caption: str
     jpeg: bytes
 
@@ -43,6 +49,8 @@ class Block:
 
 @dataclass
 class Page:
+    """A report, before it is written."""
+
     title: str
     summary: str
     warnings: list[str] = field(default_factory=list)
@@ -67,6 +75,8 @@ def write_page(page: Page, folder: Path) -> None:
 
 
 def listing(values: Mapping[str, object], heading: str) -> Grid:
+    """A table of names and values."""
+
     def written(value: object) -> str:
         if isinstance(value, bool):
             return str(value).lower()

@@ -20,6 +20,8 @@ _BOUND_STYLE = 14  # black and dashed
 
 
 class PanelCharts:
+    """Makes a panel's charts. A scheme keeps its style of line across all panels."""
+
     def __init__(self, layout: Layout, points: Sequence[PointResult], title: str, file_prefix: str) -> None:
         self._layout, self._points, self._title, self._prefix = layout, points, title, file_prefix
         self._styles = {name: style for style, name in enumerate(dict.fromkeys(map(layout.curve_name, layout.points)))}

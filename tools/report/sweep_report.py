@@ -38,6 +38,7 @@ _SEARCH = (
 
 
 def write_sweep_report(results: Results, folder: Path) -> None:
+    """Write report.html and its plots."""
     layout = Layout(results)
     panels = layout.panels()
     page = Page(results._options.title, _summary(results, layout), sweep_warnings(results, layout))

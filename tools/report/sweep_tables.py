@@ -13,17 +13,20 @@ _SHOWN_CODE_SHARE = 0.05
 
 
 def varying_axes(points: Sequence[PointResult], first: Iterable[str] = ()) -> list[str]:
+    """The axes on which these points differ, with those in `first` leading."""
     axes = dict.fromkeys([*filter(None, first), *(axis for point in points for axis in point.at)])
     return [axis for axis in axes if len({point.at.get(axis) for point in points}) > 1]
 
 
 def figures_grid(points: Sequence[PointResult], axes: Sequence[str], columns: Sequence[Column]) -> Grid:
+    """A row for each point, with the columns that were measured."""
     columns = measured(columns, (point.mean for point in points))
     rows = [[*_place(point, axes), *(_figure(point, column) for column in columns)] for point in points]
     return Grid([*axes, *(column.title for column in columns)], rows)
 
 
 def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
+    """A row for each point's paired differences from its baseline."""
     points = [pair.point for pair in pairs]
     axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
     axes.append(layout.compared)
@@ -57,6 +60,7 @@ def bd_rates_grid(curves: Sequence[RateCurve], layout: Layout) -> Grid:
 
 
 def search_grid(points: Sequence[PointResult]) -> Grid:
+    """The candidates of `best_of`, with the winners marked."""
     axes = varying_axes(points)
     grid = figures_grid(points, axes, (RATE, PSNR))
     rows = [
@@ -67,11 +71,13 @@ def search_grid(points: Sequence[PointResult]) -> Grid:
 
 
 def code_rates_grid(points: Sequence[PointResult], axes: Sequence[str]) -> Grid:
+    """The radio codes that each point used."""
     rows = [[*_place(point, axes), Cell(code_shares(point.code_rates))] for point in points if point.code_rates]
     return Grid([*axes, "radio packets"], rows)
 
 
 def code_shares(counts: Mapping[str, int]) -> str:
+    """The commonest code rates, with their shares of the packets."""
     total = sum(counts.values())
     ranked = sorted(counts.items(), key=lambda item: -item[1])
     return ", ".join(f"{rate} {count / total:.0%}" for rate, count in ranked if count >= _SHOWN_CODE_SHARE * total)

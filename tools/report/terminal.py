@@ -4,6 +4,7 @@ from .page import Cell, Grid
 
 
 def grid_text(grid: Grid) -> str:
+    """The table in aligned columns, with numbers to the right."""
     texts = [list(grid.headings), *([_text(cell) for cell in row] for row in grid.rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     to_right = [cell.is_number for cell in grid.rows[0]] if grid.rows else [False] * len(widths)

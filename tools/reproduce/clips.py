@@ -46,4 +46,5 @@ class Clips:
 
 
 def size_of(sequence: str) -> str:
+    """The size in a sequence's name: `cif` of `foreman_cif`."""
     return sequence.rpartition("_")[2]

@@ -17,6 +17,8 @@ _PAPERS = Path(__file__).parent / "papers"
 
 
 class Experiment:
+    """The sweeps of one paper that the clips at hand allow."""
+
     def __init__(self, paper: Paper, clips: Clips, quick: bool, runs: int | None) -> None:
         self._clips = clips
         self._paths: dict[str, Path | None] = {sequence: clips.path(sequence) for sequence in paper.extra_clips}

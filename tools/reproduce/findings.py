@@ -17,6 +17,7 @@ _QUICK = "This is the quick form, with fewer frames, runs or points than the pap
 
 
 def findings_text(paper: Paper, findings: Sequence[Finding], quick: bool) -> str:
+    """Each claim beside our figure, and a count of those that hold."""
     lines = [textwrap.fill(paper.citation, _WIDTH), *[_QUICK] * quick]
     for finding in findings:
         lines += ["", f"{finding.claim}{': ' * (finding.holds is not None)}{_VERDICTS[finding.holds]}"]
@@ -29,6 +30,7 @@ def findings_text(paper: Paper, findings: Sequence[Finding], quick: bool) -> str
 
 
 def write_findings(paper: Paper, findings: Sequence[Finding], quick: bool, folder: Path, overwrite: bool) -> None:
+    """Write findings.json and findings.txt."""
     stored = {"format_version": FORMAT_VERSION, "fadecast_version": version(), "paper": paper.name, "quick": quick}
     rows = [f._asdict() | {"holds": None if f.holds is None else bool(f.holds)} for f in findings]
     folder.mkdir(parents=True, exist_ok=True)

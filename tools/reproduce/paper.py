@@ -11,6 +11,8 @@ from .clips import Clips
 
 
 class Finding(NamedTuple):
+    """One of a paper's claims, beside what we measured."""
+
     claim: str
     paper: str  # what the paper reports
     ours: str
@@ -32,6 +34,7 @@ class Paper(ABC):
 
 
 def known_papers() -> dict[str, type[Paper]]:
+    """The papers in `papers`, by name."""
     return named_subclasses(Paper, f"{__package__}.papers")
 
 

@@ -80,6 +80,8 @@ class _Ssim:
 
 
 class _MsSsim:
+    """The mean MS-SSIM of luma."""
+
     figure = "ms_ssim_y"
 
     def __init__(self) -> None:

@@ -4,6 +4,7 @@ from .summary import Summary
 
 
 def summary_text(summary: Summary) -> str:
+    """The lines that end a run."""
     return "\n".join(f"{label:<11} {text}" for label, text in summary_lines(summary).items())
 
 

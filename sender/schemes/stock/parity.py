@@ -25,6 +25,8 @@ CAUTIOUS_BURST = 2.0
 
 
 class FramePlan(NamedTuple):
+    """How one frame is cut and protected."""
+
     payload_bytes: int
     parity_share: float  # repair packets for each media packet
 

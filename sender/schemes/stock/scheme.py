@@ -35,6 +35,8 @@ class StockScheme(Scheme):
 
 
 class X264(StockScheme):
+    """H.264 by libx264."""
+
     name = "x264"
     codec = "h264"
     profile: Profile | None = None  # by default as `--profile` says, or else High
@@ -57,6 +59,8 @@ class X264(StockScheme):
 
 
 class X265(StockScheme):
+    """H.265 by libx265."""
+
     name = "x265"
     codec = "h265"
 
@@ -67,6 +71,8 @@ class X265(StockScheme):
 
 
 class Vp9(StockScheme):
+    """VP9 by libvpx."""
+
     name = "vp9"
     codec = "vp9"
 
@@ -77,6 +83,8 @@ class Vp9(StockScheme):
 
 
 class Av1(StockScheme):
+    """AV1 by SVT-AV1."""
+
     name = "av1"
     codec = "av1"
 

@@ -24,6 +24,7 @@ def numbered(frame: Frame, number: int) -> Frame:
 
 
 def number_of(frame: Frame) -> int:
+    """The number in a frame's strip."""
     cells = frame.y[-STRIP_ROWS:, : BITS * _cell_width(frame)].reshape(STRIP_ROWS, BITS, -1)
     gray_bits = cells.mean(axis=(0, 2)) > (_DARK + _BRIGHT) / 2
     return int(np.bitwise_xor.accumulate(gray_bits[::-1])[::-1] @ (1 << np.arange(BITS)))

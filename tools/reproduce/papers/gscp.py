@@ -35,6 +35,8 @@ ABOUT_DB = 0.5  # how far from the paper's mean gain ours still agrees
 
 
 class Gscp(Paper):
+    """The experiments of the paper on source-channel prediction."""
+
     name = "gscp"
     citation = 'Yang and Rose, "Generalized source-channel prediction for error resilient video coding"'
     sweeps = ("gscp_tables.toml", "gscp_loss.toml", "gscp_rate.toml")

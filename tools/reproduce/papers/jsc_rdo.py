@@ -22,7 +22,7 @@ SAME_DB = 0.5
 
 # Known causes, given where a claim does not hold. docs/results.md has the measurements behind them.
 WHY_OTHER_GAIN = {
-    EEP: "Discarding saves the fixed cost of a slice, and ours is small. With accounting = wire the gain grows.",
+    EEP: "Discarding saves the fixed cost of a slice, and ours is small: see the manual's results.",
     ERROR_FREE: f"{ERROR_FREE} depends on where its first losses fall, so this figure needs many runs.",
 }
 WHY_OTHER_RATE = (
@@ -41,6 +41,8 @@ DIFFERENCES = (
 
 
 class JscRdo(Paper):
+    """The experiment of the paper on joint source-channel RDO."""
+
     name = "jsc-rdo"
     citation = (
         'Song, Vosoughi, Cosman and Milstein, "Joint error-resilient video source coding and FEC code rate '
@@ -61,6 +63,8 @@ class JscRdo(Paper):
 
 
 class _Figure:
+    """The claims about one clip's figure."""
+
     def __init__(self, results: Results, clip: str) -> None:
         self._results, self._clip, self._levels = results, clip, results.values("ebn0")
 

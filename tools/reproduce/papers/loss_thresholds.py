@@ -26,6 +26,8 @@ _SIMILAR_RATIO = 2.0
 
 
 class LossThresholds(Paper):
+    """The experiments of the paper on loss thresholds."""
+
     name = "loss-thresholds"
     citation = (
         'Jung, Jeong and Seo, "An accurate estimation of channel loss threshold set for optimal FEC code rate decision"'

@@ -28,6 +28,8 @@ LEAST_GAIN_OVER_FIXED_DB = 2.5
 
 
 class Multimode(Paper):
+    """The experiments of the paper on multimode coding."""
+
     name = "multimode"
     citation = 'Regunathan and Rose, "Robust Video Compression for Time-Varying Wireless Channels"'
     sweeps = ("multimode.toml", "multimode_states.toml")

@@ -31,6 +31,8 @@ _NO_VQM = "We have no implementation of VQM; VMAF and SSIM stand in for it, and 
 
 
 class VisibilityPaper(Paper):
+    """The experiment of the paper on packet-loss visibility."""
+
     name = "visibility"
     citation = (
         'Lin and Cosman, "Optimal RCPC channel rate allocation in AWGN channel for perceptual video quality using '
@@ -97,8 +99,8 @@ def _expected_visibilities(scenario: Scenario, snrs_db: list[float]) -> np.ndarr
     slices = [each.nal for reading in readings[: scheme.gop] for each in reading.slices]
     equal, risks = np.full(len(slices), candidate_codes(_EQUAL).index(_EQUAL)), []
     for snr_db in snrs_db:
-        told = replace(settings, known_channel=KnownChannel(snr_db))
-        allocators = [Allocator(told, _EQUAL, solver, "table") for solver in ("groups", "gop")]
+        known = replace(settings, known_channel=KnownChannel(snr_db))
+        allocators = [Allocator(known, _EQUAL, solver, "table") for solver in ("groups", "gop")]
         menu = allocators[0].menu(slices)
         choices = [equal, *(allocator.choose(menu, visibilities, equal) for allocator in allocators)]
         risks.append([np.mean(visibilities * menu.losses[np.arange(len(slices)), choice]) for choice in choices])

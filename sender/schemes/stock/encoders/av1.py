@@ -2,8 +2,7 @@
 
 It earns the bits of one frame for each picture that it is given, and no other frame refers to its odd ones. So it is
 opened below the rate, and given the last picture once more, in an odd place, whenever it should spend more. Those
-fillers take few bits and are not sent. That spans a factor of about 1.7. Beyond it, a new encoder starts with a key
-frame.
+fillers take few bits and are not sent. They add up to 60%. Beyond that, a new encoder starts with a key frame.
 """
 
 import contextlib
@@ -28,17 +27,21 @@ from .libav import code_picture, open_encoder, parameters, whole_kbps
 
 PRESETS = {"fast": 10, "default": 7, "best": 7}  # 7 is the slowest of the real-time mode
 
+# Measured on Foreman, Hall and Carphone.
 OPENING_SHARE = 0.8  # of the steady rate, which then lies midway in the span
 KEPT_WITHIN = 0.9, 1.6  # times the rate that it was opened with
 KEPT_WHILE_MOVING = 0.6, 3.5
-SETTLED_CHANGE_PER_S = 0.25
+SETTLED_CHANGE_PER_S = 0.25  # as a share of the rate
+KEY_FRAME_BUFFER_SHARE = 0.6  # its first frames come out at up to twice their aim
+
 MAX_BITRATE_BPS = 100e6  # its own limit
-KEY_FRAME_BUFFER_SHARE = 0.6
 
 os.environ.setdefault("SVT_LOG", "0")  # it would print its settings at each start
 
 
 class Av1Encoder(VideoEncoder):
+    """AV1, in the packets of its RTP format."""
+
     stream_file = STREAM_FILE
 
     def __init__(self, settings: StreamSettings) -> None:

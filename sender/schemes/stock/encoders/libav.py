@@ -36,6 +36,7 @@ def open_encoder(
 
 
 def code_picture(context: VideoCodecContext, picture: av.VideoFrame, time_ticks: int, key_frame: bool) -> av.Packet:
+    """The picture's one packet, which an encoder without delay gives at once."""
     picture.pts, picture.pict_type = time_ticks, PictureType.I if key_frame else PictureType.NONE
     (packet,) = context.encode(picture)
     return packet

@@ -13,12 +13,12 @@ from ..encoder import RateTarget
 MIN_QP, MAX_QP = 4, 51
 _QP_PER_DOUBLING = 6
 
-# Measured with libx265 on Foreman, Hall and Carphone.
+# Rough values, checked with libx265 on Foreman, Hall and Carphone.
 INTRA_COMPLEXITY = 1.5  # for each pixel, and each unit of its mean gradient
 KEY_FRAME_BUFFER_SHARE = 0.8
 KEY_FRAME_QP_GAIN = 4  # how much finer a key frame is than the frames around it
 COMPLEXITY_MEMORY_S = 0.5
-SURPRISE_RATIO = 2.0
+SURPRISE_RATIO = 2.0  # beyond this many times the usual change, a picture holds a cut or a scroll
 MAX_QP_FALL = 2  # from one frame to the next: a finer frame also pays for the detail that its reference lacks
 
 _SAMPLING = 4  # of rows and columns, for the measures of a picture

@@ -1,7 +1,7 @@
 """libvpx's VP9 in its real-time mode, under its own variable-rate control.
 
 av cannot change its rate in mid-stream. But libvpx gives each frame the bits of the time since the last one, so
-the timestamps that it is told are stretched instead.
+the timestamps that it is given are stretched instead.
 """
 
 import functools
@@ -20,7 +20,7 @@ from .libav import code_picture, open_encoder, whole_kbps
 
 SPEEDS = {"fast": 8, "default": 5, "best": 5}  # 5 is the slowest of the real-time mode
 
-_TOLD_FPS = 30
+_NOMINAL_FPS = 30  # whatever the clip's
 _TICKS_PER_FRAME = 1000
 _STRETCH_RANGE = 0.01, 100.0  # libvpx disbelieves a rate of under 0.1 frames a second
 _KEY_FRAME_DURATIONS = 25  # it aims a key frame at the bits of this many frames
@@ -28,6 +28,8 @@ KEY_FRAME_BUFFER_SHARE = 1.3  # its first frames come out at about 0.7 of their 
 
 
 class Vp9Encoder(VideoEncoder):
+    """VP9, in the packets of RFC 9628."""
+
     stream_file = STREAM_FILE
 
     def __init__(self, settings: StreamSettings) -> None:
@@ -53,12 +55,12 @@ class Vp9Encoder(VideoEncoder):
 
     def _open(self, frame_bits: float) -> VideoCodecContext:
         video = self._settings.video
-        bitrate_bps = whole_kbps(frame_bits * _TOLD_FPS)
-        self._unit_bits = bitrate_bps / _TOLD_FPS
+        bitrate_bps = whole_kbps(frame_bits * _NOMINAL_FPS)
+        self._unit_bits = bitrate_bps / _NOMINAL_FPS
         options = {"deadline": "realtime", "cpu-used": SPEEDS[self._settings.effort], "lag-in-frames": 0}
         options |= {"g": 2**30, "auto-alt-ref": 0, "drop-threshold": 0}
-        told = replace(video, fps=Fraction(_TOLD_FPS))
-        return open_encoder("libvpx-vp9", told, bitrate_bps, options, _TICKS_PER_FRAME)
+        nominal = replace(video, fps=Fraction(_NOMINAL_FPS))
+        return open_encoder("libvpx-vp9", nominal, bitrate_bps, options, _TICKS_PER_FRAME)
 
 
 def _packets(frame: bytes, max_bytes: int) -> Packets:

@@ -31,6 +31,8 @@ FIRST_FRAME_BOOST = 2.0
 
 
 class X264Encoder(VideoEncoder):
+    """H.264, in the packets of RFC 6184."""
+
     stream_file = "sent.h264"
 
     def __init__(self, settings: StreamSettings, profile: str) -> None:

@@ -28,6 +28,8 @@ _PARAMETERS = {
 
 
 class X265Encoder(VideoEncoder):
+    """H.265, in the packets of RFC 7798."""
+
     stream_file = "sent.h265"
 
     def __init__(self, settings: StreamSettings) -> None:
