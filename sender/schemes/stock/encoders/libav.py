@@ -12,6 +12,7 @@ from .....common.errors import InputError
 from .....common.video.frame import VideoFormat
 
 MIN_BITRATE_BPS = 4000
+MAX_BITRATE_BPS = 2e9  # rates and buffers are 32-bit numbers
 
 
 def open_encoder(
@@ -49,4 +50,4 @@ def parameters(settings: Mapping[str, object]) -> str:
 
 def whole_kbps(bitrate_bps: float) -> int:
     """The libraries count in kb/s, and would round down."""
-    return int(round(max(bitrate_bps, MIN_BITRATE_BPS), -3))
+    return int(round(min(max(bitrate_bps, MIN_BITRATE_BPS), MAX_BITRATE_BPS), -3))
