@@ -4,6 +4,7 @@ It runs at a constant rate factor, and a region of interest that covers the pict
 """
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 
 import av
 import av.filter
@@ -33,6 +34,8 @@ class X265Encoder(VideoEncoder):
     stream_file = "sent.h265"
 
     def __init__(self, settings: StreamSettings) -> None:
+        # libx265 leaves its caller's x87 registers in MMX mode, where NumPy's next remainder comes out as NaN.
+        self._thread = ThreadPoolExecutor(1, "x265")
         self._settings = settings
         self._control = QuantiserControl(float(settings.video.fps))
         self._context: VideoCodecContext | None = None
@@ -44,7 +47,7 @@ class X265Encoder(VideoEncoder):
         if self._context is None or key_frame:
             self._context, self._base_qp = self._open(qp), qp
         picture = self._with_offset(to_av(frame), qp - self._base_qp)
-        data = bytes(code_picture(self._context, picture, self._frames, key_frame))
+        data = bytes(self._thread.submit(code_picture, self._context, picture, self._frames, key_frame).result())
         self._frames += 1
         self._control.count(8 * len(data))
         return EncodedFrame(len(data), key_frame, functools.partial(_packets, data), data)

@@ -202,3 +202,13 @@ def test_a_fixed_rate_is_kept_or_refused(clip):
     assert {str(event.code) for event in exchange.sent(Purpose.MEDIA)} == {"8/16"}
     with pytest.raises(InputError, match="no radio code of rate 3/7"):
         stream(clip, link="radio", fec_rate=(3, 7)).run()
+
+
+@every_scheme
+def test_an_encoder_leaves_floating_point_arithmetic_intact(scheme):
+    """A trace's position is such a remainder."""
+    video = open_video(footage("carphone_pristine.mp4"), frames=8)
+    encoder = parse_scheme(scheme).encoder(StreamSettings(video.format, BITRATE_BPS))
+    for index, frame in enumerate(video):
+        encoder.encode(frame, index, RateTarget(BITRATE_BPS, BITRATE_BPS, BITRATE_BPS / 2, False), index == 0)
+        assert np.float64(1234.5) % np.float64(77) == 2.5
