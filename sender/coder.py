@@ -80,6 +80,9 @@ class FrameRequest:
     max_bits: float | None = None  # more than this would build too long a queue
     picture_lost: bool = False  # the receiver asked for a key frame
     ceiling_bps: float | None = None  # set while a bottleneck holds `bitrate_bps` below it
+    is_starting: bool = False  # `max_bits` is a precaution for the first round trip, and shows no bottleneck
+    burst_bps: float = 0.0  # the link has lately delivered packets that left together at least this fast; 0: unknown
+    nominal_bps: float | None = None  # the rate that the user has set, whatever the link allows
 
 
 class PacketStatus(Enum):

@@ -19,14 +19,17 @@ from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp
 from .coder import CodedFrame, Coder, FrameRequest, LinkEstimate
 from .scheme import KnownChannel, Scheme, StreamSettings
+from .transport.congestion.controller import ControllerFactory
 from .transport.frame_clock import FrameClock
 from .transport.session import Session, describe_stream
 
-NOTICE_INTERVAL_S = 5.0
-WARM_UP_FRAMES = 2
+NOTICE_INTERVAL_S = 5.0  # so that a lasting trouble does not flood the terminal
+WARM_UP_FRAMES = 2  # a key frame and a predicted one, which between them call every kernel
 
 
 class _Phase(Enum):
+    """The stages of a stream, in order."""
+
     WAITING = auto()
     STREAMING = auto()
     DRAINING = auto()  # the frames that a coder with a delay has kept back
@@ -35,6 +38,8 @@ class _Phase(Enum):
 
 
 class _Held(NamedTuple):
+    """A coded frame that waits out its coder's delay."""
+
     frame_index: int
     captured_s: float
     coded: CodedFrame
@@ -42,7 +47,7 @@ class _Held(NamedTuple):
 
 
 class Sender:
-    """An Endpoint. Frame i is due i / fps after the first call of `advance`.
+    """The Endpoint that codes and sends a video. Frame i is due i / fps after the first call of `advance`.
 
     A frame's packets leave in the call after the one that coded it, which is due at once. That way their times of
     sending, and so the round-trip time, do not include the encoder's work.
@@ -55,15 +60,19 @@ class Sender:
         frames: Iterator[Frame],
         for_players: bool = False,
         for_latecomers: bool = False,
+        controller: ControllerFactory | None = None,
     ) -> None:
         """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player.
 
         `for_latecomers`: even under a scheme without feedback, a receiver can ask for a description and a key frame.
+
+        `controller` makes the congestion controller of a scheme with feedback, in place of ours.
         """
         _check_link(scheme, settings)
         self._settings = settings
         self._scheme = scheme
         self._frames = frames
+        self._controller = controller
         self._for_players, self._for_latecomers = for_players, for_latecomers
         self._coder = scheme.coder(settings)
         self._coder_first_frame = 0
@@ -82,7 +91,7 @@ class Sender:
     @cached_property
     def _session(self) -> Session:
         description = describe_stream(self._settings, self._scheme, self._start_s)
-        return Session(self._settings, description, self._start_s, self._for_players)
+        return Session(self._settings, description, self._start_s, self._for_players, self._controller)
 
     def warm_up(self, scheme: Scheme | None = None, known_channel: KnownChannel | None = None) -> None:
         """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
@@ -181,6 +190,7 @@ class Sender:
             self._session.switch_scheme(scheme, self._next_frame)
 
     def _take_frame(self, now_s: float, output: Output) -> None:
+        """Code the frame that is due, or drop those that are too late."""
         slipped_s = self._clock.slipped_s
         if late_frames := self._clock.frames_to_drop(self._next_frame, now_s):
             self._drop_frames(late_frames, now_s, output)
@@ -211,6 +221,9 @@ class Sender:
             link=session.link_estimate(now_s),
             max_bits=budget.max_bits,
             ceiling_bps=budget.ceiling_bps or self._settings.bitrate_bps if budget.is_limited else None,
+            is_starting=budget.is_starting,
+            burst_bps=budget.burst_bps,
+            nominal_bps=self._settings.bitrate_bps,
             picture_lost=session.take_picture_loss(now_s),
         )
         self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))
@@ -236,6 +249,7 @@ class Sender:
         self._notify(f"too slow for real time: {self._dropped_frames} frames dropped so far", now_s, output)
 
     def _pass_over_frame(self, output: Output) -> None:
+        """Report the next frame as dropped."""
         output.events.append(FrameSent(self._next_frame, self._clock.due_s(self._next_frame), b"", FrameDetail()))
         self._next_frame += 1
 

@@ -16,7 +16,7 @@ class Allowance:
         self._debt, self._feedback_debt = RateDebt(), RateDebt()
 
     def update(self, spent_bits: int, now_s: float) -> None:
-        """`spent_bits` is all that the sender has emitted or queued so far."""
+        """Bring both debts up to date. `spent_bits` is all that the sender has emitted or queued so far."""
         earned_bits = self.bitrate_bps * (now_s - self._updated_s)
         self._debt.earn(earned_bits, max_credit_bits=0.0)
         self._feedback_debt.earn(FEEDBACK_SHARE * earned_bits, max_credit_bits=0.0)
@@ -28,6 +28,7 @@ class Allowance:
 
     @property
     def is_open(self) -> bool:
+        """Whether feedback may be answered now."""
         return not self.is_overdrawn and self._feedback_debt.bits < FEEDBACK_SHARE * FEEDBACK_BURST_S * self.bitrate_bps
 
     def charge(self, spent_bits: int) -> None:

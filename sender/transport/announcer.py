@@ -11,16 +11,18 @@ from ...common.wire.rtp import VIDEO_CLOCK_HZ
 from ...common.wire.sources import Role
 from .outbox import Outbox
 
-REPORT_INTERVAL_S = 1.0
-LISTENING_INTERVAL_S = 2.0  # under a scheme with feedback, whose receiver can ask for the description
+REPORT_INTERVAL_S = 1.0  # the longest that a receiver who cannot ask waits for the description
+LISTENING_INTERVAL_S = 2.0  # under a scheme with feedback, whose receiver can ask for it
 REPEAT_AFTER_S = (0.0, 0.1)  # a new description is repeated behind the frames sent these times later
-MIN_ANSWER_INTERVAL_S = 0.1
-GOODBYE_INTERVAL_S = 0.02
-GOODBYES = 3
+MIN_ANSWER_INTERVAL_S = 0.1  # about a round trip, so that requests which crossed an answer get no second one
+GOODBYE_INTERVAL_S = 0.02  # apart, so that one short burst of losses does not take them all
+GOODBYES = 3  # at 10% loss, one stream in a thousand then ends by time-out
 GOODBYES_WITH_NEWS = 6  # when they alone tell the receiver how many frames there were
 
 
 class Announcer:
+    """Queues the sender reports, the stream's description and the goodbyes, each when it is due."""
+
     def __init__(self, description: StreamDescription, outbox: Outbox, start_s: float) -> None:
         self.description = description
         self._outbox = outbox
@@ -36,11 +38,13 @@ class Announcer:
         return self._goodbyes_s[0] if self._goodbyes_s else math.inf
 
     def revise(self, **changes: Any) -> None:
+        """Change the description, which then goes out before the next frame."""
         revised = replace(self.description, **changes)
         self._is_news |= revised != self.description
         self.description = revised
 
     def before_frame(self, now_s: float) -> None:
+        """Send the description if it is new, or a report is due."""
         if not self._is_news and now_s < self._next_report_s:
             return
         if self._is_news:
@@ -50,6 +54,7 @@ class Announcer:
         self._describe(now_s)
 
     def after_frame(self, now_s: float) -> None:
+        """Repeat a new description, if that is due."""
         if self._repeats_s and now_s >= self._repeats_s[0]:
             self._repeats_s.popleft()
             self._describe(now_s)
@@ -82,7 +87,7 @@ class Announcer:
         self._outbox.add_control(serialize_rtcp([*leading, *messages]))
 
     def _sender_report(self, now_s: float) -> SenderReport:
-        """Its wall clock starts with the stream, as RFC 3550 allows a sender that has no other."""
+        """A report whose wall clock starts with the stream, as RFC 3550 allows a sender that has no other."""
         elapsed_s = now_s - self._start_s
         timestamp = self.description.first_timestamp + round(elapsed_s * VIDEO_CLOCK_HZ)
         outbox = self._outbox

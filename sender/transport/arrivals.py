@@ -15,14 +15,14 @@ from .congestion.controller import CongestionController
 from .loss_estimate import LossEstimator
 from .packets import SentPacket
 
-MEMORY_S = 10.0
-MAX_REMEMBERED_PACKETS = 30_000
-SILENCE_MARGIN_S = 0.004
-MAX_REORDERING_S = 0.25
-REORDERING_MARGIN = 1.25
-REORDERING_DECAY_S = 20.0
-STALE_REPORT_S = 2.0
-ROUND_TRIP_SAMPLES = 100
+MEMORY_S = 10.0  # for which a packet is remembered; longer than any queue or repair
+MAX_REMEMBERED_PACKETS = 30_000  # under half the range of sequence numbers
+SILENCE_MARGIN_S = 0.004  # for the resolution of reports and timers
+MAX_REORDERING_S = 0.25  # a later packet is of no use within an ordinary playout buffer
+REORDERING_MARGIN = 1.25  # beyond the lateness that was seen; RACK also adds a quarter
+REORDERING_DECAY_S = 20.0  # long enough to span the gaps between rare reorderings
+STALE_REPORT_S = 2.0  # a report that seems older than this is from a clock that has jumped
+ROUND_TRIP_SAMPLES = 100  # a few seconds of reports
 
 # A run of losses this long in both senses is an outage, which says nothing of the link that comes back.
 OUTAGE_S = 0.4
@@ -30,7 +30,7 @@ OUTAGE_PACKETS = 12
 
 
 class RoundTrip:
-    """Smoothed as in RFC 6298, but with no initial doubt about the variation."""
+    """The round-trip time, smoothed as in RFC 6298, 2.3, but with no initial doubt about the variation."""
 
     def __init__(self) -> None:
         self.measured = False
@@ -48,7 +48,7 @@ class RoundTrip:
 
     @property
     def unloaded_s(self) -> float:
-        """Without queues."""
+        """The shortest recent round trip, which met no queue."""
         return min(self._samples_s, default=self.smoothed_s)
 
     @property
@@ -57,6 +57,8 @@ class RoundTrip:
 
 
 class ArrivalTracker:
+    """The fate of each packet sent, from which it feeds congestion control and the loss estimates."""
+
     def __init__(self, first_measured_frame: int, congestion: CongestionController) -> None:
         self.round_trip = RoundTrip()
         self.losses = LossEstimator()
@@ -107,7 +109,7 @@ class ArrivalTracker:
         return self.round_trip.timeout_s + self._reordering_at(now_s)
 
     def is_stalled(self, now_s: float) -> bool:
-        """The receiver reports arrivals, but none of anything sent for a good while."""
+        """Whether the receiver, which has reported before, has heard nothing that was sent for a good while."""
         if self._reporter is None or not self._unsettled:
             return False
         return now_s - self._unsettled[0].sent_s > self.timeout_s(now_s) + OUTAGE_S
@@ -118,7 +120,7 @@ class ArrivalTracker:
         return status.ssrc == self._reporter and 0 < behind_ticks < STALE_REPORT_S * CLOCK_HZ
 
     def mark_heard(self, packet: SentPacket, now_s: float) -> None:
-        """The receiver has seen this packet, whole or damaged."""
+        """Note that the receiver has seen this packet, whole or damaged."""
         self._newest_heard = max(self._newest_heard, packet.order)
         self.progress_s = now_s
 
@@ -133,17 +135,21 @@ class ArrivalTracker:
             arrivals += self._news_in(block)
         if arrivals:
             self._add_arrivals(arrivals, now_s)
-        had_bottleneck = self.congestion.has_bottleneck
+        was_limited = self._is_limited
         absent_before_s = now_s - self.round_trip.latest_s - self._reordering_at(now_s)
         self.congestion.read(self._newest_heard, absent_before_s, self._report_ticks / CLOCK_HZ, now_s)
-        if self.congestion.has_bottleneck and not had_bottleneck:
+        if self._is_limited and not was_limited:
             self._discount_losses()
         self._settle(first_reported, absent_before_s)
         if not self.congestion.has_bottleneck:  # behind a queue, silence about a packet means that it is waiting
             self._mark_overdue(first_reported, now_s)
 
+    @property
+    def _is_limited(self) -> bool:
+        return self.congestion.has_bottleneck or self.congestion.usable_bps < math.inf
+
     def _discount_losses(self) -> None:
-        """Until the bottleneck was found, its overflow passed for random loss."""
+        """Start the estimates again: until the bottleneck or policer was found, its drops passed for random loss."""
         self.losses, self.erasures = LossEstimator(), LossEstimator()
         self._counted_lost.clear()
         for packet in self._unsettled:
@@ -180,7 +186,7 @@ class ArrivalTracker:
                     self._note_reordering(now_s - packet.sent_s - age_s, now_s)
 
     def _note_reordering(self, round_trip_s: float, now_s: float) -> None:
-        """A packet that was taken for lost has arrived after all, with this round trip."""
+        """Allow for more reordering: a packet that was taken for lost has arrived after all, with this round trip."""
         lateness_s = round_trip_s - self.round_trip.smoothed_s + 2 * self.round_trip.variation_s
         self._reordering_s = max(self._reordering_at(now_s), REORDERING_MARGIN * lateness_s)
         self._reordering_seen_s = now_s
@@ -206,6 +212,7 @@ class ArrivalTracker:
         self._count_run(run)
 
     def _count_run(self, run: list[SentPacket]) -> None:
+        """Count a run of losses, unless it is an outage, and empty it."""
         if len(run) < OUTAGE_PACKETS or run[-1].sent_s - run[0].sent_s < OUTAGE_S:
             for packet in run:
                 self._count(packet, lost=True)
@@ -221,6 +228,7 @@ class ArrivalTracker:
                 self._counted_lost.add(packet.order)
 
     def _mark_overdue(self, first_reported: list[int], now_s: float) -> None:
+        """Mark as missing the packets that reports have been silent about for too long."""
         sent_before_s = now_s - self.timeout_s(now_s)
         for packet in self._unsettled:
             if packet.sent_s > sent_before_s:
@@ -229,5 +237,5 @@ class ArrivalTracker:
 
 
 def _is_absent(packet: SentPacket, first_reported: list[int]) -> bool:
-    """Otherwise the reports that covered the packet were lost themselves, and its fate is unknown."""
+    """Whether a report has shown the packet absent. Those that covered it may have been lost themselves."""
     return packet.reported_absent or packet.sequence >= first_reported[packet.role]

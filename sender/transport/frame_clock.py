@@ -3,10 +3,13 @@
 import math
 from fractions import Fraction
 
-MAX_LAG_S = 0.1
+MAX_LAG_S = 0.1  # two thirds of the default playout buffer
+UNHELPED_SHARE = 0.9  # of the lag; if this much is left after dropping frames, then dropping did not help
 
 
 class FrameClock:
+    """The times of capture. They slip when the input is slower than real time."""
+
     def __init__(self, fps: Fraction, start_s: float) -> None:
         self.interval_s = float(1 / fps)
         self.slipped_s = 0.0
@@ -26,7 +29,7 @@ class FrameClock:
         if lag_s <= max(MAX_LAG_S, self.interval_s):
             self._lag_at_drop_s = math.inf
             return 0
-        if lag_s > self._lag_at_drop_s * 0.9:
+        if lag_s > self._lag_at_drop_s * UNHELPED_SHARE:
             self.slipped_s += lag_s
             self._lag_at_drop_s = math.inf
             return 0

@@ -9,15 +9,17 @@ from ...common.wire.status import ReceiverStatus
 from ..coder import LinkEstimate, SnrReading
 from .arrivals import ArrivalTracker
 
-UNINFORMED_AFTER_S = 1.0
-MAX_LOSS_REPORTS = 40
+UNINFORMED_AFTER_S = 1.0  # without news; the receiver's reports stop after as long a silence
 LOSS_SAMPLE_S = 0.25  # some frames' worth of packets
-READINGS_SPAN_S = 3.0
-MAX_READINGS = 2048
-UNREPORTED_PLAYER_LOSS = 0.002
+MAX_LOSS_REPORTS = 40  # ten seconds of those
+READINGS_SPAN_S = 3.0  # several fades at a Doppler frequency of 1 Hz
+MAX_READINGS = 2048  # bounds the work of a forecast at high rates
+UNREPORTED_PLAYER_LOSS = 0.002  # a guess for a local network, so that a little of the picture is still refreshed
 
 
 class LinkMonitor:
+    """Keeps the receiver's settings, its SNR readings and the recent loss, and makes estimates from them."""
+
     def __init__(self, arrivals: ArrivalTracker, frame_interval_s: float) -> None:
         self.has_own_receiver = False  # one that repairs, as no stock player does
         self.playout_buffer_s = 0.0
@@ -82,7 +84,7 @@ class LinkMonitor:
         )
 
     def stock_player_estimate(self) -> LinkEstimate:
-        """All that is known of a player is the loss in its receiver reports, if it sends any."""
+        """The estimate for a stock player, which tells only the loss in its receiver reports, if it sends any."""
         loss_rate = fmean([fraction for _, fraction in self._reported_losses] or [UNREPORTED_PLAYER_LOSS])
         return LinkEstimate(loss_rate=loss_rate, erasure_rate=loss_rate, can_repair=False)
 

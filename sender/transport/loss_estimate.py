@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from ..coder import LinkEstimate
 
-BUCKET_S = 0.1
-MAX_BUCKETS = 100
+BUCKET_S = 0.1  # the resolution with which a change is placed
+MAX_BUCKETS = 100  # ten seconds, or a thousand packets at 1 Mb/s
 CHANGE_THRESHOLD = 14.0  # twice the log of the likelihood ratio; a steady link passes it once in a minute or two
 
 # The safe guess counts as this many packets at first, and fades out as real ones are seen.
@@ -21,6 +21,8 @@ PRIOR_FADE_PACKETS = 40.0
 
 @dataclass(slots=True)
 class _Bucket:
+    """The packets sent in one stretch of time, those lost, and the runs of losses that began in it."""
+
     start_s: float
     packets: int = 0
     lost: int = 0
@@ -32,6 +34,8 @@ def _log_likelihood(lost: int, packets: int) -> float:
 
 
 class LossEstimator:
+    """The loss rate and the mean burst length since the link last changed."""
+
     def __init__(self) -> None:
         self.packets = 0
         self._lost = 0
@@ -59,7 +63,7 @@ class LossEstimator:
         self._packets_ever += 1
 
     def retract_loss(self, sent_s: float) -> None:
-        """A packet that was counted as lost has turned up after all."""
+        """Take back the loss of a packet that has turned up after all."""
         bucket = next((bucket for bucket in reversed(self._buckets) if bucket.start_s <= sent_s), None)
         if bucket and bucket.lost:
             self._count(bucket, 0, -1, -(bucket.runs == bucket.lost))

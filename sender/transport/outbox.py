@@ -44,6 +44,8 @@ class _Queued(NamedTuple):
 
 
 class Outbox:
+    """The queue of datagrams that wait for the pacer or the air, and the count of all that was ever put in it."""
+
     def __init__(self, stream: StreamDescription, accounting: Accounting, air: Air | None = None) -> None:
         self.spent_bits = 0
         self.waiting_bits = 0  # on the wire, of what has not been released

@@ -44,6 +44,8 @@ class Codeword(NamedTuple):
 
 @dataclass(slots=True)
 class MediaPacket:
+    """A payload of the video, kept for parity and retransmission."""
+
     sequence: int
     frame_index: int
     marker: bool
@@ -54,5 +56,7 @@ class MediaPacket:
 
 @dataclass(slots=True)
 class RepairPacket:
+    """A Reed-Solomon parity packet."""
+
     covers: range  # sequence numbers of media packets
     attempt: SentPacket

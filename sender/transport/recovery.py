@@ -12,7 +12,7 @@ from .coverage import rebuildable
 from .packets import MediaPacket, RepairPacket
 
 FORGET_S = 2.0  # after giving up, a late report can still tell that the packet came
-NACK_PATIENCE_S = 0.05  # more than the interval between reports
+NACK_PATIENCE_S = 0.05  # a frame interval and a half, in which an arrival report would have come
 
 
 @dataclass(slots=True)
@@ -28,7 +28,7 @@ class _Followed:
     nacked_s: float = -math.inf
 
     def is_missing(self, nack_timeout_s: float) -> bool:
-        """A NACK does not say which attempt it is about, so it counts only where the arrival reports have failed."""
+        """Whether its last attempt has failed. A NACK names no attempt, so it counts only where reports fail."""
         attempt = self.media.attempt
         return attempt.missing or self.nacked_s - attempt.sent_s > nack_timeout_s
 
@@ -67,7 +67,7 @@ class Recovery:
         self._repairs += repairs
 
     def read(self, window: range, nacked: Collection[int], now_s: float) -> None:
-        """The receiver has every packet in `window` but the `nacked`."""
+        """Note that the receiver has every packet in `window` but the `nacked`."""
         for sequence, followed in list(self._open.items()):
             if sequence in nacked:
                 followed.nacked_s = now_s
@@ -76,6 +76,7 @@ class Recovery:
                 followed.learn(PacketStatus.RECEIVED)
 
     def review(self, playout_buffer_s: float, has_bottleneck: bool, now_s: float) -> None:
+        """Give up the packets that are too old, and resend those that are missing."""
         round_trip = self._arrivals.round_trip
         if has_bottleneck:  # a packet that waits in a queue is of use for as long as the receiver can take it
             self.give_up(captured_before_s=now_s - REPAIR_HISTORY_S - playout_buffer_s - round_trip.unloaded_s)
@@ -93,6 +94,7 @@ class Recovery:
             self._resend(missing, playout_buffer_s, now_s)
 
     def give_up(self, captured_before_s: float = math.inf) -> None:
+        """Tell the coders that these frames' outstanding packets are lost."""
         for sequence, followed in list(self._open.items()):
             if followed.captured_s >= captured_before_s:
                 break

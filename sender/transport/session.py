@@ -16,16 +16,17 @@ from .air import Air
 from .allowance import Allowance
 from .announcer import Announcer
 from .arrivals import ArrivalTracker
-from .congestion.controller import Budget, CongestionController
+from .congestion.controller import Budget, CongestionController, ControllerFactory
 from .congestion.delay_based import DelayBasedController
+from .congestion.start import initial_window_bits
 from .harq import choose_extension
 from .link_monitor import LinkMonitor
 from .outbox import Outbox
 from .packets import MediaPacket
 from .recovery import Recovery
 
-LINGER_MARGIN_S = 0.1
-MAX_LINGER_S = 3.0
+LINGER_MARGIN_S = 0.1  # for a report that waits for the receiver's feedback budget
+MAX_LINGER_S = 3.0  # so that a user does not wait long for a run to end, whatever the path
 PLAYER_KEY_FRAME_INTERVAL_S = 2.0  # a stock player cannot ask for one when it joins
 
 
@@ -47,10 +48,15 @@ class Session:
     """Joins the outbox, congestion control, the reading of reports and retransmission for one stream."""
 
     def __init__(
-        self, settings: StreamSettings, description: StreamDescription, start_s: float, for_players: bool
+        self,
+        settings: StreamSettings,
+        description: StreamDescription,
+        start_s: float,
+        for_players: bool,
+        controller: ControllerFactory | None = None,
     ) -> None:
         frame_interval_s = float(1 / settings.video.fps)
-        self._for_players = for_players
+        self._for_players, self._controller = for_players, controller
         self._constant_bit_energy, self._accounting = settings.constant_bit_energy, settings.accounting
         self._now_s = self._key_frame_s = start_s
         self._ssrc = description.ssrc
@@ -93,7 +99,11 @@ class Session:
             return None
         bitrate_bps = budget.bitrate_bps * counted_share if budget.is_limited else ceiling_bps
         self._allowance.bitrate_bps = min(ceiling_bps, self._congestion.usable_bps * counted_share)
-        budget = Budget(bitrate_bps, budget.max_bits and budget.max_bits * counted_share, budget.is_limited)
+        budget = budget._replace(
+            bitrate_bps=bitrate_bps,
+            max_bits=budget.max_bits and budget.max_bits * counted_share,
+            burst_bps=budget.burst_bps * counted_share,
+        )
         if self._air is None:
             return budget
         self._air.symbol_rate = ceiling_bps
@@ -181,8 +191,13 @@ class Session:
         return self._for_players and not self.link.has_own_receiver
 
     def _new_controller(self, ceiling_bps: float) -> CongestionController:
-        kind = DelayBasedController if self.listens else CongestionController
-        return kind(ceiling_bps, self._frame_interval_s)
+        if not self.listens:
+            return CongestionController(ceiling_bps, self._frame_interval_s)
+        if self._controller:
+            return self._controller(ceiling_bps, self._frame_interval_s)
+        video = self.announcer.description.video
+        window_bits = math.inf if self._air else initial_window_bits(video.width * video.height)  # the air paces it
+        return DelayBasedController(ceiling_bps, self._frame_interval_s, window_bits)
 
     def _may_resend(self) -> bool:
         return self._allowance.is_open and not self._congestion.is_backed_up(self.outbox.waiting_bits, self._now_s)

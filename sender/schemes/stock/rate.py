@@ -72,7 +72,7 @@ class RateSteering:
         wanted_bits = min(max(ceiling_bits - debt_bits / payback_frames, least * frame_bits), most * frame_bits)
         video_bps = share * request.bitrate_bps
         self._steady_bps = self._smoothed(self._steady_bps or video_bps, video_bps, STEADY_MEMORY_S)
-        has_bottleneck = request.max_bits is not None
+        has_bottleneck = request.max_bits is not None and not request.is_starting
         buffer_s = BOTTLENECK_BUFFER_S if has_bottleneck else BUFFER_S
         buffer_frames = max(min(buffer_s * self._fps, SHORT_RUN_BUFFER_SHARE * frames_left), MIN_BUFFER_FRAMES)
         miss = min(max(self._given_bits / self._asked_bits, MISS_RANGE[0]), MISS_RANGE[1])

@@ -2,14 +2,19 @@
 
 import math
 
+# Tuned on the recorded cellular links.
 MAX_PAUSE_S = 0.15  # a longer one is an outage, which says nothing of the link that comes back
-MEMORY_S = 0.4
+MEMORY_S = 0.4  # over which the rate is averaged
 MEMORY_BITS = 80_000  # the past fades no faster than bits arrive, since a slow link says little in a given time
-RESOLUTION_S = 0.001
-UNSTEADINESS_MEMORY = 0.02
+UNSTEADY_STRETCH = 0.6  # both are longer by this share on an unsteady link, whose every reading is noisy
+UNSTEADINESS_MEMORY = 0.02  # for each packet
+
+RESOLUTION_S = 0.001  # of the arrival times in a report
 
 
 class CapacityMeter:
+    """Averages the rate at which packets leave the bottleneck while others wait behind them."""
+
     def __init__(self, rate_bps: float) -> None:
         self.rate_bps = rate_bps
         self._bits = self._busy_s = 0.0
@@ -22,7 +27,10 @@ class CapacityMeter:
         return min(2 * self._error_s / self._expected_s, 1.0) if self._expected_s else 0.0
 
     def add(self, bits: int, ready_s: float, served_s: float, follows_last: bool) -> None:
-        """Times are at the bottleneck. `follows_last` is false after a loss, which may have used the link or not."""
+        """Take in a packet that arrived, with its times at the bottleneck.
+
+        `follows_last` is false after a loss, which may have used the link or not.
+        """
         last_served_s, self._served_s = self._served_s, max(served_s, self._served_s)
         if last_served_s > ready_s:
             if not follows_last:
@@ -32,12 +40,13 @@ class CapacityMeter:
         else:
             # On an idle link, the wait for a turn is latency. It shows only that the rate is at least this high.
             busy_s = min(served_s - ready_s, bits / self.rate_bps)
-        kept = math.exp(-min((self._served_s - last_served_s) / MEMORY_S, bits / MEMORY_BITS))
+        memories = min((self._served_s - last_served_s) / MEMORY_S, bits / MEMORY_BITS)
+        kept = math.exp(-memories / (1 + UNSTEADY_STRETCH * self.unsteadiness))
         self._bits = kept * self._bits + bits
         self._busy_s = kept * self._busy_s + busy_s
 
     def settle(self, at_most_bps: float) -> None:
-        """Take up the packets added since the last call."""
+        """Update `rate_bps` with the packets added since the last call."""
         if self._bits:
             self.rate_bps = self._bits / max(self._busy_s, self._bits / at_most_bps)
 

@@ -1,6 +1,7 @@
 """The interface of a congestion controller."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..packets import SentPacket
@@ -13,6 +14,8 @@ class Budget(NamedTuple):
     max_bits: float | None = None
     is_limited: bool = False  # by the link, and not by the ceiling
     ceiling_bps: float | None = None  # at which a limited coder's debt is paid, if not at the stream's own ceiling
+    is_starting: bool = False  # `max_bits` is a precaution, since the link has not been measured yet
+    burst_bps: float = 0.0  # at which the link has been seen to deliver packets that left together
 
 
 class CongestionController:
@@ -52,3 +55,6 @@ class CongestionController:
     def burst_bits(self, now_s: float) -> float:
         """How much may leave at once, beside one packet."""
         return math.inf
+
+
+ControllerFactory = Callable[[float, float], CongestionController]  # from `ceiling_bps` and `frame_interval_s`

@@ -7,45 +7,71 @@ from collections.abc import Iterable
 from ..packets import SentPacket
 from .capacity import CapacityMeter
 from .controller import Budget, CongestionController
+from .cross_traffic import PAIR_INTERVAL_S, CrossTrafficWatch
 from .overflow import OverflowWatch
 from .path import Path
-from .spacing import SpacingWatch
+from .policer import PolicerWatch
+from .spacing import BurstMeter, SpacingWatch
+from .start import INITIAL_WINDOW_BITS, Start
 
+# Unless a line says otherwise, these gave the best picture on three recorded cellular links (docs/congestion.md).
+
+# Finding a bottleneck.
 STANDING_QUEUE_S = 0.04  # this much, beyond what jitter explains, shows a bottleneck
 PASSING_QUEUE_S = 0.25  # and so does this much that comes and goes
-JITTERS = 8.0
+JITTERS = 8.0  # jitter explains this many times its mean, which covers the channel's exponential shape
 FORGET_BOTTLENECK_S = 20.0  # after it last held the stream back
-MAX_CAPACITY_CEILINGS = 4.0
-MAX_FLIGHT_PACKETS = 30_000
+MAX_CAPACITY_CEILINGS = 4.0  # a report's milliseconds cannot measure a link that is much faster than the stream
+MAX_FLIGHT_PACKETS = 30_000  # bounds the memory when reports stop
+POLICED_SHARE = 0.75  # drops that pass more than this much of a queue's rate are its overflow, and no policer's
 
-USED_SHARE = 0.95
-DRAIN_S = 0.15  # the queue is drained at a pace that would take this long
+# The rate of each frame.
+USED_SHARE = 0.95  # of the capacity
+UNSTEADY_MARGIN = 0.1  # less this much of it, on a link that serves at random moments
+DRAIN_S = 0.1  # the queue is drained at a pace that would take this long
 MIN_RATE_SHARE = 0.1  # of the capacity; a frame that would get less is held back
-MIN_RATE_BPS = 24_000.0
+MIN_RATE_BPS = 24_000.0  # 100 bytes a frame, about the least that a coder can make
 MAX_FRAME_SHARES = 1.4  # a frame may take this many frames' time on the link,
 FRAME_ROOM_S = 0.005  # and this much more
-RESERVE_S = 0.01
-UNSTEADY_RESERVE_S = 0.02  # an unsteady link is left more queue, for the moments at which it speeds up
-RESERVE_MARGIN_BITS = 15_000  # less the packet in service
-STALL_S = 0.07  # frames are held back once a packet has waited this long
-PROBE_INTERVALS_S = 0.25, 0.75  # meanwhile a small one is sent now and then, in case the waiting packets are lost
-UNHEARD_S = 0.3  # for which reports may be silent
-UNHEARD_RATE_SHARE = 0.5
+RESERVE_S = 0.01  # the queue that is left standing, so that the link does not run dry
+UNSTEADY_RESERVE_S = 0.025  # an unsteady link is left more, for the moments at which it speeds up
+RESERVE_MARGIN_BITS = 20_000  # less the packet in service
 
+# Outages.
+STALL_S = 0.11  # frames are held back once a packet has waited this long
+SHARED_STALL_S = 0.4  # or this long behind other flows, which is more than RFC 8867's queue holds
+PROBE_INTERVALS_S = 0.15, 0.5  # meanwhile a small one is sent now and then, in case the waiting packets are lost
+PROBE_BACKOFF = 1 / 3  # of the outage so far, within those
+UNHEARD_S = 0.3  # for which reports may be silent: four of them at the lowest feedback rate
+UNHEARD_RATE_SHARE = 0.5  # after that, as in RFC 5348, 4.4
+
+# Pacing.
 PACED_QUEUE_S = 0.065  # the pacer fills the queue up to this,
-PACED_MARGIN_BITS = 40_000  # less this, since on a slow link each packet that is misjudged is a long wait
-MIN_PACED_QUEUE_S = 0.015
-MAX_PACING_GAP_S = 0.1
+PACED_MARGIN_BITS = 40_000  # less this, since on a slow link each packet that is misjudged is a long wait,
+MIN_PACED_QUEUE_S = 0.03  # but at least to this
+MAX_PACING_GAP_S = 0.1  # so that a capacity that is thought too low is found out
 SAFE_QUEUE_SHARE = 0.25  # of a queue that has overflowed
+PAIR_WAIT_FRAMES = 2.1  # after the last packet, two more frames have been coded
+PAIR_BITS = 12_000  # room for one full packet ahead of another
 
 
 class DelayBasedController(CongestionController):
-    """Finds a bottleneck by delay, spacing and overflow, measures its rate, and paces the stream to fit it."""
+    """Finds a bottleneck by delay, spacing and overflow, measures its rate, and paces the stream to fit it.
 
-    def __init__(self, ceiling_bps: float, frame_interval_s: float) -> None:
+    It keeps a share of a link whose queue other flows fill, and stays under a policer.
+    """
+
+    def __init__(self, ceiling_bps: float, frame_interval_s: float, window_bits: float = INITIAL_WINDOW_BITS) -> None:
+        """`window_bits` is the most that the first picture may take."""
         super().__init__(ceiling_bps, frame_interval_s)
         self._path, self._overflow, self._spacing = Path(), OverflowWatch(), SpacingWatch()
+        self._cross_traffic, self._policer = CrossTrafficWatch(), PolicerWatch()
+        self._bursts = BurstMeter()
+        self._start = Start(window_bits, frame_interval_s)
         self._capacity = CapacityMeter(ceiling_bps)
+        self._is_hinted = False  # the first reports point to a bottleneck, which is followed until more is known
+        self._policed_free_s = -math.inf  # when the policer will have earned all that was sent
+        self._sent_s = self._paired_s = -math.inf  # when a packet last left, and when two did together
         self._flight: deque[SentPacket] = deque(maxlen=MAX_FLIGHT_PACKETS)  # nothing after these has been heard of
         self._previous: SentPacket | None = None  # the one before those
         self._served_s = -math.inf  # when the last packet that arrived left the bottleneck, on our clock
@@ -56,23 +82,35 @@ class DelayBasedController(CongestionController):
 
     @property
     def usable_bps(self) -> float:
-        return self._capacity.rate_bps if self.has_bottleneck else math.inf
+        queued_bps = self._cross_traffic.share_bps or self._capacity.rate_bps if self.has_bottleneck else math.inf
+        return min(queued_bps, self._policer.limit_bps(self._sent_s))
 
     def add_sent(self, packets: list[SentPacket]) -> None:
         self._flight += packets
         self._enqueue(packets)
+        for packet in packets:
+            self._paired_s = packet.sent_s if packet.sent_s == self._sent_s else self._paired_s
+            self._sent_s = packet.sent_s
+            sending_s = 8 * packet.size_bytes / self._policer.limit_bps(packet.sent_s)
+            self._policed_free_s = max(self._policed_free_s, packet.sent_s) + sending_s
 
     def next_release_s(self) -> float:
         """Pacing: packets leave while the bottleneck's queue is thought to be short, and otherwise wait here."""
-        if not self.has_bottleneck or not self._flight:
-            return -math.inf
-        return min(self._free_s - self._paced_queue_s(), self._flight[-1].sent_s + MAX_PACING_GAP_S)
+        release_s = self._policed_free_s
+        if self._needs_pair:  # wait for the next frame
+            return max(release_s, self._sent_s + PAIR_WAIT_FRAMES * self.frame_interval_s)
+        if self._keeps_queue_short and self._flight:
+            return max(release_s, min(self._free_s - self._paced_queue_s(), self._sent_s + MAX_PACING_GAP_S))
+        return release_s
 
     def burst_bits(self, now_s: float) -> float:
-        """How much may leave at once, beside one packet."""
-        if not self.has_bottleneck:
+        if self._policer.rate_bps < math.inf:
+            room_bits = 0.0
+        elif self._keeps_queue_short:
+            room_bits = max(self._paced_queue_s() - self._queue_s(now_s), 0.0) * self._capacity.rate_bps
+        else:
             return math.inf
-        return max(self._paced_queue_s() - self._queue_s(now_s), 0.0) * self._capacity.rate_bps
+        return max(room_bits, PAIR_BITS * self._needs_pair)
 
     def read(self, newest_heard: int, absent_before_s: float, report_s: float, now_s: float) -> None:
         while self._flight and self._flight[0].order <= newest_heard:
@@ -81,7 +119,14 @@ class DelayBasedController(CongestionController):
             packet = self._flight.popleft()
             self._follow(packet, now_s)
             self._previous = packet
+            if not self._flight or self._flight[0].frame_index > packet.frame_index:
+                self._start.note_reported()
         self._capacity.settle(MAX_CAPACITY_CEILINGS * self.ceiling_bps)
+        is_slow = self._spacing.seems_slow and self._capacity.rate_bps < self.ceiling_bps
+        self._is_hinted = is_slow and (self._is_hinted or self._start.is_recent(now_s))
+        if self.has_bottleneck:
+            self._cross_traffic.review(now_s)
+        self._review_policer(now_s)
         # Where packets get lost, a short silence need not mean that they are waiting.
         reported_s = min(report_s - self._path.empty_transit_s, now_s)
         self._known_until_s = max(reported_s - self._overflow.random_silence_s, self._served_s)
@@ -90,34 +135,64 @@ class DelayBasedController(CongestionController):
         self._enqueue(packet for packet in self._flight if packet.order > newest_heard)
 
     def is_backed_up(self, waiting_bits: int, now_s: float) -> bool:
-        """Whether whatever is sent now would be stale by the time it got through."""
-        if not self.has_bottleneck:
-            return False
-        return self._stall_s() > STALL_S or self._share(waiting_bits, now_s) < MIN_RATE_SHARE
+        return self._affordable_bps(waiting_bits, now_s) == 0
 
     def budget(self, waiting_bits: int, now_s: float) -> Budget | None:
-        """Called for each frame, with the bits that wait for the pacer. None: hold the frame back."""
         if self.has_bottleneck and now_s > self._restrained_s + FORGET_BOTTLENECK_S:
             self._forget_bottleneck()
-        if not self.has_bottleneck:
-            return Budget(self.ceiling_bps)
-        if not self.is_backed_up(waiting_bits, now_s):
-            rate_bps = self._share(waiting_bits, now_s) * self._capacity.rate_bps
-        elif now_s >= self._framed_s + self._probe_interval_s(now_s) and not waiting_bits:
-            rate_bps = 0.0
-        else:
+        start_bits, rate_bps = self._start.max_bits(self.ceiling_bps, now_s), self._affordable_bps(waiting_bits, now_s)
+        if rate_bps == math.inf:
+            return Budget(self.ceiling_bps, start_bits, is_starting=start_bits is not None, burst_bps=self._burst_bps)
+        if not rate_bps and not self._needs_probe(waiting_bits, now_s):
             return None
         self._framed_s = now_s
-        if rate_bps < self.ceiling_bps:
+        if rate_bps < self.ceiling_bps or self._cross_traffic.share_bps:
             self._restrained_s = now_s
         rate_bps = max(rate_bps, MIN_RATE_BPS)
         max_bits = rate_bps * (MAX_FRAME_SHARES * self.frame_interval_s + FRAME_ROOM_S)
-        return Budget(min(rate_bps, self.ceiling_bps), max_bits, is_limited=rate_bps < self.ceiling_bps)
+        return Budget(
+            min(rate_bps, self.ceiling_bps), max_bits, is_limited=rate_bps < self.ceiling_bps, burst_bps=self._burst_bps
+        )
+
+    @property
+    def _burst_bps(self) -> float:
+        """The rate at which a large frame can be counted on to get through."""
+        return 0.0 if self._policer.rate_bps < math.inf else min(self._bursts.rate_bps, self.usable_bps)
+
+    @property
+    def _keeps_queue_short(self) -> bool:
+        """Whether there is a queue, and it is ours to drain."""
+        return (self.has_bottleneck or self._is_hinted) and not self._cross_traffic.share_bps
+
+    @property
+    def _needs_pair(self) -> bool:
+        """Whether two packets should leave together, to show whose queue it is."""
+        is_due = self._sent_s > self._paired_s + PAIR_INTERVAL_S
+        return is_due and self.has_bottleneck and self._cross_traffic.queue_stands
+
+    def _affordable_bps(self, waiting_bits: int, now_s: float) -> float:
+        """The rate that the link has room for now: zero if it is backed up, and infinite if nothing limits it."""
+        rate_bps = math.inf
+        if self._keeps_queue_short:
+            link_bps = self._capacity.rate_bps * (1 - UNSTEADY_MARGIN * self._capacity.unsteadiness)
+            rate_bps = self._drained_bps(link_bps, self._excess_queue_s(now_s), waiting_bits)
+            rate_bps *= self._stall_s() <= STALL_S
+        elif share_bps := self._cross_traffic.share_bps:
+            rate_bps = share_bps * (self._stall_s() <= SHARED_STALL_S)
+        if (limit_bps := self._policer.limit_bps(now_s)) < math.inf:
+            rate_bps = min(rate_bps, self._drained_bps(limit_bps, 0.0, waiting_bits))
+        return rate_bps * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else rate_bps
+
+    def _drained_bps(self, link_bps: float, queue_s: float, waiting_bits: int) -> float:
+        """What is left of a link's rate once its queue and the pacer's are being drained, or zero if next to none."""
+        share = USED_SHARE - (queue_s + waiting_bits / link_bps) / max(DRAIN_S, 2 * self.frame_interval_s)
+        return share * link_bps if share >= MIN_RATE_SHARE else 0.0
 
     def _forget_bottleneck(self) -> None:
         self.has_bottleneck, self._safe_queue_bits = False, math.inf
 
     def _follow(self, packet: SentPacket, now_s: float) -> None:
+        """Show every watch a packet whose fate is known."""
         bits, previous, path = 8 * packet.size_bytes, self._previous, self._path
         previous_arrived_s = previous and previous.arrived_s
         if packet.arrived_s is None:
@@ -129,21 +204,39 @@ class DelayBasedController(CongestionController):
             served_s = self._served_s = min(packet.arrived_s - path.empty_transit_s, now_s)
             is_crowded = self._overflow.add(bits, packet.sent_s, served_s, starts_losses=False)
             self._capacity.add(bits, packet.sent_s, served_s, follows_last=previous_arrived_s is not None)
+            self._bursts.add(bits, packet.sent_s, packet.arrived_s)
             self._spacing.add(packet.size_bytes, packet.sent_s, packet.arrived_s, self.ceiling_bps)
         if self._overflow.overflows:
-            self._overflow.forget()
-            self._safe_queue_bits = SAFE_QUEUE_SHARE * min(self._overflow.fullest_bits, self._safe_queue_bits)
-            self._note_bottleneck(now_s)
+            self._note_overflow(now_s)
         if self._spacing.is_slow:
             self._spacing.forget()
             self._note_bottleneck(now_s)
-        packet.crowded = is_crowded and self.has_bottleneck
+        if packet.arrived_s is not None or not packet.delivered:
+            self._cross_traffic.add(bits, packet.sent_s, packet.arrived_s, path.empty_transit_s)
+        if (packet.delivered or packet.reported_absent) and not self._cross_traffic.queue_stands:
+            self._policer.add(bits, packet.sent_s, lost=not packet.delivered and packet.esn0_db is None)
+        packet.crowded = self._policer.may_have_dropped(packet.sent_s) or (is_crowded and self.has_bottleneck)
+
+    def _review_policer(self, now_s: float) -> None:
+        queued_bps = POLICED_SHARE * self._capacity.rate_bps if self.has_bottleneck else math.inf
+        self._policer.review(self.ceiling_bps, queued_bps, now_s)
+        if self._policer.rate_bps < math.inf and self._safe_queue_bits == math.inf and self._overflow.may_overflow:
+            self._note_overflow(now_s)
 
     def _judge_delay(self, now_s: float) -> None:
+        """Note a bottleneck if recent delays are more than jitter or a longer route explains."""
         self._path.follow_longer_route(sending_less=self.has_bottleneck)
         excess_s = max(self._path.standing_delay_s() - STANDING_QUEUE_S, self._path.passed_delay_s() - PASSING_QUEUE_S)
         if excess_s > JITTERS * self._path.jitter_s:
             self._note_bottleneck(now_s)
+
+    def _note_overflow(self, now_s: float) -> None:
+        """Pace more finely. The first time, give up any policer: a short queue drops as one does, until it is paced."""
+        self._overflow.forget()
+        if self._safe_queue_bits == math.inf:
+            self._policer = PolicerWatch(from_s=now_s)
+        self._safe_queue_bits = SAFE_QUEUE_SHARE * min(self._overflow.fullest_bits, self._safe_queue_bits)
+        self._note_bottleneck(now_s)
 
     def _note_bottleneck(self, now_s: float) -> None:
         if not self.has_bottleneck:
@@ -158,26 +251,29 @@ class DelayBasedController(CongestionController):
         due_s = max(oldest.sent_s, self._served_s) + 8 * oldest.size_bytes / self._capacity.rate_bps
         return self._known_until_s - due_s
 
-    def _probe_interval_s(self, now_s: float) -> float:
-        return min(max((now_s - self._served_s) / 3, PROBE_INTERVALS_S[0]), PROBE_INTERVALS_S[1])
+    def _needs_probe(self, waiting_bits: int, now_s: float) -> bool:
+        """Whether to send a small frame though the link is backed up, to find out when it is back or who fills it."""
+        if self._cross_traffic.is_suspected and self._stall_s() <= SHARED_STALL_S:
+            return True
+        interval_s = min(max(PROBE_BACKOFF * (now_s - self._served_s), PROBE_INTERVALS_S[0]), PROBE_INTERVALS_S[1])
+        return not waiting_bits and now_s >= self._framed_s + interval_s
 
-    def _share(self, waiting_bits: int, now_s: float) -> float:
-        """The share of the capacity that is left once the queue is being drained."""
+    def _excess_queue_s(self, now_s: float) -> float:
+        """The queue beyond the reserve that it should hold."""
         reserve_s = RESERVE_S + UNSTEADY_RESERVE_S * self._capacity.unsteadiness
-        reserve_s = max(reserve_s - RESERVE_MARGIN_BITS / self._capacity.rate_bps, 0.0)
-        excess_s = self._queue_s(now_s) + waiting_bits / self._capacity.rate_bps - reserve_s
-        share = USED_SHARE - excess_s / max(DRAIN_S, 2 * self.frame_interval_s)
-        return share * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else share
+        return self._queue_s(now_s) - max(reserve_s - RESERVE_MARGIN_BITS / self._capacity.rate_bps, 0.0)
 
     def _queue_s(self, now_s: float) -> float:
         return max(self._free_s - now_s, 0.0)
 
     def _paced_queue_s(self) -> float:
+        """The queue up to which the pacer lets packets go."""
         rate_bps = self._capacity.rate_bps
         return min(
             max(PACED_QUEUE_S - PACED_MARGIN_BITS / rate_bps, MIN_PACED_QUEUE_S), self._safe_queue_bits / rate_bps
         )
 
     def _enqueue(self, packets: Iterable[SentPacket]) -> None:
+        """Run the model of the bottleneck's queue forward through these packets."""
         for packet in packets:
             self._free_s = max(self._free_s, packet.sent_s) + 8 * packet.size_bytes / self._capacity.rate_bps

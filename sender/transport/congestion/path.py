@@ -7,23 +7,25 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-BUCKET_S = 0.1
-BUCKETS = 30
-STANDING_BUCKETS = 3
+BUCKET_S = 0.1  # three frames
+BUCKETS = 30  # longer than a queue of our own stands, and short enough to follow a clock's drift
+STANDING_BUCKETS = 3  # a delay that lasts this long is more than one large frame's
 LEVEL_S = 0.002  # transit times this close are the same, to a report's resolution
-FIRST_JITTER_S = 0.01
-JITTER_MEMORY = 0.04  # for each frame
+FIRST_JITTER_S = 0.01  # that of a poor path, so that the first delays raise no alarm
+JITTER_MEMORY = 0.04  # for each frame, so about a second
 
 
 @dataclass(slots=True)
 class _Bucket:
+    """The range of the transit times of the packets sent in one stretch of time."""
+
     start_s: float
     fastest_s: float
     slowest_s: float
 
 
 class Path:
-    """It remembers the last three seconds in which packets arrived, so it follows drift and outlives an outage."""
+    """The transit times of the last three seconds in which packets arrived, which outlive an outage."""
 
     def __init__(self) -> None:
         self.empty_transit_s = math.inf
@@ -33,7 +35,7 @@ class Path:
         self._frame_transit_s = -math.inf
 
     def add(self, frame_index: int, sent_s: float, transit_s: float) -> bool:
-        """Packets come in the order of sending. Returns whether this one has closed a bucket."""
+        """Returns whether this packet has closed a bucket. They come in the order of sending."""
         if frame_index > self._frame_index:
             self.jitter_s += JITTER_MEMORY * (max(self._frame_transit_s - transit_s, 0.0) - self.jitter_s)
             self._frame_index, self._frame_transit_s = frame_index, transit_s
@@ -59,7 +61,7 @@ class Path:
         return recent[0].slowest_s - recent[-1].fastest_s if recent else 0.0
 
     def follow_longer_route(self, sending_less: bool) -> None:
-        """A level delay is no queue if it is the same all through a burst, or if it stays while less is sent."""
+        """Take a level delay for the empty path's, if it lasts all through a burst or while less is sent."""
         recent = self._closed(STANDING_BUCKETS + sending_less)
         levels_s = [bucket.fastest_s for bucket in recent]
         if not sending_less:

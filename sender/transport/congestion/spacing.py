@@ -8,14 +8,22 @@ import math
 from typing import NamedTuple
 
 CHUNK_BYTES = 1500  # a cellular link serves about this much at once
-RESOLUTION_S = 0.001
-EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
-OVERTAKING = -3.0
-SLOW_ON_BOTTLENECK = 0.7
+RESOLUTION_S = 0.001  # of the arrival times in a report
+
+# Evidence is a log-likelihood ratio, summed as in Page's test. The chances are as measured on the recorded cellular
+# links and under the channel's three shapes of jitter.
+EVIDENCE_NEEDED = 10.0
+HINT = 1.3  # two slow gaps in a row
+OVERTAKING = -3.0  # for a packet that arrives before an earlier one, as none does in a queue
+SLOW_ON_BOTTLENECK = 0.7  # the chance of a slow gap
 CRAWLING, CRAWLING_GAP_S, CRAWLING_SPEED = 2.5, 0.04, 1 / 3  # a gap that is this long and this slow weighs this much
+
+BURST_MEMORY_BITS = 200_000  # a first picture and more, so that its measure lasts through a run of small frames
 
 
 class _Rule(NamedTuple):
+    """When the gap before a chunk counts as slow."""
+
     speed: float  # a gap is slow if a link of this many times the bit rate would have left a shorter one
     slow_under_jitter: float  # how often it is, at most
 
@@ -26,6 +34,8 @@ _EARLY, _LATE = _Rule(1.0, 0.35), _Rule(4.0, 0.15)
 
 
 class SpacingWatch:
+    """Weighs the gaps within each burst for and against a bottleneck."""
+
     def __init__(self) -> None:
         self._evidence = 0.0
         self._sent_s = self._chunk_start_s = self._arrived_s = -math.inf
@@ -35,8 +45,13 @@ class SpacingWatch:
     def is_slow(self) -> bool:
         return self._evidence >= EVIDENCE_NEEDED
 
+    @property
+    def seems_slow(self) -> bool:
+        """Whether there is a first hint of a bottleneck."""
+        return self._evidence >= HINT
+
     def add(self, size_bytes: int, sent_s: float, arrived_s: float, bitrate_bps: float) -> None:
-        """Packets that arrived, in the order of sending."""
+        """Take in a packet that arrived. They come in the order of sending."""
         if sent_s != self._sent_s:
             if self._chunk_bytes and not self._chunks:
                 self._end_chunk(bitrate_bps)
@@ -67,3 +82,27 @@ class SpacingWatch:
 
     def _weigh(self, weight: float) -> None:
         self._evidence = max(self._evidence + weight, 0.0)
+
+
+class BurstMeter:
+    """A lower bound on the rate at which the link delivers packets that left together (packet-train dispersion)."""
+
+    def __init__(self) -> None:
+        self._bits = self._spread_s = 0.0
+        self._sent_s = self._arrived_s = -math.inf
+        self._unresolved_s = 0.0  # by which this burst may have been longer than reports can tell
+
+    @property
+    def rate_bps(self) -> float:
+        """Zero until a burst has arrived."""
+        return self._bits / self._spread_s if self._bits else 0.0
+
+    def add(self, bits: int, sent_s: float, arrived_s: float) -> None:
+        """Take in a packet that arrived. They come in the order of sending."""
+        if sent_s != self._sent_s:
+            self._sent_s, self._arrived_s, self._unresolved_s = sent_s, arrived_s, RESOLUTION_S
+            return
+        kept = math.exp(-bits / BURST_MEMORY_BITS)
+        self._bits = kept * self._bits + bits
+        self._spread_s = kept * self._spread_s + max(arrived_s - self._arrived_s, 0.0) + self._unresolved_s
+        self._arrived_s, self._unresolved_s = max(arrived_s, self._arrived_s), 0.0

@@ -1,7 +1,10 @@
+from statistics import fmean, quantiles
+
 import pytest
 
 from fadecast.common.accounting import Accounting
 from fadecast.common.events import FrameShown, PacketSent, Purpose
+from fadecast.sender.transport.congestion.start import INITIAL_WINDOW_BITS
 from support.filler import FPS, Filler, fill
 
 
@@ -19,7 +22,8 @@ from support.filler import FPS, Filler, fill
 )
 def test_without_a_bottleneck_nothing_is_held_back(channel):
     run = fill(channel.split(), 5, 384e3, Filler(packet_bytes=600))
-    assert [(request.bitrate_bps, request.max_bits) for request in run.coder.requests] == [(384e3, None)] * 5 * FPS
+    budgets = [(request.bitrate_bps, request.max_bits) for request in run.coder.requests]
+    assert budgets == [(384e3, INITIAL_WINDOW_BITS)] + [(384e3, None)] * (5 * FPS - 1)
     media = [sent for sent in run.of(PacketSent) if sent.purpose is Purpose.MEDIA]
     assert [sent.time_s for sent in media] == pytest.approx([sent.frame_index / FPS for sent in media])
 
@@ -82,3 +86,63 @@ def test_a_longer_route_is_taken_for_a_queue_only_for_a_while():
     run = fill(["bottleneck:rate=1M", "delay:by=0ms,by@2s=100ms"], 6, 2e6)
     assert run.delivered_bps(2, 5) > 0.3e6
     assert run.delivered_bps(5, 6) > 0.9e6
+
+
+def loss_rate(run, start_s):
+    return fmean(bool(crossed.dropped) for crossed in run.crossings(start_s))
+
+
+def test_a_varying_capacity_is_used_with_a_short_queue():
+    """RFC 8867's case 5.1, at a fifth of its length, so that its steps weigh five times as much."""
+    link = "bottleneck:rate=1M,rate@8s=2.5M,rate@12s=600k,rate@16s=1M,queue=300ms"
+    run = fill([link], 20, 3e6, delay_s=0.05)
+    assert run.delivered_bps(0, 20) > 0.85 * (12 * 1e6 + 4 * 2.5e6 + 4 * 600e3) / 20
+    assert quantiles((crossed.queued_s for crossed in run.crossings() if not crossed.dropped), n=20)[-1] < 0.1
+
+
+@pytest.mark.parametrize(("link_bps", "tcp"), [(500e3, "tcp=1"), (1.5e6, "tcp@1s=1")])
+def test_a_share_is_kept_beside_a_tcp_flow_and_the_rest_regained_after_it(link_bps, tcp):
+    run = fill([f"bottleneck:rate={link_bps},{tcp},tcp@10s=0"], 15, 2e6)
+    assert 0.3 < run.delivered_bps(4, 10) / link_bps < 0.5
+    assert run.delivered_bps(14, 15) > 0.85 * link_bps
+
+
+@pytest.mark.parametrize("burst", ["3kB", "100ms", "100kB"])
+def test_a_policer_is_not_taken_for_random_loss(burst):
+    run = fill([f"policer:rate=500k,burst={burst}"], 10, 1e6)
+    assert loss_rate(run, 4) < 0.05
+    assert run.delivered_bps(4, 10) > 0.85 * 500e3
+    assert run.coder.requests[-1].link.loss_rate < 0.03
+
+
+def test_the_rate_follows_a_policer_down_and_up_to_the_ceiling():
+    run = fill(["policer:rate=400k,rate@3s=200k,rate@7s=5M"], 17, 600e3)
+    assert run.delivered_bps(5, 7) == pytest.approx(200e3, rel=0.15)
+    assert run.delivered_bps(16, 17) == pytest.approx(600e3, rel=0.1)
+
+
+def test_random_loss_behind_a_policer_is_still_measured():
+    run = fill(["policer:rate=500k", "loss:rate=0.1"], 10, 1e6)
+    assert run.delivered_bps(4, 10) > 0.7 * 500e3
+    assert run.coder.requests[-1].link.loss_rate == pytest.approx(0.1, abs=0.05)
+
+
+def test_the_start_fits_a_link_far_below_the_ceiling():
+    run = fill(["bottleneck:rate=1M"], 1, 8e6)
+    assert loss_rate(run, 0) == 0
+    assert all(shown.complete for shown in run.of(FrameShown))
+
+
+def test_the_start_holds_a_fast_link_back_for_one_round_trip_only():
+    run = fill(["clean"], 1, 4e6)
+    assert [request.index for request in run.coder.requests if request.max_bits or request.ceiling_bps] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("link", "least_bps", "most_bps"),
+    [("clean", 5e6, 100e6), ("bottleneck:rate=2M", 1.5e6, 2e6), ("policer:rate=300k", 0, 0)],
+)
+def test_the_coder_is_told_how_fast_a_burst_gets_through(link, least_bps, most_bps):
+    first, *_, last = fill([link], 3, 600e3).coder.requests
+    assert first.burst_bps == 0
+    assert least_bps <= last.burst_bps <= most_bps

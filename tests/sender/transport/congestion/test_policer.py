@@ -1,0 +1,48 @@
+import math
+import random
+
+import pytest
+
+from fadecast.sender.transport.congestion.policer import PolicerWatch
+
+
+def found_bps(is_lost, seconds, seed=0):
+    """The first rate that the watch finds in frames of one to six packets, or infinity."""
+    watch, generator = PolicerWatch(), random.Random(seed)
+    for frame in range(seconds * 30):
+        for _ in range(generator.randint(1, 6)):
+            bits = generator.randint(2000, 9600)
+            watch.add(bits, frame / 30, is_lost(bits, frame / 30))
+        watch.review(1e6, math.inf, frame / 30)
+        if watch.rate_bps < math.inf:
+            break
+    return watch.rate_bps
+
+
+@pytest.mark.parametrize(("rate", "burst"), [(0.03, 1.03), (0.1, 3), (0.4, 1.7), (0.4, 10)])
+def test_random_loss_is_not_taken_for_a_policer(rate, burst):
+    generator, was_lost = random.Random(1), False
+
+    def is_lost(bits, sent_s):
+        nonlocal was_lost
+        was_lost = generator.random() < (1 - 1 / burst if was_lost else rate / (1 - rate) / burst)
+        return was_lost
+
+    assert found_bps(is_lost, 40) == math.inf
+
+
+def test_regular_outages_are_not_taken_for_a_policer():
+    assert found_bps(lambda bits, sent_s: sent_s % 0.5 > 0.39, 20) == math.inf
+
+
+@pytest.mark.parametrize("rate_bps", [150e3, 300e3, 500e3])
+def test_the_rate_of_a_policer_is_measured(rate_bps):
+    empty_s = -math.inf  # when the bucket was, or will be, empty
+
+    def is_lost(bits, sent_s):
+        nonlocal empty_s
+        after_s = max(empty_s, sent_s - 0.5) + bits / rate_bps
+        empty_s = empty_s if after_s > sent_s else after_s
+        return after_s > sent_s
+
+    assert found_bps(is_lost, 8) == pytest.approx(rate_bps, rel=0.08)
