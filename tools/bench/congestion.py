@@ -1,12 +1,15 @@
 """How well a scheme follows a bottleneck, in simulation: `fadecast bench --only congestion`, or
 
-python -m fadecast.tools.bench.congestion KEY=VALUE ...    # a scenario's keys; `channel` can be repeated
+fadecast bench --only congestion [--link SPEC]
+python -m fadecast.tools.bench.congestion KEY=VALUE ...    # one run, by a scenario's keys; `channel` can be repeated
 """
 
 import sys
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,40 +27,85 @@ from .figure import Figure
 
 STEP_S = 0.25  # over which a channel states its capacity
 STEPS_PER_S = 4
-OUTAGE_STEPS = 2
+OUTAGE_STEPS = 2  # the shortest pause that counts as an outage
 CALM_STEPS = 8  # recovery is timed only where no other outage follows this soon
 RECOVERED_STEPS = 2
 RECOVERED_SHARE = 0.5
+SETTLING_S = 4.0
+
+CEILING_BPS = 3e6  # above every case's capacity
+LINK_DURATION_S = 120.0
+CASES: dict[str, dict[str, Any]] = {
+    "RFC 8867, 5.1": {
+        "channel": ["bottleneck:rate=1M,rate@40s=2.5M,rate@60s=600k,rate@80s=1M,queue=300ms"],
+        "delay": "50ms",
+        "duration": "100s",
+    },
+    "beside TCP": {"channel": ["bottleneck:rate=2M,tcp=1"], "duration": "30s"},
+    "policer": {"channel": ["policer:rate=1M"], "duration": "30s"},
+}
 
 
 class Following(NamedTuple):
-    """How well one stream used a bottleneck."""
+    """How well one run followed its link."""
 
     used_share: float  # what was delivered, of each second's capacity or the bit rate if that is less
     median_queueing_ms: float
     recovery_s: list[float]  # after each outage, until a whole frame is shown and half the capacity is in use
     psnr_y: float
     frozen_s: float
+    psnr_y_p5: float
+    p95_queueing_ms: float
+    loss_rate: float  # of the packets, once the stream has settled
+    picture_back_s: list[float]  # after each outage, until a whole frame is shown
 
 
 class _Deliveries(Watcher):
-    """Notes what left the bottleneck in each step, and when whole frames were shown."""
+    """Notes when bits left the bottleneck, which packets were dropped, and when whole frames were shown."""
 
     def __init__(self) -> None:
         self.bits_by_step: Counter[int] = Counter()
         self.whole_frames_s: list[float] = []
+        self.dropped: list[bool] = []
 
     def event(self, event: object) -> None:
-        if isinstance(event, PacketCrossed) and event.direction is Direction.FORWARD and event.dropped is None:
-            self.bits_by_step[int((event.elapsed_s + event.queued_s) / STEP_S)] += 8 * event.size_bytes
+        if isinstance(event, PacketCrossed) and event.direction is Direction.FORWARD:
+            if event.elapsed_s >= SETTLING_S:
+                self.dropped.append(event.dropped is not None)
+            if event.dropped is None:
+                self.bits_by_step[int((event.elapsed_s + event.queued_s) / STEP_S)] += 8 * event.size_bytes
 
     def frame(self, frame: FrameRecord) -> None:
         if frame.complete and not frame.frozen and frame.shown_s is not None:
             self.whole_frames_s.append(frame.shown_s)
 
 
+def measure_congestion(scenario: Scenario, links: Sequence[str] = ()) -> list[Figure]:
+    """The figures of `jsc` beside those of `x264`, on the standard cases or else on these links."""
+    cases = {link: {"channel": [link], "frames": scenario.frames} for link in links} or CASES
+    shared = {"input": scenario.input, "size": scenario.size, "loop": True, "effort": "fast"}
+    bitrate_bps = scenario.bitrate_bps if "bitrate_bps" in scenario.model_fields_set else CEILING_BPS
+    figures = []
+    for name, case in cases.items():
+        options = shared | {"bitrate": bitrate_bps, "duration": None if case.get("frames") else LINK_DURATION_S} | case
+        ours, peer = (measure_following(Scenario.from_user(options | {"scheme": each})) for each in ("jsc", "x264"))
+        for (quantity, value, unit), (_, peer_value, _) in zip(_quantities(ours), _quantities(peer), strict=True):
+            figures.append(Figure(f"{name}: {quantity}", value, unit, "x264", peer_value))
+    return figures
+
+
+def _quantities(run: Following) -> Iterator[tuple[str, float, str]]:
+    yield "capacity used", 100 * run.used_share, "%"
+    yield "queueing, 95th percentile", run.p95_queueing_ms, "ms"
+    yield "settled loss", 100 * run.loss_rate, "%"
+    yield "PSNR", run.psnr_y, "dB"
+    yield "PSNR, 5th percentile", run.psnr_y_p5, "dB"
+    if run.picture_back_s:
+        yield "picture back after an outage, slowest", max(run.picture_back_s), "s"
+
+
 def measure_following(scenario: Scenario) -> Following:
-    """Simulate the scenario, and compare what was delivered with the channel's capacity."""
+    """Simulate the scenario, and set what was delivered against what its channel offered."""
     deliveries = _Deliveries()
     summary = simulate(scenario, [deliveries])
     if summary["duration_s"] < 1 or not summary["queueing_ms"]:
@@ -70,12 +118,18 @@ def measure_following(scenario: Scenario) -> Following:
     delivered_bps = np.array([deliveries.bits_by_step[step] / STEP_S for step in steps])
     usable_bps = np.minimum(offered_bps.reshape(-1, STEPS_PER_S).mean(axis=1), scenario.bitrate_bps)
     is_used = _ahead(delivered_bps) >= RECOVERED_SHARE * np.minimum(_ahead(offered_bps), scenario.bitrate_bps)
+    ends = _outage_ends(offered_bps)
+    picture_back_s = [round(_picture_back_s(end, deliveries.whole_frames_s), 2) for end in ends]
     return Following(
         round(float(delivered_bps.mean() / usable_bps.mean()), 3),
         summary["queueing_ms"]["p50"],
-        [round(_recovery_s(end, is_used, deliveries.whole_frames_s), 2) for end in _outage_ends(offered_bps)],
+        [max(_rate_back_s(end, is_used), back_s) for end, back_s in zip(ends, picture_back_s, strict=True)],
         round(summary["psnr_y"], 2),
         round(summary["frozen_s"], 2),
+        round(summary["psnr_y_p5"], 2),
+        summary["queueing_ms"]["p95"],
+        round(fmean(deliveries.dropped or [0]), 4),
+        picture_back_s,
     )
 
 
@@ -103,11 +157,15 @@ def _outage_ends(offered_bps: NDArray[np.float64]) -> list[int]:
     return [run[-1] + 1 for run, start in zip(outages, next_starts, strict=False) if start > run[-1] + CALM_STEPS]
 
 
-def _recovery_s(end_step: int, is_used: NDArray[np.bool_], whole_frames_s: list[float]) -> float:
-    """The first step is left out of the rate, since the old queue leaves in it."""
+def _rate_back_s(end_step: int, is_used: NDArray[np.bool_]) -> float:
+    """How long after an outage the link is in use again. The first step is left out: the old queue leaves in it."""
+    return STEP_S * next((step + 1 - end_step for step in range(end_step + 1, len(is_used)) if is_used[step]), np.inf)
+
+
+def _picture_back_s(end_step: int, whole_frames_s: list[float]) -> float:
+    """How long after an outage a whole frame is shown. It counts from the start of the step that ends it."""
     end_s = end_step * STEP_S
-    used_s = next(((step + 1) * STEP_S for step in range(end_step + 1, len(is_used)) if is_used[step]), np.inf)
-    return max(used_s, next((shown_s for shown_s in whole_frames_s if shown_s > end_s + STEP_S), np.inf)) - end_s
+    return next((shown_s for shown_s in whole_frames_s if shown_s > end_s + STEP_S), np.inf) - end_s
 
 
 if __name__ == "__main__":
