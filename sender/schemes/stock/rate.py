@@ -70,6 +70,8 @@ class RateSteering:
         payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * frames_left))
         least, most = RATE_RANGE[0], 1.0 if request.ceiling_bps else RATE_RANGE[1]
         wanted_bits = min(max(ceiling_bits - debt_bits / payback_frames, least * frame_bits), most * frame_bits)
+        if request.is_starting and request.max_bits:
+            wanted_bits = min(wanted_bits, request.max_bits)
         video_bps = share * request.bitrate_bps
         self._steady_bps = self._smoothed(self._steady_bps or video_bps, video_bps, STEADY_MEMORY_S)
         has_bottleneck = request.max_bits is not None and not request.is_starting

@@ -75,6 +75,7 @@ class DelayBasedController(CongestionController):
         self._flight: deque[SentPacket] = deque(maxlen=MAX_FLIGHT_PACKETS)  # nothing after these has been heard of
         self._previous: SentPacket | None = None  # the one before those
         self._served_s = -math.inf  # when the last packet that arrived left the bottleneck, on our clock
+        self._wait_s = 0.0  # and how long it had waited there
         self._known_until_s = -math.inf  # the last report tells what had left the bottleneck by then
         self._free_s = -math.inf  # when it should have served all that was sent since
         self._heard_s = self._restrained_s = self._framed_s = -math.inf
@@ -165,6 +166,12 @@ class DelayBasedController(CongestionController):
         return (self.has_bottleneck or self._is_hinted) and not self._cross_traffic.share_bps
 
     @property
+    def _is_queue_long(self) -> bool:
+        """Whether the last packets that arrived had waited for longer than jitter explains."""
+        is_late = self._wait_s > STANDING_QUEUE_S + JITTERS / 2 * self._path.jitter_s
+        return is_late or self._cross_traffic.queue_stands
+
+    @property
     def _needs_pair(self) -> bool:
         """Whether two packets should leave together, to show whose queue it is."""
         is_due = self._sent_s > self._paired_s + PAIR_INTERVAL_S
@@ -202,6 +209,7 @@ class DelayBasedController(CongestionController):
             if path.add(packet.frame_index, packet.sent_s, packet.arrived_s - packet.sent_s):
                 self._judge_delay(now_s)
             served_s = self._served_s = min(packet.arrived_s - path.empty_transit_s, now_s)
+            self._wait_s = served_s - packet.sent_s
             is_crowded = self._overflow.add(bits, packet.sent_s, served_s, starts_losses=False)
             self._capacity.add(bits, packet.sent_s, served_s, follows_last=previous_arrived_s is not None)
             self._bursts.add(bits, packet.sent_s, packet.arrived_s)
@@ -213,7 +221,9 @@ class DelayBasedController(CongestionController):
             self._note_bottleneck(now_s)
         if packet.arrived_s is not None or not packet.delivered:
             self._cross_traffic.add(bits, packet.sent_s, packet.arrived_s, path.empty_transit_s)
-        if (packet.delivered or packet.reported_absent) and not self._cross_traffic.queue_stands:
+        if not packet.delivered and self._is_queue_long:  # such a loss is overflow
+            self._policer.forget_losses()
+        elif packet.delivered or packet.reported_absent:
             self._policer.add(bits, packet.sent_s, lost=not packet.delivered and packet.esn0_db is None)
         packet.crowded = self._policer.may_have_dropped(packet.sent_s) or (is_crowded and self.has_bottleneck)
 

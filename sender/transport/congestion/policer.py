@@ -85,6 +85,11 @@ class PolicerWatch:
             self._held_packets += 1
             self._held_runs += starts_run
 
+    def forget_losses(self) -> None:
+        """Drop the evidence gathered so far, but not a rate that was found."""
+        self._probe_evidence = 0.0
+        self._trials.clear()
+
     def review(self, ceiling_bps: float, queued_bps: float, now_s: float) -> None:
         """Weigh the packets added so far. Drops that let `queued_bps` through are a queue's, and no policer's."""
         if self.limit_bps(now_s) > FORGET_CEILINGS * ceiling_bps:
@@ -106,8 +111,7 @@ class PolicerWatch:
         self.rate_bps, self._settled_s, self._found_s = rate_bps, now_s + SETTLING_S, min(self._found_s, now_s)
         self._probe_from_s = now_s + min(max((now_s - self._found_s) / 2, HOLD_RANGE_S[0]), HOLD_RANGE_S[1])
         self._held_packets = self._held_runs = 0
-        self._probe_evidence = 0.0
-        self._trials.clear()
+        self.forget_losses()
 
     def _weigh_probe(self, lost: bool, starts_run: bool) -> None:
         """Page's cumulative sum, over where runs of losses start."""
