@@ -1,12 +1,11 @@
 """How well a scheme follows a bottleneck, in simulation: `fadecast bench --only congestion`, or
 
-fadecast bench --only congestion [--link SPEC]
 python -m fadecast.tools.bench.congestion KEY=VALUE ...    # one run, by a scenario's keys; `channel` can be repeated
 """
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -31,10 +30,9 @@ OUTAGE_STEPS = 2  # the shortest pause that counts as an outage
 CALM_STEPS = 8  # recovery is timed only where no other outage follows this soon
 RECOVERED_STEPS = 2
 RECOVERED_SHARE = 0.5
-SETTLING_S = 4.0
+SETTLING_S = 4.0  # left out of the loss rate
 
 CEILING_BPS = 3e6  # above every case's capacity
-LINK_DURATION_S = 120.0
 CASES: dict[str, dict[str, Any]] = {
     "RFC 8867, 5.1": {
         "channel": ["bottleneck:rate=1M,rate@40s=2.5M,rate@60s=600k,rate@80s=1M,queue=300ms"],
@@ -80,28 +78,28 @@ class _Deliveries(Watcher):
             self.whole_frames_s.append(frame.shown_s)
 
 
-def measure_congestion(scenario: Scenario, links: Sequence[str] = ()) -> list[Figure]:
-    """The figures of `jsc` beside those of `x264`, on the standard cases or else on these links."""
-    cases = {link: {"channel": [link], "frames": scenario.frames} for link in links} or CASES
-    shared = {"input": scenario.input, "size": scenario.size, "loop": True, "effort": "fast"}
-    bitrate_bps = scenario.bitrate_bps if "bitrate_bps" in scenario.model_fields_set else CEILING_BPS
-    figures = []
-    for name, case in cases.items():
-        options = shared | {"bitrate": bitrate_bps, "duration": None if case.get("frames") else LINK_DURATION_S} | case
-        ours, peer = (measure_following(Scenario.from_user(options | {"scheme": each})) for each in ("jsc", "x264"))
-        for (quantity, value, unit), (_, peer_value, _) in zip(_quantities(ours), _quantities(peer), strict=True):
-            figures.append(Figure(f"{name}: {quantity}", value, unit, "x264", peer_value))
-    return figures
+def measure_congestion(scenario: Scenario) -> list[Figure]:
+    """The lines of `fadecast bench`: for the scenario's channel, or if it has none for the standard cases."""
+    if scenario.channel:
+        return list(_figures(measure_following(scenario)))
+    return [
+        figure._replace(name=f"{name}: {figure.name}")
+        for name, case in CASES.items()
+        for figure in _figures(measure_following(scenario.changed(bitrate=CEILING_BPS, loop=True, frames=None, **case)))
+    ]
 
 
-def _quantities(run: Following) -> Iterator[tuple[str, float, str]]:
-    yield "capacity used", 100 * run.used_share, "%"
-    yield "queueing, 95th percentile", run.p95_queueing_ms, "ms"
-    yield "settled loss", 100 * run.loss_rate, "%"
-    yield "PSNR", run.psnr_y, "dB"
-    yield "PSNR, 5th percentile", run.psnr_y_p5, "dB"
-    if run.picture_back_s:
-        yield "picture back after an outage, slowest", max(run.picture_back_s), "s"
+def _figures(run: Following) -> Iterator[Figure]:
+    yield Figure("capacity used", 100 * run.used_share, "%")
+    yield Figure("median queueing", run.median_queueing_ms, "ms")
+    yield Figure("queueing, 95th percentile", run.p95_queueing_ms, "ms")
+    yield Figure("settled loss", 100 * run.loss_rate, "%")
+    if run.recovery_s:
+        yield Figure("slowest recovery", max(run.recovery_s), "s")
+        yield Figure("slowest return of the picture", max(run.picture_back_s), "s")
+    yield Figure("luma PSNR", run.psnr_y, "dB")
+    yield Figure("luma PSNR, 5th percentile", run.psnr_y_p5, "dB")
+    yield Figure("frozen", run.frozen_s, "s")
 
 
 def measure_following(scenario: Scenario) -> Following:
@@ -131,19 +129,6 @@ def measure_following(scenario: Scenario) -> Following:
         round(fmean(deliveries.dropped or [0]), 4),
         picture_back_s,
     )
-
-
-def measure_congestion(scenario: Scenario) -> list[Figure]:
-    """The same as lines of `fadecast bench`."""
-    following = measure_following(scenario)
-    recovery = [Figure("slowest recovery", max(following.recovery_s), "s")] if following.recovery_s else []
-    return [
-        Figure("capacity used", 100 * following.used_share, "%"),
-        Figure("median queueing", following.median_queueing_ms, "ms"),
-        *recovery,
-        Figure("luma PSNR", following.psnr_y, "dB"),
-        Figure("frozen", following.frozen_s, "s"),
-    ]
 
 
 def _ahead(rates_bps: NDArray[np.float64]) -> NDArray[np.float64]:
