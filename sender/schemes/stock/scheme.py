@@ -15,7 +15,7 @@ class StockScheme(Scheme):
 
     uses_feedback = True
     codec: ClassVar[str]
-    bler: float = Field(0.1, ge=0.001, le=0.7, description="Under a symbol budget, the target for block errors.")
+    bler: float = Field(0.05, ge=0.001, le=0.7, description="Under a symbol budget, the target for block errors.")
 
     @abstractmethod
     def encoder(self, settings: StreamSettings) -> VideoEncoder: ...
