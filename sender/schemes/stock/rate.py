@@ -65,7 +65,7 @@ class RateSteering:
             self._debt, self._ceiling_bits = FrameDebt(self._fps, MAX_CREDIT_S), ceiling_bits
             self._steady_bps = None
         debt_bits = self._debt.bits_before(request) + self._closing_bits
-        if self._must_drop(debt_bits / ceiling_bits, frames_left):
+        if request.index and self._must_drop(debt_bits / ceiling_bits, frames_left):
             return None
         payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * frames_left))
         least, most = RATE_RANGE[0], 1.0 if request.ceiling_bps else RATE_RANGE[1]
