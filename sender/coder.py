@@ -113,6 +113,6 @@ class Coder(ABC):
         RECEIVED is final. It can still follow LOST, when later parity rebuilds the payload or reports resume.
         """
 
-    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
-        """Whether to send a missing payload again. `in_time`: it would arrive before its frame is shown."""
-        return False
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
+        """How many copies of a missing payload to send. `in_time`: they would arrive before its frame is shown."""
+        return 0

@@ -19,14 +19,16 @@ from .distortion.estimate import EstimateName, Estimator, FilteredEstimator, Pic
 from .distortion.tracker import SentPayload, SentPicture, Tracker
 from .encoder.encoder import Encoder
 from .encoder.options import PAPERS_ENCODER, EncoderOptions
-from .forecast import PassingDamage, frame_detail
+from .forecast import PassingDamage, dropped_frame_detail, frame_detail
 from .key_frames import KeyFramePolicy, Refresh
 from .packetiser import Packetiser
 from .prediction import Prediction, RandomRefresh
-from .rate_control import RateControl
+from .rate_control import KEY_FRAME_S, RateControl
 from .reference_choice import ReferenceChooser
 from .slice_search import ChosenSlice, SearchName, SliceSearch
 from .symbol_lambda import SymbolLambda
+
+_MAX_DROPPED_FRAMES = 3  # in a row; the next packet then shows within the default buffer that none was lost
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Coding:
     rate_control: type[RateControl] = RateControl
     layer_factors: tuple[float, ...] = FLAT  # of the quantiser cascade
     may_drop_frames: bool = False  # where even the coarsest coding cannot hold the rate
+    key_frame_s: float = KEY_FRAME_S  # the most that a key frame may take of the rate
     encoder: EncoderOptions = PAPERS_ENCODER  # the stream's settings override its profile, effort and threads
 
 
@@ -59,7 +62,7 @@ class H264Coder(Coder):
             usual_filter=usual_filter,
         )
         self.encoder = Encoder(settings.video, settings.peak_bps, options)
-        self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors)
+        self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors, coding.key_frame_s)
         self._symbols = SymbolLambda(settings.uses_qam)
         self._search = SliceSearch(self.encoder, coding.search, self._rate.after_slice)
         self._tracker = coding.estimate and Tracker(self._new_estimator(), coding.concealment, coding.has_reports)
@@ -69,13 +72,13 @@ class H264Coder(Coder):
         self._key_frames = KeyFramePolicy(settings, coding.has_reports)
         self._passing_damage = PassingDamage()
         self._previous: Picture | None = None
+        self._dropped_frames = 0  # in a row
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
         encoder, references, self._link = self.encoder, self._references, request.link
         if self._rate.must_drop(request) and self._coding.may_drop_frames and not request.picture_lost:
             return CodedFrame([], b"")
-        references.update()
-        refresh = self._key_frames.refresh(request, references.is_last_unknown, references.has_known_picture)
+        refresh = self._key_frames.refresh(request, references.update())
         is_key = refresh is Refresh.KEY_FRAME
         lambda_ = self._rate.begin_frame(request, is_key)
         plan = self._policy.plan(request, lambda_ * self._symbols.factor)
@@ -83,6 +86,8 @@ class H264Coder(Coder):
         references.begin_frame(frame, refresh)
         self._prepare_for_loss(plan)
         slices, lambda_ = self._rate.fit(lambda_, functools.partial(self._code_slices, plan))
+        if self._drops(slices, plan, lambda_, refresh):
+            return self._drop_frame()
         encoder.end_frame()
 
         picture = PictureAtRisk(encoder.reconstruction, self._previous, self._coding.concealment)
@@ -102,7 +107,7 @@ class H264Coder(Coder):
         if self._tracker and status is not PacketStatus.MISSING:
             self._tracker.report(frame_index, payload_index, status)
 
-    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
         return self._policy.should_resend(frame_index, payload_index, in_time)
 
     def _new_estimator(self) -> Estimator:
@@ -123,11 +128,26 @@ class H264Coder(Coder):
         slices = self._search.code_frame(plan, lambda_ * self._symbols.factor, max_bytes)
         return slices, sum(chosen.bits for chosen in slices)
 
+    def _drops(self, slices: list[ChosenSlice], plan: Plan, lambda_: float, refresh: Refresh) -> bool:
+        """Whether to drop the frame just coded, since it is not worth its packets."""
+        may_drop = plan.may_drop and refresh is Refresh.NONE and self._dropped_frames < _MAX_DROPPED_FRAMES
+        drops = may_drop and not self._search.is_worth_sending(slices, lambda_ * self._symbols.factor)
+        self._dropped_frames = self._dropped_frames + 1 if drops else 0
+        return drops
+
+    def _drop_frame(self) -> CodedFrame:
+        encoder = self.encoder
+        errors = squared_errors(encoder.source, encoder.reference)
+        self._references.abandon_frame()
+        self._rate.end_frame(0.0)
+        return CodedFrame([], b"", dropped_frame_detail(errors, self._passing_damage.advance(())))
+
     def _packetise(
         self, slices: list[ChosenSlice], picture: PictureAtRisk, plan: Plan, parameter_copies: int
     ) -> Packetiser:
         is_wanted = self._policy.uses_loss_distortion
-        packed = Packetiser(plan, squared_errors(picture.reconstruction, picture.concealed) if is_wanted else None)
+        loss_distortions = squared_errors(picture.reconstruction, picture.concealed) if is_wanted else None
+        packed = Packetiser(plan, self.encoder.coding_errors, loss_distortions)
         packed.add_parameter_sets(self.encoder.parameter_sets, parameter_copies, are_new=self._previous is None)
         for chosen in slices:
             packed.add_slice(chosen)

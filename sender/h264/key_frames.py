@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 from ..coder import FrameRequest
 from ..scheme import StreamSettings
@@ -18,26 +19,36 @@ class Refresh(Enum):
     KEY_FRAME = auto()
 
 
+class ReceiverState(NamedTuple):
+    """What reports have shown of the receiver's pictures."""
+
+    awaits_key_frame: bool  # the last key frame is still on its way, or being repaired
+    is_last_unknown: bool
+    has_known_picture: bool
+
+
 class KeyFramePolicy:
     """Refreshes at the start, on request, and when missing reports have left the receiver's picture unknown."""
 
     def __init__(self, settings: StreamSettings, has_reports: bool) -> None:
         self._settings, self._has_reports = settings, has_reports
         self._has_started = False
-        self._next_blind_refresh_s = -math.inf
+        self._next_blind_refresh_s = self._deaf_until_s = -math.inf
 
-    def refresh(self, request: FrameRequest, is_last_unknown: bool, has_known_picture: bool) -> Refresh:
+    def refresh(self, request: FrameRequest, receiver: ReceiverState) -> Refresh:
         """What this frame needs. Call once for each."""
         is_first, self._has_started = not self._has_started, True
-        if is_first or request.picture_lost:
+        if receiver.awaits_key_frame and request.link.informed:  # a request that crosses its repair is answered by it
+            self._deaf_until_s = request.now_s + request.link.playout_buffer_s
+        if is_first or (request.picture_lost and request.now_s > self._deaf_until_s):
             return Refresh.KEY_FRAME
-        if not is_last_unknown or not request.link.can_repair:  # a stock player gets key frames anyway
+        if not receiver.is_last_unknown or not request.link.can_repair:  # a stock player gets key frames anyway
             return Refresh.NONE
         if not request.link.informed:
             if request.now_s < self._next_blind_refresh_s:
                 return Refresh.NONE
             self._next_blind_refresh_s = request.now_s + _BLIND_REFRESH_INTERVAL_S
-        return Refresh.KNOWN_REFERENCES if has_known_picture else Refresh.KEY_FRAME
+        return Refresh.KNOWN_REFERENCES if receiver.has_known_picture else Refresh.KEY_FRAME
 
     def parameter_copies(self, request: FrameRequest, is_key: bool) -> int:
         """How many copies of the SPS and PPS this frame carries.

@@ -16,11 +16,13 @@ _ALL_MACROBLOCKS, _NO_MACROBLOCKS = slice(None), slice(0)
 class Packetiser:
     """Collects one frame's packets, in the order of sending."""
 
-    def __init__(self, plan: Plan, loss_distortions: NDArray[np.float32] | None) -> None:
+    def __init__(
+        self, plan: Plan, coding_errors: NDArray[np.float32], loss_distortions: NDArray[np.float32] | None
+    ) -> None:
         """`loss_distortions` is each macroblock's squared error if it were concealed, for a policy that uses it."""
         self.packets: list[PayloadAtRisk] = []
         self.spans: list[slice] = []  # the macroblocks that are lost with each packet
-        self._plan, self._loss_distortions = plan, loss_distortions
+        self._plan, self._coding_errors, self._loss_distortions = plan, coding_errors, loss_distortions
         self._slices: list[tuple[ChosenSlice, range]] = []
 
     @property
@@ -32,15 +34,16 @@ class Packetiser:
         loss_distortion = self._loss_distortion(_ALL_MACROBLOCKS) if are_new else 0.0
         span = _ALL_MACROBLOCKS if are_new and copies == 1 else _NO_MACROBLOCKS
         for _ in range(copies):
-            self._add(aggregate_units(parameter_sets), self._plan.options[-1], loss_distortion, span)
+            self._add(aggregate_units(parameter_sets), self._plan.options[-1], loss_distortion, 0.0, span)
 
     def add_slice(self, chosen: ChosenSlice) -> None:
         """As one packet, as equal fragments, or not at all if it was discarded."""
         first, span = len(self.packets), chosen.coded.span
         if chosen.option:
             fragments = fragment_unit(chosen.coded.nal, payload_limit(self._plan.packet_bytes, chosen.option.code))
+            lost, coded = self._loss_distortion(span), float(self._coding_errors[span].sum())
             for data in fragments:
-                self._add(data, chosen.option, self._loss_distortion(span) / len(fragments), span)
+                self._add(data, chosen.option, lost / len(fragments), coded / len(fragments), span)
         self._slices.append((chosen, range(first, len(self.packets))))
 
     def slices_sent(self) -> list[SliceSent]:
@@ -56,8 +59,8 @@ class Packetiser:
             for chosen, indices in self._slices
         ]
 
-    def _add(self, data: bytes, option: Option, loss_distortion: float, span: slice) -> None:
-        self.packets.append(PayloadAtRisk(Payload(data, option.code), loss_distortion, option.loss(len(data))))
+    def _add(self, data: bytes, option: Option, if_lost: float, if_received: float, span: slice) -> None:
+        self.packets.append(PayloadAtRisk(Payload(data, option.code), if_lost, if_received, option.loss(len(data))))
         self.spans.append(span)
 
     def _loss_distortion(self, span: slice) -> float:

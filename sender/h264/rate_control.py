@@ -23,7 +23,7 @@ from .frame_fit import Attempt, SizeRange, clamp_lambda, fit_frame
 _HORIZON_S = 1.5  # over which a surplus is paid back; tuned
 _END_HORIZON_SHARE = 0.7  # of the frames that are left, so that the debt is gone before they are
 _MAX_CREDIT_S = 1.0
-_MAX_DEBT_S = 0.8  # beyond a key frame and a burst; only a rate too low for the coarsest coding leads here
+_MAX_DEBT_S = 1.25  # more than a key frame and its repair run up, and less than stops the answers to feedback
 _END_TOLERANCE = 0.015  # by which a stream may end over its rate, rather than lose its last frames
 _LEAST_RATE_SHARE = 0.1  # that frames get while a debt is paid
 _OTHER_BITS_MEMORY = 0.05  # retransmissions come in flurries, so they are averaged over 20 frames
@@ -32,8 +32,10 @@ _MAX_OTHER_SHARE = 0.2
 # The delay budget. A link a quarter faster than the stream sends a frame within the default playout buffer.
 _LINK_HEADROOM = 1.25
 _BURST_S = 0.2
+_SENDING_S, _MAX_BURST_S = 0.08, 0.5  # on a link that has shown itself faster, a frame may take this long, up to this
 _LEAST_ROOM_SHARES = 2.0  # a frame may always take this many frames' worth of bits
-_KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
+KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
+_FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
 _FRAMES_PER_EXTRA_SHARE = 3.0  # near the end, so many frames must be left to pay for each share beyond a frame's own
 _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is searched for
 
@@ -42,6 +44,7 @@ _GAMMA = 0.8  # a fit to the sizes of inter frames
 _KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 10 / (bits per pixel)^1.8
 _KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
+_SUDDEN, _SUDDEN_MEMORY = 5.0, 0.4  # a frame this much easier than the last ones is likely a new scene
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
 _MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at most, since it does not last
 
@@ -51,7 +54,10 @@ _Coded = TypeVar("_Coded")
 class RateControl:
     """For each frame: `begin_frame`, `fit`, then `end_frame`."""
 
-    def __init__(self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float]) -> None:
+    def __init__(
+        self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float], key_frame_s: float
+    ) -> None:
+        self._key_frame_s = key_frame_s
         self._fps = float(video.fps)
         self._pixel_count = video.width * video.height
         self._frame_count = frame_count or math.inf
@@ -108,7 +114,7 @@ class RateControl:
         elif not self._frames_seen:
             # A key frame that a queue kept small says that the others can be finer than it suggests.
             usual_bits = self._mean_bits * min(
-                _KEY_FRAME_S * self._fps, 1 + (self._frame_count - 1) / _FRAMES_PER_EXTRA_SHARE
+                KEY_FRAME_S * self._fps, 1 + (self._frame_count - 1) / _FRAMES_PER_EXTRA_SHARE
             )
             squeeze = min(self._sizes.aim_bits / usual_bits, 1.0) ** _KEY_LAMBDA_EXPONENT
             base_lambda, self._frames_seen = last.lambda_ * _KEY_FRAME_ADVANTAGE * squeeze, _PRIOR_FRAMES
@@ -124,7 +130,8 @@ class RateControl:
         # Headers do not shrink, so a frame that fitted only at a huge lambda would seem hugely complex.
         complexity = min(complexity, seen[0].bits * (seen[0].lambda_ / factor) ** _GAMMA)
         self._frames_seen += 1
-        weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
+        memory = _SUDDEN_MEMORY if complexity < self._complexities[layer] / _SUDDEN else _COMPLEXITY_MEMORY
+        weight = min(max(memory, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
         self._complexities[layer] += (complexity - self._complexities[layer]) * weight
 
     def _frames_left(self, request: FrameRequest) -> float:
@@ -138,7 +145,8 @@ class RateControl:
         if request.ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
             self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * share_bits)
         self._expected_spent_bits = self._queue.spent_bits = spent_bits
-        self._queue.earn(_LINK_HEADROOM * share_bits * (request.index - self._last_index), max_credit_bits=0.0)
+        link_bps = max(_LINK_HEADROOM * request.bitrate_bps, request.burst_bps)
+        self._queue.earn(link_bps / self._fps * (request.index - self._last_index), max_credit_bits=0.0)
         self._last_index = request.index
 
     def _affordable_bits(self, request: FrameRequest, horizon_frames: float) -> float:
@@ -152,9 +160,12 @@ class RateControl:
         share_bits, frames_left = request.bitrate_bps / self._fps, self._frames_left(request)
         repayable_shares = 1 + (frames_left - 1) / _FRAMES_PER_EXTRA_SHARE
         if is_key:
-            most_bits = share_bits * max(min(_KEY_FRAME_S * self._fps, repayable_shares), 1.0) / _AIM_SHARE
+            fine_bits = self._pixel_count * (_KEY_LAMBDA / _FINEST_KEY_LAMBDA) ** (1 / _KEY_LAMBDA_EXPONENT)
+            key_frame_s = min(max(fine_bits / request.bitrate_bps, KEY_FRAME_S), self._key_frame_s)
+            most_bits = share_bits * max(min(key_frame_s * self._fps, repayable_shares), 1.0) / _AIM_SHARE
         else:
-            room_bits = max(_BURST_S * request.bitrate_bps - self._queue.bits, _LEAST_ROOM_SHARES * share_bits)
+            burst_s = min(max(_SENDING_S * request.burst_bps / request.bitrate_bps, _BURST_S), _MAX_BURST_S)
+            room_bits = max(burst_s * request.bitrate_bps - self._queue.bits, _LEAST_ROOM_SHARES * share_bits)
             most_bits = min(room_bits, self._mean_bits * repayable_shares / _AIM_SHARE)
         if request.max_bits is not None:
             most_bits = min(most_bits, max(request.max_bits, 1.0))

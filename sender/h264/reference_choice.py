@@ -9,7 +9,7 @@ from .distortion.drift import Drift
 from .distortion.tracker import Tracker
 from .encoder.effort import search_effort
 from .encoder.encoder import Encoder
-from .key_frames import Refresh
+from .key_frames import ReceiverState, Refresh
 
 RECENT_PICTURES = 4  # so that the last frame of the cascade's two finest layers is always among them
 _KEEP_INTERVAL = 8  # pictures; the cascade's period, so that those of its finest layer are kept
@@ -32,15 +32,7 @@ class ReferenceChooser:
         pending = self._buffer.pending
         return self._buffer.usable + ([] if pending is None else [pending])
 
-    @property
-    def is_last_unknown(self) -> bool:
-        return self._is_unknown(self._encoder.number)
-
-    @property
-    def has_known_picture(self) -> bool:
-        return bool(self._known())
-
-    def update(self) -> None:
+    def update(self) -> ReceiverState:
         """Take up the reports. A long-term picture is used once the receiver has the frame that made it one."""
         if self._tracker:
             settled = {sent.number: sent.is_received for sent in self._tracker.update()}
@@ -50,6 +42,8 @@ class ReferenceChooser:
             if settled[self._marked_by] and not self._is_unknown(self._buffer.pending):
                 self._buffer.acknowledge(self._marked_by)
             self._marked_by = None
+        awaits_key_frame = bool(self._tracker and self._tracker.is_open(self._key_number))
+        return ReceiverState(awaits_key_frame, self._is_unknown(self._encoder.number), bool(self._known()))
 
     def begin_frame(self, frame: Frame, refresh: Refresh) -> None:
         encoder, number = self._encoder, self._encoder.number + 1
@@ -57,10 +51,16 @@ class ReferenceChooser:
             self.listed, self._key_number, self._marked_by = [], number, None
             encoder.begin_frame(frame, is_key=True)
             return
-        usable = self._buffer.usable if refresh is Refresh.NONE and self.is_last_unknown else self._known()
+        usable = self._buffer.usable if refresh is Refresh.NONE and self._is_unknown(number - 1) else self._known()
         self.listed = self._choose(usable)
         references = {listed: self._drift_of(listed) for listed in self.listed}
         encoder.begin_frame(frame, False, self._drift_of(number - 1), references, self._to_keep(number, usable))
+
+    def abandon_frame(self) -> None:
+        """The frame at hand will not be sent."""
+        if self._marked_by == self._encoder.number:
+            self._marked_by = None
+        self._encoder.abandon_frame()
 
     def _choose(self, usable: list[int]) -> list[int]:
         """The newest picture, and as many others as the effort allows. If it may be damaged, one is the safest."""

@@ -61,6 +61,12 @@ class SliceSearch:
         bands = self._encoder.for_each_band(functools.partial(self._code_band, plan, max_bytes))
         return [chosen for slices in bands for chosen in slices]
 
+    def is_worth_sending(self, slices: Sequence[ChosenSlice], lambda_: float) -> bool:
+        """Whether a frame's slices cost less than showing the last picture again (equation 4, for a whole frame)."""
+        errors, drifts = self._costs_of_copying()
+        cost = sum(chosen.coded.distortion + chosen.coded.drift + lambda_ * chosen.bits for chosen in slices)
+        return cost < errors[-1] + drifts[-1]
+
     def _code_band(self, plan: Plan, max_bytes: int | None, macroblocks: range) -> list[ChosenSlice]:
         """Runs beside the other bands, with whose rows it shares no state."""
         slices, first_mb = [], macroblocks.start

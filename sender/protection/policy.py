@@ -29,6 +29,7 @@ class Plan:
     slice_bytes: int | None = MAX_PAYLOAD_BYTES  # under `--slices auto`; None for rows
     may_discard: bool = False
     packet_bytes: int = MAX_PAYLOAD_BYTES  # a longer slice is cut into equal fragments
+    may_drop: bool = False  # a frame that is not worth its packets need not be sent
 
     @property
     def typical_loss(self) -> float:
@@ -42,6 +43,7 @@ class PayloadAtRisk:
 
     payload: Payload
     loss_distortion: float  # the squared error that losing it would put into the picture; fragments share their slice's
+    coding_distortion: float  # the squared error of its macroblocks when it arrives, shared likewise
     loss: float  # the probability that it is lost for good
     gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
 
@@ -79,5 +81,6 @@ class ProtectionPolicy:
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         """Reports have changed what is known of a payload."""
 
-    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
-        return False
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
+        """As `Coder.should_resend`."""
+        return 0

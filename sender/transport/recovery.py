@@ -32,10 +32,11 @@ class _Followed:
         attempt = self.media.attempt
         return attempt.missing or self.nacked_s - attempt.sent_s > nack_timeout_s
 
-    def is_wanted(self, lateness_s: float) -> bool:
-        return lateness_s <= GIVE_UP_S and self.coder.should_resend(
-            self.frame_index, self.payload_index, lateness_s <= 0
-        )
+    def copies_wanted(self, lateness_s: float) -> int:
+        """How often its coder wants it sent again, when it would arrive this long after its frame is shown."""
+        if lateness_s > GIVE_UP_S:
+            return 0
+        return self.coder.should_resend(self.frame_index, self.payload_index, lateness_s <= 0)
 
     def learn(self, status: PacketStatus) -> None:
         if status is not self.status:
@@ -120,10 +121,11 @@ class Recovery:
                 continue
             if not self._may_resend():
                 return
-            if not followed.is_wanted(lateness_s=now_s - followed.captured_s - playout_buffer_s):
+            if not (copies := followed.copies_wanted(lateness_s=now_s - followed.captured_s - playout_buffer_s)):
                 declined.append(followed)
                 continue
-            self._send_again(followed.media)
+            for _ in range(copies):
+                self._send_again(followed.media)
             unknown.remove(followed.media.sequence)
             expected = rebuildable(unknown, parities) - unsolvable
         for followed in declined:

@@ -94,6 +94,9 @@ class Tracker:
         drifts = self._latest.get(number)
         return drifts.reference if drifts else None
 
+    def is_open(self, number: int) -> bool:
+        return bool(self._open) and self._open[0].number <= number
+
     def is_unknown(self, number: int) -> bool:
         return number in self._unknown
 

@@ -9,7 +9,7 @@ import numpy as np
 from ....common.fec.codes import RadioCode
 from ....common.fec.forecast import esn0_db_for_loss, loss_probabilities
 from ....common.wire.timeouts import PLANNED_REPAIR_S
-from ...coder import FrameRequest
+from ...coder import FrameRequest, LinkEstimate
 from ...protection.gilbert import MAX_LOSS_RATE, Losses
 from ...protection.radio_codes import blind_code, offered_codes
 from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, spread_around
@@ -19,7 +19,10 @@ from .recovery_model import Timing
 _FIRST_REPORT_WAIT_S = 1.0
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
-_SAFE_BURST_PACKETS = 3.0  # when reports have stopped
+_SAFE_BURST_PACKETS = 3.0  # until reports say otherwise
+_UNSEEN_BURST_PACKETS, _UNSEEN_BURST_S = 5.0, 4.0  # a burst that the next seconds may yet bring
+_PRIOR_PACKETS = 8.0  # the safe guess counts as this many independent packets
+_FIRST_WAIT_FRAMES = 0.5  # until retransmissions have been timed
 _SIZE_STEP = 1.25
 _COMBINING_GAIN_DB = 3.0  # the receiver adds a second transmission to the soft values of the first
 
@@ -42,7 +45,8 @@ class LinkView:
     hard_decisions: bool
     timing: Timing
     window_s: float  # how far back parity should reach
-    can_repair: bool = True
+    can_repair: bool
+    awaits_first_report: bool  # so that all this is a safe guess, and no forecast
     _failures: dict[tuple[RadioCode, int], _Failure] = field(default_factory=dict)
 
     def losses(self, code: RadioCode | None, size_bytes: int, packets_per_frame: int) -> tuple[Losses, float]:
@@ -95,14 +99,15 @@ class LinkViewer:
     def weakest_code(self) -> RadioCode | None:
         return self._codes[-1]
 
-    def view(self, request: FrameRequest) -> LinkView:
+    def view(self, request: FrameRequest, retry_interval_s: float | None) -> LinkView:
+        """`retry_interval_s` is the mean time that retransmissions have taken, if there have been any."""
         link, fps = request.link, float(self._settings.video.fps)
         round_trip_s = link.round_trip_s + _DETECTION_S
         expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
         can_resend = self.resends and link.can_repair and expects_reports and round_trip_s < PLANNED_REPAIR_S
-        timing = Timing(
-            round(link.playout_buffer_s * fps, 1), max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
-        )
+        wait_s = max(retry_interval_s - round_trip_s, 0.0) if retry_interval_s else _FIRST_WAIT_FRAMES / fps
+        round_trip = max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
+        timing = Timing(round(link.playout_buffer_s * fps, 1), round_trip, round(2 * wait_s * fps) / 2)
         codes, snr = self._codes, None
         if codes[0] is not None:
             snr = self._forecaster.forecast(link.snr_readings, request.now_s) if link.informed else None
@@ -110,15 +115,28 @@ class LinkViewer:
                 codes = [strongest := blind_code(self._settings, expects_reports and not self._forecaster.has_readings)]
                 safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
                 snr = spread_around(safe_db + 0.5)
-        burst_packets = link.erasure_burst_packets if expects_reports else _SAFE_BURST_PACKETS
-        erasures = Losses(min(link.erasure_rate, MAX_LOSS_RATE), burst_packets)
         return LinkView(
             self._settings,
             codes,
-            erasures,
+            _erasures(link, request.index / fps),
             snr,
             link.hard_decisions and link.informed,
             timing,
             min(round_trip_s, PLANNED_REPAIR_S / 2),
             link.can_repair,
+            link.can_repair and expects_reports and not link.informed,
         )
+
+
+def _erasures(link: LinkEstimate, age_s: float) -> Losses:
+    """The loss to plan for. A young stream has seen too few bursts to tell, so its estimate leans to the safe guess."""
+    if not link.informed:
+        return Losses(min(link.erasure_rate, MAX_LOSS_RATE), _SAFE_BURST_PACKETS)
+    rate, burst_packets, packets = link.erasure_rate, link.erasure_burst_packets, link.packets_observed + 1
+    doubt = _PRIOR_PACKETS * max(2 * burst_packets * (1 - rate) - 2, 0.0)  # the excess variance of a count of losses
+    rate -= max(rate - LinkEstimate.erasure_rate, 0.0) * doubt / (doubt + packets)
+    unseen_bursts = math.exp(-age_s / _UNSEEN_BURST_S)  # one more is counted than has been seen
+    lost = rate * packets + unseen_bursts * _UNSEEN_BURST_PACKETS
+    runs = rate * packets / burst_packets + unseen_bursts
+    rate = max(rate, min(lost / packets, LinkEstimate.erasure_rate))
+    return Losses(min(rate, MAX_LOSS_RATE), lost / runs if runs else 1.0)

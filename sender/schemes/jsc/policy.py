@@ -1,39 +1,37 @@
-"""The policy of scheme `jsc`: slice size, radio code, parity and retransmission, all chosen by one cost.
-
-The cost is the encoder's own: expected squared error plus lambda times bits. A lost packet adds its loss distortion
-to every frame that is shown before parity or a retransmission repairs it, and if nothing does, it stays as drift.
-"""
+"""The policy of scheme `jsc`: slice size, radio code, parity and retransmission, all chosen by the cost in cost.py."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ....common.fec.codes import RadioCode
 from ....common.wire.h264_payload import FU_HEADER_BYTES
 from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus
-from ...protection.gilbert import Losses
 from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
-from .link_view import LinkView, LinkViewer
-from .recovery_model import HORIZON_FRAMES, MAX_BLOCK_PACKETS, gaps, still_missing
-from .window import ParityWindow
+from .cost import LASTING_AGE, RATE_SLOPE, CostModel, Protection, Traffic, by_cost
+from .link_view import LinkViewer
+from .recovery_model import MAX_BLOCK_PACKETS, Block
+from .window import MAX_PADDING, ParityWindow
 
-_PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)
-_SLICE_BREAK_BYTES = 9  # a slice's header, and the prediction that is lost at its start
-_LASTING_AGE = 9  # frames; what is missing for longer is drift, for the encoder to fight
-_LASTING_WEIGHT = 8.0  # frames for which drift stays
-_NEGLIGIBLE_LOSS = 0.004
-_KEPT = 0.95 ** np.arange(_LASTING_AGE)
+_PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)  # each half as large again as the last
+_SLICE_BREAK_BYTES = 14  # a slice's header, and the prediction and the adapted contexts that are lost at its start
 _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
-_TYPICAL_IMPORTANCE = 2.0  # lambda lambdas error that is weighted by the macroblocks' importance
-_CODING_ERROR_PER_LAMBDA = 0.4  # a frame's coding error, relative to the lambda of all its bits
-_REPLAN_FRAMES = 6
-_FAILING = 0.5
-_SMOOTHING = 0.15
+_REPLAN_FRAMES = 6  # the search over layouts takes longer than all else here
+_SMOOTHING = 0.125  # over one period of the quantiser cascade
+_FAILING = 0.5  # a code that loses this share of its packets gives the search no slope to follow
+_NEGLIGIBLE_LOSS = 0.004  # below this, following the drift takes time and changes no decision
+
+# Guesses, until frames have been coded. The damage is relative to the coding error.
+_FIRST_PICTURE_SHARES, _FIRST_PICTURE_DAMAGE = 10.0, 200.0  # grey is about 23 dB worse than the picture
+_FIRST_FRAME_SHARES, _FIRST_FRAME_DAMAGE = 0.6, 4.0
+
+# A first picture that is not reported on in this time is on a long path, where its repair would come late.
+_SECOND_PARITY_AFTER_S, _SECOND_PARITY_SHARE = 0.06, 0.3
+
+_MAX_RESENT_OUTAGE_S = 0.25  # after a longer one, predicting from an acknowledged picture takes fewer bits
+_DROPPING_HEADER_SHARE = 0.1  # of the rate; where one packet's headers take less, dropping frames saves too little
 
 
 class _Layout(NamedTuple):
@@ -46,201 +44,185 @@ class _Layout(NamedTuple):
 _LAYOUTS = [_Layout(size, is_one_slice) for is_one_slice in (True, False) for size in reversed(_PACKET_SIZES_BYTES)]
 
 
-class _Traffic(NamedTuple):
-    """One frame, or one block of it."""
-
-    packets: int
-    size_bytes: float  # of all its payloads
-    longest_bytes: int
-    loss_distortion: float
-    is_one_slice: bool
-
-
-class _Protection(NamedTuple):
-    cost: float
-    code: RadioCode | None
-    parity: float
-    gaps: NDArray[np.float64]
-
-    @property
-    def lasting(self) -> float:
-        return float(self.gaps[_LASTING_AGE]) if self.gaps[_LASTING_AGE] > _NEGLIGIBLE_LOSS else 0.0
-
-
-def _parity_choices(packets: int, losses: Losses) -> Iterator[float]:
-    """In rising order, from the least that can keep up with the losses."""
-    least = packets * losses.rate / (1 - losses.rate)
-    yield from (parity for parity in (0.25, 0.5) if parity >= least)
-    yield from range(max(math.ceil(least), 1), 2 * packets + 3)
-
-
 class JointPolicy(ProtectionPolicy):
+    """Plans for a typical frame before each is coded, and then protects the real one by its own loss distortion."""
+
     def __init__(self, settings: StreamSettings, resends: bool, adds_parity: bool) -> None:
         super().__init__(settings)
-        self._adds_parity = adds_parity
+        self._adds_parity, self._fps = adds_parity, float(settings.video.fps)
         self._viewer = LinkViewer(settings, resends)
-        self._window = ParityWindow()
-        self._view: LinkView
-        self._frame_bytes = self._loss_distortion = self._lambda = 0.0  # typical of recent frames
+        self._window = ParityWindow(1 / self._fps)
+        self._model: CostModel
+        self._frame_bytes = self._damage = self._frames_seen = 0.0  # typical of recent inter frames
+        self._coding_error = 1.0  # of the last picture
         self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
         self._layout = self._layouts[0]
         self._code_index = 0  # in the view's codes, of the latest choice
         self._planned_at = -_REPLAN_FRAMES
+        self._typical_block, self._typical_bytes = Block(1, 0.0), 0
+        self._is_first = True
+        self._first_picture: tuple[float, int] | None = None  # when it left, and its packets, until its second parity
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
-        self._view = self._viewer.view(request)
-        self._lambda = lambda_
-        if not self._frame_bytes:
-            # Nothing is known yet: a frame's share of the rate, worth a few times its lambda.
-            self._frame_bytes = request.bitrate_bps / float(self.settings.video.fps) / 8 / 1.5
-        loss_distortion = self._loss_distortion or 30 * lambda_ * 8 * self._frame_bytes
+        share_bits = request.bitrate_bps / self._fps
+        view = self._viewer.view(request, self._window.retry_interval_s)
+        self._model = model = CostModel(view, RATE_SLOPE / share_bits, self.packet_bits, self._adds_parity)
         if self._is_spared(request):
             return Plan([self.plain_option(code=self._viewer.weakest_code)])
-        traffic = self._typical(self._layout, loss_distortion)
-        best = self._choose_code(traffic)
+        if not self._frames_seen:
+            self._guess_traffic(share_bits)
+        best = self._choose_code(self._typical(self._layout))
         if request.index >= self._planned_at + _REPLAN_FRAMES:
-            self._planned_at = request.index
-            self._layout = self._best_layout(loss_distortion)
-            traffic = self._typical(self._layout, loss_distortion)
-            best = self._best(traffic)
-        expansion = self._bits(traffic, best.code, best.parity) / self._bits(traffic, best.code, 0.0)
-        packet_bytes, is_one_slice = self._layout
-        if is_one_slice:  # the slice pays for the headers of all its fragments
-            expansion *= self._bits(traffic, best.code, 0.0) / self.packet_bits(
-                math.ceil(traffic.size_bytes), best.code
-            )
-        slice_bytes = packet_bytes * (MAX_BLOCK_PACKETS if is_one_slice else 1)
-        return Plan([self.plain_option(best.lasting, best.code, expansion)], slice_bytes, packet_bytes=packet_bytes)
+            self._planned_at = -_REPLAN_FRAMES if self._is_first else request.index
+            self._layout = self._best_layout()
+            best = self._best(self._typical(self._layout))
+        traffic, (packet_bytes, is_one_slice) = self._typical(self._layout), self._layout
+        self._typical_block, self._typical_bytes = Block(traffic.packets, best.parity), traffic.longest_bytes
+        # A slice's own cost counts the headers of one packet, so one that is fragmented pays here for the others.
+        unprotected = traffic._replace(packets=1) if is_one_slice else traffic
+        expansion = model.bits(traffic, best.code, best.parity) / model.bits(unprotected, best.code, 0.0)
+        return Plan(
+            [self.plain_option(self._lasting_loss(best), best.code, expansion)],
+            packet_bytes * (MAX_BLOCK_PACKETS if is_one_slice else 1),
+            packet_bytes=packet_bytes,
+            may_drop=self.packet_bits(0, best.code) > _DROPPING_HEADER_SHARE * share_bits,
+        )
 
     def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
-        self._lambda = lambda_
-        self._window.begin_frame(request.index, request.now_s, self._view.window_s)
+        self._window.begin_frame(request.index, request.now_s, self._model.view.window_s)
+        self._coding_error = max(sum(packet.coding_distortion for packet in packets), self._least_coding_error)
+        is_first, self._is_first = self._is_first, False
         if self._is_spared(request):
             self._window.pass_over(packets)
             return 0.0
-        if request.index:
-            weight = _SMOOTHING if self._loss_distortion else 1.0
-            self._frame_bytes += weight * (sum(len(packet.payload.data) for packet in packets) - self._frame_bytes)
-            self._loss_distortion += weight * (
-                max(sum(packet.loss_distortion for packet in packets), 1.0) - self._loss_distortion
-            )
-        block_count, repair_bits = math.ceil(len(packets) / MAX_BLOCK_PACKETS), 0.0
-        for block in range(block_count):
-            repair_bits += self._protect_block(
-                packets[block * len(packets) // block_count : (block + 1) * len(packets) // block_count]
-            )
-        return repair_bits
+        count = math.ceil(len(packets) / MAX_BLOCK_PACKETS)
+        blocks = [packets[at * len(packets) // count : (at + 1) * len(packets) // count] for at in range(count)]
+        if is_first:
+            self._first_picture = request.now_s, len(packets)
+            return sum(self._protect_block(block, Block(1, 0.0), 0.0) for block in blocks)
+        self._learn_traffic(packets)
+        second_parity = self._second_parity(request)
+        return sum(self._protect_among_typical(block, second_parity * (block is blocks[-1])) for block in blocks)
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         self._window.learn(frame_index, payload_index, status)
 
-    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> bool:
+    def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
         """Even a payload too late to be shown repairs the references, for less than coding the repair would cost."""
         packet = self._window.recent_payload(frame_index, payload_index)
         if packet is None or not self._viewer.resends:
-            return False
-        bits = self.packet_bits(len(packet.payload.data), packet.payload.code)
-        return _LASTING_WEIGHT * packet.loss_distortion > self._lambda * bits
+            return 0
+        if not in_time and self._window.frames_missing_around(frame_index) > max(_MAX_RESENT_OUTAGE_S * self._fps, 2):
+            return 0
+        age_frames = self._window.age_s(frame_index, payload_index) * self._fps
+        copies = self._model.copies_to_resend(packet.payload, packet.loss_distortion / self._coding_error, age_frames)
+        if copies:
+            self._window.note_retry(frame_index, payload_index)
+        return copies
+
+    @property
+    def _least_coding_error(self) -> float:
+        """That of a picture at 54 dB, so that damage to a blank one is not infinite."""
+        return self.settings.video.width * self.settings.video.height / 4
 
     def _is_spared(self, request: FrameRequest) -> bool:
         return request.index == 0 and self.settings.intact_first_frame
 
-    def _protect_block(self, packets: Sequence[PayloadAtRisk]) -> float:
-        sizes = [len(packet.payload.data) for packet in packets]
-        loss_distortion, is_one_slice = sum(packet.loss_distortion for packet in packets), self._layout.is_one_slice
-        best = self._best(_Traffic(len(sizes), sum(sizes), max(sizes), loss_distortion, is_one_slice))
-        passing_gaps = (best.gaps[:_LASTING_AGE] - best.lasting).tolist()
+    def _guess_traffic(self, share_bits: float) -> None:
+        code = self._model.view.codes[0]
+        share_bytes = share_bits * MAX_PAYLOAD_BYTES / self.packet_bits(MAX_PAYLOAD_BYTES, code)
+        self._frame_bytes = share_bytes * (_FIRST_PICTURE_SHARES if self._is_first else _FIRST_FRAME_SHARES)
+        self._damage = _FIRST_PICTURE_DAMAGE if self._is_first else _FIRST_FRAME_DAMAGE
+
+    def _learn_traffic(self, packets: Sequence[PayloadAtRisk]) -> None:
+        self._frames_seen += 1
+        traffic, weight = self._traffic_of(packets), max(_SMOOTHING, 1 / (1 + self._frames_seen))
+        self._frame_bytes += weight * (traffic.size_bytes - self._frame_bytes)
+        self._damage += weight * (traffic.damage - self._damage)
+
+    def _second_parity(self, request: FrameRequest) -> float:
+        """How many more parity packets over the first picture this frame carries."""
+        if self._first_picture is None or request.now_s < self._first_picture[0] + _SECOND_PARITY_AFTER_S:
+            return 0.0
+        packets, self._first_picture = self._first_picture[1], None
+        is_wanted = self._adds_parity and request.link.can_repair and not request.link.informed
+        return round(_SECOND_PARITY_SHARE * packets) if is_wanted else 0.0
+
+    def _protect_among_typical(self, packets: Sequence[PayloadAtRisk], second_parity: float) -> float:
+        """The frames before count on this one's parity, so it has at least its share of the typical one's."""
+        typical = self._typical_block
+        is_covered = max(len(packet.payload.data) for packet in packets) <= MAX_PADDING * self._typical_bytes
+        around = typical if is_covered or typical.parity < 1 else typical._replace(parity=0.0)
+        least = round(4 * typical.parity * min(len(packets) / typical.media, 1.0)) / 4
+        return self._protect_block(packets, around, least, second_parity)
+
+    def _protect_block(
+        self, packets: Sequence[PayloadAtRisk], around: Block, least_parity: float, second_parity: float = 0.0
+    ) -> float:
+        """Give the packets their code and parity. Returns the parity's bits."""
+        traffic = self._traffic_of(packets)
+        choices = (self._model.best_parity(traffic, code, around, least_parity) for code in self._nearby_codes())
+        best = min(choices, key=by_cost)
+        loss = self._lasting_loss(best)
+        passing_gaps = [] if self._model.view.awaits_first_report else (best.gaps - loss).clip(0).tolist()
         for packet in packets:
             packet.payload.code, packet.gaps = best.code, passing_gaps
-            packet.loss = best.lasting / len(packets) if is_one_slice else best.lasting
-        count, longest_bytes = self._window.add(packets, best.parity)
+            packet.loss = loss / len(packets) if traffic.is_one_slice else loss
+        count, longest_bytes = self._window.add(packets, max(best.parity, second_parity), bool(second_parity))
         return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, best.code)
 
-    def _typical(self, layout: _Layout, loss_distortion: float) -> _Traffic:
+    def _lasting_loss(self, protection: Protection) -> float:
+        """The probability of a loss that the encoder should reckon with. A first guess sets only the parity."""
+        if self._model.view.awaits_first_report:
+            return 0.0
+        loss = float(protection.gaps[LASTING_AGE])
+        return loss if loss > _NEGLIGIBLE_LOSS else 0.0
+
+    def _traffic_of(self, packets: Sequence[PayloadAtRisk]) -> Traffic:
+        sizes = [len(packet.payload.data) for packet in packets]
+        damage = sum(packet.loss_distortion for packet in packets) / self._coding_error
+        return Traffic(len(sizes), sum(sizes), max(sizes), damage, self._layout.is_one_slice)
+
+    def _typical(self, layout: _Layout) -> Traffic:
+        """A typical frame in this layout, or one block of it."""
         # On average the last packet would be half full. Fragments share that slack; slices leave it in the last.
         packets = max(round(self._frame_bytes / layout.packet_bytes + 0.5), 1)
         longest_bytes = min(layout.packet_bytes, math.ceil(self._frame_bytes))
         share = min(MAX_BLOCK_PACKETS / packets, 1.0)
-        return _Traffic(
-            min(packets, MAX_BLOCK_PACKETS),
-            share * self._frame_bytes,
-            longest_bytes,
-            share * loss_distortion,
-            layout.is_one_slice,
-        )
+        packets = min(packets, MAX_BLOCK_PACKETS)
+        return Traffic(packets, share * self._frame_bytes, longest_bytes, share * self._damage, layout.is_one_slice)
 
-    def _best_layout(self, loss_distortion: float) -> _Layout:
-        """The present layout against its neighbours in size, and against the other kind."""
+    def _best_layout(self) -> _Layout:
+        """The best of the present layout, its neighbours in size, and those of the other kind."""
 
-        def cost(layout: _Layout) -> float:
-            traffic = self._typical(layout, loss_distortion)
+        def cost_of(layout: _Layout) -> float:
+            traffic = self._typical(layout)
             overhead_bytes = traffic.packets * (FU_HEADER_BYTES if layout.is_one_slice else _SLICE_BREAK_BYTES)
-            return (
-                self._best(traffic._replace(size_bytes=traffic.size_bytes + overhead_bytes)).cost
-                * loss_distortion
-                / traffic.loss_distortion
-            )
+            blocks = self._frame_bytes / traffic.size_bytes
+            return blocks * self._best(traffic._replace(size_bytes=traffic.size_bytes + overhead_bytes)).cost
 
         size_bytes = self._layout.packet_bytes
-        return min(
-            (
-                layout
-                for layout in self._layouts
-                if 1 / _LAYOUT_REACH < layout.packet_bytes / size_bytes < _LAYOUT_REACH
-            ),
-            key=cost,
-        )
+        near = (other for other in self._layouts if 1 / _LAYOUT_REACH < other.packet_bytes / size_bytes < _LAYOUT_REACH)
+        return min(near, key=cost_of)
 
-    def _choose_code(self, traffic: _Traffic) -> _Protection:
-        """Walk downhill from the latest choice. Among codes that mostly fail there is no slope to follow."""
-        codes = self._view.codes
-        self._code_index = min(self._code_index, len(codes) - 1)
-        if self._view.losses(codes[self._code_index], traffic.longest_bytes, traffic.packets)[0].rate > _FAILING:
+    def _choose_code(self, traffic: Traffic) -> Protection:
+        """Walk downhill from the latest choice of code."""
+        view = self._model.view
+        self._code_index = min(self._code_index, len(view.codes) - 1)
+        if view.losses(view.codes[self._code_index], traffic.longest_bytes, traffic.packets)[0].rate > _FAILING:
             self._code_index = 0
         best = self._best(traffic)
-        for _ in codes:
-            if best.code == codes[self._code_index]:
+        for _ in view.codes:
+            if best.code == view.codes[self._code_index]:
                 break
-            self._code_index = next(index for index, code in enumerate(codes) if code == best.code)
+            self._code_index = next(index for index, code in enumerate(view.codes) if code == best.code)
             best = self._best(traffic)
         return best
 
-    def _best(self, traffic: _Traffic) -> _Protection:
-        """Under the chosen code or one next to it."""
-        codes = self._view.codes[max(self._code_index - 1, 0) : self._code_index + 2]
-        return min((self._best_parity(traffic, code) for code in codes), key=lambda choice: choice.cost)
+    def _nearby_codes(self) -> Sequence[RadioCode | None]:
+        return self._model.view.codes[max(self._code_index - 1, 0) : self._code_index + 2]
 
-    def _best_parity(self, traffic: _Traffic, code: RadioCode | None) -> _Protection:
-        losses, retry_loss = self._view.losses(code, traffic.longest_bytes, traffic.packets)
-        best = self._weigh(traffic, code, 0.0, losses, retry_loss)
-        for parity in _parity_choices(traffic.packets, losses) if self._adds_parity and self._view.can_repair else ():
-            if self._lambda * self._bits(traffic, code, parity) > best.cost:
-                break
-            best = min(best, self._weigh(traffic, code, parity, losses, retry_loss), key=lambda choice: choice.cost)
-        return best
-
-    def _bits(self, traffic: _Traffic, code: RadioCode | None, parity: float) -> float:
-        media_bits = traffic.packets * self.packet_bits(math.ceil(traffic.size_bytes / traffic.packets), code)
-        return media_bits + parity * self.packet_bits(traffic.longest_bytes + REPAIR_OVERHEAD_BYTES, code)
-
-    def _weigh(
-        self, traffic: _Traffic, code: RadioCode | None, parity: float, losses: Losses, retry_loss: float
-    ) -> _Protection:
-        timing, bits = self._view.timing, self._bits(traffic, code, parity)
-        missing = gaps(losses, traffic.packets, parity, timing, retry_loss, traffic.is_one_slice)
-        if timing.round_trip < math.inf:
-            resent = still_missing(losses, traffic.packets, parity)[0, min(int(timing.round_trip), HORIZON_FRAMES - 1)]
-            bits += self._bits(traffic, code, 0.0) * resent / (1 - retry_loss)
-        damaged_frames = float(_KEPT @ missing[:_LASTING_AGE]) + _LASTING_WEIGHT * missing[_LASTING_AGE]
-        return _Protection(self._harm(traffic, losses) * damaged_frames + self._lambda * bits, code, parity, missing)
-
-    def _harm(self, traffic: _Traffic, losses: Losses) -> float:
-        """The loss distortion on the logarithmic scale of PSNR, where damage far above the coding error adds less."""
-        hit_share = 1.0 if traffic.is_one_slice else min((1 + losses.burst_packets) / traffic.packets, 1.0)
-        coding_error = _CODING_ERROR_PER_LAMBDA * self._lambda * 8 * self._frame_bytes
-        return (
-            _TYPICAL_IMPORTANCE
-            * coding_error
-            * math.log1p(hit_share * traffic.loss_distortion / coding_error)
-            / hit_share
-        )
+    def _best(self, traffic: Traffic) -> Protection:
+        """The best protection for a stream of such frames, under the chosen code or one next to it."""
+        around = Block(1, 0.0) if self._is_first else None
+        return min((self._model.best_parity(traffic, code, around) for code in self._nearby_codes()), key=by_cost)

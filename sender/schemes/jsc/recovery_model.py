@@ -15,6 +15,8 @@ from ...protection.gilbert import Losses
 
 MAX_BLOCK_PACKETS = 40  # larger frames are protected in several blocks
 HORIZON_FRAMES = 12  # for which a hole is followed; parity windows reach no further back
+GAP_FRAMES = 24  # for which a missing slice is followed, which is about as long as it is sent again
+_WAIT_THIRDS = np.array([0.19, 0.71, 2.10])  # the mean of each third of an exponential distribution
 _DEFICITS = 24  # the chain saturates here, far beyond what parity is ever planned to repair
 _WARM_UP_FRAMES = 4  # sent before the frame in question, so that it inherits a typical deficit
 
@@ -50,40 +52,50 @@ def _parity_steps(losses: Losses, count: float) -> _Matrix:
     return (1 - fraction) * steps + fraction * steps @ parity if fraction else steps
 
 
+class Block(NamedTuple):
+    """The media packets of one frame, and the parity packets that follow them."""
+
+    media: int
+    parity: float
+
+
 @functools.lru_cache(maxsize=8192)
-def still_missing(losses: Losses, media: int, parity: float) -> NDArray[np.float64]:
-    """How likely a given packet is missing, and any in its frame, after each frame's parity from its own on."""
-    (media_steps, weighted_steps, clear_steps), parity_steps = (
-        _media_steps(losses, media),
-        _parity_steps(losses, parity),
-    )
+def still_missing(losses: Losses, block: Block, around: Block) -> NDArray[np.float64]:
+    """How likely a given packet is missing, and any in its frame, after each frame's parity from its own on.
+
+    The frames before and after it are like `around`.
+    """
+    _, weighted_steps, clear_steps = _media_steps(losses, block.media)
+    other_frame = _media_steps(losses, around.media)[0] @ _parity_steps(losses, around.parity)
     state = np.zeros(2 * _DEFICITS)
     state[0], state[_DEFICITS] = 1 - losses.rate, losses.rate
-    for _ in range(_WARM_UP_FRAMES):
-        state = state @ media_steps @ parity_steps
-    holes = np.stack([state @ weighted_steps / media, state @ (media_steps - clear_steps)])
+    for _ in range(_WARM_UP_FRAMES if around.parity else 0):
+        state = state @ other_frame
+    any_lost = _media_steps(losses, block.media)[0] - clear_steps
+    holes = np.stack([state @ weighted_steps / block.media, state @ any_lost]) @ _parity_steps(losses, block.parity)
     missing = np.empty((2, HORIZON_FRAMES))
     for age in range(HORIZON_FRAMES):
-        holes = holes @ parity_steps
         holes[:, ::_DEFICITS] = 0
         missing[:, age] = holes.sum(axis=1)
-        holes = holes @ media_steps
+        holes = holes @ other_frame
     return np.maximum(missing, 0)
 
 
 class Timing(NamedTuple):
-    """In frame periods."""
+    """How long a frame may wait, and how long a retransmission takes, in frame periods."""
 
     buffer: float
-    round_trip: float  # from sending a packet to sending it again; infinite when that will not happen
+    round_trip: float  # from sending a packet to sending it again, at the least; infinite when that will not happen
+    mean_wait: float = 0.0  # beyond that, for a later packet to show the gap and a report to get through
 
 
 @functools.lru_cache(maxsize=8192)
 def gaps(
-    losses: Losses, media: int, parity: float, timing: Timing, retry_loss: float, is_one_slice: bool
+    losses: Losses, block: Block, around: Block, timing: Timing, retry_loss: float, is_one_slice: bool
 ) -> NDArray[np.float64]:
     """The probability that a slice is missing when its frame is shown, when the next is, and so on."""
-    waited = timing.buffer + np.arange(HORIZON_FRAMES)
-    one, any_of_them = still_missing(losses, media, parity)[:, np.minimum(waited.astype(int), HORIZON_FRAMES - 1)]
-    one = one * retry_loss ** (waited // timing.round_trip)
-    return np.minimum(media * one, any_of_them) if is_one_slice else one
+    waited = timing.buffer + np.arange(GAP_FRAMES)
+    one, any_of_them = still_missing(losses, block, around)[:, np.minimum(waited.astype(int), HORIZON_FRAMES - 1)]
+    rounds = waited // (timing.round_trip + timing.mean_wait * _WAIT_THIRDS[:, None])
+    one = one * (retry_loss**rounds).mean(axis=0)
+    return np.minimum(block.media * one, any_of_them) if is_one_slice else one

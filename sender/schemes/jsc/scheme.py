@@ -16,6 +16,8 @@ from ...h264.reference_choice import RECENT_PICTURES
 from ...scheme import Scheme, StreamSettings
 from .policy import JointPolicy
 
+_KEY_FRAME_S = 0.5  # as the stock schemes' buffer; congestion control holds it to what the link can take
+
 
 class Jsc(Scheme):
     """Modes, QP, slice size, code rate, parity and retransmission chosen together, from feedback."""
@@ -44,6 +46,7 @@ class Jsc(Scheme):
             prediction=prediction,
             layer_factors=CASCADED,
             may_drop_frames=True,
+            key_frame_s=_KEY_FRAME_S,
             encoder=EncoderOptions()
             if prediction
             else EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES),

@@ -25,8 +25,10 @@ class IntegratingRateControl(RateControl):
     powers of ten.
     """
 
-    def __init__(self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float]) -> None:
-        super().__init__(video, frame_count, layer_factors)
+    def __init__(
+        self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float], key_frame_s: float
+    ) -> None:
+        super().__init__(video, frame_count, layer_factors, key_frame_s)
         self._mb_count = math.ceil(video.height / 16) * math.ceil(video.width / 16)
         self._lambda: float | None = None  # None until the first frame after a key frame
         self._payback_bits = self._target_bits = 0.0  # for each frame
