@@ -60,6 +60,7 @@ class FrameSent:
     captured_s: float
     stream: bytes  # what this frame adds to `detail.stream_file`
     detail: FrameDetail
+    effort_shed: int = 0  # the steps by which `--effort auto` lowered the effort
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,20 @@ class FrameRequest:
     is_starting: bool = False  # `max_bits` is a precaution for the first round trip, and shows no bottleneck
     burst_bps: float = 0.0  # the link has lately delivered packets that left together at least this fast; 0: unknown
     nominal_bps: float | None = None  # the rate that the user has set, whatever the link allows
+    effort_shed: int = 0  # steps below the usual effort, within the coder's `effort_range`, to keep up in real time
+
+    @property
+    def is_hurried(self) -> bool:
+        """Time is so short that what surrounds the encoder should save some too."""
+        return self.effort_shed >= 2
+
+
+class EffortRange(NamedTuple):
+    """How much effort a coder can shed under `--effort auto`."""
+
+    steps: int = 0
+    step_ratio: float = 1.0  # of a whole frame's time at one step to that at the next lower
+    needs_key_frame: bool = False  # for each change
 
 
 class PacketStatus(Enum):
@@ -99,6 +113,7 @@ class Coder(ABC):
     """The sender's half of a codec: it turns frames into payloads, and says how each is to be protected."""
 
     delay_frames = 0  # a frame is sent only once this many more have been coded
+    effort_range = EffortRange()
 
     @abstractmethod
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...

@@ -46,6 +46,7 @@ class StreamSettings:
     uses_qam: bool = False  # a scheme chooses the modulation as well as the code rate
     mcs: int | None = None  # the one row of the NR table to use
     max_wire_bps: float | None = None  # a ceiling in bits, beside a symbol budget
+    sheds_effort: bool = False  # a sender that has a timer goes below `effort` where that is too slow
 
     @property
     def peak_bps(self) -> float:

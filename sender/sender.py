@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
@@ -17,14 +17,16 @@ from ..common.radio import link as radio_link
 from ..common.video.frame import Frame
 from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp
-from .coder import CodedFrame, Coder, FrameRequest, LinkEstimate
+from .coder import CodedFrame, Coder, EffortRange, FrameRequest, LinkEstimate
 from .scheme import KnownChannel, Scheme, StreamSettings
 from .transport.congestion.controller import ControllerFactory
 from .transport.frame_clock import FrameClock
 from .transport.session import Session, describe_stream
+from .workload import Workload
 
 NOTICE_INTERVAL_S = 5.0  # so that a lasting trouble does not flood the terminal
 WARM_UP_FRAMES = 2  # a key frame and a predicted one, which between them call every kernel
+HURRIED_FRAMES_BEFORE_NOTICE = 15  # fewer may follow any large key frame
 
 
 class _Phase(Enum):
@@ -44,6 +46,7 @@ class _Held(NamedTuple):
     captured_s: float
     coded: CodedFrame
     coder: Coder
+    effort_shed: int
 
 
 class Sender:
@@ -61,12 +64,15 @@ class Sender:
         for_players: bool = False,
         for_latecomers: bool = False,
         controller: ControllerFactory | None = None,
+        timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player.
 
         `for_latecomers`: even under a scheme without feedback, a receiver can ask for a description and a key frame.
 
         `controller` makes the congestion controller of a scheme with feedback, in place of ours.
+
+        `timer` tells how long the sender's own work takes, in seconds. By default it takes none.
         """
         _check_link(scheme, settings)
         self._settings = settings
@@ -75,13 +81,14 @@ class Sender:
         self._controller = controller
         self._for_players, self._for_latecomers = for_players, for_latecomers
         self._coder = scheme.coder(settings)
+        self._timer, self._workload = timer, self._new_workload()
         self._coder_first_frame = 0
         self._bits_before_coder = 0
         self._phase = _Phase.WAITING
         self._start_s = self._now_s = 0.0
         self._next_frame = 0
         self._held: deque[_Held] = deque()
-        self._dropped_frames = 0
+        self._dropped_frames = self._late_frames = self._hurried_frames = 0
         self._noticed_s = -math.inf
 
     @cached_property
@@ -185,17 +192,23 @@ class Sender:
             frames_left = settings.frame_count and settings.frame_count - self._next_frame
             settings = replace(settings, frame_count=frames_left, intact_first_frame=False)
         self._coder, self._scheme, self._coder_first_frame = scheme.coder(settings), scheme, self._next_frame
+        self._workload = self._new_workload()
         if self._phase is _Phase.STREAMING:
             self._bits_before_coder = self._session.outbox.spent_bits
             self._session.switch_scheme(scheme, self._next_frame)
 
+    def _new_workload(self) -> Workload:
+        effort = self._coder.effort_range if self._settings.sheds_effort else EffortRange()
+        return Workload(float(1 / self._settings.video.fps), effort)
+
     def _take_frame(self, now_s: float, output: Output) -> None:
         """Code the frame that is due, or drop those that are too late."""
-        slipped_s = self._clock.slipped_s
-        if late_frames := self._clock.frames_to_drop(self._next_frame, now_s):
+        slipped_s, began_s = self._clock.slipped_s, self._timer()
+        room_s = self._session.link.playout_buffer_s - self._workload.coding_s
+        if late_frames := self._clock.frames_to_drop(self._next_frame, now_s, room_s):
             self._drop_frames(late_frames, now_s, output)
         elif (frame := self._read_frame()) is not None:
-            self._send_frame(frame, now_s, output)
+            self._send_frame(frame, now_s, self._timer() - began_s, output)
         if self._clock.slipped_s > slipped_s:
             self._notify(f"the input is slower than real time: {self._clock.slipped_s:.1f} s behind", now_s, output)
         if self._next_frame == self._settings.frame_count:
@@ -207,35 +220,49 @@ class Sender:
             self._end_stream()
         return frame
 
-    def _send_frame(self, frame: Frame, now_s: float, output: Output) -> None:
-        session, captured_s = self._session, self._clock.due_s(self._next_frame)
+    def _send_frame(self, frame: Frame, now_s: float, waited_s: float, output: Output) -> None:
+        """Code a frame, for which the source took `waited_s` from `now_s`, and queue what can leave."""
+        session, workload, clock, index = self._session, self._workload, self._clock, self._next_frame
+        captured_s, began_s = clock.due_s(index), self._timer()
         budget = session.budget(self._settings.bitrate_bps, self._frames_left, now_s)
         if budget is None:
             self._pass_over_frame(output)
             return
+        buffer_s = session.link.playout_buffer_s
+        lateness_s = clock.lateness_s(index, now_s + waited_s + workload.coding_s)
         request = FrameRequest(
-            index=self._next_frame - self._coder_first_frame,
+            index=index - self._coder_first_frame,
             now_s=now_s,
             bitrate_bps=budget.bitrate_bps,
             spent_bits=session.outbox.spent_bits - self._bits_before_coder,
-            link=session.link_estimate(now_s),
+            link=workload.as_felt(session.link_estimate(now_s), lateness_s),
             max_bits=budget.max_bits,
             ceiling_bps=budget.ceiling_bps or self._settings.bitrate_bps if budget.is_limited else None,
             is_starting=budget.is_starting,
             burst_bps=budget.burst_bps,
             nominal_bps=self._settings.bitrate_bps,
             picture_lost=session.take_picture_loss(now_s),
+            effort_shed=workload.steps_to_shed(now_s - captured_s, waited_s, buffer_s),
         )
-        self._held.append(_Held(self._next_frame, captured_s, self._coder.encode(frame, request), self._coder))
+        coded = self._coder.encode(frame, request)
+        self._held.append(_Held(index, captured_s, coded, self._coder, request.effort_shed))
         self._next_frame += 1
         while self._held and self._held[0].frame_index + self._coder.delay_frames < self._next_frame:
             self._send_held(now_s, output)
+        workload.record(coding_s := self._timer() - began_s)
+        clock.note_ready(index, ready_s := now_s + waited_s + coding_s)
+        if 0 < buffer_s < clock.lateness_s(index, ready_s):
+            self._late_frames += 1
+            self._notify_too_slow(now_s, output)
+        self._hurried_frames += request.effort_shed > 0
+        if request.effort_shed and self._hurried_frames == HURRIED_FRAMES_BEFORE_NOTICE:
+            output.events.append(Notice("the encoder lowers its effort where it must, to keep up in real time"))
 
     def _send_held(self, now_s: float, output: Output) -> None:
-        index, captured_s, coded, coder = self._held.popleft()
+        index, captured_s, coded, coder, effort_shed = self._held.popleft()
         coded = coder.finish(coded)
         self._session.send_frame(index, coded.payloads, coder, captured_s, now_s)
-        output.events.append(FrameSent(index, captured_s, coded.stream, coded.detail))
+        output.events.append(FrameSent(index, captured_s, coded.stream, coded.detail, effort_shed))
 
     def _drain_s(self) -> float:
         return self._clock.due_s(self._held[0].frame_index + self._coder.delay_frames)
@@ -246,7 +273,11 @@ class Sender:
                 break
             self._pass_over_frame(output)
             self._dropped_frames += 1
-        self._notify(f"too slow for real time: {self._dropped_frames} frames dropped so far", now_s, output)
+        self._notify_too_slow(now_s, output)
+
+    def _notify_too_slow(self, now_s: float, output: Output) -> None:
+        late = f" and {self._late_frames} coded too late for the receiver's buffer" if self._late_frames else ""
+        self._notify(f"too slow for real time: {self._dropped_frames} frames dropped{late} so far", now_s, output)
 
     def _pass_over_frame(self, output: Output) -> None:
         """Report the next frame as dropped."""

@@ -11,12 +11,13 @@ from ...common.h264.nal import join_annex_b
 from ...common.h264.picture import Picture
 from ...common.video.frame import Frame
 from ...common.video.pixel_cost import squared_errors
-from ..coder import CodedFrame, Coder, FrameRequest, LinkEstimate, PacketStatus
+from ..coder import CodedFrame, Coder, EffortRange, FrameRequest, LinkEstimate, PacketStatus
 from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings
 from .cascade import FLAT
 from .distortion.estimate import EstimateName, Estimator, FilteredEstimator, PictureAtRisk, resolve_estimate
 from .distortion.tracker import SentPayload, SentPicture, Tracker
+from .encoder.effort import EFFORT_STEPS
 from .encoder.encoder import Encoder
 from .encoder.options import PAPERS_ENCODER, EncoderOptions
 from .forecast import PassingDamage, dropped_frame_detail, frame_detail
@@ -51,6 +52,8 @@ class Coding:
 class H264Coder(Coder):
     """Takes each frame through rate control, the slice search, the packetiser and a protection policy."""
 
+    effort_range = EffortRange(EFFORT_STEPS["default"], step_ratio=1.25)  # as measured, at CIF and 720p
+
     def __init__(self, settings: StreamSettings, policy: ProtectionPolicy, coding: Coding) -> None:
         self._settings, self._policy, self._coding = settings, policy, coding
         usual_filter = coding.prediction and coding.prediction.usual_filter
@@ -65,7 +68,8 @@ class H264Coder(Coder):
         self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors, coding.key_frame_s)
         self._symbols = SymbolLambda(settings.uses_qam)
         self._search = SliceSearch(self.encoder, coding.search, self._rate.after_slice)
-        self._tracker = coding.estimate and Tracker(self._new_estimator(), coding.concealment, coding.has_reports)
+        self._estimator = self._new_estimator()
+        self._tracker = coding.estimate and Tracker(self._estimator, coding.concealment, coding.has_reports)
         self._references = ReferenceChooser(self.encoder, self._tracker)
         self._refresh = RandomRefresh(self.encoder.mb_count, settings.seed) if coding.random_refresh else None
         self._link = LinkEstimate()
@@ -78,6 +82,7 @@ class H264Coder(Coder):
         encoder, references, self._link = self.encoder, self._references, request.link
         if self._rate.must_drop(request) and self._coding.may_drop_frames and not request.picture_lost:
             return CodedFrame([], b"")
+        self._set_effort(request)
         refresh = self._key_frames.refresh(request, references.update())
         is_key = refresh is Refresh.KEY_FRAME
         lambda_ = self._rate.begin_frame(request, is_key)
@@ -90,7 +95,9 @@ class H264Coder(Coder):
             return self._drop_frame()
         encoder.end_frame()
 
-        picture = PictureAtRisk(encoder.reconstruction, self._previous, self._coding.concealment)
+        # At the lowest effort, the cost of a loss is judged by frame copy, which takes no time to work out.
+        concealment = self._coding.concealment if encoder.effort_step else "copy"
+        picture = PictureAtRisk(encoder.reconstruction, self._previous, concealment)
         packed = self._packetise(slices, picture, plan, self._key_frames.parameter_copies(request, is_key))
         repair_bits = self._policy.protect(packed.packets, request, lambda_ * self._symbols.factor)
         media_bits = sum(self._policy.packet_bits(len(payload.data), payload.code) for payload in packed.payloads)
@@ -109,6 +116,11 @@ class H264Coder(Coder):
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
         return self._policy.should_resend(frame_index, payload_index, in_time)
+
+    def _set_effort(self, request: FrameRequest) -> None:
+        self.encoder.effort_step = max(EFFORT_STEPS[self._settings.effort] - request.effort_shed, 0)
+        effort = "fast" if request.is_hurried else self._settings.effort
+        self._estimator.name = resolve_estimate(self._coding.estimate or "auto", effort)
 
     def _new_estimator(self) -> Estimator:
         name, size_mbs = resolve_estimate(self._coding.estimate or "auto", self._settings.effort), self.encoder.size_mbs

@@ -169,4 +169,6 @@ class RateControl:
             most_bits = min(room_bits, self._mean_bits * repayable_shares / _AIM_SHARE)
         if request.max_bits is not None:
             most_bits = min(most_bits, max(request.max_bits, 1.0))
+        if request.is_hurried:  # the first coding that fits will do
+            return SizeRange(0.0, _AIM_SHARE * most_bits, most_bits, False)
         return SizeRange(_FLOOR_SHARE * most_bits, _AIM_SHARE * most_bits, most_bits, is_key or frames_left == 1)

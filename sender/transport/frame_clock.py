@@ -3,12 +3,17 @@
 import math
 from fractions import Fraction
 
-MAX_LAG_S = 0.1  # two thirds of the default playout buffer
-UNHELPED_SHARE = 0.9  # of the lag; if this much is left after dropping frames, then dropping did not help
+# How late a frame may begin: what the playout buffer leaves room for, within these limits.
+LAG_LIMITS_S = 0.1, 0.3
+_LAG_LEFT = 0.6  # of the limit, after frames have been dropped; the rest is caught up with by coding
+_HELPED = 0.9  # dropping has helped if it left no more than this share of the lag
 
 
 class FrameClock:
-    """The times of capture. They slip when the input is slower than real time."""
+    """The schedule of a stream's frames.
+
+    A receiver times its playout by the fastest frame. So only what a frame takes beyond that one makes it late.
+    """
 
     def __init__(self, fps: Fraction, start_s: float) -> None:
         self.interval_s = float(1 / fps)
@@ -16,22 +21,33 @@ class FrameClock:
         self._fps = fps
         self._start_s = start_s
         self._lag_at_drop_s = math.inf
+        self._fastest_s: float | None = None  # from being due to being ready to leave
 
     def due_s(self, frame_index: int) -> float:
         return self._start_s + self.slipped_s + frame_index * self._fps.denominator / self._fps.numerator
 
-    def frames_to_drop(self, frame_index: int, now_s: float) -> int:
-        """How many frames to pass over, from this one, to be on time again.
+    def note_ready(self, frame_index: int, ready_s: float) -> None:
+        """A frame has been coded."""
+        taken_s = ready_s - self.due_s(frame_index)
+        self._fastest_s = taken_s if self._fastest_s is None else min(self._fastest_s, taken_s)
+
+    def lateness_s(self, frame_index: int, time_s: float) -> float:
+        """How much of the playout buffer a frame has used up if it leaves at this time."""
+        return time_s - self.due_s(frame_index) - (self._fastest_s or 0.0)
+
+    def frames_to_drop(self, frame_index: int, now_s: float, room_s: float = 0.0) -> int:
+        """How many frames to pass over, from this one, if one that begins `room_s` late can still be shown.
 
         If dropping has just failed to help, then reading the frames is what is slow, and the clock waits for them.
         """
-        lag_s = now_s - self.due_s(frame_index)
-        if lag_s <= max(MAX_LAG_S, self.interval_s):
+        lag_s = self.lateness_s(frame_index, now_s)
+        limit_s = max(min(room_s, LAG_LIMITS_S[1]), LAG_LIMITS_S[0], self.interval_s)
+        if lag_s <= limit_s:
             self._lag_at_drop_s = math.inf
             return 0
-        if lag_s > self._lag_at_drop_s * UNHELPED_SHARE:
+        if lag_s > self._lag_at_drop_s * _HELPED:
             self.slipped_s += lag_s
             self._lag_at_drop_s = math.inf
             return 0
         self._lag_at_drop_s = lag_s
-        return int(lag_s / self.interval_s)
+        return max(int((lag_s - _LAG_LEFT * limit_s) / self.interval_s), 1)

@@ -9,8 +9,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, Self
 
-import loky
-
 from ...channel.specs import nominal_condition
 from ...common.errors import InputError, unknown_name
 from ...sender.scheme import known_schemes, parse_scheme
@@ -26,7 +24,6 @@ DISTURBANCES_S = {"fade": 3.0, "outage": 1.5}
 FADE_DB = 5.0
 FADE_LOSS = 0.3  # what a fade is to a channel without an SNR
 
-_CORES_FOR_TWO_LANES = 4  # with fewer, six processes and the server miss frames at the default effort
 _DEFAULT_NOISE = "awgn"
 _OUTAGE = "outage:for=1000h"  # until it is taken out of the chain
 _NO_SYMBOL_BUDGET = {"symbol_rate": None, "bandwidth_ratio": None}
@@ -92,8 +89,8 @@ class Panel:
     def lanes(self) -> list[Scenario]:
         """What is streamed now, for each scheme that is shown."""
         scenario = self.scenario
-        if self.compare and scenario.effort == "default" and loky.cpu_count() < _CORES_FOR_TWO_LANES:
-            scenario = scenario.changed(effort="fast")
+        if self.compare:  # the stock encoders have one thread, so ours gets no more unasked
+            scenario = scenario.changed(threads=scenario.threads or 1)
         if self.disturbance == "outage":
             scenario = scenario.changed(
                 channel=[*scenario.channel, _OUTAGE], return_channel=[*scenario.return_channel, _OUTAGE]

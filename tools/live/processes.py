@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from ...channel.specs import parse_model
 from ...common.events import FrameShown, Notice, StreamStarted
+from ...common.video.frame import VideoFormat
 from ...common.video.names import is_camera
 from ...common.wire.sdp import SessionDescription
 from ..observation.events import ChannelOpened, FrameOverdue, SourceOpened
@@ -31,6 +32,19 @@ Post = Callable[[list[object]], None]
 # How long a thread may keep the interpreter from one that has a datagram to time. Python's default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0005
 _YOUNG_OBJECTS = 10_000  # before a collection; the default of 700 would go through the packets under way all the time
+_PIXELS_PER_THREAD = 400_000  # so two at 720p; smaller pictures lose more to the extra slices than they gain
+_MAX_USUAL_THREADS = 4
+_CORES_FOR_THE_REST = 2  # the source, the channel, the receiver and the observer
+
+
+def usual_threads(scenario: Scenario, video: VideoFormat) -> int:
+    """The encoder's threads where none are given: more than one only for large pictures, and with cores to spare."""
+    wanted = min(video.width * video.height // _PIXELS_PER_THREAD, _MAX_USUAL_THREADS)
+    if wanted < 2 or scheme_of(scenario).usual_profile != "high":  # the papers' schemes keep their slices
+        return 1
+    import loky  # slow to import
+
+    return max(min(wanted, loky.cpu_count() - _CORES_FOR_THE_REST), 1)
 
 
 class EndpointProcess(ABC):
@@ -85,7 +99,10 @@ class SenderProcess(EndpointProcess):
         self._tap = Tap("sender", scenario.pcap)
         frames = self._prefetcher or video
         frames = frames if alone else self._tap.frames(frames)
-        self._sender = build_sender(scenario, video.format, video.frame_count, frames, for_players, alone)
+        scenario = scenario.changed(threads=scenario.threads or usual_threads(scenario, video.format))
+        self._sender = build_sender(
+            scenario, video.format, video.frame_count, frames, for_players, alone, time.perf_counter
+        )
         self._video = video.format
         self._sender.warm_up()
         post([SourceOpened(video.format, video.frame_count)])

@@ -94,6 +94,7 @@ class Summariser:
             "loss_after_fec": (late + lost) / media if media else None,
             "late_frames": run.frames["late"],
             "dropped_frames": run.frames["dropped"] if self._sender_observed else None,
+            "reduced_effort_frames": run.frames["hurried"] if self._sender_observed else None,
             **(shown if self._receiver_observed else dict.fromkeys(shown)),
         }
 

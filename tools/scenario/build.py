@@ -82,9 +82,10 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
         code_family=scenario.code_family,
         fec_rate=scenario.fec_rate,
-        effort=scenario.effort,
+        effort="default" if scenario.effort == "auto" else scenario.effort,
+        sheds_effort=scenario.effort == "auto",
         profile=scenario.profile,
-        threads=scenario.threads,
+        threads=scenario.threads or 1,
         slices=scenario.slices,
         accounting=_IN_SYMBOLS[scenario.accounting] if symbol_rate else Accounting(scenario.accounting),
         intact_first_frame=scenario.intact_first_frame,
@@ -103,12 +104,13 @@ def build_sender(
     frames: Iterator[Frame],
     for_players: bool = False,
     for_latecomers: bool = False,
+    timer: Callable[[], float] = lambda: 0.0,
 ) -> "Sender":
     """The sender that the scenario describes."""
     from ...sender.sender import Sender
 
     settings = stream_settings(scenario, video, frame_count)
-    return Sender(settings, scheme_of(scenario), frames, for_players, for_latecomers)
+    return Sender(settings, scheme_of(scenario), frames, for_players, for_latecomers, timer=timer)
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:

@@ -73,11 +73,15 @@ class Scenario(Parameters):
     mcs: Count | None = _option(
         None, "N", "One fixed modulation and LDPC rate: a row of TS 38.214 table 5.1.3.1-2.", ge=0, lt=len(MCS_TABLE)
     )
-    effort: Annotated[Effort, AnyCase] = _option("default", "fast|default|best", "The encoder's effort.")
+    effort: Annotated[Literal["auto", Effort], AnyCase] = _option(
+        "auto", "auto|fast|default|best", "The encoder's effort. auto is default, and less if a live sender lags."
+    )
     profile: Annotated[Literal["high", "baseline"], AnyCase] | None = _option(
         None, "high|baseline", "Our encoder's H.264 profile. By default high, and baseline for the papers' schemes."
     )
-    threads: int = _option(1, "N", "The cores on which our encoder codes each picture.", ge=1, le=64)
+    threads: Count | None = _option(
+        None, "N", "The cores on which our encoder codes each picture. By default 1, and more for live HD.", ge=1, le=64
+    )
     slices: Slices = _option("auto", "row|auto|BYTES", "How pictures are cut into slices.")
     accounting: Annotated[Literal["wire", "ip", "payload"], AnyCase] = _option(
         "wire", "wire|ip|payload", "Count every UDP payload byte, IP and UDP headers too, or only slices and their FEC."

@@ -83,10 +83,14 @@ class Step(NamedTuple):
 
 
 class Estimator:
-    """Works out each picture's drift from that of the pictures before it."""
+    """Works out each picture's drift from that of the pictures before it.
+
+    `name` may change at any frame. But ROPE cannot follow the block estimate, so it resumes only once that drift ends.
+    """
 
     def __init__(self, name: EstimateName, size_mbs: tuple[int, int], threads: Threads) -> None:
-        self._per_pixel, self._size_mbs, self._threads = name == "rope", size_mbs, threads
+        self.name: EstimateName = name
+        self._size_mbs, self._threads = size_mbs, threads
         self._no_drift = new_drift(*size_mbs, per_pixel=False)
         self._references, self._previous = Array(ListedDrift, _MAX_REFERENCES), Array(ListedDrift, 1)
 
@@ -105,15 +109,14 @@ class Estimator:
 
     def observe(self, ours: Pictures, theirs: Pictures) -> Drifts:
         """The drift when the receiver is known to hold `theirs`."""
-        drift = self._measure(self._new_drift(), ours.reference, theirs.reference)
+        drift = self._measure(new_drift(*self._size_mbs, self.name == "rope"), ours.reference, theirs.reference)
         return Drifts(drift, drift)
 
     def _follow(self, coded: CodedPicture, step: Step) -> Drifts:
-        drift = self._propagate(self._new_drift(), coded)
+        earlier = filter(None, (*step.references, step.previous))
+        per_pixel = self.name == "rope" and all(_is_per_pixel(drifts.reference) for drifts in earlier)
+        drift = self._propagate(new_drift(*self._size_mbs, per_pixel), coded)
         return Drifts(drift, drift)
-
-    def _new_drift(self) -> Drift:
-        return new_drift(*self._size_mbs, self._per_pixel)
 
     def _coded(self, source: Picture, reconstruction: Picture, concealed: Picture | None) -> CodedPicture:
         return CodedPicture(
@@ -125,9 +128,10 @@ class Estimator:
         )
 
     def _propagate(self, after: Drift, coded: CodedPicture) -> Drift:
-        propagate = functools.partial(propagate_pixels if self._per_pixel else propagate_blocks, after, coded)
+        per_pixel = _is_per_pixel(after)
+        propagate = functools.partial(propagate_pixels if per_pixel else propagate_blocks, after, coded)
         self._threads.over_rows(propagate, self._size_mbs[1])
-        extend_drift(after, self._per_pixel)
+        extend_drift(after, per_pixel)
         after.is_present = True
         return after
 
@@ -137,6 +141,10 @@ class Estimator:
         coded = self._coded(theirs, as_still(ours), as_still(theirs))
         coded.loss, coded.expected_error = np.ones((2, ours.width_mbs * ours.height_mbs), np.float32)
         return self._propagate(drift, coded)
+
+
+def _is_per_pixel(drift: Drift) -> bool:
+    return np.asarray(drift.mean).size > 0
 
 
 class FilteredEstimator(Estimator):

@@ -21,6 +21,7 @@ _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
 _REPLAN_FRAMES = 6  # the search over layouts takes longer than all else here
 _SMOOTHING = 0.125  # over one period of the quantiser cascade
 _FAILING = 0.5  # a code that loses this share of its packets gives the search no slope to follow
+_KEPT_PLAN_FAILURES = 0.2  # twice what the best code usually loses
 _NEGLIGIBLE_LOSS = 0.004  # below this, following the drift takes time and changes no decision
 
 # Guesses, until frames have been coded. The damage is relative to the coding error.
@@ -58,7 +59,9 @@ class JointPolicy(ProtectionPolicy):
         self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
         self._layout = self._layouts[0]
         self._code_index = 0  # in the view's codes, of the latest choice
-        self._planned_at = -_REPLAN_FRAMES
+        self._planned_at = -math.inf  # the layout
+        self._plan: Plan | None = None
+        self._plan_index = 0
         self._typical_block, self._typical_bytes = Block(1, 0.0), 0
         self._is_first = True
         self._first_picture: tuple[float, int] | None = None  # when it left, and its packets, until its second parity
@@ -66,14 +69,29 @@ class JointPolicy(ProtectionPolicy):
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         share_bits = request.bitrate_bps / self._fps
         view = self._viewer.view(request, self._window.retry_interval_s)
-        self._model = model = CostModel(view, RATE_SLOPE / share_bits, self.packet_bits, self._adds_parity)
+        self._model = CostModel(view, RATE_SLOPE / share_bits, self.packet_bits, self._adds_parity)
         if self._is_spared(request):
             return Plan([self.plain_option(code=self._viewer.weakest_code)])
         if not self._frames_seen:
             self._guess_traffic(share_bits)
+        if self._plan is None or not self._can_keep_plan(request):
+            self._plan, self._plan_index = self._new_plan(request, share_bits), request.index
+        return self._plan
+
+    def _can_keep_plan(self, request: FrameRequest) -> bool:
+        """A hurried sender keeps a plan for as many frames as it has shed steps, unless its code has begun to fail."""
+        view = self._model.view
+        is_fresh = request.is_hurried and request.index < self._plan_index + request.effort_shed
+        if not (is_fresh and self._frames_seen and self._code_index < len(view.codes)):
+            return False
+        losses, _ = view.losses(view.codes[self._code_index], self._typical_bytes, self._typical_block.media)
+        return losses.rate < view.erasures.rate + _KEPT_PLAN_FAILURES
+
+    def _new_plan(self, request: FrameRequest, share_bits: float) -> Plan:
+        model = self._model
         best = self._choose_code(self._typical(self._layout))
-        if request.index >= self._planned_at + _REPLAN_FRAMES:
-            self._planned_at = -_REPLAN_FRAMES if self._is_first else request.index
+        if request.index >= self._planned_at + _REPLAN_FRAMES * (1 + request.effort_shed):
+            self._planned_at = -math.inf if self._is_first else request.index
             self._layout = self._best_layout()
             best = self._best(self._typical(self._layout))
         traffic, (packet_bytes, is_one_slice) = self._typical(self._layout), self._layout

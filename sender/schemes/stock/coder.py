@@ -6,7 +6,7 @@ from dataclasses import replace
 from ....common.events import FrameDetail
 from ....common.fec.codes import RadioCode
 from ....common.video.frame import Frame
-from ...coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, PacketStatus, Payload, Repair
+from ...coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, EffortRange, FrameRequest, PacketStatus, Payload, Repair
 from ...scheme import StreamSettings
 from .code_rate import LinkAdaptation
 from .encoder import EncodedFrame, RateTarget, VideoEncoder
@@ -21,6 +21,8 @@ LAST_KEY_FRAME_S = 0.5  # nearer the end than this, a key frame cannot be paid f
 class StockCoder(Coder):
     """Steers an encoder to the rate, cuts its frames into packets, and adds parity or a radio code."""
 
+    effort_range = EffortRange(steps=1, step_ratio=2.5, needs_key_frame=True)  # to the preset of `--effort fast`
+
     def __init__(self, settings: StreamSettings, encoder: VideoEncoder, uses_late_packets: bool, bler: float) -> None:
         self._settings, self._encoder = settings, encoder
         self._rate = RateSteering(settings)
@@ -28,6 +30,7 @@ class StockCoder(Coder):
         self._radio = None
         if settings.link == "radio":
             self._radio = OuterLoopAdaptation(settings, bler) if settings.uses_qam else LinkAdaptation(settings)
+        self._effort_shed = 0
         self._is_asked_for_key_frame = False
         self._key_frame_seen_s = -math.inf
 
@@ -38,7 +41,11 @@ class StockCoder(Coder):
         target = self._rate.target(request, code.efficiency if code else 1.0)
         if target is None:
             return CodedFrame([], b"")
-        encoded = self._encoder.encode(frame, request.index, target, self._is_key_frame_due(request))
+        is_key_frame = self._is_key_frame_due(request)
+        if request.effort_shed != self._effort_shed:
+            self._effort_shed, is_key_frame = request.effort_shed, True
+            self._encoder.change_effort("fast" if request.effort_shed else self._settings.effort)
+        encoded = self._encoder.encode(frame, request.index, target, is_key_frame)
         if encoded.is_key_frame:
             self._is_asked_for_key_frame = False
             if request.link.informed:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ....common.events import SliceSent
 from ....common.video.frame import Frame
+from ...scheme import Effort
 
 
 class RateTarget(NamedTuple):
@@ -41,3 +42,6 @@ class VideoEncoder(ABC):
     @abstractmethod
     def encode(self, frame: Frame, index: int, target: RateTarget, key_frame: bool) -> EncodedFrame:
         """`index` passes over the frames that were dropped. An encoder may also make a key frame unasked."""
+
+    def change_effort(self, effort: Effort) -> None:  # noqa: B027
+        """Go on with another preset. The next frame is then asked to be a key frame."""

@@ -18,6 +18,8 @@ _UNTRIED_DAMAGE = 10.0  # until the first trial ends, b is taken as this many ti
 class BlockCoder(Coder):
     """A fixed k. Nothing but a key frame every `gop_frames` ends the errors that parity leaves."""
 
+    effort_range = H264Coder.effort_range
+
     def __init__(self, settings: StreamSettings, n: int, k: int, gop_frames: int, span_s: float | None) -> None:
         self._policy = BlockPolicy(settings, n, k, DEFAULT_SPAN_S if span_s is None else span_s)
         self._coder = H264Coder(settings, self._policy, PLAIN)

@@ -63,7 +63,7 @@ class Trial:
     def add(self, frame: Frame, coded: CodedFrame, request: FrameRequest, slice_bytes: int) -> None:
         self._policy.slice_bytes = slice_bytes
         cheaper = FrameRequest(self._frames, request.now_s, self._trial_bps, self._cheaper.bits, request.link)
-        self._cheaper.add(frame, self._coder.encode(frame, cheaper))
+        self._cheaper.add(frame, self._coder.encode(frame, replace(cheaper, effort_shed=request.effort_shed)))
         self._sent.add(frame, coded)
         survivors = [nal for nal in split_annex_b(coded.stream) if not (is_slice(nal) and self._loses_next())]
         self._lossy_summed_mse += _decoded_mse(self._lossy_decoder, survivors, frame)

@@ -12,6 +12,7 @@ from ....common.h264.nal import join_annex_b
 from ....common.video.frame import Frame
 from ....common.wire.h264_payload import fragment_unit, packetize
 from ...coder import MAX_PAYLOAD_BYTES, CodedFrame, Coder, FrameRequest, Payload
+from ...h264.coder import H264Coder
 from ...scheme import StreamSettings
 from .allocation import Allocator
 from .factors import Analyser, PictureReading, frames_affected, with_context
@@ -41,6 +42,8 @@ def _pack(picture: CodedPicture, codes: list[RadioCode], equal: RadioCode) -> Co
 
 
 class EqualCoder(Coder):
+    effort_range = H264Coder.effort_range
+
     def __init__(self, source: PictureSource, equal: RadioCode) -> None:
         self._source, self._equal = source, equal
 
@@ -65,6 +68,8 @@ class VisibilityCoder(Coder):
 
     A cut early in the next GOP hides losses at the end of this one, so the frames still waiting are allocated again.
     """
+
+    effort_range = H264Coder.effort_range
 
     def __init__(
         self,

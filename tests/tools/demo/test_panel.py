@@ -19,20 +19,9 @@ def panel_of(*changes, **settings):
     return panel
 
 
-@pytest.mark.parametrize(
-    ("cores", "compare", "effort", "streamed"),
-    [
-        (2, True, "default", ["fast", "fast"]),
-        (2, True, "best", ["best", "best"]),
-        (2, False, "default", ["default"]),
-        (8, True, "default", ["default", "default"]),
-    ],
-)
-def test_two_schemes_on_few_cores_both_work_less(monkeypatch, cores, compare, effort, streamed):
-    monkeypatch.setattr("loky.cpu_count", lambda: cores)
-    panel = panel_of(("compare", compare), effort=effort)
-    assert [lane.effort for lane in panel.lanes()] == streamed
-    assert panel.scenario.effort == effort
+def test_compared_schemes_get_the_same_effort_and_threads():
+    lanes = panel_of(("compare", True)).lanes()
+    assert [(lane.effort, lane.threads) for lane in lanes] == [("auto", 1)] * 2
 
 
 def sliders_of(panel):

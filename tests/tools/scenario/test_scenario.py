@@ -58,7 +58,7 @@ def test_what_editors_and_web_pages_do_to_a_file_is_undone_outside_its_strings(t
         ('fec_rate = "16/8"', "code rate"),
         ("slices = 3", "row, auto or a number"),
         ("channel = 3", "channel spec"),
-        ('effort = "slow"', "'fast', 'default' or 'best'"),
+        ('effort = "slow"', "'auto', 'fast', 'default' or 'best'"),
         ("format_version = 2", "format_version 2"),
         ("seed = 1\x00\x00\x00", "not text"),
     ],

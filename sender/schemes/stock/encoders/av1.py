@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 
 import av
 import psutil
@@ -20,7 +21,7 @@ from .....common.errors import FadecastError
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import av1_payload
-from ....scheme import StreamSettings
+from ....scheme import Effort, StreamSettings
 from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
 from .ivf import STREAM_FILE, IvfStream
 from .libav import code_picture, open_encoder, parameters, whole_kbps
@@ -43,6 +44,9 @@ class Av1Encoder(VideoEncoder):
     """AV1, in the packets of its RTP format."""
 
     stream_file = STREAM_FILE
+
+    def change_effort(self, effort: Effort) -> None:
+        self._settings, self._context = replace(self._settings, effort=effort), None
 
     def __init__(self, settings: StreamSettings) -> None:
         self._settings = settings

@@ -13,7 +13,7 @@ from av.video.codeccontext import VideoCodecContext
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import vp9_payload
-from ....scheme import StreamSettings
+from ....scheme import Effort, StreamSettings
 from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
 from .ivf import STREAM_FILE, IvfStream
 from .libav import code_picture, open_encoder, whole_kbps
@@ -31,6 +31,9 @@ class Vp9Encoder(VideoEncoder):
     """VP9, in the packets of RFC 9628."""
 
     stream_file = STREAM_FILE
+
+    def change_effort(self, effort: Effort) -> None:
+        self._settings, self._context = replace(self._settings, effort=effort), None
 
     def __init__(self, settings: StreamSettings) -> None:
         self._settings = settings

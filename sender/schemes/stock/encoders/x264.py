@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 from av.video.codeccontext import VideoCodecContext
 
@@ -11,7 +12,7 @@ from .....common.h264.nal import NalType, is_slice, join_annex_b, nal_type, rbsp
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire.h264_payload import packetize
-from ....scheme import StreamSettings
+from ....scheme import Effort, StreamSettings
 from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
 from .frame_num import lengthened
 from .libav import code_picture, open_encoder, parameters, whole_kbps
@@ -34,6 +35,9 @@ class X264Encoder(VideoEncoder):
     """H.264, in the packets of RFC 6184."""
 
     stream_file = "sent.h264"
+
+    def change_effort(self, effort: Effort) -> None:
+        self._settings, self._context = replace(self._settings, effort=effort), None
 
     def __init__(self, settings: StreamSettings, profile: str) -> None:
         self._settings, self._profile = settings, profile

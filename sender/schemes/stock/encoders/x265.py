@@ -5,6 +5,7 @@ It runs at a constant rate factor, and a region of interest that covers the pict
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import av
 import av.filter
@@ -13,7 +14,7 @@ from av.video.codeccontext import VideoCodecContext
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import h265_payload
-from ....scheme import StreamSettings
+from ....scheme import Effort, StreamSettings
 from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
 from .libav import code_picture, open_encoder, parameters
 from .quantiser_control import MAX_QP, QuantiserControl
@@ -32,6 +33,9 @@ class X265Encoder(VideoEncoder):
     """H.265, in the packets of RFC 7798."""
 
     stream_file = "sent.h265"
+
+    def change_effort(self, effort: Effort) -> None:
+        self._settings, self._context = replace(self._settings, effort=effort), None
 
     def __init__(self, settings: StreamSettings) -> None:
         # libx265 leaves its caller's x87 registers in MMX mode, where NumPy's next remainder comes out as NaN.
