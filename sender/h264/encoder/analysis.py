@@ -52,7 +52,7 @@ class Analysis(Struct):
     must_be_intra: bool
     copy_error: float  # weighted squared error of repeating the previous picture, luma and chroma
     copy_drift: float
-    settled_distortion: float  # what was left when its modes were last weighed, and at which lambda
+    settled_cost: float  # the error that was left when its modes were last weighed, and at which lambda
     settled_lambda: float
     work: int  # about how long it took to code, in a unit that no clock affects
 

@@ -22,6 +22,7 @@ class SearchEffort(Struct):
     whole_pixel_steps: int
     quarter_pixel_steps: int
     unchanged_below_bits: float  # skip at once when that costs only this much more than the last choice left
+    settled_drift_share: float  # of the drift that it left; below 1, heavy damage is looked at again in every frame
     hasty_skip: bool  # skip without a motion search when the skip vector is the true motion and leaves no residual
     inter_above_bits: float  # other modes are tried when skipping costs more than this
     older_above_bits: float  # older references are searched when the newest costs more than this
@@ -51,12 +52,13 @@ _LADDER = {
     "whole_pixel_steps":    (0,      1,      2,      4,      6,      12,     24),
     "quarter_pixel_steps":  (1,      1,      2,      3,      4,      6,      8),
     "unchanged_below_bits": (80.0,   45.0,   30.0,   20.0,   12.0,   5.0,    0.0),
+    "settled_drift_share":  (1.0,    0.95,   0.9,    0.9,    0.85,   0.5,    0.0),
     "hasty_skip":           (False,  True,   True,   True,   True,   True,   False),
     "inter_above_bits":     (100.0,  60.0,   45.0,   40.0,   32.0,   20.0,   8.0),
     "older_above_bits":     (200.0,  160.0,  120.0,  100.0,  80.0,   40.0,   10.0),
     "split_above_bits":     (_NEVER, _NEVER, 200.0,  130.0,  90.0,   60.0,   30.0),
     "transform_above_bits": (_NEVER, 400.0,  200.0,  140.0,  100.0,  40.0,   0.0),
-    "intra_above_bits":     (400.0,  200.0,  120.0,  90.0,   60.0,   30.0,   16.0),
+    "intra_above_bits":     (200.0,  150.0,  120.0,  90.0,   60.0,   30.0,   16.0),
     "reference_margin":     (1.0,    1.0,    1.0,    1.0,    1.1,    1.3,    2.0),
     "halves_margin_bits":   (0,      0,      0,      5,      10,     16,     24),
     "trial_margin":         (1.0,    1.0,    1.0,    1.0,    1.0,    1.1,    1.25),

@@ -21,7 +21,7 @@ _DRIFT_BENEFIT_OF_DOUBT = 2.0  # from 1.5 to 6 the quality under loss is the sam
 def _has_not_changed(coder: MacroblockCoder, skip_cost: float) -> bool:
     """What was not worth coding the last time is not worth it now, unless bits have become much cheaper."""
     analysis = coder.analyses[coder.address]
-    is_same = skip_cost - analysis.settled_distortion < coder.effort.unchanged_below_bits * coder.lambda_mode
+    is_same = skip_cost - analysis.settled_cost < coder.effort.unchanged_below_bits * coder.lambda_mode
     return is_same and coder.lambda_mode > _CHEAPER * analysis.settled_lambda
 
 
@@ -123,5 +123,6 @@ def choose_mode(coder: MacroblockCoder, search: Search) -> Candidate:
     if coder.best.cost < coder.skip.cost and (coder.best.kind < P_SKIP or coder.best.kind == I_16X16):
         _try_other_qps(coder)
     chosen = leader(coder)
-    analysis.settled_distortion, analysis.settled_lambda = chosen.distortion, coder.lambda_mode
+    analysis.settled_cost = chosen.distortion + coder.effort.settled_drift_share * coder.drift_weight * chosen.drift
+    analysis.settled_lambda = coder.lambda_mode
     return chosen
