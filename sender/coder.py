@@ -118,6 +118,9 @@ class Coder(ABC):
     @abstractmethod
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Compile or load the kernels that the first frames do not call, so that no later one waits for them."""
+
     def finish(self, coded: CodedFrame) -> CodedFrame:
         """Called as each frame leaves, in order. A coder with a delay settles here what it left open in `encode`."""
         return coded

@@ -25,7 +25,7 @@ from .transport.session import Session, describe_stream
 from .workload import Workload
 
 NOTICE_INTERVAL_S = 5.0  # so that a lasting trouble does not flood the terminal
-WARM_UP_FRAMES = 2  # a key frame and a predicted one, which between them call every kernel
+WARM_UP_FRAMES = 2  # a key frame and a predicted one, which between them call the encoder's kernels
 HURRIED_FRAMES_BEFORE_NOTICE = 15  # fewer may follow any large key frame
 
 
@@ -107,6 +107,7 @@ class Sender:
             radio_link.warm_up()
         reed_solomon.warm_up()
         coder = (scheme or self._scheme).coder(settings)
+        coder.warm_up()
         grey = Frame.grey(settings.video.width, settings.video.height)
         for index in range(min(WARM_UP_FRAMES, settings.frame_count or WARM_UP_FRAMES)):
             coder.encode(

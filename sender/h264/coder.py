@@ -107,6 +107,10 @@ class H264Coder(Coder):
         stream = join_annex_b([*(encoder.parameter_sets if is_key else ()), *(chosen.coded.nal for chosen in slices)])
         return CodedFrame(packed.payloads, stream, detail)
 
+    def warm_up(self) -> None:
+        if self._tracker:
+            self._tracker.warm_up()
+
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         self._policy.learn(frame_index, payload_index, status)
         if status is PacketStatus.LOST and not self._link.informed:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ....common.h264.concealment import Concealment, conceal, method_of
 from ....common.h264.picture import Picture, as_still, new_picture
 from ....common.h264.reference_filter import FilterKind, ReferenceFilter
+from ....common.jit.kernel import warm_up
 from ....common.jit.struct import Array
 from ..threads import Threads
 from .block_estimate import propagate_blocks
@@ -93,6 +94,9 @@ class Estimator:
         self._size_mbs, self._threads = size_mbs, threads
         self._no_drift = new_drift(*size_mbs, per_pixel=False)
         self._references, self._previous = Array(ListedDrift, _MAX_REFERENCES), Array(ListedDrift, 1)
+
+    def warm_up(self) -> None:
+        warm_up(propagate_pixels, propagate_blocks, extend_drift)
 
     def advance(self, step: Step) -> tuple[Drifts, NDArray[np.float32]] | None:
         """The picture's drift, and each macroblock's expected squared luma error. None if it can have no drift."""

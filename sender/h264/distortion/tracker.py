@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.h264.concealment import Concealment
-from ....common.h264.decoder import Decoder
+from ....common.h264.decoder import Decoder, warm_up_decoder
 from ....common.h264.picture import Picture
 from ....common.h264.reference_filter import ReferenceFilter
 from ....common.h264.slice_header import SliceHeader
@@ -89,6 +89,12 @@ class Tracker:
         self._unknown: set[int] = set()
         self._news_of_loss = self._news = False
         self._frames_since_replay = 0
+
+    def warm_up(self) -> None:
+        """Load the kernels that only a loss calls for."""
+        self._estimator.warm_up()
+        if self._has_reports:
+            warm_up_decoder()
 
     def drift_of(self, number: int) -> Drift | None:
         drifts = self._latest.get(number)
