@@ -29,8 +29,8 @@ from .libav import code_picture, open_encoder, parameters, whole_kbps
 PRESETS = {"fast": 10, "default": 7, "best": 7}  # 7 is the slowest of the real-time mode
 
 # Measured on Foreman, Hall and Carphone.
-OPENING_SHARE = 0.8  # of the steady rate, which then lies midway in the span
-KEPT_WITHIN = 0.9, 1.6  # times the rate that it was opened with
+OPENING_SHARE = 0.9  # of the steady rate: any lower, and fast clips fall short of it; any higher, and loss drops frames
+KEPT_WITHIN = 0.8, 1.6  # times the rate that it was opened with
 KEPT_WHILE_MOVING = 0.6, 3.5
 SETTLED_CHANGE_PER_S = 0.25  # as a share of the rate
 KEY_FRAME_BUFFER_SHARE = 0.6  # its first frames come out at up to twice their aim
