@@ -20,6 +20,7 @@ from ...common.endpoint import Direction
 from ...common.errors import InputError
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
+from ..scenario.fields import spec_of
 from ..scenario.model import Scenario
 from ..virtual.simulation import simulate
 from .figure import Figure
@@ -80,7 +81,7 @@ class _Deliveries(Watcher):
 
 def measure_congestion(scenario: Scenario) -> list[Figure]:
     """The lines of `fadecast bench`: for the scenario's channel, or if it has none for the standard cases."""
-    if scenario.channel:
+    if set(map(spec_of, scenario.channel)) - {"clean"}:
         return list(_figures(measure_following(scenario)))
     return [
         figure._replace(name=f"{name}: {figure.name}")
