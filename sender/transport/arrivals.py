@@ -22,6 +22,7 @@ MAX_REORDERING_S = 0.25  # a later packet is of no use within an ordinary playou
 REORDERING_MARGIN = 1.25  # beyond the lateness that was seen; RACK also adds a quarter
 REORDERING_DECAY_S = 20.0  # long enough to span the gaps between rare reorderings
 STALE_REPORT_S = 2.0  # a report that seems older than this is from a clock that has jumped
+UNMEASURED_LINK_BPS = 300e3  # until the first frame is through, the rest of it may be crossing a link this slow
 ROUND_TRIP_SAMPLES = 100  # a few seconds of reports
 
 # A run of losses this long in both senses is an outage, which says nothing of the link that comes back.
@@ -73,6 +74,7 @@ class ArrivalTracker:
         self._counted_lost: set[int] = set()
         self._sent_count = 0
         self._newest_heard = -1  # the order of the last-sent packet that is known to have reached the receiver
+        self._first_frame, self._heard_frame = math.inf, -1  # the first frame sent, and the newest heard of
         self._reordering_s = 0.0
         self._reordering_seen_s = 0.0
         self._reporter: int | None = None
@@ -83,6 +85,7 @@ class ArrivalTracker:
         for packet in packets:
             packet.order = self._sent_count
             self._sent_count += 1
+            self._first_frame = min(self._first_frame, packet.frame_index)
             self._by_sequence[packet.role][packet.sequence] = packet
             self._recent.append(packet)
             self._unsettled.append(packet)
@@ -122,6 +125,7 @@ class ArrivalTracker:
     def mark_heard(self, packet: SentPacket, now_s: float) -> None:
         """Note that the receiver has seen this packet, whole or damaged."""
         self._newest_heard = max(self._newest_heard, packet.order)
+        self._heard_frame = max(self._heard_frame, packet.frame_index)
         self.progress_s = now_s
 
     def read(self, status: ReceiverStatus, now_s: float) -> None:
@@ -231,6 +235,8 @@ class ArrivalTracker:
         """Mark as missing the packets that reports have been silent about for too long."""
         sent_before_s = now_s - self.timeout_s(now_s)
         for packet in self._unsettled:
+            if self._heard_frame <= self._first_frame and packet.order > self._newest_heard:
+                sent_before_s -= 8 * packet.size_bytes / UNMEASURED_LINK_BPS
             if packet.sent_s > sent_before_s:
                 break
             packet.missing = not packet.delivered and _is_absent(packet, first_reported)

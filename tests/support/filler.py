@@ -27,6 +27,7 @@ class Filler(LedgerCoder):
     packet_bytes: int = 1200
     accounting: Accounting = Accounting.WIRE
     earned_bits: float = 0.0
+    leading_bytes: int = 0  # of a small packet ahead of the first frame, like parameter sets
 
     def encode(self, frame, request):
         self.requests.append(request)
@@ -40,6 +41,8 @@ class Filler(LedgerCoder):
         packets = bits / packet_bits(self.packet_bytes, self.code, self.accounting)
         size = math.ceil(self.packet_bytes * packets / math.ceil(packets))
         data = [(DELTA if request.index else KEY) + generator.randbytes(size) for _ in range(math.ceil(packets))]
+        if self.leading_bytes and not request.index:
+            data.insert(0, KEY + bytes(self.leading_bytes))
         self.note_digest(data)
         return CodedFrame([Payload(payload, self.code) for payload in data], b"".join(data))
 

@@ -133,6 +133,11 @@ def test_the_start_fits_a_link_far_below_the_ceiling():
     assert all(shown.complete for shown in run.of(FrameShown))
 
 
+def test_a_first_picture_that_is_still_crossing_a_slow_link_is_not_sent_again():
+    run = fill(["bottleneck:rate=400k"], 1, 1e6, Filler(leading_bytes=30))
+    assert not [sent for sent in run.of(PacketSent) if sent.purpose is Purpose.RETRANSMISSION]
+
+
 def test_the_start_holds_a_fast_link_back_for_one_round_trip_only():
     run = fill(["clean"], 1, 4e6)
     assert [request.index for request in run.coder.requests if request.max_bits or request.ceiling_bps] == [0, 1]
