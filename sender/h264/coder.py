@@ -14,7 +14,6 @@ from ...common.video.pixel_cost import squared_errors
 from ..coder import CodedFrame, Coder, EffortRange, FrameRequest, LinkEstimate, PacketStatus
 from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings
-from .cascade import FLAT
 from .distortion.estimate import EstimateName, Estimator, FilteredEstimator, PictureAtRisk, resolve_estimate
 from .distortion.tracker import SentPayload, SentPicture, Tracker
 from .encoder.effort import EFFORT_STEPS
@@ -24,7 +23,7 @@ from .forecast import PassingDamage, dropped_frame_detail, frame_detail
 from .key_frames import KeyFramePolicy, Refresh
 from .packetiser import Packetiser
 from .prediction import Prediction, RandomRefresh
-from .rate_control import KEY_FRAME_S, RateControl
+from .rate_control import STEADY, RateControl, RateOptions
 from .reference_choice import ReferenceChooser
 from .slice_search import ChosenSlice, SearchName, SliceSearch
 from .symbol_lambda import SymbolLambda
@@ -43,9 +42,8 @@ class Coding:
     prediction: Prediction | None = None  # None: from the last picture. Not for plans that may discard slices.
     random_refresh: bool = False  # as large a share of the macroblocks as is lost must be intra
     rate_control: type[RateControl] = RateControl
-    layer_factors: tuple[float, ...] = FLAT  # of the quantiser cascade
+    rate: RateOptions = STEADY
     may_drop_frames: bool = False  # where even the coarsest coding cannot hold the rate
-    key_frame_s: float = KEY_FRAME_S  # the most that a key frame may take of the rate
     encoder: EncoderOptions = PAPERS_ENCODER  # the stream's settings override its profile, effort and threads
 
 
@@ -65,7 +63,7 @@ class H264Coder(Coder):
             usual_filter=usual_filter,
         )
         self.encoder = Encoder(settings.video, settings.peak_bps, options)
-        self._rate = coding.rate_control(settings.video, settings.frame_count, coding.layer_factors, coding.key_frame_s)
+        self._rate = coding.rate_control(settings, coding.rate)
         self._symbols = SymbolLambda(settings.uses_qam)
         self._search = SliceSearch(self.encoder, coding.search, self._rate.after_slice)
         self._estimator = self._new_estimator()

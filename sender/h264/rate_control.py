@@ -9,14 +9,15 @@ Constants marked "tuned" gave the best weighted PSNR on six clips, from 32 to 60
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...common.video.frame import VideoFormat
 from ..accounting import FrameDebt, RateDebt
 from ..coder import FrameRequest
-from .cascade import Cascade
+from ..scheme import StreamSettings
+from ..transport.announcer import closing_bits
+from .cascade import FLAT, Cascade
 from .frame_fit import Attempt, SizeRange, clamp_lambda, fit_frame
 
 # The average rate.
@@ -24,7 +25,7 @@ _HORIZON_S = 1.5  # over which a surplus is paid back; tuned
 _END_HORIZON_SHARE = 0.7  # of the frames that are left, so that the debt is gone before they are
 _MAX_CREDIT_S = 1.0
 _MAX_DEBT_S = 1.25  # more than a key frame and its repair run up, and less than stops the answers to feedback
-_END_TOLERANCE = 0.015  # by which a stream may end over its rate, rather than lose its last frames
+_END_TOLERANCE = 0.02  # by which a stream may end over its rate, rather than lose its last frames
 _LEAST_RATE_SHARE = 0.1  # that frames get while a debt is paid
 _OTHER_BITS_MEMORY = 0.05  # retransmissions come in flurries, so they are averaged over 20 frames
 _MAX_OTHER_SHARE = 0.2
@@ -34,8 +35,9 @@ _LINK_HEADROOM = 1.25
 _BURST_S = 0.2
 _SENDING_S, _MAX_BURST_S = 0.08, 0.5  # on a link that has shown itself faster, a frame may take this long, up to this
 _LEAST_ROOM_SHARES = 2.0  # a frame may always take this many frames' worth of bits
-KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
+_KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
+_STARVED_SHARE, _LATEST_REFINEMENT_S = 0.6, 1.0  # a first picture with less than this of its bits is refined by then
 _FRAMES_PER_EXTRA_SHARE = 3.0  # near the end, so many frames must be left to pay for each share beyond a frame's own
 _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is searched for
 
@@ -43,6 +45,7 @@ _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is se
 _GAMMA = 0.8  # a fit to the sizes of inter frames
 _KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 10 / (bits per pixel)^1.8
 _KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
+_REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts importance already; tuned
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
 _SUDDEN, _SUDDEN_MEMORY = 5.0, 0.4  # a frame this much easier than the last ones is likely a new scene
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
@@ -51,23 +54,33 @@ _MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at 
 _Coded = TypeVar("_Coded")
 
 
+class RateOptions(NamedTuple):
+    """How a scheme spreads its bits over the frames."""
+
+    layer_factors: Sequence[float] = FLAT  # of the quantiser cascade
+    key_frame_s: float = _KEY_FRAME_S  # the most that a key frame may take of the rate
+    first_picture_s: float = math.inf  # the first may get less, and the rest as a refinement once the link is known
+
+
+STEADY = RateOptions()
+
+
 class RateControl:
     """For each frame: `begin_frame`, `fit`, then `end_frame`."""
 
-    def __init__(
-        self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float], key_frame_s: float
-    ) -> None:
-        self._key_frame_s = key_frame_s
-        self._fps = float(video.fps)
-        self._pixel_count = video.width * video.height
-        self._frame_count = frame_count or math.inf
-        self._cascade = Cascade(layer_factors)
+    def __init__(self, settings: StreamSettings, options: RateOptions) -> None:
+        self._options, self._fps = options, float(settings.video.fps)
+        self._pixel_count = settings.video.width * settings.video.height
+        self._frame_count, self._closing_bits = settings.frame_count or math.inf, closing_bits(settings)
+        self._cascade = Cascade(options.layer_factors)
         self._debt = FrameDebt(self._fps, _MAX_CREDIT_S)
         self._queue = RateDebt()  # at a link with the headroom
         self._debt_bits = self._expected_spent_bits = 0.0
         self._other_bits = 0.0  # what a frame period costs beside the frame: retransmissions and reports
         self._last_index = 0
-        self._complexities = np.zeros(len(layer_factors))
+        self._complexities = np.zeros(len(options.layer_factors))
+        self._refinement_bits = 0.0  # that the first picture went without
+        self._is_refinement = False
         self._frames_seen = 0.0
         self._mean_bits = 0.0
         self._layer: int | None = None  # of this frame; None for a key frame
@@ -86,9 +99,14 @@ class RateControl:
         frames_left = self._frames_left(request)
         horizon = min(_HORIZON_S * self._fps, max(frames_left * _END_HORIZON_SHARE, 1))
         self._mean_bits = self._affordable_bits(request, horizon)
+        self._is_refinement = not is_key and self._takes_refinement(request)
         self._sizes = self._size_range(request, is_key)
         if is_key:
             self._layer = None
+            self._cascade.restart()
+            return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
+        if self._is_refinement:
+            self._layer, self._refinement_bits = 0, 0.0
             self._cascade.restart()
             return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
         self._layer = self._cascade.next_layer(frames_left)
@@ -109,17 +127,20 @@ class RateControl:
         """Learn from the frame, which with its protection came to these bits."""
         self._expected_spent_bits += bits
         last = self._attempts[-1]
-        if self._layer is not None:
+        if self._is_refinement:
+            self._guess_complexity(last.lambda_ * _REFINEMENT_ADVANTAGE)
+        elif self._layer is not None:
             self._learn_complexity(self._layer, max(bits, 1.0))
         elif not self._frames_seen:
-            # A key frame that a queue kept small says that the others can be finer than it suggests.
-            usual_bits = self._mean_bits * min(
-                KEY_FRAME_S * self._fps, 1 + (self._frame_count - 1) / _FRAMES_PER_EXTRA_SHARE
-            )
-            squeeze = min(self._sizes.aim_bits / usual_bits, 1.0) ** _KEY_LAMBDA_EXPONENT
-            base_lambda, self._frames_seen = last.lambda_ * _KEY_FRAME_ADVANTAGE * squeeze, _PRIOR_FRAMES
-            sizes = np.power(self._cascade.factors, -_GAMMA)
-            self._complexities = self._mean_bits * base_lambda**_GAMMA * sizes / (sizes @ self._cascade.shares)
+            # A key frame that was kept small says that the others can be finer than it suggests.
+            usual_shares = min(_KEY_FRAME_S * self._fps, _repayable_shares(self._frame_count))
+            squeeze = min(self._sizes.aim_bits / (usual_shares * self._mean_bits), 1.0) ** _KEY_LAMBDA_EXPONENT
+            self._guess_complexity(last.lambda_ * _KEY_FRAME_ADVANTAGE * squeeze)
+
+    def _guess_complexity(self, base_lambda: float) -> None:
+        """Start the model from the complexities at which this base lambda would just meet the rate."""
+        sizes, self._frames_seen = np.power(self._cascade.factors, -_GAMMA), _PRIOR_FRAMES
+        self._complexities = self._mean_bits * base_lambda**_GAMMA * sizes / (sizes @ self._cascade.shares)
 
     def _learn_complexity(self, layer: int, bits: float) -> None:
         """A frame that had to be cut down shows its complexity by the sizes that were too large, too."""
@@ -139,7 +160,7 @@ class RateControl:
 
     def _settle_account(self, request: FrameRequest) -> None:
         spent_bits, share_bits = request.spent_bits, request.bitrate_bps / self._fps
-        self._debt_bits = self._debt.bits_before(request)
+        self._debt_bits = self._debt.bits_before(request) + self._closing_bits
         if self._frames_seen:
             self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
         if request.ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
@@ -156,19 +177,41 @@ class RateControl:
             payback_bits = max(payback_bits - (request.ceiling_bps / self._fps - share_bits), 0)
         return max(share_bits - self._other_bits - payback_bits, _LEAST_RATE_SHARE * share_bits)
 
+    def _room_bits(self, request: FrameRequest) -> float:
+        """The largest inter frame that the delay budget allows."""
+        burst_s = min(max(_SENDING_S * request.burst_bps / request.bitrate_bps, _BURST_S), _MAX_BURST_S)
+        least_bits = _LEAST_ROOM_SHARES * request.bitrate_bps / self._fps
+        return max(burst_s * request.bitrate_bps - self._queue.bits, least_bits)
+
+    def _takes_refinement(self, request: FrameRequest) -> bool:
+        """Whether the link is now known to have room for what the first picture went without."""
+        is_due = self._refinement_bits and request.link.informed and request.index < _LATEST_REFINEMENT_S * self._fps
+        return bool(is_due) and self._refinement_bits <= min(self._room_bits(request), request.max_bits or math.inf)
+
     def _size_range(self, request: FrameRequest, is_key: bool) -> SizeRange:
-        share_bits, frames_left = request.bitrate_bps / self._fps, self._frames_left(request)
-        repayable_shares = 1 + (frames_left - 1) / _FRAMES_PER_EXTRA_SHARE
+        frames_left, link_bits = self._frames_left(request), max(request.max_bits or math.inf, 1.0)
         if is_key:
-            fine_bits = self._pixel_count * (_KEY_LAMBDA / _FINEST_KEY_LAMBDA) ** (1 / _KEY_LAMBDA_EXPONENT)
-            key_frame_s = min(max(fine_bits / request.bitrate_bps, KEY_FRAME_S), self._key_frame_s)
-            most_bits = share_bits * max(min(key_frame_s * self._fps, repayable_shares), 1.0) / _AIM_SHARE
+            most_bits = wanted_bits = self._key_frame_bits(request)
+            if not self._frames_seen:
+                most_bits = min(wanted_bits, self._options.first_picture_s * request.bitrate_bps, link_bits)
+                is_starved = most_bits < _STARVED_SHARE * wanted_bits and self._options.first_picture_s < math.inf
+                self._refinement_bits = _AIM_SHARE * wanted_bits - most_bits if is_starved else 0.0
+        elif self._is_refinement:
+            most_bits = self._refinement_bits
         else:
-            burst_s = min(max(_SENDING_S * request.burst_bps / request.bitrate_bps, _BURST_S), _MAX_BURST_S)
-            room_bits = max(burst_s * request.bitrate_bps - self._queue.bits, _LEAST_ROOM_SHARES * share_bits)
-            most_bits = min(room_bits, self._mean_bits * repayable_shares / _AIM_SHARE)
-        if request.max_bits is not None:
-            most_bits = min(most_bits, max(request.max_bits, 1.0))
-        if request.is_hurried:  # the first coding that fits will do
-            return SizeRange(0.0, _AIM_SHARE * most_bits, most_bits, False)
-        return SizeRange(_FLOOR_SHARE * most_bits, _AIM_SHARE * most_bits, most_bits, is_key or frames_left == 1)
+            most_bits = min(self._room_bits(request), self._mean_bits * _repayable_shares(frames_left) / _AIM_SHARE)
+        most_bits = min(most_bits, link_bits)
+        is_binding = is_key or self._is_refinement or frames_left == 1
+        return SizeRange(_FLOOR_SHARE * most_bits, _AIM_SHARE * most_bits, most_bits, is_binding)
+
+    def _key_frame_bits(self, request: FrameRequest) -> float:
+        """The most that a key frame should have on a link with room."""
+        fine_bits = self._pixel_count * (_KEY_LAMBDA / _FINEST_KEY_LAMBDA) ** (1 / _KEY_LAMBDA_EXPONENT)
+        duration_s = min(max(fine_bits / request.bitrate_bps, _KEY_FRAME_S), self._options.key_frame_s)
+        shares = max(min(duration_s * self._fps, _repayable_shares(self._frames_left(request))), 1.0)
+        return shares * request.bitrate_bps / self._fps / _AIM_SHARE
+
+
+def _repayable_shares(frames_left: float) -> float:
+    """How many frames' worth of bits a frame may take, if it and so many more are left to pay for it."""
+    return 1 + (frames_left - 1) / _FRAMES_PER_EXTRA_SHARE

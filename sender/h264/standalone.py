@@ -13,6 +13,7 @@ from .cascade import CASCADED
 from .coder import Coding, H264Coder
 from .distortion.estimate import EstimateName
 from .encoder.options import EncoderOptions
+from .rate_control import RateOptions
 from .reference_choice import RECENT_PICTURES
 
 _UNLIMITED_BYTES = 1 << 30
@@ -35,7 +36,7 @@ def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: Esti
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", accounting=Accounting.PAYLOAD, intact_first_frame=True)
     clean = Coding(
-        None, layer_factors=CASCADED, encoder=EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
+        None, rate=RateOptions(CASCADED), encoder=EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
     )
     return H264Coder(
         settings, _SliceLoss(settings, loss), Coding(estimate, encoder=EncoderOptions()) if loss else clean

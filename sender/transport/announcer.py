@@ -9,6 +9,7 @@ from ...common.wire.application import StreamDescription
 from ...common.wire.rtcp import Goodbye, Message, SenderReport, SourceName, serialize_rtcp
 from ...common.wire.rtp import VIDEO_CLOCK_HZ
 from ...common.wire.sources import Role
+from ..scheme import StreamSettings
 from .outbox import Outbox
 
 REPORT_INTERVAL_S = 1.0  # the longest that a receiver who cannot ask waits for the description
@@ -18,6 +19,12 @@ MIN_ANSWER_INTERVAL_S = 0.1  # about a round trip, so that requests which crosse
 GOODBYE_INTERVAL_S = 0.02  # apart, so that one short burst of losses does not take them all
 GOODBYES = 3  # at 10% loss, one stream in a thousand then ends by time-out
 GOODBYES_WITH_NEWS = 6  # when they alone tell the receiver how many frames there were
+GOODBYE_BYTES = 64  # a compound packet with a report, a CNAME and the BYE
+
+
+def closing_bits(settings: StreamSettings) -> int:
+    """What a coder must leave for the goodbyes, which are 3% of a short and slow stream."""
+    return GOODBYES * settings.accounting.counted_bits(8 * GOODBYE_BYTES, 0) if settings.frame_count else 0
 
 
 class Announcer:

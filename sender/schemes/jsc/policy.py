@@ -19,6 +19,7 @@ _PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)  # e
 _SLICE_BREAK_BYTES = 14  # a slice's header, and the prediction and the adapted contexts that are lost at its start
 _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
 _REPLAN_FRAMES = 6  # the search over layouts takes longer than all else here
+_BIT_WEIGHTED_SIZE = 1.6  # under the cascade, most bits travel in frames this much larger than the mean
 _SMOOTHING = 0.125  # over one period of the quantiser cascade
 _FAILING = 0.5  # a code that loses this share of its packets gives the search no slope to follow
 _KEPT_PLAN_FAILURES = 0.2  # twice what the best code usually loses
@@ -28,8 +29,9 @@ _NEGLIGIBLE_LOSS = 0.004  # below this, following the drift takes time and chang
 _FIRST_PICTURE_SHARES, _FIRST_PICTURE_DAMAGE = 10.0, 200.0  # grey is about 23 dB worse than the picture
 _FIRST_FRAME_SHARES, _FIRST_FRAME_DAMAGE = 0.6, 4.0
 
-# A first picture that is not reported on in this time is on a long path, where its repair would come late.
-_SECOND_PARITY_AFTER_S, _SECOND_PARITY_SHARE = 0.06, 0.3
+# Most of the first picture's parity waits this long for a report, which on a short path makes it needless.
+_SECOND_PARITY_AFTER_S, _FIRST_PARITY_SHARE = 0.06, 0.25
+_LEAST_SECOND_PARITY = 0.3  # for each packet, since a path that stays silent is a long one, where repair comes late
 
 _MAX_RESENT_OUTAGE_S = 0.25  # after a longer one, predicting from an acknowledged picture takes fewer bits
 _DROPPING_HEADER_SHARE = 0.1  # of the rate; where one packet's headers take less, dropping frames saves too little
@@ -64,7 +66,7 @@ class JointPolicy(ProtectionPolicy):
         self._plan_index = 0
         self._typical_block, self._typical_bytes = Block(1, 0.0), 0
         self._is_first = True
-        self._first_picture: tuple[float, int] | None = None  # when it left, and its packets, until its second parity
+        self._first_picture: tuple[float, float] | None = None  # when it left, and the parity that it is still owed
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         share_bits = request.bitrate_bps / self._fps
@@ -91,14 +93,15 @@ class JointPolicy(ProtectionPolicy):
         model = self._model
         best = self._choose_code(self._typical(self._layout))
         if request.index >= self._planned_at + _REPLAN_FRAMES * (1 + request.effort_shed):
-            self._planned_at = -math.inf if self._is_first else request.index
+            self._planned_at = request.index if self._frames_seen and not model.view.awaits_first_report else -math.inf
             self._layout = self._best_layout()
             best = self._best(self._typical(self._layout))
         traffic, (packet_bytes, is_one_slice) = self._typical(self._layout), self._layout
         self._typical_block, self._typical_bytes = Block(traffic.packets, best.parity), traffic.longest_bytes
         # A slice's own cost counts the headers of one packet, so one that is fragmented pays here for the others.
         unprotected = traffic._replace(packets=1) if is_one_slice else traffic
-        expansion = model.bits(traffic, best.code, best.parity) / model.bits(unprotected, best.code, 0.0)
+        parity = best.parity * (_FIRST_PARITY_SHARE if self._defers_parity(traffic) else 1.0)
+        expansion = model.bits(traffic, best.code, parity) / model.bits(unprotected, best.code, 0.0)
         return Plan(
             [self.plain_option(self._lasting_loss(best), best.code, expansion)],
             packet_bytes * (MAX_BLOCK_PACKETS if is_one_slice else 1),
@@ -109,15 +112,16 @@ class JointPolicy(ProtectionPolicy):
     def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
         self._window.begin_frame(request.index, request.now_s, self._model.view.window_s)
         self._coding_error = max(sum(packet.coding_distortion for packet in packets), self._least_coding_error)
-        is_first, self._is_first = self._is_first, False
         if self._is_spared(request):
+            self._is_first = False
             self._window.pass_over(packets)
             return 0.0
         count = math.ceil(len(packets) / MAX_BLOCK_PACKETS)
         blocks = [packets[at * len(packets) // count : (at + 1) * len(packets) // count] for at in range(count)]
-        if is_first:
-            self._first_picture = request.now_s, len(packets)
-            return sum(self._protect_block(block, Block(1, 0.0), 0.0) for block in blocks)
+        if self._is_first:
+            repair_bits = sum(self._protect_first_picture(block, request) for block in blocks)
+            self._is_first = False
+            return repair_bits
         self._learn_traffic(packets)
         second_parity = self._second_parity(request)
         return sum(self._protect_among_typical(block, second_parity * (block is blocks[-1])) for block in blocks)
@@ -158,13 +162,24 @@ class JointPolicy(ProtectionPolicy):
         self._frame_bytes += weight * (traffic.size_bytes - self._frame_bytes)
         self._damage += weight * (traffic.damage - self._damage)
 
-    def _second_parity(self, request: FrameRequest) -> float:
+    def _defers_parity(self, traffic: Traffic) -> bool:
+        """Whether reports may come, and this is a first picture small enough for later parity to reach."""
+        return self._is_first and self._model.view.awaits_first_report and traffic.packets < MAX_BLOCK_PACKETS
+
+    def _protect_first_picture(self, packets: Sequence[PayloadAtRisk], request: FrameRequest) -> float:
+        best = self._best_for(packets, Block(1, 0.0), 0.0)
+        if self._defers_parity(self._typical(self._layout)) and self._adds_parity:
+            owed = max((1 - _FIRST_PARITY_SHARE) * best.parity, _LEAST_SECOND_PARITY * len(packets))
+            self._first_picture = request.now_s, owed
+            best = best._replace(parity=round(_FIRST_PARITY_SHARE * best.parity))
+        return self._apply(packets, best)
+
+    def _second_parity(self, request: FrameRequest) -> int:
         """How many more parity packets over the first picture this frame carries."""
         if self._first_picture is None or request.now_s < self._first_picture[0] + _SECOND_PARITY_AFTER_S:
-            return 0.0
-        packets, self._first_picture = self._first_picture[1], None
-        is_wanted = self._adds_parity and request.link.can_repair and not request.link.informed
-        return round(_SECOND_PARITY_SHARE * packets) if is_wanted else 0.0
+            return 0
+        owed, self._first_picture = self._first_picture[1], None
+        return 0 if request.link.informed else round(owed)
 
     def _protect_among_typical(self, packets: Sequence[PayloadAtRisk], second_parity: float) -> float:
         """The frames before count on this one's parity, so it has at least its share of the typical one's."""
@@ -172,22 +187,22 @@ class JointPolicy(ProtectionPolicy):
         is_covered = max(len(packet.payload.data) for packet in packets) <= MAX_PADDING * self._typical_bytes
         around = typical if is_covered or typical.parity < 1 else typical._replace(parity=0.0)
         least = round(4 * typical.parity * min(len(packets) / typical.media, 1.0)) / 4
-        return self._protect_block(packets, around, least, second_parity)
+        return self._apply(packets, self._best_for(packets, around, least), second_parity)
 
-    def _protect_block(
-        self, packets: Sequence[PayloadAtRisk], around: Block, least_parity: float, second_parity: float = 0.0
-    ) -> float:
-        """Give the packets their code and parity. Returns the parity's bits."""
+    def _best_for(self, packets: Sequence[PayloadAtRisk], around: Block, least_parity: float) -> Protection:
         traffic = self._traffic_of(packets)
         choices = (self._model.best_parity(traffic, code, around, least_parity) for code in self._nearby_codes())
-        best = min(choices, key=by_cost)
-        loss = self._lasting_loss(best)
-        passing_gaps = [] if self._model.view.awaits_first_report else (best.gaps - loss).clip(0).tolist()
+        return min(choices, key=by_cost)
+
+    def _apply(self, packets: Sequence[PayloadAtRisk], protection: Protection, second_parity: float = 0.0) -> float:
+        """Give the packets their code and parity. Returns the parity's bits."""
+        loss = self._lasting_loss(protection)
+        passing_gaps = [] if self._model.view.awaits_first_report else (protection.gaps - loss).clip(0).tolist()
         for packet in packets:
-            packet.payload.code, packet.gaps = best.code, passing_gaps
-            packet.loss = loss / len(packets) if traffic.is_one_slice else loss
-        count, longest_bytes = self._window.add(packets, max(best.parity, second_parity), bool(second_parity))
-        return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, best.code)
+            packet.payload.code, packet.gaps = protection.code, passing_gaps
+            packet.loss = loss / len(packets) if self._layout.is_one_slice else loss
+        count, longest_bytes = self._window.add(packets, max(protection.parity, second_parity), bool(second_parity))
+        return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, protection.code)
 
     def _lasting_loss(self, protection: Protection) -> float:
         """The probability of a loss that the encoder should reckon with. A first guess sets only the parity."""
@@ -201,22 +216,23 @@ class JointPolicy(ProtectionPolicy):
         damage = sum(packet.loss_distortion for packet in packets) / self._coding_error
         return Traffic(len(sizes), sum(sizes), max(sizes), damage, self._layout.is_one_slice)
 
-    def _typical(self, layout: _Layout) -> Traffic:
+    def _typical(self, layout: _Layout, scale: float = 1.0) -> Traffic:
         """A typical frame in this layout, or one block of it."""
+        frame_bytes = scale * self._frame_bytes
         # On average the last packet would be half full. Fragments share that slack; slices leave it in the last.
-        packets = max(round(self._frame_bytes / layout.packet_bytes + 0.5), 1)
-        longest_bytes = min(layout.packet_bytes, math.ceil(self._frame_bytes))
+        packets = max(round(frame_bytes / layout.packet_bytes + 0.5), 1)
+        longest_bytes = min(layout.packet_bytes, math.ceil(frame_bytes))
         share = min(MAX_BLOCK_PACKETS / packets, 1.0)
         packets = min(packets, MAX_BLOCK_PACKETS)
-        return Traffic(packets, share * self._frame_bytes, longest_bytes, share * self._damage, layout.is_one_slice)
+        return Traffic(packets, share * frame_bytes, longest_bytes, share * self._damage, layout.is_one_slice)
 
     def _best_layout(self) -> _Layout:
         """The best of the present layout, its neighbours in size, and those of the other kind."""
 
         def cost_of(layout: _Layout) -> float:
-            traffic = self._typical(layout)
+            traffic = self._typical(layout, 1.0 if self._is_first else _BIT_WEIGHTED_SIZE)
             overhead_bytes = traffic.packets * (FU_HEADER_BYTES if layout.is_one_slice else _SLICE_BREAK_BYTES)
-            blocks = self._frame_bytes / traffic.size_bytes
+            blocks = self._frame_bytes / traffic.size_bytes  # up to a factor that all layouts share
             return blocks * self._best(traffic._replace(size_bytes=traffic.size_bytes + overhead_bytes)).cost
 
         size_bytes = self._layout.packet_bytes

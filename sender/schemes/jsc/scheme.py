@@ -12,11 +12,13 @@ from ...h264.coder import Coding, H264Coder
 from ...h264.distortion.estimate import EstimateName
 from ...h264.encoder.options import EncoderOptions
 from ...h264.prediction import Prediction
+from ...h264.rate_control import RateOptions
 from ...h264.reference_choice import RECENT_PICTURES
 from ...scheme import Scheme, StreamSettings
 from .policy import JointPolicy
 
 _KEY_FRAME_S = 0.5  # as the stock schemes' buffer; congestion control holds it to what the link can take
+_BLIND_PICTURE_S = 0.2  # a radio link's first picture has the strongest code, and so is better kept small
 
 
 class Jsc(Scheme):
@@ -39,14 +41,14 @@ class Jsc(Scheme):
 
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
+        is_blind_dear = settings.link == "radio" and not (settings.intact_first_frame or settings.fec_rate)
         coding = Coding(
             self.estimate,
             self.conceal,
             has_reports=True,
             prediction=prediction,
-            layer_factors=CASCADED,
+            rate=RateOptions(CASCADED, _KEY_FRAME_S, _BLIND_PICTURE_S if is_blind_dear else 2 * _KEY_FRAME_S),
             may_drop_frames=True,
-            key_frame_s=_KEY_FRAME_S,
             encoder=EncoderOptions()
             if prediction
             else EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES),

@@ -1,13 +1,13 @@
 """The paper's rate control, equation 7: after each slice, lambda grows with all that has been overspent so far."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeVar
 
-from ....common.video.frame import VideoFormat
 from ...coder import FrameRequest
 from ...h264.frame_fit import clamp_lambda
-from ...h264.rate_control import RateControl
+from ...h264.rate_control import RateControl, RateOptions
+from ...scheme import StreamSettings
 
 # The paper does not give its beta. Its source for the equation, Zhang, Regunathan and Rose, uses 5 for whole frames.
 # For n slices a frame, 5 n^2 moves lambda as far in each frame.
@@ -25,11 +25,9 @@ class IntegratingRateControl(RateControl):
     powers of ten.
     """
 
-    def __init__(
-        self, video: VideoFormat, frame_count: int | None, layer_factors: Sequence[float], key_frame_s: float
-    ) -> None:
-        super().__init__(video, frame_count, layer_factors, key_frame_s)
-        self._mb_count = math.ceil(video.height / 16) * math.ceil(video.width / 16)
+    def __init__(self, settings: StreamSettings, options: RateOptions) -> None:
+        super().__init__(settings, options)
+        self._mb_count = math.ceil(settings.video.height / 16) * math.ceil(settings.video.width / 16)
         self._lambda: float | None = None  # None until the first frame after a key frame
         self._payback_bits = self._target_bits = 0.0  # for each frame
         self._unpaid_bits = self._surplus_bits = 0.0

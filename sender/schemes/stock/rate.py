@@ -5,7 +5,7 @@ import math
 from ...accounting import FrameDebt
 from ...coder import FrameRequest
 from ...scheme import StreamSettings
-from ...transport.announcer import GOODBYES
+from ...transport.announcer import closing_bits
 from .encoder import EncodedFrame, RateTarget
 
 # Tuned for PSNR on Foreman and Hall, while holding runs of 20 and 100 frames to their rate.
@@ -21,8 +21,6 @@ MIN_BUFFER_FRAMES = 2
 # The coarsest quantiser can still overshoot. Frames are dropped when the debt passes either of these.
 MAX_DEBT_S = 1.25  # just short of where the transport stops answering feedback
 MAX_OVERSHOOT = 0.02  # of the whole stream, at its end
-
-GOODBYE_BYTES = 48  # about; the RTCP that ends a stream is 1% of a short and slow one
 
 FIRST_VIDEO_SHARE = 0.8  # of all bits, apart from a radio code, until it has been measured
 SHARE_MEMORY_S = 0.33
@@ -40,8 +38,7 @@ class RateSteering:
         self._fps = float(settings.video.fps)
         self._frame_count = settings.frame_count or math.inf
         self._debt = FrameDebt(self._fps, MAX_CREDIT_S)
-        goodbye_bits = settings.accounting.counted_bits(8 * GOODBYE_BYTES, 0)
-        self._closing_bits = GOODBYES * goodbye_bits if settings.frame_count else 0
+        self._closing_bits = closing_bits(settings)
         self._ceiling_bits = settings.bitrate_bps / self._fps
         self._spent_bits = 0
         self._code_rate = 1.0
