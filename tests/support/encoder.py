@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from fadecast.common.h264.picture import frame_of
 from fadecast.common.video.frame import VideoFormat
+from fadecast.sender.h264.encoder.effort import search_effort
 from fadecast.sender.h264.encoder.encoder import Encoder
 from fadecast.sender.h264.encoder.options import EncoderOptions
 
@@ -14,6 +15,12 @@ def new_encoder(frames, **options):
 
 def reconstruction_of(encoder):
     return frame_of(encoder.reconstruction, encoder.sps.crop)
+
+
+def begin_frame(encoder, frame, is_key):
+    """With as many references as the encoder holds and its effort allows."""
+    listed = encoder.buffer.usable[: search_effort(encoder.effort_step).references]
+    encoder.begin_frame(frame, is_key, None, dict.fromkeys(listed))
 
 
 def code_frame(encoder, qps, slicing=None, discards=()):
@@ -41,7 +48,7 @@ def code(frames, qps, slicing="row", effort="default", discards=(), **options):
     encoder = new_encoder(frames, effort=effort, **options)
     nals, reconstructions, macroblocks = [*encoder.parameter_sets], [], []
     for index, frame in enumerate(frames):
-        encoder.begin_frame(frame, is_key=index == 0)
+        begin_frame(encoder, frame, index == 0)
         turn = index % len(qps)
         nals += code_frame(encoder, qps[turn:] + qps[:turn], slicing, {at for its, at in discards if its == index})
         reconstructions.append(reconstruction_of(encoder))

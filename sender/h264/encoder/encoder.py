@@ -26,7 +26,7 @@ from .reference import MAX_REFERENCES, Reference, interpolate_rows, sample_offse
 
 _Result = TypeVar("_Result")
 
-OLDEST_AGE = 127  # a macroblock's `reference_picture` is its reference's age in pictures, or this if that is more
+_OLDEST_AGE = 127  # a macroblock's `reference_picture` is its reference's age in pictures, or this if that is more
 
 _LEAST_CODING_MSE = 0.5  # keeps a lossless picture from making every change look large
 _TYPICAL_QP = 30  # the PPS's, from which slice headers count theirs
@@ -45,8 +45,8 @@ class Encoder:
 
     def __init__(self, video: VideoFormat, bitrate_bps: float, options: EncoderOptions) -> None:
         self.options, self.effort_step = options, EFFORT_STEPS[options.effort]
-        reference_count = search_effort(self.effort_step).references if options.trusts_drift else 1
-        self.buffer = PictureBuffer(options.recent_pictures or reference_count, keeps=options.recent_pictures > 0)
+        self.buffer = PictureBuffer(options.recent_pictures or 1, keeps=options.recent_pictures > 0)
+        reference_count = min(search_effort(self.effort_step).references, self.buffer.capacity)
         self.sps = SequenceParameters.for_video(video, bitrate_bps, self.buffer.capacity, options.profile)
         if options.usual_filter:
             self.sps = replace(self.sps, order=options.usual_filter.announcement())
@@ -66,7 +66,6 @@ class Encoder:
         self._references, self._previous_only = Array(Reference, MAX_REFERENCES), Array(Reference, 1)
         for references in (self._references, self._previous_only):
             references.column("sample_offsets")[:] = sample_offsets(self.source)
-        self._undamaged_count = 0
         self._keep: int | None = None
         band_count = min(options.threads, self.sps.height_mbs)
         self._bands = [Band(self.sps, index) for index in range(band_count)]
@@ -92,10 +91,10 @@ class Encoder:
         """`drift` is that of the previous picture.
 
         `references` is the reference list, best first: up to five of `buffer.usable`, each with its drift. By default
-        it is the previous picture, and those just before it that had no drift. `keep` is a recent one to hold for
-        long. That takes it out of `buffer.usable` until `buffer.acknowledge` is given this picture's `number`.
+        it is the previous picture alone. `keep` is a recent one to hold for long. That takes it out of
+        `buffer.usable` until `buffer.acknowledge` is given this picture's `number`.
         """
-        self._before = self.header, self.reconstruction, self._undamaged_count
+        self._before = self.header, self.reconstruction
         self.number += 1
         self.source, self._previous_source = self._previous_source, self.source
         load_frame(self.source, frame)
@@ -106,7 +105,7 @@ class Encoder:
         if is_key:
             self._begin_key_frame()
         else:
-            self._begin_inter_frame(drift or self._no_drift, references)
+            self._begin_inter_frame(drift or self._no_drift, references or {self.number - 1: drift})
         for band in self._bands:
             coder = band.coder
             coder.source, coder.state.picture = self.source, self.reconstruction
@@ -116,18 +115,12 @@ class Encoder:
     def _begin_key_frame(self) -> None:
         idr_id = (self.header.idr_id + 1) % 4
         self.header = SliceHeader(self.sps, self._picture_sets[0], 0, True, True, frame_num=0, idr_id=idr_id)
-        self._undamaged_count = 0
         self.analyses.column("importance")[:] = 1.0
         self.analyses.column("copy_error")[:] = squared_errors(self.source, self.reference)
         self.analyses.column("copy_drift")[:] = 0.0
 
-    def _begin_inter_frame(self, drift: Drift, references: Mapping[int, Drift | None] | None) -> None:
-        self._undamaged_count = 0 if drift.is_present else self._undamaged_count + 1
-        if references is None:
-            count = min(self._undamaged_count, search_effort(self.effort_step).references)
-            older = self.buffer.usable[1:count] if self.options.trusts_drift else []
-            references = {self.number - 1: drift} | dict.fromkeys(older)
-        if not 0 < len(references) <= MAX_REFERENCES or not references.keys() <= set(self.buffer.usable):
+    def _begin_inter_frame(self, drift: Drift, references: Mapping[int, Drift | None]) -> None:
+        if len(references) > MAX_REFERENCES or not references.keys() <= set(self.buffer.usable):
             raise ValueError(f"{list(references)} is no reference list when the pictures are {self.buffer.usable}")
         is_damaged = any(drift and drift.is_present for drift in references.values())
         self.header = replace(
@@ -165,7 +158,7 @@ class Encoder:
                 held.grids = self.buffer.unused_grids(held.picture)
                 uninterpolated.append(entry)
             entry.picture, entry.grids, entry.drift = held.picture, held.grids, its_drift or self._no_drift
-            entry.age = min(self.number - number, OLDEST_AGE)
+            entry.age = min(self.number - number, _OLDEST_AGE)
         return uninterpolated
 
     def _divide_rows(self) -> None:
@@ -204,7 +197,7 @@ class Encoder:
 
     def abandon_frame(self) -> None:
         """In place of `end_frame`: the stream goes on as if this frame had never been begun."""
-        self.header, self.reconstruction, self._undamaged_count = self._before
+        self.header, self.reconstruction = self._before
         self.source, self._previous_source = self._previous_source, self.source
         self.number -= 1
 

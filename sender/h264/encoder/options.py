@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ....common.h264.parameter_sets import Profile
 from ....common.h264.reference_filter import ReferenceFilter
 
-# Drift outlives the coding error of the same block, which the next residual corrects, so it weighs more.
+# Drift outlives the coding error of the same block, which the next residual corrects, so it weighs more. Tuned.
 DRIFT_WEIGHT = 2.5
 
 
@@ -21,7 +21,7 @@ class EncoderOptions:
     weighs_chroma: bool = True  # chroma errors count as they do in a PSNR that weighs the planes 6:1:1
     whole_pixel_motion: bool = False
     usual_filter: ReferenceFilter | None = None
-    # Without drift the receiver is believed undamaged: use several references, and predict intra from any neighbour.
+    # References without drift are believed undamaged, so intra blocks may predict from any neighbour.
     trusts_drift: bool = False
     recent_pictures: int = 0  # if set, so many (up to 14) are held for the caller to choose from, and one can be kept
 

@@ -16,10 +16,16 @@ from fadecast.common.h264.parameter_sets import SequenceParameters
 from fadecast.common.h264.stream import decode_stream
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.metrics import mse, psnr_db
+from fadecast.common.wire.sdp import SessionDescription
+from fadecast.sender.h264.distortion.drift import new_drift
 from fadecast.sender.h264.encoder.effort import STEP_COUNT
-from support.encoder import code, code_frame, new_encoder, reconstruction_of
-from support.h264 import carphone, encode, ffmpeg_decode, raw, synthetic, x264_encode
+from fadecast.sender.h264.standalone import encode_frames
+from fadecast.sender.scheme import parse_scheme
+from support.encoder import begin_frame, code, code_frame, new_encoder, reconstruction_of
+from support.h264 import carphone, encode, ffmpeg_decode, raw, settings_for, synthetic, x264_encode
 from support.material import PROJECT
+
+UNDAMAGED = {"trusts_drift": True, "recent_pictures": 5}
 
 
 @pytest.mark.damage  # extreme pictures deserve the bounds checks too
@@ -42,7 +48,7 @@ def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(
 ):
     frames = synthetic(kind, 2 * size[0], 2 * size[1], 3)
     nals, reconstructions, _ = code(
-        frames + frames[:2], qps, slicing, effort, discards, profile=profile, threads=threads, trusts_drift=True
+        frames + frames[:2], qps, slicing, effort, discards, profile=profile, threads=threads, **UNDAMAGED
     )
     stream = join_annex_b(nals)
     assert raw(ffmpeg_decode(stream)) == raw(reconstructions)
@@ -51,7 +57,7 @@ def test_ffmpeg_and_our_decoder_see_what_the_encoder_reconstructed(
 
 @pytest.mark.parametrize("effort", ["fast", "default", "best"])
 def test_real_footage_uses_every_mode_and_changes_qp_within_slices(effort):
-    nals, reconstructions, macroblocks = code(carphone(20), [26], None, effort, trusts_drift=True)
+    nals, reconstructions, macroblocks = code(carphone(20), [26], None, effort, **UNDAMAGED)
     assert raw(ffmpeg_decode(join_annex_b(nals))) == raw(reconstructions)
     unused = {I_4X4} if effort == "fast" else set()
     assert set(np.concatenate([picture.column("kind") for picture in macroblocks])) == set(range(I_PCM)) - unused
@@ -83,11 +89,11 @@ def test_whole_pixel_motion():
 
 def test_the_effort_can_change_at_every_frame():
     frames = carphone(2 * STEP_COUNT)
-    encoder = new_encoder(frames, trusts_drift=True)
+    encoder = new_encoder(frames, **UNDAMAGED)
     nals, reconstructions = [*encoder.parameter_sets], []
     for index, frame in enumerate(frames):
         encoder.effort_step = 3 * index % STEP_COUNT
-        encoder.begin_frame(frame, is_key=index == 0)
+        begin_frame(encoder, frame, index == 0)
         nals += code_frame(encoder, [28], 150)
         reconstructions.append(reconstruction_of(encoder))
     assert raw(ffmpeg_decode(join_annex_b(nals))) == raw(reconstructions)
@@ -95,13 +101,13 @@ def test_the_effort_can_change_at_every_frame():
 
 def test_an_abandoned_frame_leaves_no_trace_in_the_stream():
     frames = carphone(6)
-    encoder = new_encoder(frames, trusts_drift=True)
+    encoder = new_encoder(frames, **UNDAMAGED)
     nals, reconstructions = [*encoder.parameter_sets], []
     for index, frame in enumerate(frames):
         encoder.begin_frame(frames[-1], is_key=index in (0, 3))
         encoder.code_slice(0, encoder.mb_count, 20.0)
         encoder.abandon_frame()
-        encoder.begin_frame(frame, is_key=index == 0)
+        begin_frame(encoder, frame, index == 0)
         nals += code_frame(encoder, [28])
         reconstructions.append(reconstruction_of(encoder))
     assert encoder.header.frame_num == encoder.number == 5
@@ -127,6 +133,30 @@ def test_high_profile_is_the_default_and_beats_baseline():
     assert profiles == [100, 66]
     assert len(high) == pytest.approx(len(baseline), rel=0.03)
     assert quality_db(frames, high) > quality_db(frames, baseline) + 0.2
+
+
+@pytest.mark.parametrize("wanted", [None, "high", "baseline"])
+@pytest.mark.parametrize("name", ["jsc", "conventional", "thresholds"])
+def test_a_scheme_sends_the_profile_that_its_sdp_names(name, wanted):
+    frames, scheme = carphone(1), parse_scheme(name)
+    settings = settings_for(frames, profile=wanted)
+    (coded,) = encode_frames(scheme.coder(settings), frames, settings)
+    sent = SequenceParameters.parse(split_annex_b(coded.stream)[0])
+    description = SessionDescription("127.0.0.1", 5004, 96).serialize(scheme.h264_profile(wanted))
+    assert f"profile-level-id={sent.profile_level_id[:4]}" in description
+    assert sent.profile_idc == (100 if (wanted or name) in ("high", "jsc") else 66)
+
+
+def test_intra_prediction_is_constrained_only_where_a_reference_may_be_damaged():
+    frames = carphone(3)
+    encoder, constrained = new_encoder(frames, **UNDAMAGED), []
+    drift = new_drift(*encoder.size_mbs, per_pixel=False)
+    for index, frame in enumerate(frames):
+        drift.is_present = index == 2
+        encoder.begin_frame(frame, index == 0, drift)
+        code_frame(encoder, [30])
+        constrained.append(encoder.header.pps.constrained_intra)
+    assert constrained[1:] == [False, True]
 
 
 def quality_db(frames, stream):
