@@ -59,31 +59,45 @@ class Air:
 
     def budget(self, limit: Budget, playout_buffer_s: float, frames_left: float, now_s: float) -> Budget | None:
         """What the next frame may use, in symbols, within congestion control's `limit`. None: there is no room."""
-        queue_s, interval_s = self.queue_s(now_s), self._frame_interval_s
-        self._idle_s = self._idle_s * IDLE_KEPT[queue_s > TARGET_QUEUE_S] + max(now_s - self._idle_since_s, 0.0) * (
-            not queue_s
-        )
-        self._idle_since_s = now_s if not queue_s else math.inf
-        left_s = frames_left * interval_s
-        buffer_s = max(playout_buffer_s or DEFAULT_BUFFER_S, LEAST_ROOM_FRAMES * interval_s)
-        if queue_s > min(buffer_s, left_s) - LEAST_SHARE * interval_s:
+        queue_s, later_s = self.queue_s(now_s), (frames_left - 1) * self._frame_interval_s
+        self._count_idle_time(queue_s, now_s)
+        room_s = self._room_s(queue_s, playout_buffer_s, later_s)
+        if room_s is None:
             return None
-        longest_s = BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S
-        longest_s = min(
-            max(longest_s, LEAST_ROOM_FRAMES * interval_s), interval_s + 2 * _END_SHARE * (left_s - interval_s)
-        )
-        room_s = max(longest_s - queue_s, LEAST_SHARE * interval_s)
-        rate = self.symbol_rate
-        if self._recent and self._max_bps < math.inf:
-            rate = sum(symbols for symbols, _ in self._recent) / sum(duration_s for _, duration_s in self._recent)
-        wanted_s = min(TARGET_QUEUE_S, _END_SHARE * (left_s - interval_s))
-        share = 1 + (wanted_s - queue_s + min(self._idle_s, _END_SHARE * (left_s - interval_s))) / max(
-            min(STEERING_S, left_s), interval_s
-        )
-        steered = rate * min(max(share, RATE_RANGE[0]), RATE_RANGE[1])
+        rate = self._usable_rate
+        steered = rate * self._steering(queue_s, later_s)
         return Budget(
             min(steered, limit.bitrate_bps if limit.is_limited else math.inf),
             min(rate * room_s, limit.max_bits or math.inf),
             is_limited=True,
             ceiling_bps=_NO_DEBT * self.symbol_rate,
         )
+
+    @property
+    def _usable_rate(self) -> float:
+        """The symbols a second that the ceiling in bits has lately let through."""
+        if not self._recent or self._max_bps == math.inf:
+            return self.symbol_rate
+        return sum(symbols for symbols, _ in self._recent) / sum(duration_s for _, duration_s in self._recent)
+
+    def _count_idle_time(self, queue_s: float, now_s: float) -> None:
+        self._idle_s *= IDLE_KEPT[queue_s > TARGET_QUEUE_S]
+        if not queue_s:
+            self._idle_s += max(now_s - self._idle_since_s, 0.0)
+        self._idle_since_s = math.inf if queue_s else now_s
+
+    def _room_s(self, queue_s: float, playout_buffer_s: float, later_s: float) -> float | None:
+        """The air time that the next frame may take, if it can come in time. `later_s` of the stream follow it."""
+        interval_s, least_s = self._frame_interval_s, LEAST_ROOM_FRAMES * self._frame_interval_s
+        buffer_s = max(playout_buffer_s or DEFAULT_BUFFER_S, least_s)
+        if queue_s > min(buffer_s, interval_s + later_s) - LEAST_SHARE * interval_s:
+            return None
+        longest_s = max(BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S, least_s)
+        return max(min(longest_s, interval_s + 2 * _END_SHARE * later_s) - queue_s, LEAST_SHARE * interval_s)
+
+    def _steering(self, queue_s: float, later_s: float) -> float:
+        """The factor on the rate that leads the queue to its target."""
+        most_s = _END_SHARE * later_s
+        shortfall_s = min(TARGET_QUEUE_S, most_s) + min(self._idle_s, most_s) - queue_s
+        within_s = min(max(STEERING_S, self._frame_interval_s), self._frame_interval_s + later_s)
+        return min(max(1 + shortfall_s / within_s, RATE_RANGE[0]), RATE_RANGE[1])
