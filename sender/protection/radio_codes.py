@@ -11,6 +11,7 @@ from ...common.fec.registry import channel_code
 from ...common.wire.radio import max_payload_bytes
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ..scheme import StreamSettings
+from .snr_forecast import esn0_db_of
 
 # Before the first reading. It works from about -1 dB, and HARQ makes up for less; a lower rate starves the key frame.
 _FIRST_EFFICIENCY = 0.75
@@ -47,6 +48,12 @@ def blind_code(settings: StreamSettings, expects_reports: bool) -> RadioCode:
     if settings.uses_qam and expects_reports:
         return next((code for code in codes if code.efficiency <= _FIRST_EFFICIENCY), codes[-1])
     return codes[-1]
+
+
+def codes_within_capacity(settings: StreamSettings, snr_db: float) -> int:
+    """How many of the offered codes, counted from the strongest, Shannon allows at this SNR. One is always left."""
+    codes = offered_codes(settings)
+    return sum(2**code.efficiency - 1 < 10 ** (esn0_db_of(snr_db, code, settings) / 10) for code in codes) or 1
 
 
 def payload_limit(wanted_bytes: int, code: RadioCode | None) -> int:

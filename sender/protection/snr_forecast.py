@@ -21,7 +21,9 @@ CLEAN_SNR_DB = 30.0
 _HISTORY_FRAMES = 150
 _MEMORY_S = 2.0
 _LEAST_PAIRS = 6
-_FIRST_SPREAD_DB = np.array([-1.0, -0.5, 0.0, 0.5])  # until there are that many
+_FIRST_SPREAD_DB = np.array([-1.0, -0.5, 0.0, 0.5])  # until there are that many, for each dB between the readings
+_FIRST_RANGE_DB, _LEAST_RANGE_DB = 1.0, 0.3  # the second is about the readings' own error
+_STEADY_DB = 1.0  # a link that deviates by more is fading, and has no steps
 _SURPRISE = 5.0  # a reading this many deviations from the rest is a step
 
 
@@ -38,8 +40,10 @@ class SnrForecast:
     frame_correlation: float  # of one frame's SNR with the next one's, beyond what the reading explains
 
 
-def spread_around(snr_db: float) -> SnrForecast:
-    samples, weights = snr_db + _FIRST_SPREAD_DB, np.full(len(_FIRST_SPREAD_DB), 1 / len(_FIRST_SPREAD_DB))
+def spread_around(snr_db: float, range_db: float = _FIRST_RANGE_DB) -> SnrForecast:
+    """A cautious forecast from too few readings for a regression. They lie within `range_db` of each other."""
+    samples = snr_db + _FIRST_SPREAD_DB * max(range_db, _LEAST_RANGE_DB)
+    weights = np.full(len(samples), 1 / len(samples))
     return SnrForecast(samples, weights, samples, 0.0)
 
 
@@ -63,7 +67,10 @@ class SnrForecaster:
         earlier = np.searchsorted(periods, periods - lag, side="right") - 1
         known, came = levels[earlier[earlier >= 0]], levels[earlier >= 0]
         if len(came) < _LEAST_PAIRS:
-            return spread_around(float(levels[-3:].mean()))
+            recent = levels[-3:]
+            return spread_around(float(recent.mean()), float(np.ptp(recent)) if len(recent) > 1 else _FIRST_RANGE_DB)
+        if any(self._is_step(levels, count) for count in (1, 2)):  # a fall is believed at once, and a rise twice seen
+            return spread_around(float(levels[-2:].min()), _LEAST_RANGE_DB)
         weights = np.exp((periods[earlier >= 0] - periods[-1]) * self._frame_s / _MEMORY_S)
         weights /= weights.sum()
         known_mean, came_mean = weights @ known, weights @ came
@@ -86,9 +93,13 @@ class SnrForecaster:
 
     def _forget_before_step(self) -> None:
         """A steady link whose last three readings agree on another level has changed for good."""
-        if len(self._history) < 3 + _LEAST_PAIRS:
-            return
-        levels = np.array([level for _, level in self._history])
-        before, after = levels[:-3], levels[-3:]
-        if np.abs(after - before.mean()).min() > _SURPRISE * max(before.std(), after.std(), 0.05) and before.std() < 1:
+        if self._is_step(np.array([level for _, level in self._history]), 3):
             self._history = deque(list(self._history)[-3:], _HISTORY_FRAMES)
+
+    @staticmethod
+    def _is_step(levels: NDArray[np.float64], count: int) -> bool:
+        """Whether the last `count` levels agree, and lie far from those of a steady link before them."""
+        before, after = levels[:-count], levels[-count:]
+        if len(before) < _LEAST_PAIRS or before.std() >= _STEADY_DB:
+            return False
+        return bool(np.abs(after - before.mean()).min() > _SURPRISE * max(before.std(), after.std(), 0.05))

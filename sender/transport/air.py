@@ -20,6 +20,7 @@ BLIND_S = 0.08  # the same before any report: symbols are worth more once the SN
 LEAST_SHARE = 0.3  # of its period, that a frame gets if it can still come in time
 DEFAULT_BUFFER_S = 0.15  # until the receiver has told its own
 LEAST_ROOM_FRAMES = 2.0  # however short the buffer, a frame that finds the air free may take this many periods
+MAX_QUEUE_S = 0.3  # frames stop long before this, so only a link on which all fails gets here
 _END_SHARE = 0.25  # of the time that is left, which the queue may hold, so that it is empty at the end
 _RECENT_PACKETS = 32
 _NO_DEBT = 4.0  # a ceiling so many times the rate runs up no debt in a coder: the queue keeps that account
@@ -56,6 +57,10 @@ class Air:
     def queue_s(self, now_s: float) -> float:
         """How long it takes to send all that waits."""
         return max(self._waiting_s + (0.0 if self.ends_s is None else self.ends_s - now_s), 0.0)
+
+    def is_backed_up(self, last_use_s: float, now_s: float) -> bool:
+        """Whether the queue is too long to add a retransmission to, or lasts beyond the last frame's showing."""
+        return self.queue_s(now_s) > min(MAX_QUEUE_S, last_use_s - now_s)
 
     def budget(self, limit: Budget, playout_buffer_s: float, frames_left: float, now_s: float) -> Budget | None:
         """What the next frame may use, in symbols, within congestion control's `limit`. None: there is no room."""

@@ -33,6 +33,11 @@ def _log_likelihood(lost: int, packets: int) -> float:
     return sum(count * math.log(count / packets) for count in (lost, packets - lost) if count)
 
 
+def has_erased(link: LinkEstimate) -> bool:
+    """Whether a packet has failed to arrive: the safe guess alone accounts for less than one."""
+    return link.erasure_rate * (link.packets_observed + PRIOR_PACKETS) > 0.99
+
+
 class LossEstimator:
     """The loss rate and the mean burst length since the link last changed."""
 

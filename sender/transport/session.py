@@ -200,6 +200,8 @@ class Session:
         return DelayBasedController(ceiling_bps, self._frame_interval_s, window_bits)
 
     def _may_resend(self) -> bool:
+        if self._air and self._air.is_backed_up(self.recovery.last_capture_s + self.link.playout_buffer_s, self._now_s):
+            return False
         return self._allowance.is_open and not self._congestion.is_backed_up(self.outbox.waiting_bits, self._now_s)
 
     def _resend(self, media: MediaPacket) -> None:

@@ -11,9 +11,10 @@ from ....common.fec.forecast import esn0_db_for_loss, loss_probabilities
 from ....common.wire.timeouts import PLANNED_REPAIR_S
 from ...coder import FrameRequest, LinkEstimate
 from ...protection.gilbert import MAX_LOSS_RATE, Losses
-from ...protection.radio_codes import blind_code, offered_codes
+from ...protection.radio_codes import blind_code, codes_within_capacity, offered_codes
 from ...protection.snr_forecast import SnrForecast, SnrForecaster, esn0_db_of, spread_around
 from ...scheme import StreamSettings
+from ...transport.loss_estimate import has_erased
 from .recovery_model import Timing
 
 _FIRST_REPORT_WAIT_S = 1.0
@@ -115,16 +116,23 @@ class LinkViewer:
                 codes = [strongest := blind_code(self._settings, expects_reports and not self._forecaster.has_readings)]
                 safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
                 snr = spread_around(safe_db + 0.5)
+            elif self._settings.uses_qam:
+                codes = self._codes[: codes_within_capacity(self._settings, float(snr.samples_db.max()))]
+        erasures = _erasures(link, request.index / fps)
+        # Parity throws a failed packet's soft values away. Under fading at 5 Hz it costs 1.3 dB where HARQ can work.
+        harq_suffices = self._settings.uses_qam and can_resend and not (link.informed and has_erased(link))
+        if harq_suffices:
+            erasures = Losses(0.0, 1.0)
         return LinkView(
             self._settings,
             codes,
-            _erasures(link, request.index / fps),
+            erasures,
             snr,
             link.hard_decisions and link.informed,
             timing,
             min(round_trip_s, PLANNED_REPAIR_S / 2),
-            link.can_repair,
-            link.can_repair and expects_reports and not link.informed,
+            link.can_repair and not harq_suffices,
+            link.can_repair and expects_reports and not link.informed and not harq_suffices,
         )
 
 

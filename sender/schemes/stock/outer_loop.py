@@ -8,7 +8,8 @@ link target SIR in a CDMA system").
 import math
 from collections import deque
 from functools import cache
-from statistics import fmean
+from itertools import pairwise, takewhile
+from statistics import fmean, median
 
 from ....common.fec.codes import RadioCode
 from ....common.fec.forecast import esn0_db_for_loss
@@ -18,7 +19,9 @@ from ...protection.radio_codes import blind_code, offered_codes, payload_limit
 from ...protection.snr_forecast import esn0_db_of
 from ...scheme import StreamSettings
 
-CQI_WINDOW_S = 0.3
+# The latest reading is a dB better on drive logs, and the mean a dB better under fading at 5 Hz. So both are used.
+CQI_PERIOD_S, CQI_WINDOW_S = 0.03, 0.3
+SLOW_CHANGE_DB = 0.4  # from one period to the next
 STEP_DB = 0.5  # for each failure; every success takes back the share that makes the target the balance
 OFFSET_RANGE_DB = (-2.0, 15.0)  # so that it does not wind up at either end of the table
 FIRST_REPORT_WAIT_S = 1.0
@@ -70,9 +73,14 @@ class OuterLoopAdaptation:
             self._failed.append(key)
 
     def _reported_db(self, link: LinkEstimate) -> float:
-        since_s = link.snr_readings[-1].sent_s - CQI_WINDOW_S
-        recent = (reading for reading in link.snr_readings if reading.sent_s > since_s)
-        return fmean(reading.esn0_db - esn0_db_of(0.0, reading.code, self._settings) for reading in recent)
+        """The latest reading where the link changes slowly, and otherwise the mean over a fade or two."""
+        newest_s, levels_db = link.snr_readings[-1].sent_s, dict[int, list[float]]()
+        for reading in takewhile(lambda reading: reading.sent_s > newest_s - CQI_WINDOW_S, reversed(link.snr_readings)):
+            level_db = reading.esn0_db - esn0_db_of(0.0, reading.code, self._settings)
+            levels_db.setdefault(int((newest_s - reading.sent_s) / CQI_PERIOD_S), []).append(level_db)
+        reports_db = list(map(fmean, levels_db.values()))
+        changes_db = [abs(later - earlier) for later, earlier in pairwise(reports_db)]
+        return reports_db[0] if median(changes_db or [0.0]) < SLOW_CHANGE_DB else fmean(reports_db)
 
 
 _needed_db = cache(esn0_db_for_loss)

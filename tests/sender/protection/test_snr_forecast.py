@@ -31,6 +31,13 @@ def test_a_step_is_followed_after_three_readings():
     assert forecast(levels_db, 2)[0] == pytest.approx(1, abs=0.4)
 
 
+def test_a_fall_is_believed_at_once_and_a_rise_when_seen_twice():
+    for after, expected in (([1], 1), ([7], 4), ([7, 7], 7)):
+        assert forecast(np.random.default_rng(0).normal([4] * 90 + after, 0.1), 2)[0] == pytest.approx(
+            expected, abs=0.3
+        )
+
+
 def test_a_fresh_reading_tells_more_of_a_slow_fade_than_a_stale_one():
     levels_db = 5 + 6 * np.cos(np.arange(-149, 1) / 5)
     (fresh_mean, fresh_spread), (stale_mean, stale_spread) = forecast(levels_db, 1), forecast(levels_db, 8)

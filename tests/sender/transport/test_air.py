@@ -51,8 +51,14 @@ def test_the_bit_rate_and_the_quality_follow_the_snr():
     assert (np.diff([summary["psnr_y"] for summary in runs]) > 3).all()
 
 
+def test_where_all_fails_the_lowest_rate_is_used_within_the_budget():
+    summary = run("awgn:esn0=-25", frames=120)
+    assert all(name.startswith("QPSK") for name in summary["code_rates"])
+    assert summary["symbol_rate"] < 1.05 * SYMBOL_RATE
+
+
 def test_a_pinned_mcs_has_a_cliff():
-    above, below = (run(f"awgn:esn0={level_db}", mcs=13, frames=20, buffer="60ms") for level_db in (14, 9))
+    above, below = (run(f"awgn:esn0={level_db}", mcs=13, frames=20) for level_db in (14, 9))
     assert list(above["code_rates"]) == ["64-QAM 567/1024"]
     assert (above["loss_before_fec"], below["loss_before_fec"]) == (0, 1)
 
