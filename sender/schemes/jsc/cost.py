@@ -6,7 +6,7 @@ protection is a bit less for the video, which raises the coding error of all fra
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -88,6 +88,11 @@ class CostModel:
         # If this round fails, there is another one to pay for, which may fail in turn.
         failure_cost = math.log1p(damage) * (late_frames + round_frames * rate / (1 - rate)) + bits_cost
         return min(_COPIES, key=lambda copies: copies * bits_cost + rate * lost_too ** (copies - 1) * failure_cost)
+
+    def best_code(self, traffic: Traffic, codes: Sequence[RadioCode | None], frame_packets: int) -> Protection:
+        """The cheapest for one slice that has no parity, in a frame of so many packets."""
+        links = ((code, self.view.losses(code, traffic.longest_bytes, frame_packets)) for code in codes)
+        return min((self._weigh(traffic, code, 0.0, Block(1, 0.0), *losses) for code, losses in links), key=by_cost)
 
     def _weigh(
         self,

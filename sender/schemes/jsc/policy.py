@@ -12,6 +12,7 @@ from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 from .cost import LASTING_AGE, RATE_SLOPE, CostModel, Protection, Traffic, by_cost
 from .link_view import LinkViewer
+from .packet_codes import choose_packet_codes
 from .recovery_model import MAX_BLOCK_PACKETS, Block
 from .window import MAX_PADDING, ParityWindow
 
@@ -201,6 +202,9 @@ class JointPolicy(ProtectionPolicy):
         for packet in packets:
             packet.payload.code, packet.gaps = protection.code, passing_gaps
             packet.loss = loss / len(packets) if self._layout.is_one_slice else loss
+        stand_alone = len(packets) > 1 and not (self._layout.is_one_slice or protection.parity or second_parity)
+        if self.settings.uses_qam and stand_alone:
+            choose_packet_codes(packets, self._model, self._nearby_codes(), self._coding_error)
         count, longest_bytes = self._window.add(packets, max(protection.parity, second_parity), bool(second_parity))
         return count * self.packet_bits(longest_bytes + REPAIR_OVERHEAD_BYTES, protection.code)
 

@@ -57,6 +57,13 @@ def test_where_all_fails_the_lowest_rate_is_used_within_the_budget():
     assert summary["symbol_rate"] < 1.05 * SYMBOL_RATE
 
 
+def test_slices_of_one_frame_get_codes_of_their_own(tmp_path):
+    run("awgn:esn0=9.7", slices="row", scheme="jsc:parity=no", symbol_rate="200k", frames=30, out=tmp_path / "out")
+    rows = list(csv.DictReader((tmp_path / "out/packets.csv").read_text().splitlines()))
+    pairs = {(row["frame"], row["code"]) for row in rows if row["purpose"] == "media"}
+    assert len(pairs) > len({frame for frame, _ in pairs}) + 5
+
+
 def test_a_pinned_mcs_has_a_cliff():
     above, below = (run(f"awgn:esn0={level_db}", mcs=13, frames=20) for level_db in (14, 9))
     assert list(above["code_rates"]) == ["64-QAM 567/1024"]
