@@ -205,8 +205,8 @@ class Sender:
     def _take_frame(self, now_s: float, output: Output) -> None:
         """Code the frame that is due, or drop those that are too late."""
         slipped_s, began_s = self._clock.slipped_s, self._timer()
-        room_s = self._session.link.playout_buffer_s - self._workload.coding_s
-        if late_frames := self._clock.frames_to_drop(self._next_frame, now_s, room_s):
+        max_lag_s = self._workload.max_lag_s(self._session.link.playout_buffer_s)
+        if late_frames := self._clock.frames_to_drop(self._next_frame, now_s, max_lag_s):
             self._drop_frames(late_frames, now_s, output)
         elif (frame := self._read_frame()) is not None:
             self._send_frame(frame, now_s, self._timer() - began_s, output)

@@ -16,6 +16,8 @@ _COSTLY_HIGH_LOAD, _COSTLY_SHED_WAIT_S, _COSTLY_CLIMB_WAIT_S = 0.9, 0.5, 10.0
 
 _HARMLESS_LAG = 0.25  # of a frame period
 _FULL_HASTE_LAG_S = 0.06  # a frame that begins so late gets the least effort; well before it would be dropped
+_MAX_LAG_LIMITS_S = 0.1, 0.3  # the first is two thirds of the default playout buffer
+_HOPELESS_AFTER_S = 0.5
 
 
 class Workload:
@@ -30,12 +32,22 @@ class Workload:
         self._load = 0.0  # as it would be at `_usual_shed`
         self._usual_shed = self._shed = 0
         self._steady_s = 0.0  # since `_usual_shed` changed
+        self._overloaded_s = 0.0  # for how long even the least effort has been too slow
         self._climb_wait_s = _COSTLY_CLIMB_WAIT_S if effort.needs_key_frame else _CLIMB_WAIT_S
 
     @property
     def coding_s(self) -> float:
         """How long a frame usually takes."""
         return self._load * self._interval_s
+
+    def max_lag_s(self, playout_buffer_s: float) -> float:
+        """How late a frame may begin rather than be dropped: what the buffer leaves room for, within limits.
+
+        A sender that cannot keep up even at its least effort would never catch up, and would only send each frame late.
+        """
+        if self._overloaded_s >= _HOPELESS_AFTER_S:
+            return 0.0
+        return min(max(playout_buffer_s - self.coding_s, _MAX_LAG_LIMITS_S[0]), _MAX_LAG_LIMITS_S[1])
 
     def steps_to_shed(self, lag_s: float, waited_s: float, playout_buffer_s: float) -> int:
         """For a frame that was asked for `lag_s` after it was due, and came `waited_s` later. A buffer of 0 is unknown.
@@ -56,6 +68,8 @@ class Workload:
         most = max(_MAX_COUNTED_LOAD, 2 * self._load)
         self._load += self._weight * (min(load, most) - self._load)
         self._steady_s += max(coding_s, self._interval_s)
+        is_too_slow = self._load > 1 and self._usual_shed == effort.steps
+        self._overloaded_s = self._overloaded_s + coding_s if is_too_slow else 0.0
         if self._is_overloaded and self._usual_shed < effort.steps:
             self._step(+1)
         elif self._usual_shed and self._steady_s >= self._climb_wait_s and self._load * effort.step_ratio < _SAFE_LOAD:

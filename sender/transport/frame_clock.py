@@ -3,8 +3,6 @@
 import math
 from fractions import Fraction
 
-# How late a frame may begin: what the playout buffer leaves room for, within these limits.
-LAG_LIMITS_S = 0.1, 0.3
 _LAG_LEFT = 0.6  # of the limit, after frames have been dropped; the rest is caught up with by coding
 _HELPED = 0.9  # dropping has helped if it left no more than this share of the lag
 
@@ -35,13 +33,14 @@ class FrameClock:
         """How much of the playout buffer a frame has used up if it leaves at this time."""
         return time_s - self.due_s(frame_index) - (self._fastest_s or 0.0)
 
-    def frames_to_drop(self, frame_index: int, now_s: float, room_s: float = 0.0) -> int:
-        """How many frames to pass over, from this one, if one that begins `room_s` late can still be shown.
+    def frames_to_drop(self, frame_index: int, now_s: float, max_lag_s: float) -> int:
+        """How many frames to pass over, from this one, if the `lateness_s` of a beginning may be `max_lag_s`.
 
+        At zero, it keeps to the times of capture.
         If dropping has just failed to help, then reading the frames is what is slow, and the clock waits for them.
         """
-        lag_s = self.lateness_s(frame_index, now_s)
-        limit_s = max(min(room_s, LAG_LIMITS_S[1]), LAG_LIMITS_S[0], self.interval_s)
+        lag_s = now_s - self.due_s(frame_index)
+        limit_s = max(max_lag_s and max_lag_s + (self._fastest_s or 0.0), self.interval_s)
         if lag_s <= limit_s:
             self._lag_at_drop_s = math.inf
             return 0

@@ -85,6 +85,7 @@ def test_no_more_is_shed_than_the_load_needs():
 def test_frames_are_dropped_only_at_the_least_effort():
     machine = Machine(lambda index: 0.15)
     assert 100 < machine.dropped < 150
+    assert max(request.now_s - request.index / 30 for request in machine.coder.requests[30:]) < 0.1
     assert {request.effort_shed for request in machine.coder.requests[5:]} == {4}
 
 
@@ -111,9 +112,9 @@ def test_a_preset_changes_for_a_lasting_overload_and_not_for_a_stall():
 def test_lag_counts_from_the_fastest_frame():
     clock = FrameClock(Fraction(30), 0.0)
     clock.note_ready(0, 0.2)
-    assert clock.frames_to_drop(1, 0.2) == 0
+    assert clock.frames_to_drop(1, 0.2, 0.1) == 0
     clock.note_ready(30, 1.01)
-    assert clock.frames_to_drop(31, 1.2) == 2
+    assert clock.frames_to_drop(31, 1.2, 0.1) == 2
 
 
 @pytest.mark.parametrize("scheme", ["jsc", "jsc-eep", "x264", "x265", "vp9", "av1"])
