@@ -38,6 +38,7 @@ class Part(StrEnum):
     WEBRTC = "webrtc"
     CONGESTION = "congestion"
     ENDURANCE = "endurance"
+    LIVE = "live"
     DEMO = "demo"
 
 
@@ -50,7 +51,7 @@ class BrowserCodec(StrEnum):
 
 DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES, Part.THREADS)
 
-_LINKS, _OTHERS = "For links", "For webrtc, endurance and demo"
+_LINKS, _OTHERS = "For links", "For webrtc, endurance, live and demo"
 _SCENARIO_KEYS = (
     *(key for key in STREAM if key != "accounting"),
     "out",
@@ -82,6 +83,7 @@ def command(
     ] = BrowserCodec.VP9,
     live: Annotated[bool, _option(_OTHERS, "Stream for endurance in real time.", "--live")] = False,
     compare: Annotated[bool, _option(_OTHERS, "Run the demo in compare mode.", "--compare")] = False,
+    busy: Annotated[bool, _option(_OTHERS, "Measure live beside a loop that takes one core.", "--busy")] = False,
     runs: Runs = None,
     workers: Workers = None,
 ) -> None:
@@ -98,7 +100,7 @@ def command(
     with Console() as console:
         for part in (part for part in parts if part is not Part.LINKS):
             console.notice(f"measuring: {part}")
-            figures += _measure(part, scenario, _Choices(hd_input, codec, live, compare), console.notice)
+            figures += _measure(part, scenario, _Choices(hd_input, codec, live, compare, busy), console.notice)
     if as_json:
         rows = [figure._asdict() | {"ratio": figure.ratio} for figure in figures]
         links = {"links": standings.as_json()} if standings else {}
@@ -148,10 +150,11 @@ class _Choices(NamedTuple):
     codec: str
     live: bool
     compare: bool
+    busy: bool
 
 
 def _measure(part: Part, scenario: Scenario, choices: _Choices, notify: Callable[[str], None]) -> list[Figure]:
-    from ..bench import codes, congestion, demo, encoder, endurance, proxy, sweeps, traces, video
+    from ..bench import codes, congestion, demo, encoder, endurance, proxy, real_time, sweeps, traces, video
     from ..bench.webrtc.comparison import measure_webrtc
 
     short = scenario if scenario.frames or scenario.duration_s else scenario.changed(frames=DEFAULT_FRAMES)
@@ -179,6 +182,8 @@ def _measure(part: Part, scenario: Scenario, choices: _Choices, notify: Callable
             return congestion.measure_congestion(scenario)
         case Part.ENDURANCE:
             return endurance.measure_endurance(scenario, choices.live)
+        case Part.LIVE:
+            return real_time.measure_live(scenario, int(choices.busy))
         case _:
             return demo.measure_demo(scenario, choices.compare)
 

@@ -17,27 +17,28 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
 from ....common.errors import FadecastError, InputError
+
+if TYPE_CHECKING:
+    from playwright.sync_api import Browser, Playwright
 
 JOB, SCENARIO, SOURCE = "job.json", "channel.toml", "source.yuv"
 TIMES, PICTURES, CHANNEL = "times.json", "pictures.yuv", "channel"
 
 PATIENCE_S = 60.0  # for each step but the stream itself
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
-_FLAGS = (
-    *("--allow-loopback-in-peer-connection", "--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"),
-    "--force-fieldtrials=WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/",  # show each frame as soon as it is decoded
-)
+_FLAGS = ("--allow-loopback-in-peer-connection", "--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream")
+_NO_PLAYOUT_DELAY = "--force-fieldtrials=WebRTC-ForcePlayoutDelay/min_ms:0,max_ms:0/"  # show frames once decoded
 
 
 def isolation() -> list[str]:
     """What must go before a command to keep it to loopback. Raises InputError if the benchmark cannot run here."""
     if importlib.util.find_spec("playwright") is None:
-        raise InputError("--only webrtc needs Chromium and an extra: pip install 'fadecast[webrtc]'")
+        raise InputError("this benchmark needs Chromium and an extra: pip install 'fadecast[webrtc]'")
     addresses = (address for interface in psutil.net_if_addrs().values() for address in interface)
     hosts = [each.address.partition("%")[0] for each in addresses if each.family in (socket.AF_INET, socket.AF_INET6)]
     if all(ipaddress.ip_address(host).is_loopback for host in hosts):
@@ -45,7 +46,7 @@ def isolation() -> list[str]:
     prefix = ["unshare", "--user", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
     if not shutil.which("unshare") or subprocess.run([*prefix, "true"], capture_output=True).returncode:
         raise InputError(
-            "--only webrtc keeps Chromium to loopback, which needs Linux with `unshare`, `ip` and user namespaces, "
+            "this benchmark keeps Chromium to loopback, which needs Linux with `unshare`, `ip` and user namespaces, "
             "or a container with no network"
         )
     return prefix
@@ -58,16 +59,21 @@ def run_call(prefix: list[str], folder: Path) -> None:
         raise FadecastError(f"Chromium's call failed: {(ended.stderr.strip().splitlines() or ['it was killed'])[-1]}")
 
 
+def launch_chromium(playwright: "Playwright", *flags: str) -> "Browser":
+    """The system's Chromium, or else Playwright's own. Ends the process if there is neither."""
+    program = next(filter(None, map(shutil.which, _PROGRAMS)), None)
+    if not (program or Path(playwright.chromium.executable_path).exists()):
+        sys.exit("there is no Chromium: install it, or run `playwright install chromium`")
+    return playwright.chromium.launch(executable_path=program, args=[*_FLAGS, *flags])
+
+
 def _call(folder: Path) -> None:
     from playwright.sync_api import Error, sync_playwright
 
     job = json.loads((folder / JOB).read_bytes()) | {"patience_ms": 1000 * PATIENCE_S}
-    program = next(filter(None, map(shutil.which, _PROGRAMS)), None)
     with _serving(folder) as url, sync_playwright() as playwright:
-        if not (program or Path(playwright.chromium.executable_path).exists()):
-            sys.exit("there is no Chromium: install it, or run `playwright install chromium`")
         try:
-            page = playwright.chromium.launch(executable_path=program, args=_FLAGS).new_page()
+            page = launch_chromium(playwright, _NO_PLAYOUT_DELAY).new_page()
             page.goto(url)
             page.add_script_tag(path=Path(__file__).with_name("peers.js"))
             candidate = re.search(r"udp \d+ 127\.0\.0\.1 (\d+)", page.evaluate("job => negotiate(job)", job))
