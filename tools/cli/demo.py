@@ -37,14 +37,14 @@ def command(
     """
     from ..demo.audience import Audience
     from ..demo.director import Director
+    from ..demo.folders import check_folders
     from ..demo.panel import DEFAULT_SYMBOL_RATE, Panel
     from ..demo.show import present
-    from ..results.folder import check_folder
     from .console import Console, interruptible
     from .results import print_results
 
     address = None if listen is None else parse_address(listen)
-    check_folder(scenario)
+    check_folders(scenario)
     if scenario.channel == (DEFAULT_CHANNEL,) and _wants_packets(scenario, against):
         scenario = scenario.changed(channel="clean")
     elif scenario.channel == (DEFAULT_CHANNEL,) and _leaves_radio_open(scenario):

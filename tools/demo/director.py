@@ -1,16 +1,21 @@
 """The director keeps the lanes in line with the panel, and the audience informed of both."""
 
 import asyncio
+import functools
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from ...common.errors import InputError
+from ...common.jit.cache import compile_listeners
 from ...common.video.frame import VideoFormat
 from ..results.summary import Summary
 from ..scenario.model import Scenario
 from .audience import Audience
+from .folders import clear_later_folders, stream_folder
+from .kernels import compile_reachable
 from .lanes import Lanes
 from .meter import SAMPLE_INTERVAL_S
 from .mosaic import Mosaic
@@ -48,12 +53,18 @@ class Director:
 
     async def run(self) -> None:
         """Until the input or the duration ends, or `stop` is called."""
-        sampling = asyncio.create_task(self._sample())
-        try:
-            while not self._stopping and self._frames_left() != 0:
-                await self._stream()
-        finally:
-            sampling.cancel()
+        loop, sampling = asyncio.get_running_loop(), asyncio.create_task(self._sample())
+        compile_listeners.append(functools.partial(loop.call_soon_threadsafe, self.compiling))
+        with ThreadPoolExecutor(1, "kernels") as compiler:
+            # The first lanes prepare meanwhile, and each kernel is compiled by whoever needs it first.
+            self._compiled = compiler.submit(compile_reachable, lambda: self._stopping)
+            try:
+                while not self._stopping and self._frames_left() != 0:
+                    await self._stream()
+            finally:
+                self._stopping = True
+                sampling.cancel()
+                compile_listeners.pop()
 
     def stop(self) -> None:
         """Safe in a signal handler."""
@@ -116,7 +127,7 @@ class Director:
         lanes = self.panel.lanes()
         self._feed = self._relay and Feed(self._relay, len(lanes))
         scenarios = [self._prepared(scenario, lane) for lane, scenario in enumerate(lanes)]
-        self._lanes = Lanes(scenarios, self)
+        self._lanes = Lanes(scenarios, self, self._before_start)
         if self._stopping:
             self._lanes.stop()
         try:
@@ -136,6 +147,11 @@ class Director:
             self._played_frames += summaries[0]["frames"]
         self._streams += len(scenarios) if summaries else 0
 
+    def _before_start(self) -> None:
+        self._compiled.result()
+        if not self._streams and not self._stopping:
+            clear_later_folders(self.panel.base)
+
     def _fall_back(self, error: InputError) -> None:
         """What the page asked for cannot start, so the stream goes on as it was. Any other fault ends the demo."""
         if (
@@ -153,9 +169,7 @@ class Director:
             scenario = scenario.changed(input=self._feed.inputs[lane], loop=False, size=None, fps=None)
         if self._played_frames:
             scenario = scenario.changed(frames=self._frames_left(), duration=None)
-        if scenario.out and self._streams + lane:
-            scenario = scenario.changed(out=Path(scenario.out) / f"stream-{self._streams + lane + 1}")
-        return scenario
+        return scenario.changed(out=scenario.out and stream_folder(scenario.out, self._streams + lane + 1))
 
     def _frames_left(self) -> int | None:
         """Of --frames and --duration, which count over all streams."""

@@ -39,10 +39,12 @@ class Lanes:
     Each lane's events are read on a thread of its own, whatever the event loop and the viewers are doing.
     """
 
-    def __init__(self, scenarios: Sequence[Scenario], listener: Listener) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], listener: Listener, prepare: Callable[[], None]) -> None:
+        """`prepare` is called on a lane's thread once all have accepted their scenarios, and before any starts."""
+        self._prepare = prepare
         self._listener, self._loop = listener, asyncio.get_running_loop()
         self._video: VideoFormat | None = None
-        self._gate = threading.Barrier(len(scenarios), lambda: self._tell(listener.started, self._video))
+        self._gate = threading.Barrier(len(scenarios), self._begin)
         self._launchers = [Launcher(scenario, self._gate.wait) for scenario in scenarios]
         self._meters = [Meter() for _ in scenarios]
         self._pairing = Pairing(len(scenarios), functools.partial(self._tell, listener.mosaic))
@@ -70,6 +72,10 @@ class Lanes:
         for launcher in self._launchers:
             launcher.stop()
         self._loop.call_soon_threadsafe(self._gate.abort)  # it takes a lock, which a signal handler must not
+
+    def _begin(self) -> None:
+        self._prepare()
+        self._tell(self._listener.started, self._video)
 
     def _run_lane(self, lane: int, outcome: Future[Summary | None]) -> None:
         try:

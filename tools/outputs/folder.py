@@ -96,6 +96,20 @@ class OutputFolder:
         if earlier.exists() and not keep_earlier:
             _LOG.warning("Earlier results were moved to %s, since nothing shows that they are unedited.", earlier)
 
+    def withdraw(self, names: re.Pattern[str]) -> None:
+        """`clear`, with nothing to follow. The folder goes too if it held files of ours and nothing else."""
+        earlier = self.recorded(names)
+        if not earlier:
+            return
+        self.clear(names)
+        self._record({})
+        with contextlib.suppress(OSError):
+            for subfolder in {Path(name).parent for name in earlier} - {Path()}:
+                (self.path / subfolder).rmdir()
+            if [path.name for path in self.path.iterdir()] == [RECORD]:
+                (self.path / RECORD).unlink()
+                self.path.rmdir()
+
     def begin(self, name: str) -> Path:
         """Create an empty file for the caller to fill, and return its path. The name must be free."""
         with self._faults():

@@ -37,6 +37,19 @@ def test_a_short_clip_loops_until_the_duration(start_demo, tmp_path):
     assert "15 frames of 176x96" in printed
 
 
+def test_overwrite_removes_the_later_streams_of_an_earlier_demo(start_demo, tmp_path, capsys):
+    out = tmp_path / "results"
+    for name in ("stream-2", "stream-3"):
+        assert main(["simulate", "--size", "32x32", "--frames", "2", "--out", str(out / name)]) == 0
+    (out / "stream-3/notes.txt").write_text("mine")
+    (out / "stream-4").mkdir()
+    assert main(["demo", "--no-browser", "--listen", "0", "--out", str(out)]) == 2
+    assert "stream-2 already holds results" in capsys.readouterr().err
+    assert start_demo("--frames", "2", "--out", out, "--overwrite").finish()[1] == 0
+    assert [path.name for path in sorted(out.glob("stream-*"))] == ["stream-3", "stream-4"]
+    assert [path.name for path in out.glob("stream-3/[!.]*")] == ["notes.txt"]
+
+
 def test_two_schemes_share_a_pipe_and_arrive_in_step(start_demo, tmp_path):
     async def find_frames_in_step(url):
         # A busy machine freezes some pictures. But panes that were out of step would never agree on a new level.
