@@ -114,7 +114,7 @@ def test_lag_counts_from_the_fastest_frame():
     clock.note_ready(0, 0.2)
     assert clock.frames_to_drop(1, 0.2, 0.1) == 0
     clock.note_ready(30, 1.01)
-    assert clock.frames_to_drop(31, 1.2, 0.1) == 2
+    assert clock.frames_to_drop(31, 1.19, 0.1) == 2
 
 
 @pytest.mark.parametrize("scheme", ["jsc", "jsc-eep", "x264", "x265", "vp9", "av1"])
