@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..common.extension import blame, call
 from .condition import Condition, in_series
 from .model import ChannelModel
 from .packet import Packet
@@ -47,7 +48,7 @@ class Chain:
             if (kind, rank) not in self._states:
                 label = getattr(kind, "name", kind.__name__)
                 rng = np.random.default_rng([zlib.crc32(label.encode()), rank, *self._seed])
-                self._states[kind, rank] = model.start(rng)
+                self._states[kind, rank] = call(model, "start", rng)
             stages.append((model, self._states[kind, rank]))
         self._stages = stages
         self._round_trips = [
@@ -58,7 +59,10 @@ class Chain:
         for model, state in self._stages:
             if packet.dropped is not None:
                 return
-            model.apply(packet, state)
+            try:
+                model.apply(packet, state)
+            except Exception as error:
+                blame(model, "apply", error)
 
     def delay_return(self, packet: Packet, way_back: "Chain") -> None:
         """Adds the other half of measured round trips, unless the way back has a log of its own."""

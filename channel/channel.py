@@ -21,6 +21,7 @@ OBSERVATION_INTERVAL_S = 0.02
 MAX_HELD_BYTES = 256 << 20
 
 _US_PER_S = 1_000_000
+_UNDECLARED_NOISE = "a model adds noise to a packet link, which has no radio code: a NoiseModel makes it a radio link"
 _FORWARD = Direction.FORWARD
 _NO_LABEL = (None,) * 4
 _BOOKKEEPING_BYTES = 256  # what holding a datagram costs beyond its data
@@ -74,6 +75,7 @@ class Channel:
         for chain, models in changes:
             self._events += [Notice(line) for model in models if model not in chain for line in model.notices()]
             chain.replace(models)
+        self._expects_no_noise = self._forward.nominal().link == "packet"
         if delay_s is not None:
             self._delay_us = round(delay_s * _US_PER_S)
 
@@ -100,6 +102,9 @@ class Channel:
         if direction is _FORWARD:
             self._exemptions.mark(packet, label)
             self._forward.carry(packet)
+            if packet.damages and not frame and self._expects_no_noise:
+                self._expects_no_noise = False
+                self._events.append(Notice(_UNDECLARED_NOISE))
         else:
             self._forward.delay_return(packet, self._back)
             self._back.carry(packet)

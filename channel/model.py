@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..common.spec import Parameters
+from ..common.extension import Extension
 from .condition import Condition
 from .packet import Packet
 
 
-class ChannelModel(Parameters):
+class ChannelModel(Extension):
     """One impairment. Its fields are its settings, and only `apply` must be written:
 
         class DropLarge(ChannelModel):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ..common.endpoint import Direction
+from ..common.errors import InputError
 from ..common.wire.radio import RadioFrame
 
 
@@ -24,7 +25,7 @@ class Damage(Protocol):
 
 @dataclass(slots=True)
 class Packet:
-    """A model delays a packet by adding to `time_s`, repeats it by adding to `copies`, or calls `drop` or `damage`."""
+    """A model delays a packet by adding to `time_s`, repeats it by adding to `copies`, or calls `drop`."""
 
     data: bytes
     time_s: float  # when it reaches the model, counted from the first datagram that entered the channel
@@ -60,6 +61,8 @@ class Packet:
 
     def damage(self, damage: Damage) -> None:
         """A radio frame carries its errors to the receiver. Any other datagram fails its checksum at the first."""
+        if not hasattr(damage, "spoils"):
+            raise InputError("packet.damage takes only our own kinds of noise: for yours, subclass fadecast.NoiseModel")
         if self.spared or self.on_control_channel:
             return
         self.damages += (damage,)

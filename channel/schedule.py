@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.extension import call
 from ..common.units import parse_duration
 from .condition import Condition
 from .model import ChannelModel
@@ -24,10 +25,10 @@ class Scheduled(ChannelModel):
         return self.models[bisect_right(self.changes_s, time_s)]
 
     def start(self, rng: np.random.Generator) -> Any:
-        return self.models[0].start(rng)
+        return call(self.models[0], "start", rng)
 
     def apply(self, packet: Packet, state: Any) -> None:
-        self.at(packet.time_s).apply(packet, state)
+        call(self.at(packet.time_s), "apply", packet, state)
 
     def nominal(self) -> Condition:
         return self.models[0].nominal()

@@ -12,6 +12,12 @@ class InputError(FadecastError, ValueError):
     """An option or a file cannot be used. Exit status 2."""
 
 
+class UsersCodeError(FadecastError):
+    """A user's own code raised an exception. `trace` is its traceback, without our frames."""
+
+    trace = ""
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the closest known one or else all of them."""
     names = sorted(known)

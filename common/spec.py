@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
@@ -42,17 +43,22 @@ class Parameters(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            faults = error.errors()
-            fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
-        key = str(fault["loc"][0]) if fault["loc"] else ""
-        if fault["type"] == "extra_forbidden":
-            raise unknown_name("setting", key, (field.alias or name for name, field in cls.model_fields.items()))
-        if fault["type"] == "missing":
-            raise InputError(f"{key} must be given")
-        reason = fault["msg"].removeprefix("Value error, ")
-        if fault["type"] != "value_error":
-            reason = f"{reason[0].lower()}{reason[1:]}, not {fault['input']!r}"
-        raise InputError(f"{key}: {reason}" if key else reason)
+            raise first_fault(cls, error) from None
+
+
+def first_fault(kind: type[BaseModel], error: ValidationError) -> InputError:
+    """The most telling of pydantic's complaints, in one line."""
+    faults = error.errors()
+    fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+    key = str(fault["loc"][0]) if fault["loc"] else ""
+    if fault["type"] == "extra_forbidden":
+        return unknown_name("setting", key, (field.alias or name for name, field in kind.model_fields.items()))
+    if fault["type"] == "missing":
+        return InputError(f"{key} must be given")
+    reason = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] != "value_error":
+        reason = f"{reason[0].lower()}{reason[1:]}, not {' '.join(reprlib.repr(fault['input']).split())}"
+    return InputError(f"{key}: {reason}" if key else reason)
 
 
 def import_submodules(package: str) -> None:
@@ -61,9 +67,10 @@ def import_submodules(package: str) -> None:
         importlib.import_module(module.name)
 
 
-def named_subclasses(base: type[_Named], package: str) -> dict[str, type[_Named]]:
+def named_subclasses(base: type[_Named], package: str | None = None) -> dict[str, type[_Named]]:
     """The subclasses that set a `name`: those in the modules of `package`, and any that a user has defined."""
-    import_submodules(package)
+    if package:
+        import_submodules(package)
     found: dict[str, type[_Named]] = {}
     pending = base.__subclasses__()
     for subclass in pending:

@@ -2,12 +2,15 @@
 
 import importlib
 import pkgutil
+import re
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.codecs.interface import MAX_GROUP_FRAMES
 from ..common.errors import unknown_name
 from ..common.spec import Parameters, parse_arguments, split_spec
 from ..common.video.frame import Frame, VideoFormat
@@ -21,6 +24,7 @@ class ReceivedFrame(NamedTuple):
     packets: list[tuple[int, bytes]]  # unwrapped sequence number and payload, in order
     has_start: bool  # it is certain that nothing is missing before the first
     has_rest: bool  # nothing is missing after the first
+    number: int = 0  # in a described stream, the frame's place since its decoder started
 
     @property
     def complete(self) -> bool:
@@ -71,6 +75,13 @@ class Decoding(Parameters):
 
     def warm_up(self) -> None:
         """Compile or load whatever the first frame would otherwise wait for."""
+
+
+@lru_cache(maxsize=16)
+def group_frames_of(spec: str) -> int:
+    """How many frames a spec's decoder takes together, by its option `group`. Each is given the packets of them all."""
+    stated = re.search(r"[:,]group=([0-9]{1,2})(,|$)", spec)
+    return min(max(int(stated[1]), 1), MAX_GROUP_FRAMES) if stated else 1
 
 
 def shipped_decodings() -> list[str]:

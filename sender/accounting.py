@@ -6,7 +6,7 @@ from functools import lru_cache
 from ..common.accounting import Accounting
 from ..common.fec.codes import ANALOG, Part, RadioCode
 from ..common.fec.registry import coded_bits, part_bits
-from ..common.wire.radio import ANALOG_SYMBOL_BYTES, control_bytes
+from ..common.wire.radio import ANALOG_LABEL_BYTES, ANALOG_SYMBOL_BYTES, control_bytes
 from ..common.wire.rtp import RTP_HEADER_BYTES
 from .coder import FrameRequest
 
@@ -15,6 +15,8 @@ def charge(header_bits: int, body_bits: int, code: RadioCode | None, accounting:
     """What a datagram counts against the budget. In symbols, its headers cost as much as payload under its code."""
     if code is None or not accounting.counts_symbols:
         return accounting.counted_bits(header_bits, body_bits)
+    if code == ANALOG and body_bits:  # the label opens the payload, but crosses the link as the header does
+        header_bits, body_bits = header_bits + 8 * ANALOG_LABEL_BYTES, body_bits - 8 * ANALOG_LABEL_BYTES
     bits_per_symbol = 8 * ANALOG_SYMBOL_BYTES if code == ANALOG else code.bits_per_symbol
     return body_bits // bits_per_symbol + math.ceil((header_bits + accounting.ip_udp_bits) / code.efficiency)
 

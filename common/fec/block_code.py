@@ -98,6 +98,9 @@ class BlockCode(ChannelCode):
 
     @cached_property
     def table(self) -> ErrorTable:
+        return self.read_table()
+
+    def read_table(self) -> ErrorTable:
         framings = [self.framing(self.rates[-1], size) for size in range(MAX_CODED_PAYLOAD_BYTES + 1)]
         return ErrorTable(self.table_path, framings)
 

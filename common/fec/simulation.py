@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .codes import RadioCode
 from .crc import append_crcs
 from .registry import block_code
-from .soft import SOFT_LIMIT, SOFT_SCALE, Soft
+from .soft import HARD_BIT_RATIO, LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft
 
 _QUANTILES = 1 << 16
 _BATCH_BITS = 1 << 16
@@ -40,6 +40,9 @@ def simulate(
 ) -> ErrorCounts:
     """Sends random blocks until enough have failed. With no CRC, a block fails if any of its bits is wrong."""
     family, quantiles = block_code(code.family), _received_quantiles(esn0_db, hard)
+    if family.takes_llrs:
+        per_level = (HARD_BIT_RATIO if hard else 4 * 10 ** (esn0_db / 10)) * LLR_SCALE / SOFT_SCALE
+        quantiles = np.clip(np.rint(quantiles * per_level), -SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
     batch = max(1, min(_BATCH_BITS // block_bits, max_blocks, enough_errors))
     counts = np.zeros(len(ErrorCounts._fields), np.int64)
     while counts[0] < max_blocks and counts[1] < enough_errors:

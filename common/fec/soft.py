@@ -11,6 +11,7 @@ SOFT_SCALE = 16
 SOFT_LIMIT = 127
 # Where soft values are log-likelihood ratios, this is a ratio of one. The range then reaches odds of 10^9.
 LLR_SCALE = 6
+HARD_BIT_RATIO = 4.0  # the log-likelihood ratio of a hard bit, as at an error rate of 2%
 _MIN_GAIN = 1e-6
 
 # The nearest level to each half step of the range. None is zero, because its sign is all that an uncoded bit has.

@@ -21,8 +21,8 @@ class HeaderReader:
 
     __slots__ = ("_left", "_size_bits", "_unread")
 
-    def __init__(self, rbsp: bytes) -> None:
-        head = rbsp[:_MAX_HEADER_BYTES]
+    def __init__(self, rbsp: bytes, max_bytes: int = _MAX_HEADER_BYTES) -> None:
+        head = rbsp[:max_bytes]
         self._size_bits = self._left = 8 * len(head)
         self._unread = int.from_bytes(head)
 

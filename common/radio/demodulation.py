@@ -11,14 +11,13 @@ from ..fec.codes import RadioCode
 from ..fec.qam.interleaving import from_air
 from ..fec.qam.mapping import demodulate, demodulate_levels, modulate
 from ..fec.registry import channel_code, codeword_shape
-from ..fec.soft import LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft, antipodal, quantize
+from ..fec.soft import HARD_BIT_RATIO, LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft, antipodal, quantize
 from ..wire.radio import RadioFrame
 from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, blind_variance, effective_esn0_db, noise_variance
 from .qam_estimation import blind_esn0_db, faded_esn0_db
 from .symbols import air_bits, read_symbols
 
 _MIN_COMBINING_VARIANCE = 0.05  # an Es/N0 of 10 dB: a cleaner frame's weight would drown the others in int8
-HARD_BIT_RATIO = 4.0  # the log-likelihood ratio of a hard bit, as at an error rate of 2%
 
 
 def for_decoder(code: RadioCode, ratios: NDArray[np.float32]) -> Soft:

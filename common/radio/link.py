@@ -14,6 +14,7 @@ from ..fec.framing import MAX_CODED_PAYLOAD_BYTES
 from ..fec.registry import channel_code, known_codes
 from ..fec.soft import Bits
 from ..wire.radio import (
+    ANALOG_LABEL_BYTES,
     RADIO_PAYLOAD_TYPE,
     TRAILED_PAYLOAD_TYPE,
     Increment,
@@ -65,8 +66,11 @@ def _frame(
 ) -> RadioFrame:
     header_bytes = rtp_header_bytes(packet)
     payload = packet[header_bytes:]
-    values = payload if part.code == ANALOG else np.packbits(symbols.air_bits(part, payload)).tobytes()
     header = with_payload_type(rtp_header or packet[:header_bytes], RADIO_PAYLOAD_TYPE)
+    if part.code == ANALOG:
+        label, values = payload[:ANALOG_LABEL_BYTES].ljust(ANALOG_LABEL_BYTES, b"\0"), payload[ANALOG_LABEL_BYTES:]
+        return RadioFrame(header, ANALOG, len(values), packet[1] & 0x7F, values, label=label)
+    values = np.packbits(symbols.air_bits(part, payload)).tobytes()
     return RadioFrame(header, part.code, len(payload), packet[1] & 0x7F, values, increment)
 
 

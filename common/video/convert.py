@@ -45,6 +45,13 @@ def to_av(frame: Frame) -> av.VideoFrame:
     return av.VideoFrame.from_ndarray(packed.reshape(-1, frame.width), format="yuv420p")
 
 
+def scaled(frame: Frame, size: Size) -> Frame:
+    """The frame at another size, which must be even."""
+    if (frame.width, frame.height) == size:
+        return frame
+    return Frame(*map(np.ascontiguousarray, from_av(to_av(frame).reformat(*size, interpolation="BICUBIC"))))
+
+
 def _matrix_of(frame: av.VideoFrame) -> int:
     """The colour matrix that a YUV frame is taken to have."""
     if frame.colorspace in UNSUPPORTED_MATRICES:

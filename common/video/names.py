@@ -14,5 +14,10 @@ def is_url(name: str) -> bool:
     return bool(re.match(r"[a-z][a-z0-9+]+://", name))
 
 
+def is_array(name: str) -> bool:
+    """Whether it stands for frames that a program passed. See arrays.FrameArray."""
+    return bool(re.fullmatch(r"<array of .*>", name))
+
+
 def is_path(name: str) -> bool:
-    return not (name == STANDARD_INPUT or is_camera(name) or is_url(name))
+    return not (name == STANDARD_INPUT or is_camera(name) or is_url(name) or is_array(name))

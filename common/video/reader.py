@@ -13,12 +13,14 @@ import av
 import av.error
 
 from ..errors import InputError
-from .convert import BT601, UNSUPPORTED_MATRICES, Converter, deinterlace
+from .arrays import NUMPY_SUFFIX, FrameArray, load_frames
+from .convert import BT601, UNSUPPORTED_MATRICES, Converter, deinterlace, scaled
 from .decoding import Notify, OtherDecoder
 from .footage import Footage, open_footage
 from .frame import Colour, Frame, VideoFormat
 from .limits import DEFAULT_FPS, NAMED_SIZES, Size, check_size
-from .names import STANDARD_INPUT, is_camera, is_path
+from .names import STANDARD_INPUT, is_array, is_camera, is_path
+from .rgb import from_rgb
 from .timing import Stamped, newest, resample
 
 DEMO_DURATION_S = 10
@@ -55,7 +57,7 @@ def open_video(
     notify: Notify = lambda text: None,
     other_decoder: OtherDecoder | None = None,
 ) -> Video:
-    """Open a file, an image sequence, `-`, `camera`, or with None the built-in clip.
+    """Open a file, an image sequence, an array, `-`, `camera`, or with None the built-in clip.
 
     `notify` is told once of each assumption and flaw. The built-in clip is as long as is asked, by default ten seconds.
     `other_decoder` may take over an H.264 stream that FFmpeg would get wrong.
@@ -68,6 +70,9 @@ def open_video(
         video = _built_in(size or NAMED_SIZES["cif"], fps or DEFAULT_FPS, notify)
         if not (loop or frames or duration_s):
             duration_s = DEMO_DURATION_S
+    elif is_array(name) or name.lower().endswith(NUMPY_SUFFIX):
+        with _named_errors(label):
+            video = _of_array(name, size, fps or DEFAULT_FPS, loop, notify)
     else:
         with _named_errors(label):
             video = _recorded(name, size, fps, loop, notify, other_decoder)
@@ -132,6 +137,19 @@ def _built_in(size: Size, fps: Fraction, notify: Notify) -> Video:
 
     video_format = replace(_even_format(size, fps, notify), colour=Colour(matrix=BT601))
     return Video(video_format, None, demo_frames(video_format))
+
+
+def _of_array(name: str, size: Size | None, fps: Fraction, loop: bool, notify: Notify) -> Video:
+    """An array has no frame rate of its own, so `fps` states it."""
+    if is_array(name) and not isinstance(name, FrameArray):
+        raise InputError("these frames were passed by a program, and are not stored")
+    pixels = name.pixels if isinstance(name, FrameArray) else load_frames(name)
+    own = Size(pixels.shape[2], pixels.shape[1])
+    video_format = replace(_even_format(size or own, fps, notify), colour=Colour(matrix=BT601))
+    (width, height), wanted = own.even(), (size or own).even()
+    pictures = itertools.cycle(pixels) if loop else pixels
+    frames = (scaled(from_rgb(picture[:height, :width]), wanted) for picture in pictures)
+    return Video(video_format, None if loop else len(pixels), frames)
 
 
 def _recorded(

@@ -3,6 +3,7 @@
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
     if code > 55, 2    the family and the rate (see radio_codes.py); or, if analog, the number of symbols
+    if analog, 7       the label: where these symbols belong (see radio/analog.py)
     if I, 3 bytes      increment: the code sent so far (8 bits; 255 for none), the packet's sequence number (16)
       and code > 55, 1   its redundancy version (2 bits), its length in sixteenths of the first transmission (6)
     if type 120, 2     the number of bits in the trailer, which follows the codeword (see trailer.py)
@@ -37,6 +38,7 @@ TRAILED_PAYLOAD_TYPE = 120
 CONTROL_BYTES = 3
 
 ANALOG_SYMBOL_BYTES = 4
+ANALOG_LABEL_BYTES = 7
 ANALOG_PILOTS = 128  # known symbols that follow the payload's. They stand for the header, and are charged as that.
 # What the channel makes of these, gains included, still fits a UDP datagram.
 MAX_BPSK_SYMBOLS = 60_000
@@ -82,6 +84,7 @@ class RadioFrame(NamedTuple):
     increment: Increment | None = None
     demodulation: Demodulation | None = None  # None while no noisy channel has touched the frame
     trailer_bits: int = 0
+    label: bytes = b""  # of an analog frame
 
     @property
     def has_trailer(self) -> bool:
@@ -117,7 +120,7 @@ class RadioFrame(NamedTuple):
     def sent_bytes(self) -> int:
         """The datagram's size as the sender emitted it. Soft values take no more air time than their bits."""
         fields_bytes = control_bytes(self.code, self.increment is not None) + _TRAILER.size * self.has_trailer
-        return len(self.rtp_header) + fields_bytes + _values_bytes(self._replace(demodulation=None))
+        return len(self.rtp_header) + fields_bytes + len(self.label) + _values_bytes(self._replace(demodulation=None))
 
     def bits(self) -> Bits:
         """The coded bits, or the hard decisions on soft values."""
@@ -150,13 +153,13 @@ class RadioFrame(NamedTuple):
 
     def with_levels(self, values: bytes, known_esn0_db: float | None, gain_spread: float = 0.0) -> "RadioFrame":
         """The same with soft values that are quantised already."""
-        header, code, payload_bytes, payload_type, _, increment, _, trailer_bits = self
+        header, code, payload_bytes, payload_type, _, increment, _, trailer_bits, _ = self
         demodulation = Demodulation(True, gain_spread, known_esn0_db)
         return RadioFrame(header, code, payload_bytes, payload_type, values, increment, demodulation, trailer_bits)
 
     def serialize(self) -> bytes:
         if self.code == ANALOG:
-            control, extensions = ANALOG_NUMBER << 18, self.symbol_count.to_bytes(_LONG_CODE_BYTES)
+            control, extensions = ANALOG_NUMBER << 18, self.symbol_count.to_bytes(_LONG_CODE_BYTES) + self.label
         else:
             number, extensions = radio_codes.pack(self.code)
             control = number << 18 | self.payload_bytes << 7
@@ -229,6 +232,7 @@ def _fields_bytes(control: int) -> int:
     long = control >> 18 >= FIRST_LONG_NUMBER
     has_trailer = INNER_PAYLOAD_TYPES.start + (control >> 2 & 0x1F) == TRAILED_PAYLOAD_TYPE
     optional = (_INCREMENT.size + long) * (control >> 1 & 1) + _TRAILER.size * has_trailer
+    optional += ANALOG_LABEL_BYTES * (control >> 18 == ANALOG_NUMBER)
     return CONTROL_BYTES + _LONG_CODE_BYTES * long + optional + _DEMODULATOR.size * (control & 1)
 
 
@@ -251,6 +255,11 @@ def _read_fields(fields: bytes) -> tuple[RadioFrame | None, int]:
     return (frame, _values_bytes(frame)) if fields and _is_consistent(frame) else (None, 0)
 
 
+def forget_fields() -> None:
+    """To be called once a code has been registered, since the numbers in a frame may then mean another."""
+    _read_fields.cache_clear()
+
+
 def _unpack(fields: bytes) -> RadioFrame:
     control = int.from_bytes(fields[:CONTROL_BYTES])
     number, payload_bytes, payload_type = control >> 18, control >> 7 & 0x7FF, INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
@@ -260,6 +269,9 @@ def _unpack(fields: bytes) -> RadioFrame:
     else:
         code = radio_codes.unpack(number, fields[CONTROL_BYTES:at])
     frame = RadioFrame(b"", code, payload_bytes, payload_type, b"")
+    if code == ANALOG:
+        frame = frame._replace(label=struct.unpack_from(f"{ANALOG_LABEL_BYTES}s", fields, at)[0])
+        at += ANALOG_LABEL_BYTES
     if control & 2:
         if code == ANALOG:
             raise LookupError("analog symbols have no further parity")

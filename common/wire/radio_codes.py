@@ -31,10 +31,10 @@ def is_long(code: RadioCode) -> bool:
 
 
 def family_number(name: str) -> int:
-    """A user's code is known by a hash of its name, so both ends must have loaded it."""
+    """A user's code is known by a hash of its name, so both ends must have loaded it. What follows a # is left out."""
     if name in _BUILT_IN_FAMILIES:
         return _BUILT_IN_FAMILIES.index(name)
-    return _FIRST_USER_FAMILY + zlib.crc32(name.encode()) % (256 - _FIRST_USER_FAMILY)
+    return _FIRST_USER_FAMILY + zlib.crc32(name.partition("#")[0].encode()) % (256 - _FIRST_USER_FAMILY)
 
 
 @lru_cache(maxsize=256)

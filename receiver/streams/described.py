@@ -15,7 +15,7 @@ from ...common.wire.rtcp import Message
 from ...common.wire.rtp import VIDEO_CLOCK_HZ, MalformedPacket, parse_retransmission
 from ...common.wire.serial import unwrap16, unwrap32, wrap16, wrap32
 from ...common.wire.sources import Role
-from ..decoding import ReceivedFrame, parse_decoding
+from ..decoding import ReceivedFrame, group_frames_of, parse_decoding
 from ..feedback.status_reporter import StatusReporter
 from ..intake import Heard
 from ..packet_store import KEPT_PACKETS, PacketStore, StoredPacket
@@ -160,7 +160,24 @@ class DescribedStream(Stream):
         """Consecutive packets lie on both sides of these frames, so the sender sent nothing for them."""
         self._empty_frames.update(range(max(frames.start, self._next_frame), frames.stop))
 
+    def _group_of(self, frame: int) -> tuple[range, int]:
+        """The frames that are decoded together with this one, and its number since its decoder started."""
+        spec, since_frame = self._description.decoding, self._description.since_frame
+        if frame < since_frame:
+            spec, since_frame = self._decoder_of or ("", 0)
+        size, number = group_frames_of(spec), frame - since_frame
+        first = frame - number % size
+        return range(first, first + size), number
+
     def _received(self, frame: int) -> ReceivedFrame:
+        group, number = self._group_of(frame)
+        if len(group) == 1:
+            return self._in_hand(frame)._replace(number=number)
+        parts = [self._in_hand(member) for member in group if member < (self._description.frame_count or math.inf)]
+        is_whole = all(part.complete for part in parts)
+        return ReceivedFrame([packet for part in parts for packet in part.packets], is_whole, is_whole, number)
+
+    def _in_hand(self, frame: int) -> ReceivedFrame:
         return ReceivedFrame([], True, True) if frame in self._empty_frames else self._store.frame(frame)
 
     def _frame_deadline_s(self) -> float:
@@ -170,8 +187,10 @@ class DescribedStream(Stream):
             return math.inf
         if not self._clock.is_set:
             return self.heard_s if self._next_frame < MAX_FILL_S * self._fps else math.inf
-        deadline_s = self._clock.deadline_s(self._description.ticks_of(self._next_frame) / VIDEO_CLOCK_HZ)
-        is_ready = self._is_early and self._received(self._next_frame).complete
+        # A group's packets leave over as many frame periods as it has frames, and its first frame needs them all.
+        lookahead = len(self._group_of(self._next_frame)[0]) - 1
+        deadline_s = self._clock.deadline_s(self._description.ticks_of(self._next_frame + lookahead) / VIDEO_CLOCK_HZ)
+        is_ready = self._is_early and not lookahead and self._received(self._next_frame).complete
         return min(deadline_s, self.heard_s) if is_ready else deadline_s
 
     def _end_s(self) -> float:

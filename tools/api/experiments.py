@@ -1,52 +1,67 @@
-"""`fadecast.simulate` and `fadecast.sweep`."""
+"""`fadecast.simulate`, `fadecast.run` and `fadecast.sweep`."""
 
-import logging
-import os
+import asyncio
+import contextlib
+import itertools
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ...common.events import Notice
-from ..results.observer import Watcher
-from ..scenario.file import load_scenario
-from ..scenario.model import Scenario
-from ..sweep.results import Results
+from ...common.errors import UsersCodeError
+from .options import File, Notices, check_file, plain, scenario_of
+from .results import Results
 
-_LOG = logging.getLogger("fadecast")
-
-
-class _Notices(Watcher):
-    """Logs each notice once."""
-
-    def __init__(self) -> None:
-        self._told: set[str] = set()
-
-    def event(self, event: object) -> None:
-        if isinstance(event, Notice):
-            self.tell(event.text)
-
-    def tell(self, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
-            _LOG.warning("%s", text)
+if TYPE_CHECKING:
+    from ..live.launcher import Launcher
 
 
-def simulate(file: str | os.PathLike[str] | None = None, /, **options: Any) -> dict[str, Any]:
+def simulate(file: File = None, /, **options: Any) -> dict[str, Any]:
     """Simulate a scenario in this process, and return what summary.json would hold.
 
-    `options` are the keys of a scenario file, and win over those of `file`. `scheme` may be a Policy, and `channel`
-    a ChannelModel or a list that chains models and specs. Files are written only if `out` is given.
+    `options` are the keys of a scenario file, and win over those of `file`. `input` may be an array of frames, and
+    `scheme`, `code`, `congestion` and `channel` objects of your own. Files are written only if `out` is given.
     """
-    from ..results.folder import check_folder
     from ..virtual import simulation
 
-    scenario = (load_scenario(file) if file else Scenario.from_user({})).changed(**options)
-    check_folder(scenario, Path(file) if file else None)
-    notices = _Notices()
-    return simulation.simulate(scenario, [notices], notices.tell)
+    notices = Notices()
+    return simulation.simulate(scenario_of(file, options), [notices], notices.tell)
+
+
+async def run(file: File = None, /, **options: Any) -> dict[str, Any]:
+    """Stream in real time, through three processes on loopback. Options and result are those of `simulate`.
+
+    Cancelling it ends the stream in good order, and keeps what `out` holds so far.
+    """
+    from ..live.launcher import Launcher
+
+    launcher = Launcher(scenario_of(file, options).changed(runs=1))
+    streaming = asyncio.ensure_future(asyncio.to_thread(_stream, launcher))
+    try:
+        return await asyncio.shield(streaming)
+    except asyncio.CancelledError:
+        launcher.stop()
+        with contextlib.suppress(Exception):
+            await streaming
+        raise
+    except UsersCodeError as error:
+        error.add_note(error.trace.rstrip())  # it was raised in another process, so it has no cause here
+        raise
+
+
+def _stream(launcher: "Launcher") -> dict[str, Any]:
+    from ..results.recording import record
+
+    with launcher:
+        events, opening = launcher.events(), []
+        for event in events:  # no folder is made until all three have accepted the scenario
+            opening.append(event)
+            if launcher.started:
+                stream = itertools.chain(opening, events)
+                return record(launcher.scenario, stream, [Notices()], interrupted=lambda: launcher.is_stopped)
+    return {}
 
 
 def sweep(
-    file: str | os.PathLike[str] | None = None,
+    file: File = None,
     /,
     *,
     workers: int | None = None,
@@ -64,9 +79,10 @@ def sweep(
     from ..sweep.layout import Layout
     from ..sweep.plan import make_plan, read_plan
 
-    plan = read_plan(Path(file), changes=options) if file else make_plan(options, Path())
-    notices = _Notices()
+    check_file(file)
+    plan = read_plan(Path(file), changes=plain(options)) if file else make_plan(plain(options), Path())
+    notices = Notices()
     results = run_sweep(plan, Execution(workers, scheduler, notices.tell), write_sweep_report)
     for warning in sweep_warnings(results, Layout(results)):
         notices.tell(warning)
-    return results
+    return Results(results.tried, results._options, results._versions)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from ...common.errors import InputError
+from ...common.extension import Extension, call, mistake
 from ...common.fec.codes import RadioCode
 from ...common.fec.forecast import loss_probability
 from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
@@ -56,7 +57,7 @@ class OutgoingFrame:
         return 1 - (1 - self.loss_rate) * (1 - loss_probability(code, size_bytes, esn0_db, self._link.hard_decisions))
 
 
-class Policy(Scheme):
+class Policy(Scheme, Extension):
     """A scheme of your own. Its fields are its settings, and only `protect` must be written.
 
     Our encoder codes the frames, keeps the total to the bit rate, and reckons with the loss that the policy leaves.
@@ -124,7 +125,7 @@ class _Adapter(ProtectionPolicy):
         if not packets:
             return 0.0
         frame = self._outgoing(packets, request, lambda_)
-        rates, parity = self._checked(self._policy.protect(frame), len(packets))
+        rates, parity = self._checked(call(self._policy, "protect", frame), len(packets))
         losses = list(map(frame.loss_probability, frame.sizes_bytes, rates))
         unrepaired = _more_losses_than(parity - 1, len(packets) + parity - 1, sum(losses) / len(losses))
         for packet, rate, loss in zip(packets, rates, losses, strict=True):
@@ -158,7 +159,7 @@ class _Adapter(ProtectionPolicy):
     def _checked(self, answer: object, packets: int) -> tuple[Sequence[str | None], int]:
         method = f"{type(self._policy).__name__}.protect"
         if not isinstance(answer, Protection):
-            raise InputError(f"{method} must return a Protection, not {answer!r}")
+            raise mistake(self._policy, "protect", "a Protection", answer)
         if not (hasattr(answer.parity, "__index__") and 0 <= answer.parity <= MAX_PARITY):
             raise InputError(f"{method}: parity is a whole number from 0 to {MAX_PARITY}, not {answer.parity!r}")
         rate = answer.code_rate

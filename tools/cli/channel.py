@@ -8,7 +8,7 @@ from ..scenario.model import Scenario
 from .options import CHANNEL, TimeLimit, scenario_options
 
 
-@scenario_options(*CHANNEL, "seed", "out", "overwrite")
+@scenario_options(*CHANNEL, "code", "seed", "out", "overwrite")
 def command(
     scenario: Scenario,
     listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the sender sends to.")],
@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Run the channel alone, as a two-way UDP proxy for any program.
 
-    It runs until Ctrl-C or --duration.
+    It runs until Ctrl-C or --duration. --code matters only for a plugin's code whose settings are not its defaults.
     """
     from ...common.errors import InputError
     from ..live.processes import ChannelProcess

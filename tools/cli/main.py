@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ...common.errors import FadecastError, InputError, unknown_name
+from ...common.errors import FadecastError, InputError, UsersCodeError, unknown_name
 from ..environment.threads import SINGLE_THREADED
 
 EXIT_FAILED = 1
@@ -71,6 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(error, EXIT_BAD_INPUT)
     except FadecastError as error:
+        if isinstance(error, UsersCodeError):
+            print(error.trace, end="", file=sys.stderr)
         return _fail(error, EXIT_FAILED)
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED

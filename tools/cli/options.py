@@ -8,15 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
+from ..plugins.loading import load_plugin
 from ..scenario.file import load_scenario
 from ..scenario.model import KEYS, Scenario
+from ..scenario.parts import offer_defaults
 
 _Command = Callable[..., None]
 
 SOURCE = ("input", "frames", "duration", "loop", "fps", "size")
 BUDGET = ("bitrate", "symbol_rate", "bandwidth_ratio", "accounting")
 RADIO = ("fec_rate", "code", "mcs", "link", "power")
-CODING = (*BUDGET, "scheme", *RADIO, "effort", "profile", "threads", "slices")
+CODING = (*BUDGET, "scheme", *RADIO, "congestion", "effort", "profile", "threads", "slices")
 CHANNEL = ("channel", "return_channel", "delay", "intact_first_frame")
 RESULTS = ("out", "overwrite", "pcap")
 STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "playout", "seed")
@@ -24,6 +26,12 @@ STREAM = (*SOURCE, *CODING, *CHANNEL, "buffer", "playout", "seed")
 # For a command that writes one file.
 OverwriteFile = Annotated[
     bool, typer.Option("--overwrite", help="If another file has the output's name, rename it earlier-1-NAME.")
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE.py", help="Run this file, whose named classes can then be used as specs. Repeatable."
+    ),
 ]
 # For a command that has no source. A scenario file's `duration` is the stream's, and this one may start long before.
 TimeLimit = Annotated[str | None, typer.Option("--duration", metavar="TIME", help="Stop after this long.")]
@@ -40,7 +48,8 @@ def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable
 
     def decorate(command: _Command) -> _Command:
         @functools.wraps(command)
-        def with_scenario(scenario_file: Path | None = None, **arguments: Any) -> None:
+        def with_scenario(scenario_file: Path | None = None, plugin: Plugins = None, **arguments: Any) -> None:
+            load_plugins(plugin)
             flags = {key: value for key in keys if (value := arguments.pop(key)) not in (None, [])}
             base = load_scenario(scenario_file) if scenario_file else Scenario.from_user(defaults)
             scenario = base.changed(**flags)
@@ -59,11 +68,18 @@ def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable
             parameters.append(_parameter("scenario_file", Annotated[Path | None, argument]))
         shown = Scenario.from_user(defaults).model_dump(mode="json", by_alias=True)
         parameters += [_flag(key, shown[key]) for key in keys]
+        if "scheme" in keys or "channel" in keys:
+            parameters.append(_parameter("plugin", Plugins))
         with_scenario.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportAttributeAccessIssue]
         with_scenario.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return with_scenario
 
     return decorate
+
+
+def load_plugins(files: list[Path] | None) -> None:
+    for file in files or ():
+        offer_defaults(load_plugin(file))
 
 
 def _parameter(name: str, annotation: Any) -> inspect.Parameter:

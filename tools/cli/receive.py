@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..results.summary import Summary
 
 
-@scenario_options("buffer", "playout", "seed", *RESULTS)
+@scenario_options("buffer", "playout", "scheme", "code", "seed", *RESULTS)
 def command(
     scenario: Scenario,
     listen: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Where the stream arrives.")] = None,
@@ -40,6 +40,7 @@ def command(
     """Run the receiver alone, on a stream from Fadecast, FFmpeg or GStreamer, or on a capture.
 
     It runs until its stream ends, Ctrl-C or --duration. Results go to --out, or else to a new folder under ./runs.
+    --scheme and --code matter only for a plugin's codec or code whose settings are not its defaults.
     """
     from ...common.multimode.library import open_codebook
     from ..live.processes import ReceiverProcess

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from .options import Plugins, load_plugins
 from .require import Require, enforce
 from .sweeping import Overwrite, Runs, Scheduler, Workers, fail_if_incomplete, print_sweep, run_with_progress
 
@@ -19,6 +20,7 @@ def command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Simulate a grid of scenarios on all cores, and write tables, plots and a report.
 
@@ -31,6 +33,7 @@ def command(
     from ..sweep.grid import point_name
     from ..sweep.plan import read_plan
 
+    load_plugins(plugin)
     flags = {"out": out, "runs": runs, "overwrite": overwrite}
     plan = read_plan(file, quick, {key: value for key, value in flags.items() if value})
     folder = plan.options.out or str(DEFAULT_PARENT / file.stem)

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple, Self
 
 from ...channel.specs import nominal_condition
 from ...common.errors import InputError, unknown_name
-from ...sender.scheme import known_schemes, parse_scheme
+from ...common.extension import spec_of
+from ...common.fec.codes import CodeFamily
+from ...sender.scheme import Scheme, known_schemes, parse_scheme
+from ...sender.schemes.codecs.symbol_codec import SymbolCodec
 from ..scenario.build import link_of
-from ..scenario.fields import spec_of
 from ..scenario.model import Scenario
 from .stages import BOTTLENECK, LOSS, PERMANENT, Slider, Stage, offered_stages, summary_of
 
@@ -104,7 +106,8 @@ class Panel:
         stage_id, _, key = control.partition(".")
         match control:
             case "bitrate":
-                return replace(self, base=self.base.changed(**_NO_SYMBOL_BUDGET, bitrate=_number(value)))
+                base = self.base.changed(**_NO_SYMBOL_BUDGET, bitrate=_number(value))
+                return replace(self, base=base)._with_usable_schemes()
             case "symbol_rate" | "bandwidth_ratio" if self.base.has_symbol_budget:
                 return replace(self, base=self.base.changed(**{control: _number(value)}))
             case "radio":
@@ -168,9 +171,9 @@ class Panel:
         if in_symbols == self.base.has_symbol_budget:
             return self
         changes = {"symbol_rate": DEFAULT_SYMBOL_RATE} if in_symbols else _NO_SYMBOL_BUDGET
-        return replace(
-            self, base=self.base.changed(**changes, bitrate=None, code=None, mcs=None)
-        )._with_usable_schemes()
+        code = None if self.base.code in tuple(CodeFamily) else self.base.code  # a user's serves either budget
+        base = self.base.changed(**changes, bitrate=None, code=code, mcs=None)
+        return replace(self, base=base)._with_usable_schemes()
 
     def _noise(self) -> Stage | None:
         return next((stage for stage in self.stages if stage.is_radio), None)
@@ -207,17 +210,21 @@ class Panel:
 
     def _with_scheme(self, lane: int, spec: str) -> Self:
         """A scheme that is made for the other kind of link brings that link along."""
-        panel, link = self, self.fixed_settings.link
-        if link not in parse_scheme(spec).links:
+        panel, link, scheme = self, self.fixed_settings.link, parse_scheme(spec)
+        if link not in scheme.links:
             panel = self._with_noise(NO_NOISE if link == "radio" else _DEFAULT_NOISE)
+        if isinstance(scheme, SymbolCodec):
+            panel = panel._with_budget(in_symbols=True)
+            panel = replace(panel, base=panel.base.changed(bitrate=None))
         return replace(panel, schemes=(*panel.schemes[:lane], spec, *panel.schemes[lane + 1 :]))
 
     def _with_usable_schemes(self) -> Self:
-        link = self.fixed_settings.link
+        def is_usable(scheme: Scheme) -> bool:
+            has_budget = self.base.has_symbol_budget or not isinstance(scheme, SymbolCodec)
+            return has_budget and self.fixed_settings.link in scheme.links
+
         pairs = zip(self.schemes, DEFAULT_SCHEMES, strict=True)
-        return replace(
-            self, schemes=tuple(spec if link in parse_scheme(spec).links else other for spec, other in pairs)
-        )
+        return replace(self, schemes=tuple(spec if is_usable(parse_scheme(spec)) else other for spec, other in pairs))
 
 
 def _chain(stages: Collection[Stage]) -> list[str]:

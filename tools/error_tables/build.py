@@ -10,9 +10,10 @@ import numpy as np
 
 from ...common.fec.codes import RadioCode
 from ...common.fec.framing import SHORT_CRC_BYTES, crc_bytes_for
-from ...common.fec.registry import block_code, code_rates, known_codes
+from ...common.fec.registry import block_code, code_rates
 from ...common.fec.simulation import ErrorCounts, simulate
 from ...common.fec.tables import BIT_ERROR_MARGINS, FORMAT_VERSION, LOSS_MARGINS, TableRecipe, curve_name
+from ...common.wire.radio_codes import family_number
 
 BIT_ERROR_BLOCK_BITS = 1000
 
@@ -53,7 +54,7 @@ class Curve(NamedTuple):
 
     def levels_db(self, effort: float = 1.0) -> list[float]:
         """The Es/N0 at each of the table's margins. Every curve has its own seed, so each can be repeated alone."""
-        number = list(known_codes()).index(self.code.family)
+        number = family_number(self.code.family)
         rng = np.random.default_rng([number, self.code.denominator, self.hard, self.block_bits or 0])
         margins = LOSS_MARGINS if self.block_bits else BIT_ERROR_MARGINS
         points = _trace(lambda esn0_db, share: self._measure(esn0_db, share * effort, rng), margins[0], effort)

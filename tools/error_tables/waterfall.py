@@ -18,9 +18,9 @@ from ...common.fec.ldpc.waterfall import Blocks, Waterfall
 from ...common.fec.qam.information import bit_information, esn0_db_for_information
 from ...common.fec.qam.interleaving import from_air
 from ...common.fec.qam.mapping import demodulate, modulate
-from ...common.fec.soft import LLR_SCALE, Soft
+from ...common.fec.soft import HARD_BIT_RATIO, LLR_SCALE, Soft
 from ...common.fec.tables import FORMAT_VERSION
-from ...common.radio.demodulation import HARD_BIT_RATIO, for_decoder
+from ...common.radio.demodulation import for_decoder
 from ...common.radio.symbols import air_bits
 
 TRIALS = 4000

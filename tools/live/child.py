@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, cast
 
 from ...common.errors import FadecastError
 from ..environment.threads import SINGLE_THREADED
+from ..plugins.shipping import pickled
 from .mailbox import Delivery
 from .messages import Ended, Role
 
@@ -38,7 +39,7 @@ class Child:
 
     def order(self, order: object) -> None:
         """An order to a process that has ended is lost, as its Ended will tell."""
-        data = pickle.dumps(order)
+        data = pickled(order)
         with contextlib.suppress(OSError, ValueError):
             self._orders.write(data)
             self._orders.flush()

@@ -15,6 +15,7 @@ from ...common.errors import InputError
 from ...common.video.names import STANDARD_INPUT
 from ..scenario.build import link_of, scheme_of, with_models
 from ..scenario.model import Scenario, plain_keys
+from ..scenario.parts import with_users_objects
 from .child import Child
 from .mailbox import Delivery
 from .messages import Ended, Finish, Prepare, Ready, Reconfigure, Role, Start
@@ -58,12 +59,13 @@ class Launcher:
         self._posts = itertools.count()
 
     def __enter__(self) -> Self:
+        scenario = with_users_objects(self.scenario)
         with contextlib.ExitStack() as stack:
             stack.callback(self.__exit__)
             for role in _ROLES:
                 piped = role == "sender" and self.scenario.input == STANDARD_INPUT
                 self._children[role] = Child(role, self._deliveries, piped)
-                self._children[role].order(Prepare(self.scenario))
+                self._children[role].order(Prepare(scenario))
             stack.pop_all()
         return self
 
@@ -75,6 +77,10 @@ class Launcher:
     def started(self) -> bool:
         """All three are ready, and the stream begins."""
         return len(self._ready) == len(_ROLES)
+
+    @property
+    def is_stopped(self) -> bool:
+        return self._stopped_s < math.inf
 
     def events(self) -> Iterator[object]:
         """Ends with the stream. Raises FadecastError if a process fails."""
@@ -147,7 +153,7 @@ class Launcher:
 
     def _pass_on_changes(self) -> None:
         for child in self._children.values():
-            child.order(Reconfigure(self.scenario))
+            child.order(Reconfigure(with_users_objects(self.scenario)))
 
     def _wind_down(self, now_s: float) -> None:
         """The sender ends first, then the receiver once it has had what is under way, and last the channel."""

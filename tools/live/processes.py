@@ -23,6 +23,7 @@ from ..scenario.build import (
     stream_settings,
 )
 from ..scenario.model import Scenario
+from ..scenario.parts import offer_decoder
 from .driver import UdpDriver
 from .prefetch import Prefetcher
 from .sockets import Downstream, Upstream
@@ -165,6 +166,7 @@ class ReceiverProcess(EndpointProcess):
 
     def reconfigure(self, scenario: Scenario) -> None:
         if scenario.scheme != self._scenario.scheme:
+            offer_decoder(scheme_of(scenario))
             self._receiver.warm_up(scheme_of(scenario).decoding(), radio=False)
         self._scenario = scenario
 

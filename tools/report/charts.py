@@ -67,16 +67,23 @@ class Chart:
 
 def render(chart: Chart, folder: Path) -> bytes:
     """Write the chart as SVG and PDF, and return the SVG."""
+    folder.mkdir(exist_ok=True)
+    svg = svg_of(chart, folder / f"{chart.name}.pdf")
+    (folder / f"{chart.name}.svg").write_bytes(svg)
+    return svg
+
+
+def svg_of(chart: Chart, pdf: Path | None = None) -> bytes:
+    """The chart as SVG. With `pdf`, the same drawing is also written there."""
     import matplotlib.style
 
-    folder.mkdir(exist_ok=True)
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of glyphs that the font lacks; a browser finds them itself
         figure, svg = _figure(chart), io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None})
-        figure.set_layout_engine("none")
-        figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
-    (folder / f"{chart.name}.svg").write_bytes(svg.getvalue())
+        if pdf:
+            figure.set_layout_engine("none")
+            figure.savefig(pdf, metadata={"CreationDate": None})
     return svg.getvalue()
 
 

@@ -1,5 +1,7 @@
 """From a Scenario to its source and its three endpoints. Both drivers build them here."""
 
+import functools
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -7,11 +9,14 @@ from ...channel.channel import Channel
 from ...channel.specs import ModelOrSpec, nominal_condition, parse_model
 from ...common.accounting import Accounting
 from ...common.errors import InputError
+from ...common.extension import is_users, name_of
 from ...common.video.frame import Frame, VideoFormat
 from ...common.wire.sdp import SessionDescription
 from ...sender.scheme import KnownChannel, Link, Scheme, StreamSettings, parse_scheme
+from ..plugins.controller import controller_factory, parse_controller
 from .fields import MIN_SYMBOL_RATE
 from .model import Scenario
+from .parts import installed_code, offer_decoder
 
 # Each process imports only the end that it runs.
 if TYPE_CHECKING:
@@ -80,7 +85,7 @@ def stream_settings(scenario: Scenario, video: VideoFormat, frame_count: int | N
         frame_count=frame_count,
         link=link_of(scenario),
         constant_bit_energy=condition.constant_bit_energy if scenario.power == "auto" else scenario.power == "per-bit",
-        code_family=scenario.code_family,
+        code_family=installed_code(scenario.code_family, with_table=link_of(scenario) == "radio"),
         fec_rate=scenario.fec_rate,
         effort="default" if scenario.effort == "auto" else scenario.effort,
         sheds_effort=scenario.effort == "auto",
@@ -110,11 +115,20 @@ def build_sender(
     from ...sender.sender import Sender
 
     settings = stream_settings(scenario, video, frame_count)
-    return Sender(settings, scheme_of(scenario), frames, for_players, for_latecomers, timer=timer)
+    scheme, controller = scheme_of(scenario), controller_factory(scenario.congestion)
+    if is_users(parse_controller(scenario.congestion)) and not scheme.uses_feedback:
+        _warn_once(f"scheme {name_of(scheme)} hears no reports, so it runs without a congestion controller")
+    return Sender(settings, scheme, frames, for_players, for_latecomers, timer=timer, controller=controller)
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    logging.getLogger("fadecast").warning("%s", text)
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:
     """The channel that the scenario describes."""
+    installed_code(scenario.code, with_table=False)
     return Channel(
         scenario.channel,
         scenario.return_channel,
@@ -127,4 +141,6 @@ def build_channel(scenario: Scenario, run: int = 0) -> Channel:
 def build_receiver(scenario: Scenario, session: SessionDescription | None = None) -> "Receiver":
     from ...receiver.receiver import Receiver
 
+    installed_code(scenario.code, with_table=False)
+    offer_decoder(scheme_of(scenario))
     return Receiver(scenario.buffer_s, seed=scenario.seed, session=session, early=scenario.playout == "early")

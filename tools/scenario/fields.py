@@ -12,10 +12,14 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
 from ...channel.model import ChannelModel
 from ...common.errors import InputError
+from ...common.extension import described, spec_of
 from ...common.units import parse_bitrate, parse_duration
+from ...common.video.arrays import FrameArray
 from ...common.video.limits import Size, parse_fps, parse_size
 from ...sender.coder import MAX_PAYLOAD_BYTES
 from ...sender.scheme import Scheme
+from ..plugins.channel_code import ChannelCode
+from ..plugins.controller import CongestionController
 
 MIN_BITRATE_BPS = 1e3
 MAX_BITRATE_BPS = 1e9
@@ -80,21 +84,34 @@ def _slices(value: str | int) -> str | int:
 
 def _scheme(value: object) -> str | Scheme:
     if not isinstance(value, str | Scheme):
-        raise InputError(f"{value!r} is not the name of a scheme")
+        raise InputError(f"{described(value)} is not the name of a scheme")
     return value
+
+
+def _spec_or(kind: type, what: str) -> PlainValidator:
+    def validate(value: object) -> object:
+        if not isinstance(value, str | kind):
+            raise InputError(f"{described(value)} is not the name of {what}")
+        return value.strip().lower() if isinstance(value, str) and ":" not in value else value
+
+    return PlainValidator(validate)
+
+
+def _source(value: object) -> str:
+    return value if isinstance(value, FrameArray) else _file_name(value)
 
 
 def _chain(value: object) -> tuple[str | ChannelModel, ...]:
     chain = tuple(value) if isinstance(value, list | tuple) else (value,)
     for stage in chain:
         if not isinstance(stage, str | ChannelModel):
-            raise InputError(f"{stage!r} is not a channel spec such as loss:rate=0.1")
+            raise InputError(f"{described(stage)} is not a channel spec such as loss:rate=0.1")
     return chain  # pyright: ignore[reportReturnType]
 
 
 def _file_name(value: object) -> str:
     if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-        raise InputError(f"{value!r} is not a file name")
+        raise InputError(f"{described(value)} is not a file name")
     return os.path.expanduser(value)  # noqa: PTH111, since a Path would rewrite "./camera" and addresses
 
 
@@ -102,16 +119,6 @@ def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise InputError("a number is needed, not true or false")
     return value
-
-
-def spec_of(part: str | Scheme | ChannelModel) -> str:
-    """The spec of an object that a program passed. It can be read back if the object's class has a `name`."""
-    if isinstance(part, str):
-        return part
-    settings = part.model_dump(by_alias=True, exclude_defaults=True)
-    units = {field.alias or name: "s" * name.endswith("_s") for name, field in type(part).model_fields.items()}
-    arguments = ",".join(f"{key}={value}{units[key]}" for key, value in settings.items())
-    return f"{getattr(part, 'name', type(part).__name__)}:{arguments}".removesuffix(":")
 
 
 def _in_unit(exponent: int, unit: str) -> Callable[[float], str]:
@@ -137,4 +144,9 @@ SchemeOrSpec = Annotated[str | Scheme, PlainValidator(_scheme), _written(spec_of
 Chain = Annotated[
     tuple[str | ChannelModel, ...], PlainValidator(_chain), _written(lambda chain: [*map(spec_of, chain)])
 ]
+CodeOrSpec = Annotated[str | ChannelCode, _spec_or(ChannelCode, "a code"), _written(spec_of)]
+ControllerOrSpec = Annotated[
+    str | CongestionController, _spec_or(CongestionController, "a congestion controller"), _written(spec_of)
+]
+Source = Annotated[str, PlainValidator(_source), _written(lambda name: "".join(name))]
 FileName = Annotated[str, BeforeValidator(_file_name)]

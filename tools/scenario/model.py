@@ -6,12 +6,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ...common.errors import InputError
+from ...common.extension import spec_of
 from ...common.fec.ldpc.mcs import MCS_TABLE
 from ...common.spec import Parameters
 from ...sender.scheme import Effort
+from ..plugins.channel_code import ChannelCode
 from .fields import (
     AnyCase,
     Chain,
+    CodeOrSpec,
+    ControllerOrSpec,
     Count,
     FecRate,
     FileName,
@@ -21,6 +25,7 @@ from .fields import (
     Ratio,
     SchemeOrSpec,
     Slices,
+    Source,
     StreamBitrate,
     SymbolRate,
     Wait,
@@ -41,10 +46,10 @@ def _option(default: Any, metavar: str, description: str, **constraints: Any) ->
 class Scenario(Parameters):
     """Every setting of a run, checked. Flags, scenario files and the Python API all end here."""
 
-    input: FileName | None = _option(
+    input: Source | None = _option(
         None,
         "FILE",
-        "A video, raw .yuv, a folder or pattern of images, - or camera[:DEVICE]. Default: a built-in clip.",
+        "A video, raw .yuv, RGB .npy, a folder or pattern of images, - or camera[:DEVICE]. Default: a built-in clip.",
     )
     frames: Count | None = _option(None, "N", "Stop after this many frames.", gt=0, le=MAX_FRAMES)
     duration_s: Length | None = _option(
@@ -67,11 +72,14 @@ class Scenario(Parameters):
     fec_rate: FecRate | None = _option(
         None, "K/N", "One fixed code rate, such as 8/16, instead of the scheme's choice."
     )
-    code: Annotated[Literal["turbo", "rcpc4", "rcpc6", "ldpc"], AnyCase] = _option(
+    code: CodeOrSpec = _option(
         "turbo", "turbo|rcpc4|rcpc6|ldpc", "The family of codes on a radio link; ldpc under a symbol budget or --mcs."
     )
     mcs: Count | None = _option(
         None, "N", "One fixed modulation and LDPC rate: a row of TS 38.214 table 5.1.3.1-2.", ge=0, lt=len(MCS_TABLE)
+    )
+    congestion: ControllerOrSpec = _option(
+        "delay", "delay|none", "The congestion controller of a scheme with feedback. A plugin can add others."
     )
     effort: Annotated[Literal["auto", Effort], AnyCase] = _option(
         "auto", "auto|fast|default|best", "The encoder's effort. auto is default, and less if a live sender lags."
@@ -143,7 +151,7 @@ class Scenario(Parameters):
         values = serialize(self)
         if self.has_symbol_budget and self.ceiling_bps is None:
             values |= dict.fromkeys(values.keys() & {"bitrate", "bitrate_bps"})
-        return values | dict.fromkeys(values.keys() & {"code"}, self.code_family)
+        return values | dict.fromkeys(values.keys() & {"code"}, spec_of(self.code_family))
 
     @property
     def has_symbol_budget(self) -> bool:
@@ -154,7 +162,7 @@ class Scenario(Parameters):
         return self.has_symbol_budget or self.mcs is not None
 
     @property
-    def code_family(self) -> str:
+    def code_family(self) -> str | ChannelCode:
         """`code`, or the one that the other settings imply."""
         return "ldpc" if self.needs_radio and "code" not in self.model_fields_set else self.code
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 from ...channel.radio.snr import NoisyModel
 from ...channel.specs import parse_model, spec_file
+from ...common.extension import spec_of
 from ...common.video.frame import VideoFormat
 from ..scenario.build import scheme_of, symbol_rate_of
-from ..scenario.fields import MAX_BITRATE_BPS, MIN_BITRATE_BPS, spec_of
+from ..scenario.fields import MAX_BITRATE_BPS, MIN_BITRATE_BPS
 from ..scenario.model import Scenario
 
 BOUND = "shannon_psnr_y"  # the figure's name, and that of the metric which asks for it
@@ -39,6 +40,7 @@ def at_capacity(scenario: Scenario, video: VideoFormat) -> Scenario:
         bitrate=min(max(bitrate_bps, MIN_BITRATE_BPS), MAX_BITRATE_BPS),
         accounting="payload",
         link="packet",
+        congestion="delay",
         channel="clean",
         return_channel="clean",
         intact_first_frame=True,

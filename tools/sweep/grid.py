@@ -10,8 +10,9 @@ from typing import Any
 
 from ...channel.specs import spec_file
 from ...common.errors import InputError, unknown_name
+from ...common.extension import spec_of
 from ...common.spec import Parameters
-from ..scenario.fields import spec_of
+from ...common.video.arrays import FrameArray
 from ..scenario.file import file_settings
 from ..scenario.model import KEYS, Scenario, plain_keys
 
@@ -127,6 +128,8 @@ def _label(value: Any) -> Label:
         if not math.isfinite(value):
             raise InputError(f"{value} is not a usable number")
         return float(f"{value:.12g}")
+    if isinstance(value, FrameArray):
+        return "".join(value)
     if isinstance(value, Label):
         return value
     if isinstance(value, list | tuple):
@@ -154,7 +157,7 @@ def _point(choice: _Choice, folder: Path) -> tuple[Point, set[str]]:
     def filled(key: str, value: Any) -> Any:
         if key in _CHAINS and isinstance(value, list | tuple):
             return [filled(key, stage) for stage in value]
-        if not isinstance(value, str):
+        if not isinstance(value, str) or not _PLACEHOLDER.search(value):
             return value
         names_a_file = key == "input" or (key in _CHAINS and spec_file(value) is not None)
         return _PLACEHOLDER.sub(lambda match: replacement(match, names_a_file), value)

@@ -19,7 +19,15 @@ from .inputs import Input, relocated
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 _CODE_THAT_COUNTS = (
     *("channel", "common", "receiver", "sender"),
-    *("tools/api", "tools/results", "tools/scenario", "tools/virtual", "tools/sweep/measure.py"),
+    *(
+        "tools/api",
+        "tools/error_tables",
+        "tools/plugins",
+        "tools/results",
+        "tools/scenario",
+        "tools/virtual",
+        "tools/sweep/measure.py",
+    ),
 )
 _LIBRARIES = ("av", "numpy")  # x264, VMAF and the random generators
 

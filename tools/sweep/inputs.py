@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...channel.specs import ModelOrSpec, spec_file
 from ...common.errors import FadecastError, InputError
+from ...common.video.arrays import FrameArray
 from ...common.video.names import is_path
 from ...sender.scheme import parse_scheme
 from ..scenario.model import Scenario
@@ -33,6 +34,8 @@ def read_input(name: str) -> Input:
     """Find the files that `name` stands for, and take their digest."""
     from ...common.video.images import image_sequence
 
+    if isinstance(name, FrameArray):
+        return replace(read_input(name.file), path=name)
     path = Path(name)
     try:
         if not is_path(name) or (path.exists() and not (path.is_file() or path.is_dir())):

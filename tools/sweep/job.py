@@ -1,24 +1,19 @@
 """A point on its way through a sweep."""
 
-import contextlib
 import functools
 import math
-import pickle
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import cloudpickle
-
 from ...common.errors import InputError
+from ..plugins.shipping import pickled
 from ..scenario.file import input_paths
-from ..scenario.model import Scenario
 from .bound import BOUND, bounded
 from .grid import Point
 from .identity import point_key
 from .inputs import Input, read_input
 from .measure import Batch
-from .plan import Plan, is_users
+from .plan import Plan
 from .run_queue import RunQueue
 
 _BATCH_S = 1.0  # a kill loses no more work than this, or than one run
@@ -47,11 +42,7 @@ class Job:
 
     @functools.cached_property
     def _pickled_scenario(self) -> bytes:
-        try:
-            with _users_modules_by_value(self.point.scenario):
-                return cloudpickle.dumps(self.point.scenario)
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"a scheme or channel of yours cannot be sent to the workers: {error}") from None
+        return pickled(self.point.scenario)
 
 
 def make_jobs(plan: Plan) -> list[Job]:
@@ -66,17 +57,3 @@ def _job(point: Point, metrics: tuple[str, ...], read: Callable[[str], Input]) -
     except InputError as error:
         return Job(point, metrics, error=str(error), is_bad_input=True)
     return Job(point, metrics, point_key(point.scenario, inputs, metrics), inputs)
-
-
-@contextlib.contextmanager
-def _users_modules_by_value(scenario: Scenario) -> Iterator[None]:
-    """A worker on another machine has the installed packages, but not the files beside the user's script."""
-    parts = filter(is_users, (scenario.scheme, *scenario.channel, *scenario.return_channel))
-    names = {type(part).__module__ for part in parts} - cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules]
-    with contextlib.ExitStack() as stack:
-        for module in modules:
-            if "site-packages" not in str(getattr(module, "__file__", "")):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        yield

@@ -10,7 +10,7 @@ import traceback
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ...common.errors import FadecastError, InputError
+from ...common.errors import FadecastError, InputError, UsersCodeError
 from .bound import BOUND, at_capacity
 from .inputs import Input, relocated
 
@@ -74,6 +74,8 @@ class _Workbench:
             except Exception as error:
                 self._key = None
                 outcome.error, outcome.is_bad_input = _one_line(error), isinstance(error, InputError)
+                if isinstance(error, UsersCodeError):
+                    outcome.notices.append(error.trace.rstrip())
         return outcome
 
     def clear(self) -> None:

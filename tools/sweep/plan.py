@@ -1,6 +1,5 @@
 """A sweep, as its file or a program describes it. docs/scripting.md gives the format."""
 
-import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,14 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ...channel.model import ChannelModel
-from ...channel.specs import ModelOrSpec, parse_model, spec_file
 from ...common.errors import InputError, unknown_name
 from ...common.spec import Parameters
-from ...sender.scheme import Scheme, parse_scheme
 from ..scenario.fields import AnyCase, Count, FileName
 from ..scenario.file import file_settings, read_toml
 from ..scenario.model import plain_keys
+from ..scenario.parts import with_users_objects
 from .grid import Label, Point, anchored, expand
 
 MAX_RUNS = 1_000_000
@@ -87,7 +84,8 @@ def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
     table = plain_keys(table)
     own_keys = (*SweepOptions.model_fields, "format_version")
     options = SweepOptions.from_user(file_settings({key: table.pop(key) for key in own_keys if key in table}, folder))
-    points = _with_parsed_specs(expand(table, folder, (*own_keys, "quick")))
+    points = expand(table, folder, (*own_keys, "quick"))
+    points = [Point(point.at, with_users_objects(point.scenario)) for point in points]
     if any(point.scenario.runs > MAX_RUNS for point in points):
         raise InputError(f"runs: a point can have up to {MAX_RUNS}")
     axes = axes_of(point.at for point in points)
@@ -109,30 +107,3 @@ def axes_of(places: Iterable[Mapping[str, Label]]) -> dict[str, list[Label]]:
         for axis, label in at.items():
             axes.setdefault(axis, {})[label] = None
     return {axis: list(labels) for axis, labels in axes.items()}
-
-
-def _with_parsed_specs(points: list[Point]) -> list[Point]:
-    """A worker does not know the names of a user's classes, so those become objects. Other specs are only checked."""
-    scheme_of, model_of = functools.cache(parse_scheme), functools.cache(parse_model)
-
-    def kept(spec: str, part: Scheme | ChannelModel) -> Any:
-        return part if any(map(is_users, (part, *getattr(part, "models", ())))) else spec
-
-    def chain(stages: Iterable[ModelOrSpec]) -> tuple[ModelOrSpec, ...]:
-        return tuple(kept(s, model_of(s)) if isinstance(s, str) and not spec_file(s) else s for s in stages)
-
-    def parsed(point: Point) -> Point:
-        scenario, scheme = point.scenario, point.scenario.scheme
-        parts = {
-            "scheme": kept(scheme, scheme_of(scheme)) if isinstance(scheme, str) else scheme,
-            "channel": chain(scenario.channel),
-            "return_channel": chain(scenario.return_channel),
-        }
-        return Point(point.at, scenario.model_copy(update=parts))
-
-    return list(map(parsed, points))
-
-
-def is_users(part: object) -> bool:
-    """Whether it is a scheme or a model whose class is not one of ours."""
-    return isinstance(part, Parameters) and not type(part).__module__.startswith("fadecast.")

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...common.endpoint import Datagram, Endpoint, Output
 from ...common.events import FrameSent
 from ...common.video.frame import Frame
+from ...common.video.names import is_array
 from ..scenario.build import open_source
 from ..scenario.model import Scenario
 from .spool import Spool
@@ -40,7 +41,7 @@ class Source:
 
     def _keeping(self) -> Iterator[Frame]:
         name = self._scenario.input
-        can_reopen = name is None or Path(name).is_file() or Path(name).is_dir()
+        can_reopen = name is None or is_array(name) or Path(name).is_file() or Path(name).is_dir()
         size_bytes = self.format.width * self.format.height * 3 // 2
         self._kept = Spool(SOURCE_MEMORY_BYTES)
         for frame in self._video:

@@ -9,7 +9,7 @@ from fadecast.channel.radio.damage import Flips, Noise
 from fadecast.common.fec.codes import ANALOG, Part, RadioCode
 from fadecast.common.fec.forecast import esn0_db_for_loss
 from fadecast.common.fec.ldpc.mcs import MCS_TABLE, QAM_RATES
-from fadecast.common.radio.analog import ReceivedSymbols, analog_payload
+from fadecast.common.radio.analog import AnalogPacket, Label, analog_payload
 from fadecast.common.radio.link import RadioDecoder, fitting_code, further_parity, protect
 from fadecast.common.radio.symbols import hard_decisions
 from fadecast.common.wire.radio import MAX_ANALOG_SYMBOLS, RadioFrame, max_payload_bytes
@@ -137,8 +137,10 @@ def test_the_longest_frames_fit_a_datagram(code):
 @pytest.mark.parametrize("esn0_db", [-10, 10, 40])
 def test_analog_symbols_arrive_with_their_gains_and_the_stated_noise(esn0_db, k_factor):
     symbols = np.random.default_rng(0).normal(0, math.sqrt(0.5), 2 * MAX_ANALOG_SYMBOLS).view(np.complex128)
-    frame = through(protect(rtp(1, analog_payload(symbols)), ANALOG), Noise(esn0_db, 3, k_factor=k_factor))
-    received = ReceivedSymbols.parse(RadioDecoder().decode([frame])[0].packet[12:])
+    label = Label(70_000, 90_000, 4)
+    frame = through(protect(rtp(1, analog_payload(symbols, label)), ANALOG), Noise(esn0_db, 3, k_factor=k_factor))
+    received = AnalogPacket.parse(RadioDecoder().decode([frame])[0].packet[12:])
+    assert received.label == label
     variance = 10 ** (-esn0_db / 10)
     assert np.mean(np.abs(received.symbols - received.gains * symbols) ** 2) == pytest.approx(variance, rel=0.03)
     assert received.noise_variance == pytest.approx(variance, rel=0.25)
@@ -150,7 +152,7 @@ def test_damaged_frames_never_crash_the_decoder():
     rng, decoder, parsed = np.random.default_rng(4), RadioDecoder(), 0
     for number in range(DAMAGED_INPUTS):
         code = QAM_RATES[rng.integers(len(QAM_RATES))] if rng.random() < 0.8 else ANALOG
-        packet = rtp(number % 2, rng.bytes(rng.choice([0, 4, 32])))
+        packet = rtp(number % 2, rng.bytes(rng.choice([0, 4, 32]) + 7 * (code == ANALOG)))
         is_first = code == ANALOG or rng.random() < 0.5
         sent = (
             protect(packet, code) if is_first else further_parity(packet, Part(code, None, number % 4, 1 + number % 63))

@@ -28,12 +28,12 @@ QAM_INCREMENT = RadioFrame(
     Increment(None, 0x1234, version=2, sixteenths=2),
     Demodulation(soft=True, known_esn0_db=2.0, step=0.5, has_gains=True),
 )
-SYMBOLS = RadioFrame(HEADER, ANALOG, 4, 96, bytes.fromhex("3c00 bc00"))
+SYMBOLS = RadioFrame(HEADER, ANALOG, 4, 96, bytes.fromhex("3c00 bc00"), label=bytes.fromhex("000002 000003 01"))
 SAMPLES = [
     (UNCODED, "000084 616263"),
     (INCREMENT, "300083 0b1234 01 3f800000 40000000 10f003"),
     (QAM_INCREMENT, "f00083 0308 ff1234 82 02 3f000000 40000000 7f03c8"),
-    (SYMBOLS, "fc0000 0001 3c00bc00"),
+    (SYMBOLS, "fc0000 0001 000002 000003 01 3c00bc00"),
 ]
 
 

@@ -1,10 +1,12 @@
 """No command harms a file of the user's, wherever it lies and whatever it is called."""
 
+import asyncio
 import inspect
 import shutil
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fadecast
@@ -41,6 +43,8 @@ WRITERS = {
 }
 FUNCTIONS = {
     "simulate": lambda **options: fadecast.simulate("out/plots/run.toml", out="out", **options),
+    "run": lambda **options: asyncio.run(fadecast.run("out/plots/run.toml", out="out", **options)),
+    "transmit": lambda **options: fadecast.transmit(np.zeros((2, 32, 32, 3), np.uint8), out="out", **options),
     "sweep": lambda **options: fadecast.sweep("out/sweep.toml", out="out", **options),
 }
 

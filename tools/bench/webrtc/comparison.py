@@ -14,12 +14,12 @@ from ....channel.chain import Chain
 from ....channel.specs import parse_model
 from ....common.accounting import Accounting
 from ....common.errors import FadecastError, InputError
+from ....common.extension import spec_of
 from ....common.video.frame import Frame, VideoFormat
 from ....common.video.metrics import mse, psnr_db, weighted_psnr_db
 from ...results.observer import Watcher
 from ...results.records import FrameRecord, PacketRecord
 from ...scenario.build import open_source
-from ...scenario.fields import spec_of
 from ...scenario.file import scenario_text
 from ...scenario.model import Scenario
 from ...virtual.simulation import simulate

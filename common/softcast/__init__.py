@@ -1,0 +1,1 @@
+"""SoftCast, after Jakubczak and Katabi, "A cross-layer design for scalable mobile video"."""

@@ -1,0 +1,1 @@
+"""The scheme `softcast`. What its decoder shares is in common/softcast."""
