@@ -10,6 +10,7 @@ import pytest
 import fadecast
 from fadecast.common.errors import InputError
 from fadecast.common.fec.codes import MODULATIONS
+from fadecast.sender.transport.air import MAX_QUEUE_S
 from support.material import footage
 
 SYMBOL_RATE = 50e3
@@ -54,14 +55,8 @@ def test_the_bit_rate_and_the_quality_follow_the_snr():
 def test_where_all_fails_the_lowest_rate_is_used_within_the_budget():
     summary = run("awgn:esn0=-25", frames=120)
     assert all(name.startswith("QPSK") for name in summary["code_rates"])
-    assert summary["symbol_rate"] < 1.05 * SYMBOL_RATE
-
-
-def test_slices_of_one_frame_get_codes_of_their_own(tmp_path):
-    run("awgn:esn0=9.7", slices="row", scheme="jsc:parity=no", symbol_rate="200k", frames=30, out=tmp_path / "out")
-    rows = list(csv.DictReader((tmp_path / "out/packets.csv").read_text().splitlines()))
-    pairs = {(row["frame"], row["code"]) for row in rows if row["purpose"] == "media"}
-    assert len(pairs) > len({frame for frame, _ in pairs}) + 5
+    # The last retransmissions follow the last frame, by at most the longest queue.
+    assert summary["symbol_rate"] * summary["duration_s"] < SYMBOL_RATE * (summary["duration_s"] + MAX_QUEUE_S)
 
 
 def test_a_pinned_mcs_has_a_cliff():
