@@ -135,11 +135,11 @@ class H264Coder(Coder):
         if self._refresh:
             self.encoder.analyses.column("must_be_intra")[:] = self._refresh.choose(plan.typical_loss)
 
-    def _code_slices(self, plan: Plan, lambda_: float) -> tuple[list[ChosenSlice], float]:
+    def _code_slices(self, plan: Plan, lambda_: float, cut_bits: float) -> tuple[list[ChosenSlice], float]:
         """The frame's slices at this lambda, and all the bits that they cost."""
         slicing = self._settings.slices
         max_bytes = plan.slice_bytes if slicing == "auto" else None if slicing == "row" else slicing
-        slices = self._search.code_frame(plan, lambda_ * self._symbols.factor, max_bytes)
+        slices = self._search.code_frame(plan, lambda_ * self._symbols.factor, max_bytes, cut_bits)
         return slices, sum(chosen.bits for chosen in slices)
 
     def _drops(self, slices: list[ChosenSlice], plan: Plan, lambda_: float, refresh: Refresh) -> bool:

@@ -35,6 +35,7 @@ class Packetiser:
         span = _ALL_MACROBLOCKS if are_new and copies == 1 else _NO_MACROBLOCKS
         for _ in range(copies):
             self._add(aggregate_units(parameter_sets), self._plan.options[-1], loss_distortion, 0.0, span)
+            self.packets[-1].is_repeat = not are_new
 
     def add_slice(self, chosen: ChosenSlice) -> None:
         """As one packet, as equal fragments, or not at all if it was discarded."""

@@ -8,7 +8,7 @@ Constants marked "tuned" gave the best weighted PSNR on six clips, from 32 to 60
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..coder import FrameRequest
 from ..scheme import StreamSettings
 from ..transport.announcer import closing_bits
 from .cascade import FLAT, Cascade
-from .frame_fit import Attempt, SizeRange, clamp_lambda, fit_frame
+from .frame_fit import Attempt, FrameCoding, SizeRange, clamp_lambda, fit_frame
 
 # The average rate.
 _HORIZON_S = 1.5  # over which a surplus is paid back; tuned
@@ -38,6 +38,7 @@ _LEAST_ROOM_SHARES = 2.0  # a frame may always take this many frames' worth of b
 _KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
 _STARVED_SHARE, _LATEST_REFINEMENT_S = 0.6, 1.0  # a first picture with less than this of its bits is refined by then
+_REUSED_SHARE = 0.4  # of its bits, that the refinement is spared; the rest was blind protection, or is coded again
 _FRAMES_PER_EXTRA_SHARE = 3.0  # near the end, so many frames must be left to pay for each share beyond a frame's own
 _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is searched for
 
@@ -114,8 +115,8 @@ class RateControl:
         base_lambda = (complexity / self._mean_bits) ** (1 / _GAMMA)
         return clamp_lambda(base_lambda * self._cascade.factors[self._layer])
 
-    def fit(self, lambda_: float, code: Callable[[float], tuple[_Coded, float]]) -> tuple[_Coded, float]:
-        """A coding of acceptable size, and its lambda. `code` gives a coding and its bits."""
+    def fit(self, lambda_: float, code: FrameCoding[_Coded]) -> tuple[_Coded, float]:
+        """A coding of acceptable size, and its lambda."""
         coded, self._attempts = fit_frame(code, lambda_, self._sizes, is_key=self._layer is None)
         return coded, self._attempts[-1].lambda_
 
@@ -185,8 +186,9 @@ class RateControl:
 
     def _takes_refinement(self, request: FrameRequest) -> bool:
         """Whether the link is now known to have room for what the first picture went without."""
+        room_bits = min(self._room_bits(request), request.max_bits or math.inf)
         is_due = self._refinement_bits and request.link.informed and request.index < _LATEST_REFINEMENT_S * self._fps
-        return bool(is_due) and self._refinement_bits <= min(self._room_bits(request), request.max_bits or math.inf)
+        return bool(is_due) and _STARVED_SHARE * self._refinement_bits <= room_bits
 
     def _size_range(self, request: FrameRequest, is_key: bool) -> SizeRange:
         frames_left, link_bits = self._frames_left(request), max(request.max_bits or math.inf, 1.0)
@@ -195,9 +197,9 @@ class RateControl:
             if not self._frames_seen:
                 most_bits = min(wanted_bits, self._options.first_picture_s * request.bitrate_bps, link_bits)
                 is_starved = most_bits < _STARVED_SHARE * wanted_bits and self._options.first_picture_s < math.inf
-                self._refinement_bits = _AIM_SHARE * wanted_bits - most_bits if is_starved else 0.0
+                self._refinement_bits = wanted_bits - _REUSED_SHARE * most_bits if is_starved else 0.0
         elif self._is_refinement:
-            most_bits = self._refinement_bits
+            most_bits = min(self._refinement_bits, self._room_bits(request))
         else:
             most_bits = min(self._room_bits(request), self._mean_bits * _repayable_shares(frames_left) / _AIM_SHARE)
         most_bits = min(most_bits, link_bits)

@@ -35,7 +35,7 @@ class ReferenceChooser:
     def update(self) -> ReceiverState:
         """Take up the reports. A long-term picture is used once the receiver has the frame that made it one."""
         if self._tracker:
-            settled = {sent.number: sent.is_received for sent in self._tracker.update()}
+            settled = {sent.number: sent.has_slice for sent in self._tracker.update() if sent.header.markings}
         else:
             settled = {self._encoder.number: True}
         if self._marked_by is not None and self._marked_by in settled:

@@ -7,6 +7,7 @@ cheapest code wins, or discarding does (equation 4).
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from ..protection.policy import Option, Plan
 from .encoder.band import CodedSlice
 from .encoder.encoder import Encoder
+from .frame_fit import MAX_LAMBDA
 
 SearchName = Literal["fast", "exhaustive"]
 
@@ -53,12 +55,12 @@ class SliceSearch:
         self._lambda = 0.0
         self._copy_costs: tuple[list[float], list[float]] = [], []
 
-    def code_frame(self, plan: Plan, lambda_: float, max_bytes: int | None) -> list[ChosenSlice]:
-        """Slices of at most `max_bytes`, or rows."""
+    def code_frame(self, plan: Plan, lambda_: float, max_bytes: int | None, cut_bits: float) -> list[ChosenSlice]:
+        """Slices of at most `max_bytes`, or rows. Once they have cost `cut_bits`, the other macroblocks are skipped."""
         self._lambda = lambda_
         if self._has_choice(plan):
             self._copy_costs = self._costs_of_copying()
-        bands = self._encoder.for_each_band(functools.partial(self._code_band, plan, max_bytes))
+        bands = self._encoder.for_each_band(functools.partial(self._code_band, plan, max_bytes, cut_bits))
         return [chosen for slices in bands for chosen in slices]
 
     def is_worth_sending(self, slices: Sequence[ChosenSlice], lambda_: float) -> bool:
@@ -67,14 +69,20 @@ class SliceSearch:
         cost = sum(chosen.coded.distortion + chosen.coded.drift + lambda_ * chosen.bits for chosen in slices)
         return cost < errors[-1] + drifts[-1]
 
-    def _code_band(self, plan: Plan, max_bytes: int | None, macroblocks: range) -> list[ChosenSlice]:
+    def _code_band(self, plan: Plan, max_bytes: int | None, cut_bits: float, macroblocks: range) -> list[ChosenSlice]:
         """Runs beside the other bands, with whose rows it shares no state."""
-        slices, first_mb = [], macroblocks.start
+        slices, first_mb, strongest = [], macroblocks.start, plan.options[-1]
+        left_bits = cut_bits * len(macroblocks) / self._encoder.mb_count
         while first_mb < macroblocks.stop:
             end_mb = macroblocks.stop if max_bytes else first_mb + self._encoder.sps.width_mbs
-            slices.append(self._code_slice(plan, first_mb, end_mb, max_bytes))
-            self._lambda = self._after_slice(self._lambda, slices[-1].coded.end_mb - first_mb, slices[-1].bits)
-            first_mb = slices[-1].coded.end_mb
+            left_bytes = left_bits / (8 * _expansion(strongest))
+            if left_bytes < _TYPICAL_SIZE_BYTES:
+                chosen = ChosenSlice(self._encoder.code_slice(first_mb, end_mb, MAX_LAMBDA, max_bytes), strongest)
+            else:
+                chosen = self._code_slice(plan, first_mb, end_mb, max_bytes and math.floor(min(max_bytes, left_bytes)))
+            self._lambda = self._after_slice(self._lambda, chosen.coded.end_mb - first_mb, chosen.bits)
+            slices.append(chosen)
+            first_mb, left_bits = chosen.coded.end_mb, left_bits - chosen.bits
         return slices
 
     def _has_choice(self, plan: Plan) -> bool:
@@ -112,10 +120,7 @@ class SliceSearch:
         return ChosenSlice(coded, option)
 
     def _source_lambda(self, option: Option, size_bytes: int) -> float:
-        expansion = (option.bits(2 * _TYPICAL_SIZE_BYTES) - option.bits(_TYPICAL_SIZE_BYTES)) / (
-            8 * _TYPICAL_SIZE_BYTES
-        )
-        return self._lambda * expansion / (1 - min(option.loss(size_bytes), _MAX_LOSS))
+        return self._lambda * _expansion(option) / (1 - min(option.loss(size_bytes), _MAX_LOSS))
 
     def _copy_cost(self, coded: CodedSlice) -> tuple[float, float]:
         errors, drifts = self._copy_costs
@@ -146,6 +151,11 @@ class SliceSearch:
             8 * body_bytes * coded_lambda * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT) * (ratio ** (1 - _SIZE_EXPONENT) - 1)
         )
         return _Choice(self._cost(option, coded, size_bytes, added), option, lambda_)
+
+
+def _expansion(option: Option) -> float:
+    """What one more bit of a slice costs."""
+    return (option.bits(2 * _TYPICAL_SIZE_BYTES) - option.bits(_TYPICAL_SIZE_BYTES)) / (8 * _TYPICAL_SIZE_BYTES)
 
 
 def _by_cost(choice: _Choice) -> float:

@@ -46,6 +46,7 @@ class PayloadAtRisk:
     coding_distortion: float  # the squared error of its macroblocks when it arrives, shared likewise
     loss: float  # the probability that it is lost for good
     gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
+    is_repeat: bool = False  # of parameter sets that the receiver has, or has been sent before
 
 
 class ProtectionPolicy:

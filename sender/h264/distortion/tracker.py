@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ....common.h264.concealment import Concealment
 from ....common.h264.decoder import Decoder, warm_up_decoder
+from ....common.h264.nal import is_slice
 from ....common.h264.picture import Picture
 from ....common.h264.reference_filter import ReferenceFilter
 from ....common.h264.slice_header import SliceHeader
@@ -54,6 +55,11 @@ class SentPicture:
     @property
     def is_received(self) -> bool:
         return all(payload.status is PacketStatus.RECEIVED for payload in self.payloads)
+
+    @property
+    def has_slice(self) -> bool:
+        """Whether a whole slice has arrived, and with it the frame's commands to the reference store."""
+        return self.is_received or any(map(is_slice, self.received_units()))
 
     def has(self, status: PacketStatus) -> bool:
         return any(payload.status is status for payload in self.payloads)

@@ -1,11 +1,10 @@
 """The paper's rate control, equation 7: after each slice, lambda grows with all that has been overspent so far."""
 
 import math
-from collections.abc import Callable
 from typing import TypeVar
 
 from ...coder import FrameRequest
-from ...h264.frame_fit import clamp_lambda
+from ...h264.frame_fit import FrameCoding, clamp_lambda
 from ...h264.rate_control import RateControl, RateOptions
 from ...scheme import StreamSettings
 
@@ -46,8 +45,8 @@ class IntegratingRateControl(RateControl):
         self._target_bits = max(request.bitrate_bps / self._fps - payback_bits, 1.0)
         return self._lambda
 
-    def fit(self, lambda_: float, code: Callable[[float], tuple[_Coded, float]]) -> tuple[_Coded, float]:
-        return super().fit(lambda_, code) if self._lambda is None else (code(lambda_)[0], lambda_)
+    def fit(self, lambda_: float, code: FrameCoding[_Coded]) -> tuple[_Coded, float]:
+        return super().fit(lambda_, code) if self._lambda is None else (code(lambda_, math.inf)[0], lambda_)
 
     def after_slice(self, lambda_: float, macroblocks: int, bits: float) -> float:
         if self._lambda is None:
