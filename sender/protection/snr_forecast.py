@@ -100,6 +100,10 @@ class SnrForecaster:
     def _is_step(levels: NDArray[np.float64], count: int) -> bool:
         """Whether the last `count` levels agree, and lie far from those of a steady link before them."""
         before, after = levels[:-count], levels[-count:]
-        if len(before) < _LEAST_PAIRS or before.std() >= _STEADY_DB:
+        if len(before) < _LEAST_PAIRS:
             return False
-        return bool(np.abs(after - before.mean()).min() > _SURPRISE * max(before.std(), after.std(), 0.05))
+        mean = float(before.sum()) / len(before)  # numpy's mean and std take ten times as long
+        deviation = math.sqrt((before - mean) @ (before - mean) / len(before))
+        distance = min(abs(level - mean) for level in after.tolist())
+        is_far = deviation < _STEADY_DB and distance > _SURPRISE * max(deviation, 0.05)
+        return is_far and distance > _SURPRISE * float(after.std())

@@ -5,6 +5,7 @@ packet adds its loss distortion to every frame that is shown before parity or a 
 protection is a bit less for the video, which raises the coding error of all frames a little.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -62,17 +63,25 @@ class CostModel:
         media_bits = traffic.packets * self.packet_bits(math.ceil(traffic.size_bytes / traffic.packets), code)
         return media_bits + parity * self.packet_bits(traffic.longest_bytes + REPAIR_OVERHEAD_BYTES, code)
 
-    def best_parity(
-        self, traffic: Traffic, code: RadioCode | None, around: Block | None = None, least: float = 0.0
+    def cheapest(
+        self, traffic: Traffic, codes: Sequence[RadioCode | None], around: Block | None = None, least: float = 0.0
     ) -> Protection:
-        """The cheapest under this code, among frames like `around`, or by default like itself."""
-        losses, retry_loss = self.view.losses(code, traffic.longest_bytes, around.media if around else traffic.packets)
-        best = self._weigh(traffic, code, least, around, losses, retry_loss)
-        for parity in _parity_choices(traffic.packets, losses) if self.adds_parity and self.view.can_repair else ():
-            if self.bit_cost * self.bits(traffic, code, parity) > best.cost:
-                break
-            if parity > least:
-                best = min(best, self._weigh(traffic, code, parity, around, losses, retry_loss), key=by_cost)
+        """The best of these codes, with `least` parity or more, among frames like `around`, or by default like itself.
+
+        A choice whose bits alone cost more than the best so far is not weighed, so the weakest code is tried first.
+        """
+        best: Protection | None = None
+        for code in reversed(codes):
+            if best and self.bit_cost * self.bits(traffic, code, least) > best.cost:
+                continue
+            link = self.view.losses(code, traffic.longest_bytes, around.media if around else traffic.packets)
+            more = _parity_choices(traffic.packets, link[0]) if self.adds_parity and self.view.can_repair else ()
+            for parity in itertools.chain([least], (parity for parity in more if parity > least)):
+                if best and self.bit_cost * self.bits(traffic, code, parity) > best.cost:
+                    break
+                choice = self._weigh(traffic, code, parity, around, *link)
+                best = best if best and best.cost < choice.cost else choice
+        assert best
         return best
 
     def copies_to_resend(self, payload: Payload, damage: float, age_frames: float) -> int:

@@ -10,7 +10,7 @@ from ....common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, PacketStatus
 from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
-from .cost import LASTING_AGE, RATE_SLOPE, CostModel, Protection, Traffic, by_cost
+from .cost import LASTING_AGE, RATE_SLOPE, CostModel, Protection, Traffic
 from .link_view import LinkViewer
 from .packet_codes import choose_packet_codes
 from .recovery_model import MAX_BLOCK_PACKETS, Block
@@ -191,9 +191,7 @@ class JointPolicy(ProtectionPolicy):
         return self._apply(packets, self._best_for(packets, around, least), second_parity)
 
     def _best_for(self, packets: Sequence[PayloadAtRisk], around: Block, least_parity: float) -> Protection:
-        traffic = self._traffic_of(packets)
-        choices = (self._model.best_parity(traffic, code, around, least_parity) for code in self._nearby_codes())
-        return min(choices, key=by_cost)
+        return self._model.cheapest(self._traffic_of(packets), self._nearby_codes(), around, least_parity)
 
     def _apply(self, packets: Sequence[PayloadAtRisk], protection: Protection, second_parity: float = 0.0) -> float:
         """Give the packets their code and parity. Returns the parity's bits."""
@@ -263,4 +261,4 @@ class JointPolicy(ProtectionPolicy):
     def _best(self, traffic: Traffic) -> Protection:
         """The best protection for a stream of such frames, under the chosen code or one next to it."""
         around = Block(1, 0.0) if self._is_first else None
-        return min((self._model.best_parity(traffic, code, around) for code in self._nearby_codes()), key=by_cost)
+        return self._model.cheapest(traffic, self._nearby_codes(), around)
