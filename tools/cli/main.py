@@ -19,6 +19,7 @@ from ..environment.threads import SINGLE_THREADED
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
+_HELP_COLUMNS = 110
 _FIRST_IN_HELP = ("run", "simulate", "demo", "send", "channel", "receive")
 
 
@@ -36,6 +37,8 @@ def _load(name: str) -> Callable[..., None]:
 def _dispatch(arguments: list[str]) -> int:
     import typer
 
+    from .help import OVERVIEW, GroupedCommand
+
     first, names = arguments[0], command_names()
     if first == "--version":
         from ..environment.version import version
@@ -44,12 +47,12 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if first not in names and not first.startswith("-"):
         raise unknown_name("command", first, names)
-    app = typer.Typer(
-        add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
-    )
-    app.callback(help="Live joint source-channel video coding over an emulated channel.")(lambda: None)
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": _HELP_COLUMNS}
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)
+    app.callback(help="Live joint source-channel video coding over an emulated channel.", epilog=OVERVIEW)(lambda: None)
     for name in [first] if first in names else names:
-        app.command(name)(_load(name))
+        command = _load(name)
+        app.command(name, cls=GroupedCommand, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     try:
         return typer.main.get_command(app).main(arguments, "fadecast", standalone_mode=False) or 0
     except typer.TyperException as error:

@@ -1,6 +1,12 @@
 """A summary, for people. A stored one may lack the figures that later releases added."""
 
+from collections import Counter
+
 from .summary import Summary
+
+_PURPOSES = {"media": "video", "radio_code": "channel code", "repair": "parity", "retransmission": "resent"}
+_LISTED_CODES = 4
+_LEAST_SHARE = 0.005  # less would be printed as 0%
 
 
 def summary_text(summary: Summary) -> str:
@@ -14,10 +20,11 @@ def summary_lines(summary: Summary) -> dict[str, str]:
         "video": _video(summary),
         "quality": _quality(summary),
         "colour": _colour(summary),
+        "distortion": _error(summary),
         "rate": _rate(summary),
         "symbols": _symbols(summary),
         "feedback": _feedback(summary),
-        "code rates": _shares(summary["code_rates"]),
+        "code rates": _code_rates(summary),
         "loss": _loss(summary),
         "frames": _frames(summary),
         "delay": _delay(summary),
@@ -27,9 +34,7 @@ def summary_lines(summary: Summary) -> dict[str, str]:
 
 def _shares(counts: dict[str, int]) -> str:
     total = sum(counts.values())
-    return ", ".join(
-        f"{name.replace('_', ' ')} {n / total:.0%}" for name, n in counts.items() if n and n >= total / 200
-    )
+    return ", ".join(f"{name} {n / total:.0%}" for name, n in counts.items() if n and n >= total * _LEAST_SHARE)
 
 
 def _video(summary: Summary) -> str:
@@ -44,23 +49,43 @@ def _quality(summary: Summary) -> str | None:
     if summary["psnr_y"] is None:
         return None
     interval = "" if summary["psnr_y_ci95"] is None else f" +/- {summary['psnr_y_ci95']:.2f}"
-    predicted = "" if summary["predicted_mse_y"] is None else f" (predicted {summary['predicted_mse_y']:.1f})"
-    worst = "" if summary.get("psnr_y_p5") is None else f"; 5% of frames under {summary['psnr_y_p5']:.2f} dB"
-    return f"PSNR {summary['psnr_y']:.2f}{interval} dB, MSE {summary['mse_y']:.1f}{predicted}{worst}"
+    worst = "" if summary.get("psnr_y_p5") is None else f"; the worst 5% of frames under {summary['psnr_y_p5']:.2f} dB"
+    return f"mean luma PSNR {summary['psnr_y']:.2f}{interval} dB{worst}"
 
 
 def _colour(summary: Summary) -> str | None:
     if summary.get("psnr_yuv") is None:
         return None
-    return "U {psnr_u:.2f} dB, V {psnr_v:.2f} dB; Y, U and V weighted 6:1:1, {psnr_yuv:.2f} dB".format_map(summary)
+    return "PSNR of U {psnr_u:.2f} dB, V {psnr_v:.2f} dB; Y, U and V weighted 6:1:1, {psnr_yuv:.2f} dB".format(
+        **summary
+    )
+
+
+def _error(summary: Summary) -> str | None:
+    if summary["psnr_y"] is None:
+        return None
+    forecast = summary["predicted_mse_y"]
+    expected = "" if forecast is None else f"; the sender expected {forecast:.1f}"
+    return f"mean squared error of luma {summary['mse_y']:.1f}{expected}"
 
 
 def _feedback(summary: Summary) -> str | None:
-    return f"{summary['feedback_kbps']:.1f} kb/s on the way back" if summary.get("feedback_kbps") else None
+    return f"{summary['feedback_kbps']:.1f} kb/s of reports from the receiver" if summary.get("feedback_kbps") else None
 
 
 def _rate(summary: Summary) -> str | None:
-    return None if summary["kbps"] is None else f"{summary['kbps']:.1f} kb/s; on the wire: {_shares(summary['bits'])}"
+    if summary["kbps"] is None:
+        return None
+    bits = {_PURPOSES.get(purpose, purpose): count for purpose, count in summary["bits"].items()}
+    return f"{summary['kbps']:.1f} kb/s; on the wire: {_shares(bits)}"
+
+
+def _code_rates(summary: Summary) -> str | None:
+    """The codes that most radio packets had. An adaptive link uses too many to list."""
+    counts = Counter(summary["code_rates"])
+    common = [(code, count / counts.total()) for code, count in counts.most_common(_LISTED_CODES) if count]
+    parts = [f"{code} on {share:.0%}" for code, share in common if share >= _LEAST_SHARE]
+    return f"{', '.join(parts)} of the packets" if parts else None
 
 
 def _symbols(summary: Summary) -> str | None:
@@ -74,15 +99,15 @@ def _symbols(summary: Summary) -> str | None:
 def _loss(summary: Summary) -> str | None:
     if summary["loss_before_fec"] is None:
         return None
-    return f"{summary['loss_before_fec']:.2%} of media packets, {summary['loss_after_fec']:.2%} after repair"
+    return "{loss_before_fec:.2%} of video packets lost or late, {loss_after_fec:.2%} after repair".format(**summary)
 
 
 def _frames(summary: Summary) -> str | None:
     if not summary["frames"]:
         return None
     parts = [
-        f"{summary[f'{kind}_frames']:.4g} {kind}"
-        for kind in ("late", "dropped", "damaged")
+        f"{summary[f'{kind}_frames']:.4g} {words}"
+        for kind, words in (("late", "late"), ("dropped", "dropped by the sender"), ("damaged", "shown incomplete"))
         if summary[f"{kind}_frames"] is not None
     ]
     if summary.get("reduced_effort_frames"):
@@ -97,5 +122,5 @@ def _delay(summary: Summary) -> str | None:
     delay, queueing = summary["delay_ms"], summary["queueing_ms"]
     if not delay:
         return None
-    queued = f"; queueing {queueing['p50']:g} ms, {queueing['p99']:g} ms" if queueing and queueing["max"] else ""
-    return f"median {delay['p50']:g} ms, 99th percentile {delay['p99']:g} ms{queued}"
+    queued = "; in queues {p50:g} and {p99:g} ms".format(**queueing) if queueing and queueing["max"] else ""
+    return f"capture to screen: median {delay['p50']:g} ms, 99th percentile {delay['p99']:g} ms{queued}"
