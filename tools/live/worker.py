@@ -20,7 +20,7 @@ from .messages import Compiling, Ended, Finish, Prepare, Ready, Reconfigure, Rol
 from .processes import ChannelProcess, EndpointProcess, ReceiverProcess, SenderProcess
 from .sockets import ANY_LOOPBACK_PORT, Downstream, Upstream
 
-DELIVERY_INTERVAL_S = 0.02  # events go in batches, more often than frames at 30 a second
+DELIVERY_INTERVAL_S = 0.03  # events go in batches, more often than frames at 30 a second
 
 _PROCESSES = {"sender": SenderProcess, "channel": ChannelProcess, "receiver": ReceiverProcess}
 

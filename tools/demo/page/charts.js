@@ -3,6 +3,7 @@
 import { SHARES, byId, colour, element, fontFamily, key, rebuild, remPixels } from "./elements.js";
 
 const WINDOW_S = 30;
+const REDRAW_S = 0.4; // every other sample: drawing the charts takes as long as showing the video
 const TICK_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
 const OUTLYING_SHARE = 0.1;
 const LINE_WIDTHS_REM = { box: 0, band: 0.4, line: 0.19, dashed: 0.14 };
@@ -165,12 +166,12 @@ export class Charts {
   }
 
   clear() {
-    this.#samples = [];
+    this.#samples = this.#shown = [];
   }
 
   add(sample, held) {
     this.#samples = [...this.#samples.filter(({ time_s }) => time_s >= sample.time_s - WINDOW_S), sample];
-    if (held) return;
+    if (held || sample.time_s < this.#shown.at(-1)?.time_s + REDRAW_S) return;
     this.#shown = this.#samples;
     this.#draw();
   }

@@ -107,6 +107,11 @@ export class Sheet {
     this.#side = (16 * canvas.width) / width;
   }
 
+  /** Even a blank canvas takes time to blend over every frame, so it is hidden. */
+  finish() {
+    this.#context.canvas.classList.toggle("blank", this.#blank);
+  }
+
   block(index, fill) {
     const [left, top] = this.#corner(index);
     const [right, bottom] = this.#corner(index, 1, 1);

@@ -98,6 +98,7 @@ class LanePane extends Pane {
     this.part(".frozen").hidden = !marks?.frozen;
     this.#sheet.clear(width);
     if (marks?.[overlay.needs]) overlay.draw(this.#sheet, marks[overlay.needs]);
+    this.#sheet.finish();
   }
 
   count(marks) {
