@@ -20,6 +20,8 @@ _WAIT_THIRDS = np.array([0.19, 0.71, 2.10])  # the mean of each third of an expo
 _DEFICITS = 24  # the chain saturates here, far beyond what parity is ever planned to repair
 _WARM_UP_FRAMES = 4  # sent before the frame in question, so that it inherits a typical deficit
 
+_HAS_DEFICIT = np.tile(np.arange(_DEFICITS) > 0, 2).astype(float)
+
 _Matrix = NDArray[np.floating]
 
 
@@ -65,20 +67,27 @@ def still_missing(losses: Losses, block: Block, around: Block) -> NDArray[np.flo
 
     The frames before and after it are like `around`.
     """
-    _, weighted_steps, clear_steps = _media_steps(losses, block.media)
-    other_frame = _media_steps(losses, around.media)[0] @ _parity_steps(losses, around.parity)
+    if not losses.rate:
+        return np.zeros((2, HORIZON_FRAMES))
+    steps, weighted_steps, clear_steps = _media_steps(losses, block.media)
+    state, unrepaired = _among(losses, around)
+    holes = np.array([state @ weighted_steps / block.media, state @ steps - state @ clear_steps])
+    return np.maximum(holes @ _parity_steps(losses, block.parity) @ unrepaired, 0)
+
+
+@functools.lru_cache(maxsize=512)
+def _among(losses: Losses, frames: Block) -> tuple[_Matrix, _Matrix]:
+    """The state that such frames leave, and for each state, how likely its deficit lasts through 0, 1, ... more."""
+    frame_steps = _media_steps(losses, frames.media)[0] @ _parity_steps(losses, frames.parity)
     state = np.zeros(2 * _DEFICITS)
     state[0], state[_DEFICITS] = 1 - losses.rate, losses.rate
-    for _ in range(_WARM_UP_FRAMES if around.parity else 0):
-        state = state @ other_frame
-    any_lost = _media_steps(losses, block.media)[0] - clear_steps
-    holes = np.stack([state @ weighted_steps / block.media, state @ any_lost]) @ _parity_steps(losses, block.parity)
-    missing = np.empty((2, HORIZON_FRAMES))
-    for age in range(HORIZON_FRAMES):
-        holes[:, ::_DEFICITS] = 0
-        missing[:, age] = holes.sum(axis=1)
-        holes = holes @ other_frame
-    return np.maximum(missing, 0)
+    for _ in range(_WARM_UP_FRAMES if frames.parity else 0):
+        state = state @ frame_steps
+    frame_steps[::_DEFICITS] = 0  # a deficit that reaches zero has been repaired for good
+    lasting = [_HAS_DEFICIT]
+    for _ in range(HORIZON_FRAMES - 1):
+        lasting.append(frame_steps @ lasting[-1])
+    return state, np.array(lasting).T
 
 
 class Timing(NamedTuple):
