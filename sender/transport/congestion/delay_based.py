@@ -14,7 +14,7 @@ from .policer import PolicerWatch
 from .spacing import BurstMeter, SpacingWatch
 from .start import INITIAL_WINDOW_BITS, Start
 
-# Unless a line says otherwise, these gave the best picture on three recorded cellular links (docs/congestion.md).
+# Unless a line says otherwise, these gave the best picture at 70% use of three cellular links (docs/congestion.md).
 
 # Finding a bottleneck.
 STANDING_QUEUE_S = 0.04  # this much, beyond what jitter explains, shows a bottleneck
@@ -27,7 +27,6 @@ POLICED_SHARE = 0.75  # drops that pass more than this much of a queue's rate ar
 
 # The rate of each frame.
 USED_SHARE = 0.95  # of the capacity
-UNSTEADY_MARGIN = 0.1  # less this much of it, on a link that serves at random moments
 DRAIN_S = 0.1  # the queue is drained at a pace that would take this long
 MIN_RATE_SHARE = 0.1  # of the capacity; a frame that would get less is held back
 MIN_RATE_BPS = 24_000.0  # 100 bytes a frame, about the least that a coder can make
@@ -181,8 +180,7 @@ class DelayBasedController(CongestionController):
         """The rate that the link has room for now: zero if it is backed up, and infinite if nothing limits it."""
         rate_bps = math.inf
         if self._keeps_queue_short:
-            link_bps = self._capacity.rate_bps * (1 - UNSTEADY_MARGIN * self._capacity.unsteadiness)
-            rate_bps = self._drained_bps(link_bps, self._excess_queue_s(now_s), waiting_bits)
+            rate_bps = self._drained_bps(self._capacity.rate_bps, self._excess_queue_s(now_s), waiting_bits)
             rate_bps *= self._stall_s() <= STALL_S
         elif share_bps := self._cross_traffic.share_bps:
             rate_bps = share_bps * (self._stall_s() <= SHARED_STALL_S)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# The test. These find a policer within a second or two, and raised no false alarm in hours of random loss.
+# The test. These find a policer within a second or two, and do not take random or bursty loss for one.
 LOAD_MEMORIES_S = np.array([0.02, 0.07, 0.25, 1.0])  # "lately", for small and large buckets
 WINDOWS_PACKETS = 32, 64, 128, 256  # a short one leaves out the time in which the bucket was emptied
 TEST_INTERVAL_S = 0.1
