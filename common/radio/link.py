@@ -24,7 +24,7 @@ from ..wire.radio import (
     with_payload_type,
 )
 from ..wire.trailer import Demodulated
-from . import analog, symbols
+from . import analog, qam_estimation, symbols
 from .demodulation import BpskValues, QamValues, for_decoder
 from .estimation import BitErrorMeter
 
@@ -176,3 +176,4 @@ def warm_up(families: Iterable[str] | None = None) -> None:
     for family in families or known_codes():
         channel_code(family).warm_up()
     symbols.warm_up()
+    qam_estimation.warm_up()

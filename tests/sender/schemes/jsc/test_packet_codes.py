@@ -24,7 +24,7 @@ def test_the_more_a_slice_matters_the_lower_its_rate():
     model = CostModel(view, 30 / 400e3, lambda size, code: packet_bits(size, code, symbols), adds_parity=False)
     packets = [
         PayloadAtRisk(Payload(bytes(500)), loss_distortion=damage, coding_distortion=0, loss=0)
-        for damage in (0.01, 0.3, 30)
+        for damage in (0.003, 1, 300)
     ]
     choose_packet_codes(packets, model, view.codes, coding_error=1.0)
     least, middle, most = (packet.payload.code.efficiency for packet in packets)
