@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..fec import codec
 from ..fec.codes import RadioCode
 from ..fec.qam.interleaving import from_air
-from ..fec.qam.mapping import demodulate, demodulate_levels, modulate
+from ..fec.qam.mapping import codeword_ratios, demodulate, modulate
 from ..fec.registry import channel_code, codeword_shape
 from ..fec.soft import HARD_BIT_RATIO, LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft, antipodal, quantize
 from ..wire.radio import RadioFrame
@@ -18,6 +18,7 @@ from .qam_estimation import blind_esn0_db, faded_esn0_db
 from .symbols import air_bits, read_symbols
 
 _MIN_COMBINING_VARIANCE = 0.05  # an Es/N0 of 10 dB: a cleaner frame's weight would drown the others in int8
+_LONG_FRAME_SYMBOLS = 800  # enough for a blind estimate to about half a dB on any constellation
 
 
 def for_decoder(code: RadioCode, ratios: NDArray[np.float32]) -> Soft:
@@ -88,23 +89,24 @@ class BpskValues(_Values):
 
 
 class QamValues(_Values):
-    """The same for a QAM frame."""
+    """The same for a QAM frame. Unless `is_exact`, a long one's reading is the blind one, which saves encoding it."""
 
-    def __init__(self, frame: RadioFrame, meter: BitErrorMeter) -> None:
+    def __init__(self, frame: RadioFrame, meter: BitErrorMeter, is_exact: bool) -> None:
         super().__init__(frame, meter)
+        self._is_blind = self.known_esn0_db is not None or not (is_exact or frame.symbol_count < _LONG_FRAME_SYMBOLS)
         self._bits_per_symbol = frame.code.bits_per_symbol
         self._received, self._gains = read_symbols(frame)
 
     def soft(self) -> Soft:
         frame, bits_per_symbol = self.frame, self._bits_per_symbol
+        shape = self._codewords, len(channel_code(frame.code.family).span(frame.part, frame.payload_bytes) or ())
         if frame.is_soft and self._gains is None:
-            soft = demodulate_levels(*self._levels, bits_per_symbol, self._blind_db)
-        elif frame.is_soft:
+            return codeword_ratios(*self._levels, bits_per_symbol, self._blind_db, shape)
+        if frame.is_soft:
             soft = demodulate(self._received, bits_per_symbol, self._blind_db, self._gains)
         else:
             soft = np.sign(antipodal(frame.bits())) * np.int8(HARD_BIT_RATIO * LLR_SCALE)
-        span = channel_code(frame.code.family).span(frame.part, frame.payload_bytes)
-        return from_air(soft, bits_per_symbol, (self._codewords, len(span or ())))
+        return from_air(soft, bits_per_symbol, shape)
 
     def ratios(self) -> NDArray[np.float32]:
         return self.soft() / np.float32(LLR_SCALE)
@@ -112,7 +114,7 @@ class QamValues(_Values):
     def esn0_db(self, payload: bytes | None) -> float:
         if self.is_hard and self.known_esn0_db is None:
             return self._metered_db(payload)
-        mean_db = self._blind_db if payload is None or self.known_esn0_db is not None else self._measured_db(payload)
+        mean_db = self._blind_db if payload is None or self._is_blind else self._measured_db(payload)
         return _reportable(
             mean_db if self._gains is None else faded_esn0_db(mean_db, self._bits_per_symbol, self._gains)
         )

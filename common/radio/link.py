@@ -29,6 +29,7 @@ from .demodulation import BpskValues, QamValues, for_decoder
 from .estimation import BitErrorMeter
 
 MAX_REMEMBERED_FAILURES = 512
+EXACT_READINGS = 3  # for each picture. The sender averages over a picture, so the rest may be rougher.
 
 
 def protect(packet: bytes, code: RadioCode, trailer: Bits | None = None) -> bytes:
@@ -120,6 +121,7 @@ class RadioDecoder:
     def __init__(self) -> None:
         self._failures: dict[tuple[int, int], _SoftBuffer] = {}  # by payload type and sequence number, oldest first
         self._bit_errors = BitErrorMeter()
+        self._timestamp, self._in_picture = b"", 0  # of the latest QAM frame, and how many before it had the same
 
     def decode(self, frames: Iterable[RadioFrame]) -> list[Reception]:
         return [self._receive(frame) for frame in frames]
@@ -131,7 +133,11 @@ class RadioDecoder:
             return Reception(frame, packet, received.esn0_db, hard_decisions=False)
         if frame.has_trailer:
             return self._receive_trailed(frame)
-        return self._receive_coded((QamValues if frame.is_complex else BpskValues)(frame, self._bit_errors))
+        if not frame.is_complex:
+            return self._receive_coded(BpskValues(frame, self._bit_errors))
+        timestamp = frame.rtp_header[4:8]
+        self._in_picture, self._timestamp = (self._in_picture + 1) * (timestamp == self._timestamp), timestamp
+        return self._receive_coded(QamValues(frame, self._bit_errors, self._in_picture < EXACT_READINGS))
 
     def _receive_trailed(self, frame: RadioFrame) -> Reception:
         values = BpskValues(frame, self._bit_errors)

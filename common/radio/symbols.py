@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..fec import codec
 from ..fec.codes import ANALOG, Part
 from ..fec.qam.interleaving import from_air, gold_sequence, to_air
-from ..fec.qam.mapping import Gains, Symbols, demodulate, demodulate_levels, modulate
+from ..fec.qam.mapping import Gains, Symbols, codeword_ratios, demodulate, modulate
 from ..fec.soft import SOFT_LIMIT, Bits
 from ..wire.radio import ANALOG_PILOTS, Demodulation, RadioFrame
 
@@ -87,5 +87,5 @@ def unpack_halves(data: bytes) -> NDArray[np.float32]:
 def warm_up() -> None:
     """Loads the kernels."""
     bits = to_air(np.zeros((1, 2), np.uint8), 2)
-    modulate(bits, 2)
-    from_air(demodulate_levels(bits.view(np.int8), 1.0, 2, 0.0), 2, (1, 2))
+    from_air(demodulate(modulate(bits, 2), 2, 0.0), 2, (1, 2))
+    codeword_ratios(bits.view(np.int8), 1.0, 2, 0.0, (1, 2))

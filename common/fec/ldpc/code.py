@@ -21,6 +21,7 @@ from .waterfall import Blocks, Waterfall, shipped_waterfall
 # The lengths that a retransmission may have, in sixteenths of the first transmission.
 _PARITY_LENGTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 _REPEAT_LENGTHS = (16, 24, 32, 48, 63)
+_SEGMENTED_BYTES = 500  # several code blocks at the lowest rate, which takes every kernel
 
 
 class LdpcCode(ChannelCode):
@@ -80,9 +81,13 @@ class LdpcCode(ChannelCode):
 
     def warm_up(self) -> None:
         code = self.rates[-1]
-        self.decode(code, 1, antipodal(self.encode(code, b"\0", range(self.shape(code, 1)[1]))))
         for rate in (0.9, 0.5):  # one of each base graph
             _ = layout(1000, rate).graph
+        self.decode(
+            code,
+            _SEGMENTED_BYTES,
+            antipodal(self.encode(code, bytes(_SEGMENTED_BYTES), range(self.shape(code, _SEGMENTED_BYTES)[1]))),
+        )
         self.loss_probability(code, 1, 0.0, False)
 
 

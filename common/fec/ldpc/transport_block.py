@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..crc import CRC16, CRC24A, CRC24B, CRC_BITS, remainder
+from ...jit.kernel import inlined, kernel
+from ...jit.memory import Bytes, copy
+from ..crc import CRC16, CRC24A, CRC24B, CRC_BITS, NO_CRC, remainder
 from ..soft import SOFT_LIMIT, Bits, Soft
 from . import decoder, encoder
 from .graph import COLUMNS, INFO_COLUMNS, LIFTING_SIZES, MAX_LIFTING, PUNCTURED_COLUMNS, Graph, lifted
@@ -73,20 +75,39 @@ def layout(transport_bits: int, rate: float) -> Segmentation:
     return segmentation(base_graph_for(transport_bits, rate), transport_bits + CRC_BITS[transport_crc(transport_bits)])
 
 
-def with_crc(bits: Bits, crc: int) -> Bits:
-    check = remainder(np.ascontiguousarray(bits), len(bits), crc, 0).to_bytes(CRC_BITS[crc] // 8)
-    return np.concatenate([bits, np.unpackbits(np.frombuffer(check, np.uint8))])
+def segment(bits: Bits, blocks: int, crc: int = NO_CRC) -> Bits:
+    """The bits and their `crc`, with a row for each code block. Where there are several, each has a CRC of its own."""
+    crc_bits = 0 if crc == NO_CRC else CRC_BITS[crc]
+    share, rest = divmod(len(bits) + crc_bits, blocks)
+    if rest:
+        raise ValueError(f"{len(bits) + crc_bits} bits do not make {blocks} equal code blocks")
+    rows = np.empty((blocks, share + CRC_BITS[CRC24B] * (blocks > 1)), np.uint8)
+    _segment(np.ascontiguousarray(bits), len(bits), crc, crc_bits, blocks, rows.shape[1], rows)
+    return rows
 
 
-def segment(bits: Bits, blocks: int) -> Bits:
-    """A row for each code block. Where there are several, each ends in a CRC of its own."""
-    return bits[None] if blocks == 1 else np.array([with_crc(part, CRC24B) for part in bits.reshape(blocks, -1)])
+@inlined
+def _write_bits(target: Bytes, value: int, count: int) -> None:
+    for at in range(count):
+        target[at] = value >> (count - 1 - at) & 1
+
+
+@kernel
+def _segment(bits: Bytes, count: int, crc: int, crc_bits: int, blocks: int, block_bits: int, rows: Bytes) -> None:
+    share = (count + crc_bits) // blocks
+    for block in range(blocks):
+        row, data_bits = rows + block * block_bits, min(share, count - block * share)
+        copy(row, bits + block * share, data_bits)
+        if data_bits < share:
+            _write_bits(row + data_bits, remainder(bits, count, crc, 0), crc_bits)
+        if blocks > 1:
+            _write_bits(row + share, remainder(row, share, CRC24B, 0), block_bits - share)
 
 
 def encode(transport_block: Bits, rate: float, span: range) -> Bits:
     """A row for each code block: the bits at `span` of its circular buffer, before interleaving."""
     parts = layout(len(transport_block), rate)
-    blocks = segment(with_crc(transport_block, transport_crc(len(transport_block))), parts.blocks)
+    blocks = segment(transport_block, parts.blocks, transport_crc(len(transport_block)))
     return select_bits(encoder.encode(parts.graph, blocks, min(span.stop, parts.buffer_bits)), span)
 
 

@@ -30,7 +30,7 @@ def to_air(codewords: Bits, bits_per_symbol: int, sequence: Bits | None = None) 
 def from_air(soft: Soft, bits_per_symbol: int, shape: tuple[int, int]) -> Soft:
     """The inverse of `to_air` for soft values, giving rows of this shape."""
     rows = np.empty(shape, np.int8)
-    plain = soft * _link_signs()[: shape[0] * (shape[1] + -shape[1] % bits_per_symbol)]
+    plain = soft * link_signs()[: shape[0] * (shape[1] + -shape[1] % bits_per_symbol)]
     _deinterleave(plain, shape[0], shape[1], bits_per_symbol, rows)
     return rows
 
@@ -83,5 +83,6 @@ def _link_sequence() -> Bits:
 
 
 @cache
-def _link_signs() -> Soft:
+def link_signs() -> Soft:
+    """The scrambling sequence as factors for soft values."""
     return 1 - 2 * _link_sequence().view(np.int8)

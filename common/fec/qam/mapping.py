@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...jit.kernel import kernel
-from ...jit.memory import Bytes, Chars, Floats, Longs, view
+from ...jit.memory import Bytes, Chars, Floats, scratch
 from ..soft import LLR_SCALE, SOFT_LIMIT, Bits, Soft
+from .interleaving import link_signs
 
 Symbols = NDArray[np.complex64]
 Gains = NDArray[np.float32]  # amplitudes, one for each symbol
@@ -51,25 +52,16 @@ def demodulate(received: Symbols, bits_per_symbol: int, esn0_db: float, gains: G
     return soft
 
 
-def demodulate_levels(levels: NDArray[np.int8], step: float, bits_per_symbol: int, esn0_db: float) -> Soft:
-    """`demodulate` for unfaded symbols whose I and Q are `levels` times `step`, by a table of each level's ratios."""
-    every_level = np.arange(256, dtype=np.uint8).view(np.int8) * np.float32(step)
-    ratios = demodulate(every_level.astype(np.complex64), bits_per_symbol, esn0_db).reshape(256, -1)
-    ratios[:, 1::2] = 0
-    # A symbol's ratios are those of its I, with those of its Q one place later: all in one word.
-    words = np.zeros((256, 8), np.int8)
-    words[:, :bits_per_symbol] = ratios
-    soft = np.empty(len(levels) // 2 * bits_per_symbol + 8, np.int8)
-    _look_up(levels.view(np.uint8), len(levels) // 2, bits_per_symbol, words.view(np.int64), soft)
-    return soft[:-8]
-
-
-@kernel
-def _look_up(levels: Bytes, count: int, bits_per_symbol: int, words: Longs, soft: Chars) -> None:
-    for symbol in range(count):
-        view(soft + symbol * bits_per_symbol, np.int64)[0] = (
-            words[levels[2 * symbol]] | words[levels[2 * symbol + 1]] << 8
-        )
+def codeword_ratios(
+    levels: NDArray[np.int8], step: float, bits_per_symbol: int, esn0_db: float, shape: tuple[int, int]
+) -> Soft:
+    """`demodulate` and then `from_air` in one pass, for unfaded symbols whose I and Q are `levels` times `step`."""
+    soft, unit = np.empty(shape, np.int8), level_unit(bits_per_symbol)
+    if len(levels) < 2 * shape[0] * -(-shape[1] // bits_per_symbol):
+        raise ValueError(f"{len(levels)} values are too few for codewords of shape {shape}")
+    weight = LLR_SCALE * unit**2 * 10 ** (esn0_db / 10)
+    _look_up(levels.view(np.uint8), step, bits_per_symbol, unit, weight, link_signs(), shape[0], shape[1], soft)
+    return soft
 
 
 @kernel
@@ -98,3 +90,30 @@ def _demap(
                 ratio = int(min(max(scale * (nearest + 1) * (2 * distance + 1 - nearest) + 0.5, 1.0), SOFT_LIMIT))
                 soft[at] = ratio * (1 - 2 * (value < 0))
                 value, half = half - distance, half >> 1
+
+
+@kernel
+def _look_up(
+    levels: Bytes,
+    step: float,
+    bits_per_symbol: int,
+    unit: float,
+    weight: float,
+    signs: Chars,
+    rows: int,
+    row_bits: int,
+    soft: Chars,
+) -> None:
+    """Demaps each of the 256 levels once, into a table."""
+    axes, gain, ratios = scratch(np.float32, 512), scratch(np.float32, 1), scratch(np.int8, 2048)
+    for level in range(256):
+        axes[2 * level] = axes[2 * level + 1] = ((level ^ 128) - 128) * step
+    gain[0] = 1.0
+    _demap(axes, 256, bits_per_symbol, unit, weight, gain, 0, ratios)
+    symbols = (row_bits + bits_per_symbol - 1) // bits_per_symbol
+    for row in range(rows):
+        for place in range(bits_per_symbol):
+            target, axis = soft + row * row_bits + place * symbols, levels + 2 * row * symbols + (place & 1)
+            table, sign = ratios + place, signs + row * symbols * bits_per_symbol + place
+            for symbol in range(min(symbols, row_bits - place * symbols)):
+                target[symbol] = table[axis[2 * symbol] * bits_per_symbol] * sign[symbol * bits_per_symbol]

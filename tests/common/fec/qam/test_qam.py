@@ -5,7 +5,7 @@ import pytest
 
 from fadecast.common.fec.qam.information import as_bpsk_db, bit_information, esn0_db_for_information
 from fadecast.common.fec.qam.interleaving import from_air, to_air
-from fadecast.common.fec.qam.mapping import demodulate, demodulate_levels, modulate
+from fadecast.common.fec.qam.mapping import codeword_ratios, demodulate, modulate
 from fadecast.common.fec.soft import LLR_SCALE, antipodal
 
 QAMS = [2, 4, 6, 8]
@@ -36,8 +36,11 @@ def test_soft_bits_are_the_max_log_ratios_over_the_whole_constellation(bits_per_
 @pytest.mark.parametrize("bits_per_symbol", QAMS)
 def test_the_table_for_converted_values_gives_the_same(bits_per_symbol):
     levels = np.random.default_rng(3).integers(-128, 128, 4000, np.int8)
-    expected = demodulate((levels * np.float32(0.011)).view(np.complex64), bits_per_symbol, 15)
-    assert np.array_equal(demodulate_levels(levels, 0.011, bits_per_symbol, 15), expected)
+    expected = demodulate((levels * np.float32(1 / 64)).view(np.complex64), bits_per_symbol, 15)
+    shape = 2, 1000 * bits_per_symbol - 1
+    assert np.array_equal(
+        codeword_ratios(levels, 1 / 64, bits_per_symbol, 15, shape), from_air(expected, bits_per_symbol, shape)
+    )
 
 
 @pytest.mark.parametrize(("bits_per_symbol", "esn0_db"), [(2, 0), (4, 8), (6, 10), (8, 22)])

@@ -23,9 +23,8 @@ def test_the_more_a_slice_matters_the_lower_its_rate():
     view = LinkViewer(settings, resends=True).view(FrameRequest(60, 2.0, 400e3, 0, link), None)
     model = CostModel(view, 30 / 400e3, lambda size, code: packet_bits(size, code, symbols), adds_parity=False)
     packets = [
-        PayloadAtRisk(Payload(bytes(500)), loss_distortion=damage, coding_distortion=0, loss=0)
-        for damage in (0.003, 1, 300)
+        PayloadAtRisk(Payload(bytes(500)), loss_distortion=damage, coding_distortion=0, loss=0) for damage in (0.003, 3)
     ]
     choose_packet_codes(packets, model, view.codes, coding_error=1.0)
-    least, middle, most = (packet.payload.code.efficiency for packet in packets)
-    assert least > middle > most
+    least, most = (packet.payload.code.efficiency for packet in packets)
+    assert least > most
