@@ -15,7 +15,8 @@ from ...common.video.convert import to_av
 from ...common.video.frame import Frame
 from ...common.video.metrics import mse, psnr_db, weighted_psnr_db
 from ...sender.accounting import packet_bits
-from ...sender.coder import FrameRequest, LinkEstimate
+from ...sender.coder import Coder, FrameRequest, LinkEstimate
+from ...sender.h264.encoder.effort import STEP_COUNT
 from ...sender.h264.standalone import encode_frames, standalone_coder
 from ...sender.scheme import KnownChannel, StreamSettings, parse_scheme
 from .figure import Figure
@@ -29,19 +30,28 @@ _DB_PER_DOUBLING = 4.5  # at which a stream's miss of the rate is charged
 _MAX_RATE_MISS, _RATE_ATTEMPTS = 0.01, 4
 
 
-def _ours(frames: Sequence[Frame], settings: StreamSettings, loss: float, step: int | None = None) -> list[bytes]:
-    coder = standalone_coder(settings, loss)
-    if step is not None:
-        coder.encoder.effort_step = step
-    return [coded.stream for coded in encode_frames(coder, frames, settings)]
+def _drive(coder: Coder, frames: Sequence[Frame], settings: StreamSettings, effort_shed: int = 0) -> None:
+    """Code the frames as a sender without feedback would."""
+    spent_bits = 0
+    for index, frame in enumerate(frames):
+        request = FrameRequest(
+            index, float(index / settings.video.fps), settings.bitrate_bps, spent_bits, LinkEstimate()
+        )
+        coded = coder.encode(frame, replace(request, effort_shed=effort_shed))
+        spent_bits += sum(packet_bits(len(p.data), p.code, settings.accounting) for p in coded.payloads)
+
+
+def _ours(frames: Sequence[Frame], settings: StreamSettings, loss: float) -> list[bytes]:
+    return [coded.stream for coded in encode_frames(standalone_coder(settings, loss), frames, settings)]
+
+
+def _at_lowest_step(frames: Sequence[Frame], settings: StreamSettings) -> None:
+    _drive(standalone_coder(settings, LOSS_RATE), frames, settings, STEP_COUNT)
 
 
 def _jointly(frames: Sequence[Frame], settings: StreamSettings) -> None:
     settings = replace(settings, link="radio", constant_bit_energy=True, known_channel=KnownChannel(EBN0_DB))
-    coder, spent_bits = parse_scheme("jsc-uep").coder(settings), 0
-    for index, frame in enumerate(frames):
-        coded = coder.encode(frame, FrameRequest(index, 0.0, settings.bitrate_bps, spent_bits, LinkEstimate()))
-        spent_bits += sum(packet_bits(len(p.data), p.code, settings.accounting) for p in coded.payloads)
+    _drive(parse_scheme("jsc-uep").coder(settings), frames, settings)
 
 
 def _share_of_rate(pictures: Sequence[bytes], settings: StreamSettings) -> float:
@@ -112,8 +122,8 @@ def measure_encoder(frames: Sequence[Frame], settings: StreamSettings) -> list[F
 def measure_fast_encoder(frames: Sequence[Frame], settings: StreamSettings) -> list[Figure]:
     """The fast effort and the lowest step beside x264's veryfast preset."""
     settings = replace(_for_files(settings, len(frames)), effort="fast")
-    lowest = functools.partial(_ours, frames, settings, LOSS_RATE, 0)
-    return _beside_x264(frames, settings, "veryfast", {"the same at the lowest step": lowest})
+    lowest = functools.partial(_at_lowest_step, frames, settings)
+    return _beside_x264(frames, settings, "veryfast", {"loss-aware, at the lowest step": lowest})
 
 
 def measure_threads(frames: Sequence[Frame], settings: StreamSettings) -> list[Figure]:
