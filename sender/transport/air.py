@@ -18,6 +18,8 @@ IDLE_KEPT = 0.9, 0.5
 BUFFER_SHARE = 0.7  # of the playout buffer, that a frame may take to be sent; the rest is for HARQ
 BLIND_S = 0.08  # the same before any report: symbols are worth more once the SNR is known
 LEAST_SHARE = 0.3  # of its period, that a frame gets if it can still come in time
+# In real time, coding a frame delays it, and coding the next delays its last packets. The lag is kept for a second.
+LAG_WEIGHT, LAG_KEPT = 2.0, 0.97
 DEFAULT_BUFFER_S = 0.15  # until the receiver has told its own
 LEAST_ROOM_FRAMES = 2.0  # however short the buffer, a frame that finds the air free may take this many periods
 MAX_QUEUE_S = 0.3  # frames stop long before this, so only a link on which all fails gets here
@@ -35,6 +37,7 @@ class Air:
         self._max_bps, self._frame_interval_s = max_bps or math.inf, frame_interval_s
         self._waiting_s = 0.0  # of those that have not begun
         self._idle_s, self._idle_since_s = 0.0, math.inf
+        self._lag_s = 0.0  # the longest that a packet has lately waited, after its end, for a busy process
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT_PACKETS)  # their symbols and times
 
     def add(self, symbols: int, bits: int) -> float:
@@ -46,7 +49,8 @@ class Air:
 
     def begin(self, duration_s: float, now_s: float) -> None:
         """Starts on a packet: at the end of the last one, if it has waited for that."""
-        self.ends_s = (now_s if self.ends_s is None else self.ends_s) + duration_s
+        start_s = now_s if self.ends_s is None else self.ends_s
+        self.ends_s, self._lag_s = start_s + duration_s, max(self._lag_s, now_s - start_s)
         self._waiting_s -= duration_s
 
     def rest(self) -> None:
@@ -66,6 +70,7 @@ class Air:
         """What the next frame may use, in symbols, within congestion control's `limit`. None: there is no room."""
         queue_s, later_s = self.queue_s(now_s), (frames_left - 1) * self._frame_interval_s
         self._count_idle_time(queue_s, now_s)
+        self._lag_s *= LAG_KEPT
         room_s = self._room_s(queue_s, playout_buffer_s, later_s)
         if room_s is None:
             return None
@@ -97,7 +102,8 @@ class Air:
         buffer_s = max(playout_buffer_s or DEFAULT_BUFFER_S, least_s)
         if queue_s > min(buffer_s, interval_s + later_s) - LEAST_SHARE * interval_s:
             return None
-        longest_s = max(BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S, least_s)
+        longest_s = (BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S) - LAG_WEIGHT * self._lag_s
+        longest_s = max(longest_s, least_s)
         return max(min(longest_s, interval_s + 2 * _END_SHARE * later_s) - queue_s, LEAST_SHARE * interval_s)
 
     def _steering(self, queue_s: float, later_s: float) -> float:

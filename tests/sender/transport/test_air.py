@@ -10,7 +10,8 @@ import pytest
 import fadecast
 from fadecast.common.errors import InputError
 from fadecast.common.fec.codes import MODULATIONS
-from fadecast.sender.transport.air import MAX_QUEUE_S
+from fadecast.sender.transport.air import MAX_QUEUE_S, Air
+from fadecast.sender.transport.congestion.controller import Budget
 from support.material import footage
 
 SYMBOL_RATE = 50e3
@@ -92,3 +93,14 @@ def test_a_bit_rate_is_a_ceiling_only_if_it_is_given():
 def test_settings_that_make_no_sense_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         run("awgn:esn0=5", **options)
+
+
+def test_a_process_that_hands_packets_on_late_gets_smaller_frames():
+    def room_s(lag_s):
+        air = Air(SYMBOL_RATE, None, 1 / 30)
+        air.begin(air.add(500, 0), 0.0)
+        air.begin(air.add(500, 0), 0.01 + lag_s)
+        air.rest()
+        return air.budget(Budget(SYMBOL_RATE), 0.15, math.inf, 0.1).max_bits / SYMBOL_RATE
+
+    assert room_s(0.0) - room_s(0.01) == pytest.approx(0.02, abs=0.002)
