@@ -63,5 +63,7 @@ def test_encode_will_not_destroy_its_input(stream, capsys):
 def test_bench_sets_each_figure_beside_its_peer(capsys):
     assert main(["bench", "--only", "codec", "--frames", "4", "--size", "64x48", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)["figures"]
-    assert [figure["peer"] for figure in figures] == ["x264 medium"] * 3 + ["FFmpeg"]
-    assert all(figure["ratio"] == figure["value"] / figure["peer_value"] for figure in figures)
+    speeds, qualities = ([figure for figure in figures if figure["unit"] == unit] for unit in ("frames/s", "dB"))
+    assert [figure["peer"] for figure in speeds] == ["x264 High medium"] * 3 + ["FFmpeg"]
+    assert all(figure["ratio"] == figure["value"] / figure["peer_value"] for figure in speeds)
+    assert [figure["peer"] for figure in qualities] == ["x264 High medium", "x264 High medium, refreshed"]
