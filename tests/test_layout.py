@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import defaultdict
 
 import pytest
 
@@ -18,6 +19,13 @@ MAY_IMPORT = {
     "channel": {"channel", "common"},
     "receiver": {"receiver", "common"},
     "tools": {"tools", "sender", "channel", "receiver", "common"},
+}
+# In each of these folders a part may import those on later lines, and never those on earlier ones.
+LAYERS = {
+    "sender": ["schemes", "sender", "h264", "transport", "protection", "accounting coder scheme"],
+    "channel": ["channel", "models", "traces", "radio network", "model packet condition"],
+    "receiver": ["receiver", "streams", "feedback playout", "decoders"],
+    "common": ["multimode", "h264", "video", "jit"],
 }
 HEAVY = {"aiohttp", "aiortc", "dask", "dpkt", "matplotlib", "numba", "scipy"}
 
@@ -66,6 +74,50 @@ def test_the_three_ends_import_only_common(imports):
 
 def test_no_import_cycles(imports):
     graphlib.TopologicalSorter(imports).prepare()
+
+
+def imports_by_folder(imports):
+    """For each folder, which of its files and subfolders import which."""
+    folders = defaultdict(lambda: defaultdict(set))
+    for module, targets in imports.items():
+        for target in targets:
+            ours, theirs = module.split("."), target.split(".")
+            depth = sum(ours[: length + 1] == theirs[: length + 1] for length in range(len(ours)))
+            if depth < min(len(ours), len(theirs)):
+                folders["/".join(ours[1:depth])][ours[depth]].add(theirs[depth])
+    return folders
+
+
+def cycle_in(parts):
+    try:
+        graphlib.TopologicalSorter(parts).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_the_parts_of_a_folder_form_no_cycle(imports):
+    folders = imports_by_folder(imports)
+    assert "encoder" in folders["sender/h264"]["coder"]
+    assert {folder: cycle for folder, parts in folders.items() if (cycle := cycle_in(parts))} == {}
+
+
+def test_a_cycle_between_folders_is_found_where_no_files_form_one():
+    imports = {"top.end.a.one": {"top.end.b.one"}, "top.end.b.two": {"top.end.a.two"}}
+    assert set(cycle_in(imports_by_folder(imports)["end"])) == {"a", "b"}
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_no_import_runs_upward(imports, folder):
+    height = {part: -line for line, parts in enumerate(LAYERS[folder]) for part in parts.split()}
+    parts = imports_by_folder(imports)[folder]
+    assert height.keys() <= {path.stem for path in (PROJECT / folder).iterdir()}
+    upward = [(low, high) for low in height for high in parts[low] & height.keys() if height[high] > height[low]]
+    assert upward == []
+
+
+def test_no_scheme_imports_another_but_through_the_codec_interfaces(imports):
+    assert imports_by_folder(imports)["sender/schemes"] == {"softcast": {"codecs"}, "codecs": {"stock"}}
 
 
 def test_starting_a_stream_imports_nothing_heavy():

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import importlib.metadata
 import os
+import platform
 import re
 import sys
 import time
@@ -61,7 +62,8 @@ def _file_digest(path: Path) -> bytes:
 
 @functools.cache
 def _toolchain() -> str:
-    return f"{importlib.metadata.version('numba')} {sys.platform} {BOUNDS_CHECKED}"
+    """What else decides the machine code, for a cache that several computers share."""
+    return f"{importlib.metadata.version('numba')} {sys.platform} {platform.machine()} {BOUNDS_CHECKED}"
 
 
 def _read(path: Path) -> bytes | None:

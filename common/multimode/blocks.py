@@ -19,7 +19,7 @@ _GREY = 128
 
 
 def _basis() -> NDArray[np.float32]:
-    """Orthonormal, so that squared errors are the same in coefficients as in pixels."""
+    """The 8x8 DCT as one matrix. It is orthonormal, so squared errors are the same as in pixels."""
     frequency, position = np.ogrid[:SIDE, :SIDE]
     cosines = np.cos(np.pi * frequency * (position + 0.5) / SIDE) * np.sqrt(np.where(frequency, 2, 1) / SIDE)
     return np.kron(cosines, cosines).astype(np.float32)
@@ -29,6 +29,7 @@ _BASIS = _basis()
 
 
 def blocks_of(component: int, macroblocks: range) -> slice:
+    """The rows of `Blocks` that belong to these macroblocks."""
     return slice(macroblocks.start * BLOCKS_PER_MB[component], macroblocks.stop * BLOCKS_PER_MB[component])
 
 
@@ -47,6 +48,7 @@ class Grid(NamedTuple):
         return self.shape[0] * self.shape[1]
 
     def grey(self) -> list[Blocks]:
+        """The blocks of a mid-grey picture, from which intra frames are predicted."""
         return [np.zeros((self.mb_count * count, COEFFICIENTS), np.float32) for count in BLOCKS_PER_MB]
 
     def transform(self, frame: Frame) -> list[Blocks]:
@@ -59,6 +61,7 @@ class Grid(NamedTuple):
         return [np.matmul(pixels.reshape(-1, COEFFICIENTS), _BASIS.T) for pixels in centred]
 
     def picture(self, components: list[Blocks]) -> Frame:
+        """The inverse of `transform`."""
         rows, columns = self.shape
         luma, chroma = (np.clip(blocks @ _BASIS + (_GREY + 0.5), 0, 255).astype(np.uint8) for blocks in components)
         y = luma.reshape(rows, columns, 2, 2, SIDE, SIDE).transpose(0, 2, 4, 1, 3, 5).reshape(rows * MB_SIDE, -1)

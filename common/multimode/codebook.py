@@ -37,6 +37,8 @@ _Arrays = dict[str, NDArray[Any]]
 
 
 class _Column(NamedTuple):
+    """The type, shape and range that an array of the file must have."""
+
     dtype: type[np.generic]
     row_shape: tuple[int, ...]
     lowest: float
@@ -77,7 +79,10 @@ class Recipe(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """A ladder has a design for each lambda. The first is for all states together; any others are for one each."""
+    """The trained designs, in ladders that have one design for each lambda.
+
+    The first ladder is for all of the channel's states together. Any others are for one state each.
+    """
 
     recipe: Recipe
     quantisers: Quantisers
@@ -89,7 +94,7 @@ class Codebook:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the designs alone, whichever command made them."""
+        """A short hash of the designs alone, whichever command made them."""
         digest = hashlib.sha256()
         for array in self._arrays().values():
             digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes())
@@ -117,7 +122,7 @@ class Codebook:
 
 
 def read_codebook(path: Path) -> Codebook:
-    """Kernels index by what the file says, so every value is checked. Raises InputError."""
+    """The codebook in a file. Kernels index by what it says, so every value is checked. Raises InputError."""
     try:
         return _assemble(_read_arrays(path))
     except OSError as error:

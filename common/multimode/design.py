@@ -11,18 +11,22 @@ from ..fec.registry import code_rates
 from .blocks import BLOCKS_PER_MB, COMPONENTS
 from .mode_code import ModeCode
 
+# The paper gives neither limit. Both are our choice, and the file format depends on them.
 MAX_MODES = 32
 MAX_BITS = 8
 CODES = code_rates(CodeFamily.RCPC6)  # a bit's class is its place here
 AIR_BITS = np.array([1 / code.rate for code in CODES])  # for one bit of each class
 MODE_CODE = CODES[-1]  # rate 1/3
-SCALES = (2 ** (np.arange(-4, 41) / 4)).astype(np.float32)
+SCALES = (2 ** (np.arange(-4, 41) / 4)).astype(np.float32)  # standard deviations, 1/2 to 1024
 CELLS_PER_SHAPE = 2 << MAX_BITS
 
 
 @dataclass(frozen=True, eq=False)
 class Quantisers:
-    """At unit scale, a row for each shape of density. The quantiser of n bits starts at cell 2^n of its row."""
+    """The scalar quantisers at unit scale, with a row for each shape of density.
+
+    The quantiser of n bits starts at cell 2^n of its row.
+    """
 
     levels: NDArray[np.float32]  # centroids, rising, so that an index is the natural binary code
     probabilities: NDArray[np.float32]
@@ -60,7 +64,7 @@ class ModeSet:
 
     @cached_property
     def is_sent(self) -> NDArray[np.bool_]:
-        """By mode, coefficient and bit."""
+        """Whether each bit is sent, by mode, coefficient and bit."""
         return np.arange(MAX_BITS) < self.bits[..., None]
 
     @cached_property
@@ -82,14 +86,16 @@ class ModeSet:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    lambda_: float  # lambda: the squared error that a bit is worth
+    """The four mode sets that were trained together for one lambda."""
+
+    lambda_: float  # the squared error that a bit is worth
     sets: tuple[ModeSet, ...]  # intra luma, intra chroma, inter luma, inter chroma
     state_costs: NDArray[np.float32]  # its Lagrangian for each training macroblock, in each state of the channel
 
     def sets_for(self, is_intra: bool) -> tuple[ModeSet, ...]:
-        """By component."""
+        """The mode sets of an intra or an inter frame, by component."""
         return self.sets[: len(COMPONENTS)] if is_intra else self.sets[len(COMPONENTS) :]
 
     def mb_bits(self, is_intra: bool) -> float:
-        """What a macroblock of the training set cost."""
+        """The mean bits of a macroblock of the training set."""
         return sum(count * modes.mean_rate for count, modes in zip(BLOCKS_PER_MB, self.sets_for(is_intra), strict=True))

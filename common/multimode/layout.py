@@ -21,6 +21,8 @@ from .mode_code import BitReader, Modes, binary
 
 
 class Layout(NamedTuple):
+    """The contents of a packet's payload."""
+
     is_intra: bool
     design: Design
     macroblocks: range
@@ -60,5 +62,6 @@ class Layout(NamedTuple):
 
 
 def _widths(codebook: Codebook, mb_count: int) -> tuple[int, ...]:
+    """The bits of each of the four numbers that open a payload."""
     address_bits = (mb_count - 1).bit_length()
     return 1, (len(codebook.designs) - 1).bit_length(), address_bits, address_bits

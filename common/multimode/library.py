@@ -27,6 +27,7 @@ def open_codebook(path: Path) -> Codebook:
 
 
 def find_codebook(fingerprint: str) -> Codebook:
+    """The known codebook with this fingerprint. Raises InputError."""
     if fingerprint in _named:
         return _named[fingerprint]
     for codebook in map(shipped_codebook, get_args(Method)):

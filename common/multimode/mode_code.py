@@ -20,6 +20,8 @@ _MAX_RUN = (1 << RUN_CLASSES) - 1
 
 
 class BitReader:
+    """Reads numbers from a payload, top bit first."""
+
     def __init__(self, data: bytes) -> None:
         self.text = f"{int.from_bytes(data):0{8 * len(data)}b}" if data else ""
         self.at = 0
@@ -32,12 +34,12 @@ class BitReader:
 
 
 def binary(value: int, count: int) -> str:
-    """The lowest `count` bits."""
+    """The lowest `count` bits of a number, as text."""
     return f"{value & ((1 << count) - 1):0{count}b}" if count else ""
 
 
 def huffman_codewords(counts: Sequence[int]) -> list[str]:
-    """Ties are broken by the symbols' order, so both ends build the same code from the same counts."""
+    """Each symbol's codeword. Ties are broken by the symbols' order, so both ends build the same code."""
     codewords = [""] * len(counts)
     trees = [(count, [symbol]) for symbol, count in enumerate(counts)]
     heapq.heapify(trees)
@@ -57,6 +59,8 @@ def count_runs(modes: Modes) -> NDArray[np.int64]:
 
 
 class _HuffmanCode:
+    """The codewords of one alphabet, and their decoder."""
+
     def __init__(self, counts: Sequence[int]) -> None:
         self.codewords = huffman_codewords(counts)
         self._symbols = {codeword: symbol for symbol, codeword in enumerate(self.codewords)}
@@ -72,7 +76,10 @@ class _HuffmanCode:
 
 
 class ModeCode:
-    """Bits are text here, which Python joins and slices faster than it shifts. A lone mode needs none."""
+    """Writes and reads the modes of a run of blocks. A set with one mode needs no bits.
+
+    Bits are text here, which Python joins and slices faster than it shifts.
+    """
 
     def __init__(self, populations: NDArray[np.int64], run_counts: NDArray[np.int64]) -> None:
         self._mode_symbols = len(populations) - 1
@@ -83,7 +90,7 @@ class ModeCode:
         return "".join(self._words(modes)) if self._mode_symbols else ""
 
     def read(self, reader: BitReader, count: int) -> Modes:
-        """Raises MalformedPacket."""
+        """The modes of `count` blocks. Raises MalformedPacket."""
         modes = bytearray(count)
         block, run = 0 if self._mode_symbols else count, 0
         while block < count:
@@ -111,5 +118,5 @@ class ModeCode:
             start += 1
 
     def _code_after(self, run: int) -> _HuffmanCode:
-        """Only the longest run can be followed by another."""
+        """The code for the symbol after a run. Only the longest run can be followed by another."""
         return self._after_run if 0 < run < _MAX_RUN else self._any

@@ -16,29 +16,31 @@ from ..wire.trailer import Demodulated, Trailer
 from .design import CODES, MODE_CODE
 
 _RCPC = block_code(MODE_CODE.family)
-_WEAKEST_WITNESS = 10  # a code weaker than 8/10 mistakes too many of the channel's errors for the message
-_MAX_LOG_LIKELIHOOD_RATIO = 60.0
+_LEAST_TRUSTED_DENOMINATOR = 10  # a code weaker than 8/10 mistakes too many of the channel's errors for the message
+_MAX_LOG_LIKELIHOOD_RATIO = 60.0  # keeps its exponential within float32
 
 
 class ReceivedBits(NamedTuple):
-    """Class after class."""
+    """A trailer's decoded bits, class after class."""
 
     bits: Bits
-    doubts: NDArray[np.float32]  # the probability that each is wrong: the paper's reliability metric
+    error_rates: NDArray[np.float32]  # the probability that each is wrong: the paper's reliability metric
     esn0_db: float  # the estimate of the channel's state on which they rest
 
 
 def class_starts(sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where each class's bits start."""
     return np.cumsum(sizes) - sizes
 
 
 def protect_classes(bits: Bits, sizes: NDArray[np.int64]) -> Trailer:
+    """The trailer: each class of `bits` under its own code rate."""
     parts = zip(CODES, np.split(bits, class_starts(sizes)[1:]), strict=True)
     return Trailer(np.concatenate([_encode(code, part) for code, part in parts]), len(bits))
 
 
 def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBits:
-    """Raises MalformedPacket unless the trailer is as long as these classes make it."""
+    """Decode a packet's trailer. Raises MalformedPacket unless it is as long as these classes make it."""
     lengths = [_RCPC.codeword_bits(code, size) if size else 0 for code, size in zip(CODES, sizes.tolist(), strict=True)]
     *edges, end = np.cumsum([coded_bits(MODE_CODE, len(packet.payload)), *lengths])
     if end != len(packet.values):
@@ -53,10 +55,10 @@ def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBi
         bit_error_rate(code, esn0_db, packet.hard_decisions) if size else 0.0
         for code, size in zip(CODES, sizes, strict=True)
     ]
-    doubts = np.repeat(np.array(rates, np.float32), sizes)
+    error_rates = np.repeat(np.array(rates, np.float32), sizes)
     if not packet.hard_decisions:
-        doubts[: sizes[0]] = _doubts_of_uncoded(codewords[0], esn0_db)
-    return ReceivedBits(np.concatenate(parts), doubts, esn0_db)
+        error_rates[: sizes[0]] = _error_rates_of_uncoded(codewords[0], esn0_db)
+    return ReceivedBits(np.concatenate(parts), error_rates, esn0_db)
 
 
 def _encode(code: RadioCode, bits: Bits) -> Bits:
@@ -71,13 +73,13 @@ def _count_errors(payload: bytes, mode_codeword: Soft, codewords: list[Soft], pa
     """The channel's bit error rate, found by encoding again what was well protected."""
     errors, count = codec.measure_noise(Part(MODE_CODE), payload, mode_codeword).bit_errors, len(mode_codeword)
     for code, values, bits in zip(CODES, codewords, parts, strict=True):
-        if code.denominator >= _WEAKEST_WITNESS and len(bits):
+        if code.denominator >= _LEAST_TRUSTED_DENOMINATOR and len(bits):
             errors += int(np.count_nonzero(_encode(code, bits) != (values < 0)))
             count += len(values)
     return errors / count
 
 
-def _doubts_of_uncoded(values: Soft, esn0_db: float) -> NDArray[np.floating]:
-    """A soft value says how sure its own bit is."""
+def _error_rates_of_uncoded(values: Soft, esn0_db: float) -> NDArray[np.floating]:
+    """Each uncoded bit's probability of being wrong, from its own soft value."""
     ratios = np.abs(values, dtype=np.float32) * (4 * 10 ** (esn0_db / 10) / SOFT_SCALE)
     return 1 / (1 + np.exp(np.minimum(ratios, _MAX_LOG_LIKELIHOOD_RATIO)))

@@ -11,7 +11,10 @@ from .design import CELLS_PER_SHAPE, MAX_BITS, SCALES, ModeSet, Quantisers
 
 
 class Mode(Struct):
-    """A word is the quantiser's index for one coefficient. A slot is one bit of a word, in the order of sending."""
+    """One mode's quantisers, and the order of its bits.
+
+    A word is the quantiser's index for one coefficient. A slot is one bit of a word, in the order of sending.
+    """
 
     word_count: int
     positions: Bytes = inline(COEFFICIENTS)
@@ -26,6 +29,8 @@ class Mode(Struct):
 
 
 class Tables(Struct):
+    """The modes of a set, and the quantisers that they point into."""
+
     mode_count: int
     modes: Array[Mode]
     weights: Floats

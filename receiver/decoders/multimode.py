@@ -75,15 +75,15 @@ class MultimodeDecoder(VideoDecoder):
         if not own_part.all():
             raise MalformedPacket("these macroblocks have been decoded")
         sizes = layout.class_sizes()
-        bits, doubts, _ = receive_classes(packet, sizes)
-        doubts *= self._is_soft
+        bits, error_rates, _ = receive_classes(packet, sizes)
+        error_rates *= self._is_soft
         cursors = class_starts(sizes)
         for component, (modes, choices) in enumerate(zip(layout.modes, layout.sets, strict=True)):
             blocks = self._components[component][blocks_of(component, layout.macroblocks)]
             if layout.is_intra:
                 blocks.fill(0)
             add_estimates(
-                tables_of(choices, self._codebook.quantisers), modes, len(modes), bits, doubts, cursors, blocks
+                tables_of(choices, self._codebook.quantisers), modes, len(modes), bits, error_rates, cursors, blocks
             )
         own_part.fill(False)
         self._has_picture = True

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ...common.h264.concealment import Concealment
 from ...common.h264.nal import join_annex_b
 from ...common.h264.picture import Picture
+from ...common.h264.pixel_cost import squared_errors
 from ...common.video.frame import Frame
-from ...common.video.pixel_cost import squared_errors
 from ..coder import CodedFrame, Coder, EffortRange, FrameRequest, LinkEstimate, PacketStatus
 from ..protection.policy import Plan, ProtectionPolicy
 from ..scheme import StreamSettings

@@ -11,11 +11,11 @@ import numpy as np
 
 from ....common.h264.macroblock import QUADRANT_BLOCK, Macroblock, is_intra
 from ....common.h264.picture import Picture, luma_at
+from ....common.h264.pixel_cost import macroblock_squared_error, prefetch_ahead
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Floats, copy, fill, scratch
 from ....common.jit.struct import Array
 from ....common.jit.vector import convert, load, splat, store, total
-from ....common.video.pixel_cost import macroblock_squared_error, prefetch_ahead
 from .coded_picture import CodedPicture, ListedDrift, has_one_motion
 from .drift import Drift, F32x4, blend, blocks_at, move_blocks, sum_blocks
 

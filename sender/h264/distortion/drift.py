@@ -30,6 +30,7 @@ BORDER = 16  # pixels around each plane, as motion can point outside the picture
 BLOCK_BORDER = BORDER // 4
 
 # Interpolation is a low-pass filter, so motion by a fraction of a pixel takes away a little of the drift.
+# The share that remains, for each direction, is a model of ours and not the papers'.
 _KEPT_BY_INTERPOLATION = 0.97
 _BY_COLUMN = Pattern(4 * (lane & 3) + (lane >> 2) for lane in range(16))
 
@@ -37,6 +38,8 @@ F32x4 = Annotated[Vector, VectorOf(np.dtype(np.float32), 4)]
 
 
 class Drift(Struct):
+    """The drift of one picture's luma, in planes with a border."""
+
     is_present: bool  # otherwise all of it is zero, whatever the planes hold
     width: int
     height: int
@@ -46,7 +49,7 @@ class Drift(Struct):
 
 
 def new_drift(width_mbs: int, height_mbs: int, per_pixel: bool) -> Drift:
-    """One that is not present. Its moments are undefined until an estimate has written them."""
+    """A drift of zero. Its moments are undefined until an estimate has written them."""
     width, height = 16 * width_mbs, 16 * height_mbs
     size = (width + 2 * BORDER) * (height + 2 * BORDER + 8)  # with room for loads that run past the last row
     mean, power = moments = np.empty((2, size if per_pixel else 0), np.float32)
@@ -61,7 +64,7 @@ def pixel_stride(drift: Drift) -> int:
 
 @inlined
 def pixel_index(drift: Drift, x: int, y: int) -> int:
-    """For a block of up to 16x16 that starts at (x, y), moved to within the border."""
+    """The index of pixel (x, y) in the moments, moved so that a 16x16 block from it stays within the border."""
     return (
         (min(max(y, -BORDER), drift.height - 1) + BORDER) * pixel_stride(drift)
         + min(max(x, -BORDER), drift.width - 1)
@@ -76,13 +79,14 @@ def block_stride(drift: Drift) -> int:
 
 @inlined
 def blocks_at(drift: Drift, x: int, y: int) -> Floats:
-    """From the block that holds pixel (x, y), likewise."""
+    """The block energies from the one that holds pixel (x, y), which is moved likewise."""
     x, y = min(max(x, -BORDER), drift.width - 1) + BORDER, min(max(y, -BORDER), drift.height - 1) + BORDER
     return drift.blocks + ((y >> 2) * block_stride(drift) + (x >> 2))
 
 
 @inlined
 def share_kept(motion: int) -> float:
+    """The share of the drift's energy that survives interpolation by this vector."""
     across = _KEPT_BY_INTERPOLATION if motion_x(motion) & 3 else 1.0
     return across * _KEPT_BY_INTERPOLATION if motion_y(motion) & 3 else across
 
@@ -148,6 +152,7 @@ def nearest_drift(drift: Drift, x: int, y: int, width: int, height: int, motion:
 
 @kernel
 def extend_plane(plane: Floats, width: int, height: int, border: int) -> None:
+    """Fill a plane's border with its edge values."""
     stride = width + 2 * border
     for y in range(border, border + height):
         row = plane + y * stride

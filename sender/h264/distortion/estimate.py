@@ -25,7 +25,7 @@ _MAX_REFERENCES = 16  # that H.264 allows
 
 
 def resolve_estimate(name: EstimateName, effort: str) -> EstimateName:
-    """ROPE forecasts better, but the block estimate steers the encoder as well for less work."""
+    """The estimate that "auto" stands for. ROPE forecasts better, but the block estimate steers as well for less."""
     if name != "auto":
         return name
     return "block" if effort == "fast" else "rope"
@@ -42,7 +42,7 @@ class PictureAtRisk:
 
     @property
     def concealed(self) -> Picture:
-        """Worked out when it is first needed."""
+        """The picture with every slice concealed, worked out when it is first needed."""
         if self._concealed is None and self._concealment == "copy" and self._previous:
             self._concealed = as_still(self._previous)
         elif self._concealed is None:
@@ -53,7 +53,7 @@ class PictureAtRisk:
         return self._concealed
 
     def forget_concealed(self) -> None:
-        """Free its memory."""
+        """Free the concealed picture's memory."""
         self._concealed = None
 
 
@@ -140,7 +140,7 @@ class Estimator:
         return after
 
     def _measure(self, drift: Drift, ours: Picture, theirs: Picture) -> Drift:
-        """It is as if all were lost, and `theirs` were its concealment."""
+        """The exact drift between two pictures: as if all were lost, and `theirs` were the concealment."""
         self._references[0].drift = self._previous[0].drift = self._no_drift
         coded = self._coded(theirs, as_still(ours), as_still(theirs))
         coded.loss, coded.expected_error = np.ones((2, ours.width_mbs * ours.height_mbs), np.float32)
@@ -152,7 +152,7 @@ def _is_per_pixel(drift: Drift) -> bool:
 
 
 class FilteredEstimator(Estimator):
-    """The same for a stream with a reference filter, always per pixel."""
+    """The estimator for a stream with a reference filter, always per pixel."""
 
     def __init__(self, size_mbs: tuple[int, int], threads: Threads) -> None:
         super().__init__("rope", size_mbs, threads)

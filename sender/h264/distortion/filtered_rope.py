@@ -49,7 +49,7 @@ def _correlation(motion: int) -> float:
 
 @inlined
 def _correlations(picture: Picture, address: int, row: int) -> F32x16:
-    """For one row of a macroblock."""
+    """The correlation of errors along the motion, for one row of a macroblock."""
     motion, block = picture.macroblocks[address].motion, row & 8
     return concatenate(
         splat(np.float32, _correlation(motion[block]), 8), splat(np.float32, _correlation(motion[block + 2]), 8)

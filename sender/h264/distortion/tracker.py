@@ -16,9 +16,9 @@ from ....common.h264.concealment import Concealment
 from ....common.h264.decoder import Decoder, warm_up_decoder
 from ....common.h264.nal import is_slice
 from ....common.h264.picture import Picture
+from ....common.h264.pixel_cost import squared_errors
 from ....common.h264.reference_filter import ReferenceFilter
 from ....common.h264.slice_header import SliceHeader
-from ....common.video.pixel_cost import squared_errors
 from ....common.wire.h264_payload import depacketize
 from ...coder import PacketStatus
 from .drift import Drift

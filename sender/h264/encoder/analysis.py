@@ -9,17 +9,17 @@ import numpy as np
 from ....common.h264.blocks import load_chroma_row
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.picture import Picture, chroma_at, luma_at
-from ....common.jit.kernel import inlined, kernel
-from ....common.jit.memory import Bytes, Ints, scratch, table
-from ....common.jit.struct import Array, Struct
-from ....common.jit.vector import U8x64, concatenate, convert, load, splat, total
-from ....common.video.pixel_cost import (
+from ....common.h264.pixel_cost import (
     absolute_error,
     load_chunk,
     macroblock_squared_error,
     prefetch_ahead,
     squared_error,
 )
+from ....common.jit.kernel import inlined, kernel
+from ....common.jit.memory import Bytes, Ints, scratch, table
+from ....common.jit.struct import Array, Struct
+from ....common.jit.vector import U8x64, concatenate, convert, load, splat, total
 from ..distortion.drift import Drift, inherited_drift
 from .effort import SearchEffort
 

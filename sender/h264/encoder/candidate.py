@@ -11,7 +11,7 @@ from ....common.jit.memory import Bytes, Chars, Ints, Shorts
 from ....common.jit.struct import Array, Struct, inline
 from .analysis import Analysis
 from .effort import SearchEffort
-from .entropy.state import EntropyState
+from .entropy_state import EntropyState
 from .reference import Reference
 from .steps import Steps
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ....common.h264.parameter_sets import PictureParameters, SequenceParameters
 from ....common.h264.picture import extend_borders, load_frame, new_picture, unwritten_picture
+from ....common.h264.pixel_cost import squared_errors
 from ....common.h264.reference_filter import next_reference
 from ....common.h264.slice_header import SliceHeader
 from ....common.jit.struct import Array
 from ....common.video.frame import Frame, VideoFormat
-from ....common.video.pixel_cost import squared_errors
 from ..distortion.drift import Drift, new_drift
 from ..threads import Threads
 from .analysis import Analysis, FrameAnalysis, analyse_rows

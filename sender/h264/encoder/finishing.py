@@ -2,9 +2,9 @@
 
 from ....common.h264.deblocking import deblock_rows
 from ....common.h264.picture import Picture, luma_at
+from ....common.h264.pixel_cost import macroblock_squared_error, prefetch_ahead
 from ....common.jit.kernel import kernel
 from ....common.jit.memory import Floats
-from ....common.video.pixel_cost import macroblock_squared_error, prefetch_ahead
 from .analysis import chroma_squared_error
 
 

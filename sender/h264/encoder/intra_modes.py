@@ -17,13 +17,13 @@ from ....common.h264.intra import (
 )
 from ....common.h264.macroblock import CODING_ORDER, I_4X4, I_8X8, I_16X16, QUADRANT_BLOCK, quadrant_of
 from ....common.h264.neighbours import CELL, block_availability, predicted_intra_mode, quadrant_availability
+from ....common.h264.pixel_cost import load_chunk, squared_error, transformed_block_error, transformed_error
 from ....common.h264.reconstruction import add_block, add_block_8x8
 from ....common.h264.transform import forward_transform, hadamard
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, Ints, copy, fill, scratch
 from ....common.jit.struct import assign
 from ....common.jit.vector import convert, load, smallest, store, total
-from ....common.video.pixel_cost import load_chunk, squared_error, transformed_block_error, transformed_error
 from .candidate import CHROMA_START, IMPOSSIBLE, MacroblockCoder, keep_better, least_cost
 from .entropy.interface import intra_mode_bits
 from .residual import (

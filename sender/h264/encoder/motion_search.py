@@ -4,11 +4,11 @@ import numpy as np
 
 from ....common.h264.macroblock import motion_x, motion_y, pack_motion
 from ....common.h264.neighbours import predicted_motion
+from ....common.h264.pixel_cost import absolute_error, load_chunk, transformed_lanes
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, Ints, Longs, table
 from ....common.jit.struct import Array, Struct, inline
 from ....common.jit.vector import average, load, mask_bits, select, splat, store, total
-from ....common.video.pixel_cost import absolute_error, load_chunk, transformed_lanes
 from ..distortion.drift import nearest_drift
 from .analysis import STEPS
 from .candidate import MacroblockCoder, Motion

@@ -23,12 +23,12 @@ from ....common.h264.macroblock import (
     P_SKIP,
 )
 from ....common.h264.neighbours import CELL
+from ....common.h264.pixel_cost import squared_error
 from ....common.h264.transform import chroma_qp, hadamard, hadamard_2x2
 from ....common.jit.integer import trailing_zeros, wrapping_add
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Shorts, fill, scratch, table
 from ....common.jit.vector import convert, load, mask_bits, store
-from ....common.video.pixel_cost import squared_error
 from .candidate import CHROMA_START, Candidate, MacroblockCoder
 from .entropy.interface import (
     choose_levels,

@@ -24,12 +24,12 @@ from ....common.h264.macroblock import (
 from ....common.h264.neighbours import clear_motion, load_neighbours, save_motion, set_count, set_count_8x8, set_motion
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.h264.picture import chroma_at, luma_at
+from ....common.h264.pixel_cost import prefetch_ahead
 from ....common.h264.reconstruction import add_chroma_residual, add_luma_residual
 from ....common.h264.slice_state import locate_macroblock
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, copy, fill
 from ....common.jit.struct import Struct, inline
-from ....common.video.pixel_cost import prefetch_ahead
 from .candidate import CHROMA_START, Candidate, MacroblockCoder, has_qp
 from .entropy.interface import (
     begin_slice,

@@ -17,6 +17,8 @@ _NO_COST_YET = 1e300
 
 
 class CodedBlocks(NamedTuple):
+    """The blocks of one component, coded."""
+
     modes: Modes
     words: NDArray[np.uint8]  # a row for each block, as long as its mode says
     reconstruction: Blocks
@@ -25,6 +27,7 @@ class CodedBlocks(NamedTuple):
 def code_blocks(
     source: Blocks, prediction: Blocks, choices: ModeSet, quantisers: Quantisers, lambda_: float
 ) -> CodedBlocks:
+    """Code each block in the mode with the least quantisation error + channel error + lambda * bits."""
     overheads = (lambda_ * choices.rates + choices.lifetime * choices.channel_errors).astype(np.float32)
     coded = CodedBlocks(np.empty(len(source), np.uint8), np.empty(source.shape, np.uint8), prediction.copy())
     _code_blocks(tables_of(choices, quantisers), overheads, source, len(source), *coded)
@@ -33,6 +36,7 @@ def code_blocks(
 
 @inlined
 def _quantise(tables: Tables, mode: Mode, word: int, value: float) -> int:
+    """The index of the cell that holds `value`, by binary search."""
     thresholds = tables.thresholds + mode.first_cells[word]
     index, step = 0, 1 << mode.word_bits[word] >> 1
     while step:
@@ -48,7 +52,7 @@ def _level(tables: Tables, mode: Mode, word: int, index: int) -> float:
 
 @kernel
 def _best_mode(tables: Tables, overheads: Floats, residual: Floats, guess: int) -> int:
-    """The guess is tried first, so that most other modes can be given up early."""
+    """The mode of least cost. The guess is tried first, so that most other modes can be given up early."""
     energies = load(residual, 0, COEFFICIENTS) * load(residual, 0, COEFFICIENTS)
     best, best_cost = guess, _NO_COST_YET
     for turn in range(tables.mode_count):

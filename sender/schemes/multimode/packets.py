@@ -25,10 +25,13 @@ _PLANNED_FILL = 0.9  # of a packet, since its size is known only roughly until i
 
 
 def air_bits(payload: Payload) -> int:
+    """A packet's bits after channel coding, with its trailer."""
     return coded_bits(MODE_CODE, len(payload.data)) + (len(payload.trailer.bits) if payload.trailer else 0)
 
 
 class CodedPicture:
+    """The modes and quantised coefficients of one frame."""
+
     def __init__(
         self, codebook: Codebook, grid: Grid, design: Design, is_intra: bool, components: list[CodedBlocks]
     ) -> None:
@@ -37,7 +40,7 @@ class CodedPicture:
 
     @cached_property
     def mb_bits(self) -> NDArray[np.float64]:
-        """Close to what each macroblock will take on the air."""
+        """About how many bits each macroblock will take on the air."""
         luma, chroma = (
             choices.rates[coded.modes].reshape(self._grid.mb_count, -1).sum(axis=1)
             for coded, choices in zip(self.components, self.design.sets_for(self.is_intra), strict=True)
@@ -45,6 +48,7 @@ class CodedPicture:
         return luma + chroma
 
     def packets(self, slicing: Slicing) -> Iterator[tuple[range, Payload]]:
+        """Each packet, with the macroblocks that it holds."""
         limit_bits = 8 * min(slicing, MAX_PAYLOAD_BYTES) if isinstance(slicing, int) else 8 * MAX_PAYLOAD_BYTES
         mb_count = self._grid.mb_count
         if slicing == "row":
@@ -57,6 +61,7 @@ class CodedPicture:
             yield from self._within(range(start, end), limit_bits)
 
     def _within(self, macroblocks: range, limit_bits: int) -> Iterator[tuple[range, Payload]]:
+        """These macroblocks as one packet, or halved until each part fits."""
         payload = self._payload(macroblocks)
         if air_bits(payload) <= limit_bits or len(macroblocks) == 1:
             yield macroblocks, payload

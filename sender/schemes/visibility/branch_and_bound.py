@@ -8,14 +8,14 @@ from ....common.jit.memory import Doubles, Longs, copy
 from ....common.jit.struct import Struct
 from .knapsack import Choice, Problem
 
-_LEAST_VISIBLE, _MOST_VISIBLE = 13, 2  # in each group
+_LEAST_VISIBLE, _MOST_VISIBLE = 13, 2  # in each group (section 5)
 _TOLERANCE = 1e-9  # a branch that promises to lower the risk by less than this share is not grown
 _NONE = -1
 _FREE_BITS = 1e-200  # a tiny packet's codes can round to the same size, and such an upgrade comes first
 
 
 class _Tree(Struct):
-    """A node is a bit mask for each packet, of the codes that it may still take."""
+    """The state of the search. A node is a bit mask for each packet, of the codes that it may still take."""
 
     packets: int
     codes: int
@@ -34,6 +34,7 @@ class _Tree(Struct):
 
 @kernel
 def _take(tree: _Tree, node: Longs, packet: int, code: int) -> None:
+    """Give a packet this code in the relaxation, and find its most profitable upgrade."""
     bits, risks = tree.bits + packet * tree.codes, tree.risks + packet * tree.codes
     tree.rounded[packet], tree.upgrades[packet], tree.gains_per_bit[packet] = code, _NONE, 0.0
     for stronger in range(code + 1, tree.codes):
@@ -44,7 +45,7 @@ def _take(tree: _Tree, node: Longs, packet: int, code: int) -> None:
 
 @kernel
 def _relax(tree: _Tree, node: Longs) -> tuple[int, int]:
-    """With codes allowed to mix, the optimum takes upgrades in order of profit.
+    """Solve the linear relaxation, in which codes may mix, by taking upgrades in order of profit.
 
     Returns the bits left over, below zero if nothing fits, and the packet whose upgrade they buy a fraction of.
     """
@@ -89,6 +90,7 @@ def _branch(tree: _Tree, node: Longs, fractional: int) -> None:
 
 @kernel
 def _grow(tree: _Tree) -> None:
+    """Search the tree depth first, leaving the optimum in `tree.best`."""
     depth = 1
     while depth:
         depth -= 1
@@ -106,6 +108,7 @@ def _grow(tree: _Tree) -> None:
 
 
 def branch_and_bound(problem: Problem) -> Choice:
+    """The optimal choice. Its time can grow exponentially with the number of packets."""
     packets, codes = problem.bits.shape
     best = problem.baseline.astype(np.int64)
     tables = np.hstack([problem.bits, problem.risks]).tolist()
@@ -128,7 +131,7 @@ def branch_and_bound(problem: Problem) -> Choice:
 
 
 def groups_of(weights: NDArray[np.float64]) -> list[NDArray[np.intp]]:
-    """Each takes packets from both ends of the ranking, so that many give bits to few."""
+    """The packets of each group. It takes from both ends of the ranking, so that many give bits to few."""
     ranking, groups = np.argsort(weights, kind="stable"), []
     while len(ranking) > _LEAST_VISIBLE + _MOST_VISIBLE:
         groups.append(np.concatenate([ranking[:_LEAST_VISIBLE], ranking[-_MOST_VISIBLE:]]))
@@ -137,6 +140,7 @@ def groups_of(weights: NDArray[np.float64]) -> list[NDArray[np.intp]]:
 
 
 def solve_in_groups(problem: Problem, weights: NDArray[np.float64]) -> Choice:
+    """The choice in which each group spends its own bits optimally."""
     choice = problem.baseline.copy()
     for group in groups_of(weights):
         choice[group] = branch_and_bound(problem.part(group))

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.h264.picture import Picture, luma_at
+from ....common.h264.pixel_cost import load_chunk
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, Doubles
 from ....common.jit.vector import convert, total
-from ....common.video.pixel_cost import load_chunk
 
 # Wang, Bovik, Sheikh and Simoncelli, "Image quality assessment: from error visibility to structural similarity".
 _C1, _C2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2

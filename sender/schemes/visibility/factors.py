@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ....common.h264.concealment import Concealment
 from ....common.h264.decoder import Decoder
 from ....common.h264.picture import Picture, extend_borders, load_frame, new_picture
+from ....common.h264.pixel_cost import squared_errors
 from ....common.h264.slice_parser import SliceRun
 from ....common.video.frame import Frame
-from ....common.video.pixel_cost import squared_errors
 from ...h264.distortion.estimate import PictureAtRisk
 from .damage import macroblock_ssims
 from .model import Factors

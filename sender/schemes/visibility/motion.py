@@ -8,24 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.h264.picture import Picture, luma_at
+from ....common.h264.pixel_cost import absolute_error, load_chunk, macroblock_squared_error
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, Floats
-from ....common.video.pixel_cost import absolute_error, load_chunk, macroblock_squared_error
 
+# The paper gives no thresholds for motion, and cites another method for cuts. These are our own rules of thumb.
 _RANGE_PIXELS = 16
 _COST_PER_PIXEL = 4  # of displacement, so that a flat block stays put instead of following the noise
 _COLUMNS = 4  # of a MotionField
 
 _MIN_CONTRAST = 128.0  # a block that can be moved by a pixel for less than this cannot tell its motion
-_STILL_PIXELS = 0.2
+_STILL_PIXELS = 0.2  # a median speed below this is noise
 
-_CUT_MIN_RMS = 12.0
-_CUT_RATIO = 2.5
+_CUT_MIN_RMS = 12.0  # of the residual, in grey levels
+_CUT_RATIO = 2.5  # to the median of recent frames
 _CUT_HISTORY_FRAMES = 5
 
 
 class MotionField(NamedTuple):
-    """By macroblock. The vectors are in pixels."""
+    """The motion of each macroblock. The vectors are in pixels."""
 
     x: NDArray[np.float32]
     y: NDArray[np.float32]
@@ -34,13 +35,14 @@ class MotionField(NamedTuple):
 
     @property
     def camera_moves(self) -> bool:
-        """Panning, zooming and shaking all move most of the picture, which objects before a still camera do not."""
+        """Whether most of the picture moves, as in panning, zooming and shaking but not before a still camera."""
         speeds = np.hypot(self.x, self.y)[self.contrast > _MIN_CONTRAST]
         return bool(speeds.size and np.median(speeds) > _STILL_PIXELS)
 
 
 @inlined
 def _difference(block: Bytes, other: Bytes, stride: int, enough: int) -> int:
+    """The sum of absolute differences of two macroblocks, cut short once it reaches `enough`."""
     error = 0
     for index in range(4):
         error += absolute_error(load_chunk(block, stride, 16, index), load_chunk(other, stride, 16, index))
@@ -51,7 +53,7 @@ def _difference(block: Bytes, other: Bytes, stride: int, enough: int) -> int:
 
 @kernel
 def _refine(block: Bytes, match: Bytes, stride: int, step: int) -> tuple[float, float]:
-    """The tip of the V through the errors around a match, and its slope."""
+    """A match's offset in fractions of a pixel, and its sharpness: the tip and slope of the V through three errors."""
     before, after = _difference(block, match - step, stride, 1 << 30), _difference(block, match + step, stride, 1 << 30)
     slope = max(before, after) - _difference(block, match, stride, 1 << 30)
     if slope <= 0:
@@ -80,14 +82,14 @@ def _search(field: Floats, picture: Picture, previous: Picture) -> None:
 
 
 def estimate_motion(picture: Picture, previous: Picture) -> MotionField:
-    """A full search of 16x16 blocks. `previous` has its borders extended."""
+    """The motion from `previous`, whose borders are extended, by a full search of 16x16 blocks."""
     field = np.empty((picture.width_mbs * picture.height_mbs, _COLUMNS), np.float32)
     _search(field, picture, previous)
     return MotionField(*field.T)
 
 
 class CutDetector:
-    """A cut is a picture that motion compensation predicts badly, and far worse than it did the ones before."""
+    """Finds scene cuts: pictures that motion compensation predicts badly, and far worse than the ones before."""
 
     def __init__(self) -> None:
         self._recent_rms: deque[float] = deque(maxlen=_CUT_HISTORY_FRAMES)

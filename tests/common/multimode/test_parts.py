@@ -54,13 +54,13 @@ def test_a_lone_mode_needs_no_side_information():
 def test_the_soft_estimate_is_equation_2(bits):
     rng = np.random.default_rng(bits)
     levels, priors = np.sort(rng.normal(size=1 << bits)).astype(np.float32), rng.random(1 << bits, np.float32)
-    doubts = rng.random(bits, np.float32) / 4
+    error_rates = rng.random(bits, np.float32) / 4
     for received in rng.integers(1 << bits, size=8).tolist():
         differs = (np.arange(1 << bits)[:, None] ^ received) >> np.arange(bits) & 1
-        transitions = np.where(differs, doubts, 1 - doubts).prod(axis=1)
+        transitions = np.where(differs, error_rates, 1 - error_rates).prod(axis=1)
         expected = np.average(levels, weights=priors * transitions)
-        assert soft_estimate(levels, priors, bits, received, doubts) == pytest.approx(expected, abs=1e-5)
-        assert soft_estimate(levels, priors, bits, received, 0 * doubts) == levels[received]
+        assert soft_estimate(levels, priors, bits, received, error_rates) == pytest.approx(expected, abs=1e-5)
+        assert soft_estimate(levels, priors, bits, received, 0 * error_rates) == levels[received]
 
 
 def receive(damage):
@@ -81,7 +81,7 @@ def test_the_receiver_finds_the_error_rate_by_itself(rate):
 
 
 @pytest.mark.parametrize("soft_values", [False, True])
-def test_doubts_add_up_to_the_errors_made(soft_values):
+def test_error_rates_add_up_to_the_errors_made(soft_values):
     rng = np.random.default_rng(3)
 
     def noisy(frame):
@@ -89,6 +89,6 @@ def test_doubts_add_up_to_the_errors_made(soft_values):
 
     packets = list(receive(noisy if soft_values else lambda frame: flipped(frame, 0.01, rng)))
     wrong = np.concatenate([sent != got.bits for sent, got in packets])
-    doubts = np.concatenate([got.doubts for _, got in packets])
-    assert doubts.sum() == pytest.approx(wrong.sum(), rel=0.2)
-    assert doubts[wrong].mean() > (10 if soft_values else 1) * doubts.mean()
+    error_rates = np.concatenate([got.error_rates for _, got in packets])
+    assert error_rates.sum() == pytest.approx(wrong.sum(), rel=0.2)
+    assert error_rates[wrong].mean() > (10 if soft_values else 1) * error_rates.mean()

@@ -11,7 +11,7 @@ from .....common.h264.cabac_tables import NEXT_STATE, RANGE_LPS
 from .....common.jit.integer import bit_length
 from .....common.jit.kernel import inlined, kernel
 from .....common.jit.memory import table
-from .state import SliceWriter
+from ..entropy_state import SliceWriter
 
 _RANGE_BITS = 9
 _FULL_RANGE = 510

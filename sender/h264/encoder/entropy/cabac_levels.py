@@ -17,9 +17,9 @@ from .....common.jit.integer import bit_length, count_ones
 from .....common.jit.kernel import inlined, kernel
 from .....common.jit.memory import Shorts, scratch
 from ..candidate import IMPOSSIBLE
+from ..entropy_state import EntropyState, LevelCosts, SliceWriter
 from ..steps import Steps
 from .arithmetic import bin_bits, put_exp_golomb, put_unary, write_bin, write_bypass
-from .state import EntropyState, LevelCosts, SliceWriter
 
 
 @kernel

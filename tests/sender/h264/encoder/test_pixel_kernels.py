@@ -6,17 +6,17 @@ from scipy.linalg import hadamard
 
 from fadecast.common.h264.blocks import load_block
 from fadecast.common.h264.cabac_tables import LUMA_4X4_BLOCK, LUMA_8X8_BLOCK
-from fadecast.common.h264.transform import ZIGZAG
-from fadecast.common.h264.transform_8x8 import ZIGZAG_8X8
-from fadecast.common.jit.kernel import kernel
-from fadecast.common.jit.memory import Bytes, Ints
-from fadecast.common.video.pixel_cost import (
+from fadecast.common.h264.pixel_cost import (
     absolute_error,
     load_chunk,
     squared_error,
     transformed_block_error,
     transformed_error,
 )
+from fadecast.common.h264.transform import ZIGZAG
+from fadecast.common.h264.transform_8x8 import ZIGZAG_8X8
+from fadecast.common.jit.kernel import kernel
+from fadecast.common.jit.memory import Bytes, Ints
 from fadecast.sender.h264.encoder.steps import QP_COUNT, all_steps
 from fadecast.sender.h264.encoder.transforms import transform_4x4_strip, transform_8x8_pair
 

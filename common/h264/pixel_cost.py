@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..h264.picture import Picture, chroma_at, luma_at
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes, Floats, prefetch, table
 from ..jit.vector import (
@@ -21,6 +20,7 @@ from ..jit.vector import (
     shuffle,
     total,
 )
+from .picture import Picture, chroma_at, luma_at
 
 _AHEAD = 128  # pixels: two cache lines
 _SWAP_1, _SWAP_2, _SWAP_4 = (Pattern(lane ^ distance for lane in range(16)) for distance in (1, 2, 4))

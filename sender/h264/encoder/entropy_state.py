@@ -1,10 +1,10 @@
 """What the entropy coders remember while they write a slice."""
 
-from .....common.h264.bitstream import BitWriter
-from .....common.h264.cabac_initial_states import CONTEXT_COUNT
-from .....common.jit.memory import Bytes, Floats
-from .....common.jit.struct import Array, Struct, inline
-from ..steps import CATEGORY_COUNT
+from ....common.h264.bitstream import BitWriter
+from ....common.h264.cabac_initial_states import CONTEXT_COUNT
+from ....common.jit.memory import Bytes, Floats
+from ....common.jit.struct import Array, Struct, inline
+from .steps import CATEGORY_COUNT
 
 
 class SliceWriter(Struct):
