@@ -14,6 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from ..cache import cached, compile_listeners
 from ..definition import Definition
+from ..modes import BOUNDS_CHECKED
 from . import arithmetic, integers, lanes, spans, structs
 from .calls import SPECIALISATION_MARK, kernel_signature
 from .datatypes import TARGET, VectorType
@@ -90,8 +91,9 @@ def build_object(entry: str) -> bytes:
     """The optimised object file of the kernel of this name, and all that it calls."""
     program = _link(entry)
     machine = target_machine()
-    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    tuning.loop_vectorization = True
+    # Bounds checks multiply the branches, and full optimisation of the encoder then takes minutes.
+    tuning = llvm.create_pipeline_tuning_options(speed_level=1 if BOUNDS_CHECKED else 3)
+    tuning.loop_vectorization = tuning.loop_unrolling = not BOUNDS_CHECKED
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(program, builder)
     return machine.emit_object(program)
