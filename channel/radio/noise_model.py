@@ -24,7 +24,7 @@ class NoiseModel(ChannelModel):
     """A radio channel of your own: only `receive` must be written. It makes the link a radio link of fixed power."""
 
     esn0_db: Decibels = setting(
-        "The nominal Es/N0, which schemes that assume a known channel are told.",
+        "The nominal Es/N0, for schemes that assume a known channel.",
         10.0,
         alias="esn0",
         ge=-SNR_LIMIT_DB,

@@ -59,7 +59,7 @@ def open_video(
 ) -> Video:
     """Open a file, an image sequence, an array, `-`, `camera`, or with None the built-in clip.
 
-    `notify` is told once of each assumption and flaw. The built-in clip is as long as is asked, by default ten seconds.
+    `notify` hears once of each assumption and flaw. The built-in clip is as long as is asked, by default ten seconds.
     `other_decoder` may take over an H.264 stream that FFmpeg would get wrong.
     """
     size = size and check_size(Size(*size))
@@ -83,11 +83,11 @@ def open_video(
 
 
 def _once_each(notify: Notify) -> Notify:
-    told: set[str] = set()
+    reported: set[str] = set()
 
     def tell(text: str) -> None:
-        if text not in told:
-            told.add(text)
+        if text not in reported:
+            reported.add(text)
             notify(text)
 
     return tell

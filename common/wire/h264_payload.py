@@ -20,7 +20,7 @@ class Packetized(NamedTuple):
     """The RTP payloads of one frame."""
 
     payloads: list[bytes]
-    carriers: list[range]  # for each NAL unit, the indices of the payloads that carry it
+    payload_ranges: list[range]  # for each NAL unit, the indices of the payloads that carry it
 
 
 class Fragment(NamedTuple):
@@ -43,12 +43,12 @@ class Fragment(NamedTuple):
 def packetize(nal_units: Sequence[bytes], max_bytes: int, aggregate: bool = True) -> Packetized:
     """Payloads of at most `max_bytes`, in order. With `aggregate`, neighbours that fit together share one."""
     payloads: list[bytes] = []
-    carriers: list[range] = []
+    payload_ranges: list[range] = []
     for group in _groups(nal_units, max_bytes if aggregate else 0):
         first = len(payloads)
         payloads += [aggregate_units(group)] if len(group) > 1 else fragment_unit(group[0], max_bytes)
-        carriers += [range(first, len(payloads))] * len(group)
-    return Packetized(payloads, carriers)
+        payload_ranges += [range(first, len(payloads))] * len(group)
+    return Packetized(payloads, payload_ranges)
 
 
 def _groups(nal_units: Sequence[bytes], max_bytes: int) -> list[list[bytes]]:

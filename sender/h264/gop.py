@@ -12,13 +12,15 @@ _LENT_SHARE = 0.3  # of each other frame's bits, which is the most that their ke
 
 
 class KeyFrames:
+    """Asks the coder for a key frame at the start of each GOP, and limits its size."""
+
     def __init__(self, video: VideoFormat, gop_frames: int) -> None:
         self.gop_frames = gop_frames
         self._key_s = (1 + _LENT_SHARE * gop_frames) / float(video.fps)
         self._gop = -1
 
     def is_due(self, request: FrameRequest) -> bool:
-        """The GOP's first frame may have been dropped."""
+        """Whether this frame starts a GOP. That may be a later one than its first, if that was dropped."""
         return request.index // self.gop_frames != self._gop
 
     def steer(self, request: FrameRequest) -> FrameRequest:

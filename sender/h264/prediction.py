@@ -17,6 +17,8 @@ _LEAST_ALPHA = 0.25  # that follows the loss; below it the reference would all b
 
 @dataclass(frozen=True)
 class Prediction:
+    """A reference filter, and how its alpha follows the loss."""
+
     kind: FilterKind
     alpha: float | None = None  # None: 1 - loss - margin (equation 4)
     margin: float = PAPER_MARGIN

@@ -44,7 +44,7 @@ def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: Esti
 
 
 def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSettings) -> Iterator[CodedFrame]:
-    """The bit rate counts NAL units, without their start codes."""
+    """Code a clip. The bit rate counts NAL units, without their start codes."""
     spent_bits, link = 0, LinkEstimate()
     for index, frame in enumerate(frames):
         coded = coder.encode(
@@ -55,4 +55,5 @@ def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSet
 
 
 def nal_bits(stream: bytes) -> int:
+    """The bits of an Annex B stream without its start codes."""
     return 8 * (len(stream) - len(START_CODE) * stream.count(START_CODE))

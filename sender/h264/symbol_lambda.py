@@ -10,8 +10,8 @@ from ...common.fec.codes import RadioCode
 
 # Bits grow about as lambda^-0.57, measured on Foreman from 0 to 20 dB. A symbol's lambda then goes as this power of
 # its bits: 1 - 1 / 0.57.
-EXPONENT = -0.75
-FOLLOWING = 0.5  # of the way to a new efficiency in each frame, since refining the picture takes several
+_EXPONENT = -0.75
+_FOLLOWING = 0.5  # of the way to a new efficiency in each frame, since refining the picture takes several
 
 
 class SymbolLambda:
@@ -27,5 +27,5 @@ class SymbolLambda:
         if code and self._is_adaptive:
             wanted = math.log(code.efficiency)
             last = wanted if self._log_efficiency is None else self._log_efficiency
-            self._log_efficiency = last + FOLLOWING * (wanted - last)
-            self.factor = math.exp(EXPONENT * self._log_efficiency)
+            self._log_efficiency = last + _FOLLOWING * (wanted - last)
+            self.factor = math.exp(_EXPONENT * self._log_efficiency)

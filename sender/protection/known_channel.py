@@ -1,4 +1,4 @@
-"""Protection for a channel whose state the sender is told, as in the papers: fixed options, and no feedback."""
+"""Protection for a channel whose state the sender knows, as in the papers: fixed options, and no feedback."""
 
 import functools
 from collections.abc import Sequence
@@ -12,11 +12,13 @@ from .policy import Option, Plan, ProtectionPolicy
 from .radio_codes import offered_codes
 from .snr_forecast import CLEAN_SNR_DB, esn0_db_of
 
-_TYPICAL_SIZE_BYTES = 100
+_TYPICAL_SIZE_BYTES = 100  # of a slice. This and the next are rules of thumb.
 _LOSS_PENALTY = 5  # in choosing a default code, a loss is reckoned to waste this many slices
 
 
 class KnownChannelPolicy(ProtectionPolicy):
+    """Offers every frame the same codes, each with its loss on the nominal channel."""
+
     uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, equal: bool, may_discard: bool) -> None:
@@ -50,4 +52,5 @@ class KnownChannelPolicy(ProtectionPolicy):
 
 
 def _throughput(option: Option) -> float:
+    """What a default code is ranked by: the slices that arrive for each bit, with losses penalised."""
     return (1 - option.loss(_TYPICAL_SIZE_BYTES)) ** _LOSS_PENALTY / option.bits(_TYPICAL_SIZE_BYTES)

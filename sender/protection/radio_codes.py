@@ -16,11 +16,11 @@ from .snr_forecast import esn0_db_of
 # Before the first reading. It works from about -1 dB, and HARQ makes up for less; a lower rate starves the key frame.
 _FIRST_EFFICIENCY = 0.75
 _TYPICAL_BYTES, _TYPICAL_LOSS = 400, 0.03  # at which rates and modulations are ranked
-_LEAST_STEP_DB = 0.2
+_LEAST_STEP_DB = 0.2  # a pair that saves less SNR than this is not worth a place among the choices
 
 
 def offered_codes(settings: StreamSettings) -> Sequence[RadioCode]:
-    """From the weakest to the strongest."""
+    """The codes that the settings allow, from the weakest to the strongest."""
     if settings.mcs is not None:
         return (MCS_TABLE[settings.mcs],)
     family = channel_code(settings.code_family)

@@ -12,6 +12,7 @@ from .allocation import Allocator, Goal
 from .partition import Subsets, first_subsets, partition
 from .training_set import Samples
 
+# The paper gives no counts. These are our own, and bound the time that training takes.
 MAX_ROUNDS = 12
 LEAST_ROUNDS = 4  # the weights move in the first ones, so the cost may rise
 ADAPTING_ROUNDS = 2  # to carry a finished design over to another channel or code
@@ -41,11 +42,11 @@ class Designer:
         self.lifetimes = _in_order([(float(frames), frames / 2)] * len(COMPONENTS))
 
     def start(self, lambda_: float, mode_count: int = MAX_MODES) -> list[Subsets]:
-        """Step 0."""
+        """Step 0: the first division of the training blocks among the modes."""
         return _in_order([first_subsets(samples, mode_count, lambda_) for samples in self._samples])
 
     def descend(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Iterator[Outcome]:
-        """Steps 2 and 3, then 1, until step 4 is content."""
+        """Each round's design: steps 2 and 3, then step 1, until step 4 finds that the cost has converged."""
         previous_cost = np.inf
         for number in range(1, rounds + 1):
             parts = zip(subsets, self.lifetimes, strict=True)
@@ -56,10 +57,11 @@ class Designer:
             subsets, previous_cost = outcome.subsets, outcome.cost
 
     def best(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Outcome:
-        """Prediction ties the frames together, so a round can be worse than the one before."""
+        """The best design of a descent. Prediction ties the frames together, so it need not be the last."""
         return min(self.descend(subsets, goal, rounds), key=lambda outcome: outcome.cost)
 
     def try_out(self, sets: list[ModeSet], goal: Goal) -> Outcome:
+        """Step 1: code the training set with these mode sets, and find the cost."""
         partitions = [
             partition(samples, intra, inter, self.allocator.quantisers, goal.lambda_)
             for samples, intra, inter in zip(self._samples, sets, sets[len(COMPONENTS) :], strict=False)

@@ -45,7 +45,10 @@ class Allocator:
         self._flips = flip_distortions(self.quantisers, np.array(flip_rates))
 
     def redesign(self, subsets: Subsets, goal: Goal, lifetime: float, word_bits: int | None = None) -> ModeSet:
-        """Modes that have lost their blocks, or all their bits, are dropped. `word_bits` fixes every word's length."""
+        """The best modes for these subsets of blocks. `word_bits` fixes every word's length.
+
+        Modes that have lost their blocks, or all their bits, are dropped.
+        """
         lifetime *= goal.one_class is None
         populations = np.maximum(subsets.populations, 1)
         kept = np.flatnonzero((populations >= _LEAST_POPULATION) | (np.arange(len(populations)) == 0))
@@ -74,7 +77,7 @@ class Allocator:
         return self.with_channel_errors(modes, goal)
 
     def with_channel_errors(self, modes: ModeSet, goal: Goal) -> ModeSet:
-        """Equation 4."""
+        """The modes, with the error that the channel adds to each, averaged over its states (equation 4)."""
         return replace(modes, channel_errors=(self.state_errors(modes).sum(axis=1) @ goal.shares).astype(np.float32))
 
     def state_errors(self, modes: ModeSet) -> NDArray[np.float64]:

@@ -12,12 +12,12 @@ from .algorithm import ADAPTING_ROUNDS, LEAST_ROUNDS, Designer, Outcome
 from .allocation import Goal
 
 _FIRST_CLASS = 2  # rate 8/10, under which the modes of a separate design first take shape
-_ROUNDS_PER_LENGTH = 3
+_ROUNDS_PER_LENGTH = 3  # our choice, as is the next
 _FRUITLESS_LENGTHS = 2  # the search ends once this many longer words have brought no gain
 
 
 def separate_design(designer: Designer, goal: Goal) -> Outcome:
-    """The source coder ignores the channel. Its one code is the best for the distortion that really results."""
+    """A design whose source coder ignores the channel, under the one code that gives the least end-to-end cost."""
     start = designer.best(designer.start(goal.lambda_), goal._replace(one_class=_FIRST_CLASS), LEAST_ROUNDS)
     trials: list[Outcome] = []
     for one_class in range(len(CODES)):
@@ -29,9 +29,10 @@ def separate_design(designer: Designer, goal: Goal) -> Outcome:
 
 
 def fixed_length_design(designer: Designer, goal: Goal) -> Outcome:
-    """With one mode, each coefficient is a prediction loop of its own, and keeps the best of all that it has tried.
+    """A design with a single mode.
 
-    The plain descent would swing between sending a coefficient in every frame and in none.
+    Each coefficient is then a prediction loop of its own, and keeps the best of all that it has tried. The plain
+    descent would swing between sending a coefficient in every frame and in none.
     """
     tried: list[tuple[ModeSet, ...]] = []
     costs: list[NDArray[np.float64]] = []

@@ -13,7 +13,7 @@ from .training_set import Samples
 
 
 def ladder_lambdas(method: Method) -> tuple[float, ...]:
-    """With a single mode only the design sets the rate, so its ladder has more rungs and reaches further."""
+    """The lambdas to train for. With a single mode only the design sets the rate, so that ladder has more."""
     exponents = np.arange(4, 16.1, 0.5) if method == "fixed-length" else np.arange(3, 14.0)
     return tuple((2**exponents).tolist())
 
@@ -21,7 +21,7 @@ def ladder_lambdas(method: Method) -> tuple[float, ...]:
 def train_codebook(
     samples: list[Samples], recipe: Recipe, progress: Callable[[int], None] = lambda done: None
 ) -> Codebook:
-    """Train the designs for each of the recipe's lambdas. `progress` is told how many are done."""
+    """Train the designs for each of the recipe's lambdas. `progress` is called with the number done."""
     designer = Designer(samples, recipe.error_rates)
     rungs: list[list[Design]] = []
     for lambda_ in recipe.lambdas:

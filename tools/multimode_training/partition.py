@@ -15,7 +15,7 @@ from .training_set import Samples
 _ERROR_LEFT_PER_BIT = 0.4  # a rough guide for the first clustering; at high rates it would be 1/4
 _FIRST_PERSISTENCE = (1 / 3, 1 / 6)  # of a group, for intra and inter frames
 _LEAST_USEFUL_BITS = 8.0  # a block that deserves fewer would not pay for its mode index
-_CLUSTERED_BLOCKS = 3000
+_CLUSTERED_BLOCKS = 3000  # few blocks and rounds will do, since the clusters are only a start
 _CLUSTERING_ROUNDS = 8
 
 
@@ -29,10 +29,7 @@ class Subsets(NamedTuple):
 
 
 class Partition(NamedTuple):
-    """The training blocks' assignment to modes, and what it costs.
-
-    Of one component. Pairs are for intra and inter frames.
-    """
+    """One component's training blocks, assigned to modes, and their cost. Pairs are for intra and inter frames."""
 
     subsets: tuple[Subsets, Subsets]
     squared_errors: NDArray[np.float64]  # by coefficient. This and the rest are totals over the groups.
@@ -67,7 +64,7 @@ def partition(samples: Samples, intra: ModeSet, inter: ModeSet, quantisers: Quan
 
 
 def first_subsets(samples: Samples, mode_count: int, lambda_: float) -> tuple[Subsets, Subsets]:
-    """Blocks are alike if they deserve like bit allocations. Prediction is from the source, for want of a coder."""
+    """Step 0: clusters of the blocks that deserve like bit allocations. For want of a coder, the source predicts."""
     differences = np.diff(samples.groups, axis=0).reshape(-1, COEFFICIENTS)
 
     def cluster(residuals: Blocks, persistence: float) -> Subsets:

@@ -12,6 +12,7 @@ SHAPES = (0.35, 0.6, 1.0, 2.0, 8.0)
 # each shape comes with several sets of probabilities: its own, raised to these powers.
 TILTS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0, -0.25)
 
+# The precision of the numerical design: its iterations, its grid, and where the tail is cut off.
 _LLOYD_ROUNDS = 100
 _GRID_POINTS = 1 << 14
 _LEAST_LOG_DENSITY = -40.0
@@ -20,7 +21,7 @@ _Doubles = NDArray[np.float64]
 
 
 def standard_quantisers() -> Quantisers:
-    """A row for each tilt of each shape."""
+    """The quantisers of every length, with a row for each tilt of each shape."""
     size = len(SHAPES), len(TILTS), CELLS_PER_SHAPE
     levels, probabilities = np.zeros(size, np.float32), np.ones(size, np.float32)
     for row, shape in enumerate(SHAPES):

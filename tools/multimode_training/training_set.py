@@ -14,7 +14,7 @@ from ...common.multimode.blocks import COEFFICIENTS, COMPONENTS, SIDE, Blocks, G
 from ...common.video.frame import Frame
 
 _STRIP_MBS = 33  # a third of a QCIF picture: the unit in which clips are sampled
-_MAX_MACROBLOCKS = 16_000  # over all frames
+_MAX_MACROBLOCKS = 16_000  # over all frames; it bounds the time and memory of training
 _INTRA_FRAMES_PER_GROUP = 5
 
 _Strip = list[Blocks]  # by component: frames, blocks, coefficients
@@ -28,7 +28,7 @@ class Samples(NamedTuple):
 
 
 def training_set(clips: Iterable[Iterator[Frame]], group_frames: int) -> list[Samples]:
-    """By component."""
+    """A sample of the clips' blocks, by component."""
     strips = (strip for frames in clips for strip in _strips(frames, group_frames))
     chosen = _sample(strips, _MAX_MACROBLOCKS // (_STRIP_MBS * group_frames))
     groups = [np.concatenate([strip[component] for strip in chosen], axis=1) for component in COMPONENTS]
@@ -36,6 +36,7 @@ def training_set(clips: Iterable[Iterator[Frame]], group_frames: int) -> list[Sa
 
 
 def _strips(frames: Iterator[Frame], group_frames: int) -> Iterator[_Strip]:
+    """Each group of frames of a clip, cut into strips of macroblocks."""
     for number in itertools.count():
         group = list(itertools.islice(frames, group_frames))
         if not group or (number and len(group) < group_frames / 2):
@@ -59,7 +60,7 @@ def _sample(strips: Iterator[_Strip], count: int) -> list[_Strip]:
 
 
 def _intra_samples(groups: Blocks) -> Blocks:
-    """Every other frame is transposed, so that the modes also suit edges that the clips happen to lack."""
+    """Blocks for the intra modes. Every other frame is transposed, for edges that the clips happen to lack."""
     frames = groups[:: max(len(groups) // _INTRA_FRAMES_PER_GROUP, 1)].copy()
     transposed = np.arange(COEFFICIENTS).reshape(SIDE, SIDE).T.ravel()
     frames[1::2] = frames[1::2][..., transposed]

@@ -12,7 +12,7 @@ LossSource = Literal["told", "reported"] | float
 
 
 class UnprotectedPolicy(KnownChannelPolicy):
-    """A radio link has one code: that of `--fec-rate`, or else the best for its nominal SNR."""
+    """Plans for a rate of loss. A radio link has one code: that of `--fec-rate`, or the best for its nominal SNR."""
 
     def __init__(self, settings: StreamSettings, loss: LossSource) -> None:
         super().__init__(settings, equal=True, may_discard=False)

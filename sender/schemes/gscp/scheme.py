@@ -44,7 +44,8 @@ class _Predictive(Scheme):
         return self.loss == "reported"
 
     @abstractmethod
-    def prediction(self, usual_loss: float) -> Prediction | None: ...
+    def prediction(self, usual_loss: float) -> Prediction | None:
+        """The filter that makes the reference picture, if there is one."""
 
     def coder(self, settings: StreamSettings) -> Coder:
         policy = UnprotectedPolicy(settings, self.loss)

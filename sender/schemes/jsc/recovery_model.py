@@ -1,8 +1,8 @@
 """How long a lost packet stays missing, under parity and retransmission.
 
-Each frame's parity covers all packets that are still in doubt, so the receiver rebuilds them all whenever it has as
-many parity packets as holes. Its *deficit*, holes minus parity in hand, is then a queue that losses feed and parity
-drains. With Gilbert-Elliott losses, the channel's state and the deficit form a Markov chain.
+Each frame's parity covers all unacknowledged packets, so the receiver rebuilds them all whenever it has as many parity
+packets as holes. Its *deficit*, holes minus parity in hand, is then a queue that losses feed and parity drains.
+With Gilbert-Elliott losses, the channel's state and the deficit form a Markov chain.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The recent packets that are still in doubt, over which each frame's parity is computed."""
+"""The recent packets that are not known to have arrived, over which each frame's parity is computed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ _RETRY_MEMORY = 0.1  # so that the mean follows the last ten or so
 
 @dataclass
 class _Sent:
+    """A recent packet, and what reports have said of it."""
+
     packet: PayloadAtRisk
     sent_s: float
     tried_s: float  # when it was last sent

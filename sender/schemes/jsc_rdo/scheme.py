@@ -1,5 +1,5 @@
 """The four schemes of Song, Vosoughi, Cosman and Milstein, "Joint error-resilient video source coding and FEC code
-rate optimization for an AWGN channel". They are told the channel's state, and take no feedback."""
+rate optimization for an AWGN channel". They know the channel's state, and take no feedback."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -16,10 +16,12 @@ from .packets import CodedPicture, air_bits
 from .rate_control import GroupRateControl
 from .switching import DesignSwitch
 
-_MAX_RETRIES = 3
+_MAX_RETRIES = 3  # a bound on the time that a frame takes; each at least doubles lambda
 
 
 class MultimodeCoder(Coder):
+    """Codes each frame with the design nearest to rate control's lambda, or with the one that feedback suggests."""
+
     def __init__(self, settings: StreamSettings, codebook: Codebook, follows_feedback: bool = False) -> None:
         video = settings.video
         self._codebook, self._settings = codebook, settings
@@ -48,6 +50,7 @@ class MultimodeCoder(Coder):
         return CodedFrame([payload for _, payload in packets], b"", self._detail(source, packets, picture.is_intra))
 
     def _code_within_rate(self, source: list[Blocks], max_bits: float) -> CodedPicture:
+        """Code the frame, again at a higher lambda if it takes more than `max_bits`."""
         lambda_ = self._rate.lambda_()
         picture = self._code(source, lambda_)
         self._rate.observe(lambda_, float(picture.mb_bits.sum()))
@@ -72,7 +75,7 @@ class MultimodeCoder(Coder):
         return CodedPicture(self._codebook, self._grid, design, is_intra, components)
 
     def _detail(self, source: list[Blocks], packets: list[tuple[range, Payload]], is_intra: bool) -> FrameDetail:
-        """The forecast is for the states that the design was trained on, and for no lost packet."""
+        """The frame's record. Its forecast is for the states that the design was trained on, and no lost packet."""
         misses = source[LUMA] - self.reference[LUMA]
         errors = np.einsum("ij,ij->i", misses, misses) + self._channel_errors
         mse_map = errors.reshape(*self._grid.shape, -1).sum(axis=2) / np.float32(MB_SIDE**2)

@@ -12,18 +12,21 @@ from numpy.typing import NDArray
 from ....common.multimode.design import Design
 from ...coder import FrameRequest
 
+# The paper has no rate control. These values are our own rules of thumb, and feedback corrects what they get wrong.
 _LAMBDA_STEPS = 512
-_LAMBDA_RANGE = (1 / 8, 256.0)  # beyond the ends of the ladder, where only the choice of modes follows the lambda
-_SLOPE_BEYOND_LADDER = 0.5
-_LEAST_MB_BITS = 0.05
-_FIRST_INTER_COMPLEXITY = 0.5
-_MEMORY = 0.1
+_LAMBDA_RANGE = (1 / 8, 256.0)  # beyond the ends of the ladder, where only the choice of modes follows lambda
+_SLOPE_BEYOND_LADDER = 0.5  # there, bits are taken to fall as this power of lambda
+_LEAST_MB_BITS = 0.05  # keeps the logarithm finite for a design that sends nothing
+_FIRST_INTER_COMPLEXITY = 0.5  # the multiple of the training set's bits, until an inter frame has been coded
+_MEMORY = 0.1  # the weight of each frame in the running means, which so follow the last ten or so
 _MAX_CREDIT_GROUPS = 0.5  # so that an easy scene does not license a burst
 _MAX_DEBT_GROUPS = 1.0  # beyond this, frames are skipped
 _SHORTEST_LAST_GROUP = 0.25  # of a whole one; fewer frames join the group before
 
 
 class GroupRateControl:
+    """Decides which frames are intra or skipped, and the lambda of each."""
+
     def __init__(self, ladder: list[Design], group_frames: int, mb_count: int, fps: float, frames: int | None) -> None:
         self._group_frames, self._fps, self._frame_count = group_frames, fps, frames or math.inf
         self._rungs = np.log([design.lambda_ for design in ladder])
@@ -48,7 +51,7 @@ class GroupRateControl:
 
     @property
     def must_skip(self) -> bool:
-        """Even the highest lambda cannot hold the rate."""
+        """Whether this frame is skipped, because even the highest lambda has not held the rate."""
         return self._credit_bits < -_MAX_DEBT_GROUPS * self.group_bits
 
     def begin_frame(self, request: FrameRequest) -> None:
@@ -63,6 +66,7 @@ class GroupRateControl:
         self._previous = request, 0.0
 
     def lambda_(self) -> float:
+        """The lambda at which the frames up to the end of the next group are expected to use their bits."""
         group_end = self._group_end(self._index) if self.is_intra else self._next_group
         horizon = self._group_end(group_end) if group_end < self._frame_count else group_end
         frames, intra_frames = max(horizon - self._index, 1), self.is_intra + (horizon > group_end)
@@ -71,6 +75,7 @@ class GroupRateControl:
         return math.exp(np.interp(-budget_bits, -bits, self._log_lambdas))
 
     def rung(self, lambda_: float) -> int:
+        """The place on the ladder of the design with the nearest lambda."""
         return int(np.abs(self._rungs - math.log(lambda_)).argmin())
 
     def observe(self, lambda_: float, bits: float) -> None:
@@ -88,10 +93,12 @@ class GroupRateControl:
             self._next_group = self._group_end(self._index)
 
     def _group_end(self, start: float) -> float:
+        """The first frame after the group that starts at `start`."""
         end = start + self._group_frames
         return self._frame_count if self._frame_count - end < _SHORTEST_LAST_GROUP * self._group_frames else end
 
     def _expected(self, is_intra: bool) -> NDArray[np.float64]:
+        """A frame's expected bits at each lambda."""
         return self._complexities[is_intra] * self._curves[is_intra]
 
     def _curve(self, ladder: list[Design], is_intra: bool) -> NDArray[np.float64]:

@@ -16,11 +16,13 @@ from ....common.multimode.codebook import Codebook
 from ....common.multimode.design import Design
 from ...coder import LinkEstimate
 
-_KEPT_PER_READING = 0.998
-_REMEMBERED_FRAMES = 256
+_KEPT_PER_READING = 0.998  # so that the counts follow the last 500 readings or so
+_REMEMBERED_FRAMES = 256  # far more than are sent in a round trip
 
 
 class DesignSwitch:
+    """Forecasts the channel's state, and picks the design with the least expected cost."""
+
     def __init__(self, codebook: Codebook) -> None:
         self._ladders = codebook.ladders
         self._error_rates = np.array(codebook.recipe.error_rates)
@@ -32,7 +34,7 @@ class DesignSwitch:
         self._known_then: deque[NDArray[np.float64]] = deque(maxlen=_REMEMBERED_FRAMES)
 
     def follow(self, link: LinkEstimate, now_s: float) -> None:
-        """Called for each frame."""
+        """Take up new readings, and forecast the state of the frame that is sent now."""
         for reading in [reading for reading in link.snr_readings if reading.sent_s > self._read_until_s]:
             self._known, self._read_until_s = self._state_of(reading.esn0_db), reading.sent_s
             if frames_before := bisect_right(self._frames_s, reading.sent_s):
@@ -48,7 +50,7 @@ class DesignSwitch:
         return min((ladder[rung] for ladder in self._ladders), key=lambda design: design.state_costs @ self._forecast)
 
     def _state_of(self, esn0_db: float) -> NDArray[np.float64]:
-        """A rate between those of two states counts as a mixture of both."""
+        """A reading as a weight for each state. An error rate between those of two states is a mixture of both."""
         order = np.argsort(self._error_rates)
         rate, rates = uncoded_bit_error_rate(esn0_db), self._error_rates[order]
         return np.array([np.interp(rate, rates, order == state) for state in range(len(order))])

@@ -8,7 +8,7 @@ from ...coder import MAX_PAYLOAD_BYTES, FrameRequest, Repair
 from ...protection.policy import PayloadAtRisk, Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 
-MIN_SLICE_BYTES = 48  # below this, headers would take more than late parity does
+MIN_SLICE_BYTES = 48  # a rule of thumb: below this, headers would take more than late parity does
 _MEAN_FILL = 0.6  # of the frames that a block may span; the rest allows for small frames and for a start in mid-frame
 
 
@@ -52,13 +52,16 @@ class BlockPolicy(ProtectionPolicy):
         return bits
 
     def _is_spared(self, request: FrameRequest) -> bool:
+        """Whether the channel leaves this frame intact."""
         return request.index == 0 and self.settings.intact_first_frame
 
     def _is_due(self, request: FrameRequest) -> bool:
+        """Whether the open block must be closed with this frame."""
         next_index = request.index + 1
         return next_index >= self._opened_at + self._span_frames or next_index == self.settings.frame_count
 
     def _close_block(self, last: PayloadAtRisk) -> int:
+        """Order the block's repair packets, and return their bits."""
         sizes, self._open_sizes, count = self._open_sizes, [], self.n - self.k
         if count:
             last.payload.repair = Repair(len(sizes), count)

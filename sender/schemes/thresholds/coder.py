@@ -11,12 +11,12 @@ from .model import DistortionModel
 from .trial import Trial
 
 DEFAULT_SPAN_S = 0.15  # the default playout buffer, for as long as no receiver has reported its own
-_TRIAL_EVERY_GOPS = 5
+_TRIAL_EVERY_GOPS = 5  # our choice: a trial codes its GOP twice, so this adds a fifth to the encoding
 _UNTRIED_DAMAGE = 10.0  # until the first trial ends, b is taken as this many times the coding error at the full rate
 
 
 class BlockCoder(Coder):
-    """A fixed k. Nothing but a key frame every `gop_frames` ends the errors that parity leaves."""
+    """Codes under a fixed k. Nothing but a key frame every `gop_frames` ends the errors that parity leaves."""
 
     effort_range = H264Coder.effort_range
 
@@ -30,7 +30,7 @@ class BlockCoder(Coder):
 
 
 class ThresholdCoder(BlockCoder):
-    """k follows the reported loss. The model comes from the latest trial, and so from frames already sent."""
+    """Switches k by the reported loss. The model comes from the latest trial, and so from frames already sent."""
 
     def __init__(self, settings: StreamSettings, n: int, gop_frames: int, span_s: float | None) -> None:
         super().__init__(settings, n, n, gop_frames, span_s)

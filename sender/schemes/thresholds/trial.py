@@ -13,13 +13,16 @@ from ...protection.policy import Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 from .model import DistortionModel, RatePoint
 
-_TRIAL_RATE_SHARE = 0.6
-_TRIAL_LOSS_RATE = 0.05
+# The paper does not say how it finds the model's parameters, so the trial points are our choice.
+_TRIAL_RATE_SHARE = 0.6  # of the source rate, for the second coding
+_TRIAL_LOSS_RATE = 0.05  # of slices, in the lossy decoding
 _GOLDEN_RATIO = 0.6180339887  # its multiples spread the losses evenly without falling into step with the pictures
-_TYPICAL_PARITY_SHARE = 0.2
+_TYPICAL_PARITY_SHARE = 0.2  # of a block, for turning lost slices into failed blocks
 
 
 class _Unprotected(ProtectionPolicy):
+    """Slices of a given size, without parity."""
+
     uses_loss_distortion = False
     slice_bytes = 0
 
@@ -47,7 +50,7 @@ def _decoded_mse(decoder: Decoder, nal_units: list[bytes], frame: Frame) -> floa
 
 
 class Trial:
-    """Beside the GOP as it is sent, a second coding at a lower rate and a decoding with slices left out."""
+    """Runs beside a GOP as it is sent: a second coding at a lower rate, and a decoding with slices left out."""
 
     def __init__(self, settings: StreamSettings, frame_count: int, source_bps: float, before: Decoder | None) -> None:
         """`before` has decoded the previous picture, which conceals losses in the key frame. Else that has none."""
@@ -61,6 +64,7 @@ class Trial:
         self._frames = self._slices = self._lost_slices = 0
 
     def add(self, frame: Frame, coded: CodedFrame, request: FrameRequest, slice_bytes: int) -> None:
+        """Take the next frame, and its coding as it was sent."""
         self._policy.slice_bytes = slice_bytes
         cheaper = FrameRequest(self._frames, request.now_s, self._trial_bps, self._cheaper.bits, request.link)
         self._cheaper.add(frame, self._coder.encode(frame, replace(cheaper, effort_shed=request.effort_shed)))
@@ -71,7 +75,7 @@ class Trial:
         self._can_conceal = True
 
     def model(self, n: int) -> DistortionModel | None:
-        """None where the points say nothing, as for a blank picture."""
+        """The model that fits the three points, or None where they say nothing, as for a blank picture."""
         if not self._lost_slices:
             return None
         high, low = (
@@ -84,6 +88,7 @@ class Trial:
         return DistortionModel.fit(high, low, added_mse * self._slices / self._lost_slices * lost_by_failure)
 
     def _loses_next(self) -> bool:
+        """Whether the next slice is left out."""
         if not self._can_conceal:
             return False
         self._slices += 1

@@ -21,13 +21,13 @@ from .knapsack import Choice, Problem
 Solver = Literal["gop", "groups"]
 LossModel = Literal["table", "paper"]
 
-_WEAKER_CODES, _STRONGER_CODES = 1, 2
+_WEAKER_CODES, _STRONGER_CODES = 1, 2  # than that of equal protection, as in the paper
 _UNKNOWN_SNR_DB = 2.0  # the best channel of the paper
-_LEAST_BIT_ERROR_RATE = 1e-300
+_LEAST_BIT_ERROR_RATE = 1e-300  # keeps the logarithm finite
 
 
 def candidate_codes(equal: RadioCode) -> tuple[RadioCode, ...]:
-    """From the weakest to the strongest. Around 8/14 these are the paper's 8/12 to 8/18."""
+    """The codes to choose from, the weakest first. Around 8/14 these are the paper's 8/12 to 8/18."""
     codes = code_rates(equal.family)
     position = codes.index(equal)
     return codes[max(position - _WEAKER_CODES, 0) : position + _STRONGER_CODES + 1]
@@ -41,13 +41,15 @@ def fit_bit_errors(codes: Sequence[RadioCode], bit_error_rates: Sequence[float])
 
 
 class Menu(NamedTuple):
-    """By slice and code."""
+    """The bits and the probability of loss of each slice under each code."""
 
     bits: NDArray[np.int64]
     losses: NDArray[np.float64]
 
 
 class Allocator:
+    """Tabulates the codes' costs for a known channel, and hands them to a solver."""
+
     def __init__(self, settings: StreamSettings, equal: RadioCode, solver: Solver, losses: LossModel) -> None:
         self.equal, self.codes = equal, candidate_codes(equal)
         self._solver, self._losses, self._accounting = solver, losses, settings.accounting
@@ -61,7 +63,7 @@ class Allocator:
         self.choose(self.menu([bytes(1)]), np.ones(1), np.zeros(1, np.intp))
 
     def menu(self, slices: Sequence[bytes]) -> Menu:
-        """A slice too large for one packet has one code for all its fragments, and is lost with any of them."""
+        """The table for these slices. One that needs several packets has one code, and is lost with any of them."""
         fragments = [[len(data) for data in fragment_unit(nal, MAX_PAYLOAD_BYTES)] for nal in slices]
         sizes, starts = np.concatenate(fragments), np.cumsum([0, *map(len, fragments[:-1])])
         bits = [[packet_bits(size, code, self._accounting) for code in self.codes] for size in sizes.tolist()]
@@ -70,7 +72,7 @@ class Allocator:
         return Menu(np.add.reduceat(bits, starts), losses)
 
     def choose(self, menu: Menu, weights: NDArray[np.float64], baseline: Choice) -> Choice:
-        """Codes that take no more bits than those of `baseline`."""
+        """The codes with the least weighted loss that take no more bits than those of `baseline` (problem 5)."""
         problem = Problem(menu.bits, weights[:, None] * menu.losses, baseline)
         return solve_exactly(problem) if self._solver == "gop" else solve_in_groups(problem, weights)
 

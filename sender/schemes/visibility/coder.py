@@ -1,4 +1,4 @@
-"""The coders of the two schemes."""
+"""The coders of the schemes `visibility-eep` and `visibility`."""
 
 from collections import deque
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,7 @@ from .weights import Weights
 
 
 def _pack(picture: CodedPicture, codes: list[RadioCode], equal: RadioCode) -> CodedFrame:
-    """Parameter sets get the family's strongest code in both schemes: the paper takes their arrival for granted."""
+    """A picture's packets. Parameter sets get the strongest code, since the paper takes their arrival for granted."""
     strongest = code_rates(equal.family)[-1]
     payloads = [Payload(data, strongest) for data in packetize(picture.parameter_sets, MAX_PAYLOAD_BYTES).payloads]
     payload_ranges = []
@@ -42,6 +42,8 @@ def _pack(picture: CodedPicture, codes: list[RadioCode], equal: RadioCode) -> Co
 
 
 class EqualCoder(Coder):
+    """Sends every slice under the same code."""
+
     effort_range = H264Coder.effort_range
 
     def __init__(self, source: PictureSource, equal: RadioCode) -> None:
@@ -121,6 +123,7 @@ class VisibilityCoder(Coder):
         return _pack(waiting.picture, codes, self._allocator.equal)
 
     def _allocate(self, gop: list[_Waiting]) -> None:
+        """Choose the codes of these pictures, which are the waiting ones of a GOP."""
         readings = [each.reading for each in self._waiting]
         unseen_frames = self.delay_frames if len(readings) > len(gop) else 0  # of a stream with longer GOPs
         at_risk, weights = [], []

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from .knapsack import Choice, Problem
 
-_FIRST_MARGIN = 1 / 256  # of the gap that rounding leaves
+_FIRST_MARGIN = 1 / 256  # of the gap that rounding leaves. This and the next affect only the speed.
 _WIDENING = 4
 _PAST_A_TIE = 1 + 1e-9
 _TOLERANCE = 1e-12  # of the risk, for rounding errors
 
 
 def solve_exactly(problem: Problem) -> Choice:
+    """The optimal choice. The margin of regret that is searched widens until it covers the gap to the bound."""
     lambda_ = _relaxed_lambda(problem)
     lagrangians = problem.risks + lambda_ * problem.bits
     regrets = lagrangians - lagrangians.min(axis=1, keepdims=True)

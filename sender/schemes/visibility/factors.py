@@ -18,6 +18,7 @@ from .damage import macroblock_ssims
 from .model import Factors
 from .motion import CutDetector, MotionField, estimate_motion
 
+# The paper's definitions of BeforeSceneCut, HighMOT and FarConceal (section 2).
 _MASKED_BEFORE_CUT_S = 0.4
 _HIGH_MOTION_PIXELS = math.sqrt(2)
 _FAR_FRAMES = 3
@@ -25,6 +26,8 @@ _FAR_FRAMES = 3
 
 @dataclass
 class SliceReading:
+    """A slice and its measured factors."""
+
     nal: bytes
     span: slice  # its macroblocks
     is_intra: bool
@@ -33,6 +36,8 @@ class SliceReading:
 
 @dataclass
 class PictureReading:
+    """A picture's slices, and what was measured of its scene."""
+
     index: int
     slices: list[SliceReading] = field(default_factory=list)
     is_reference: bool = False
@@ -44,6 +49,7 @@ class PictureReading:
         return bool(self.slices) and all(each.is_intra for each in self.slices)
 
     def add_motion(self, motion: MotionField) -> None:
+        """Set the factors that depend on motion."""
         self.camera_moves = motion.camera_moves
         for each in self.slices:
             x, y, energy = (_mean(values[each.span]) for values in (motion.x, motion.y, motion.residual_energy))
@@ -62,7 +68,7 @@ class Analyser:
         self._last: PictureReading | None = None
 
     def read(self, index: int, source: Frame, nal_units: Sequence[bytes]) -> PictureReading:
-        """`nal_units` are the coding of `source`. The reading leaves out slices of which nothing can be decoded.
+        """The reading of a picture, from its `source` and its coding. It leaves out slices that cannot be decoded.
 
         A scene's first picture has no motion of its own, and is given that of the second when it has been read.
         """
@@ -102,6 +108,7 @@ class Analyser:
         return slices
 
     def _follow_source(self, frame: Frame, like: Picture) -> MotionField:
+        """The motion from the last source picture to this one."""
         source = new_picture(like.width_mbs, like.height_mbs)
         load_frame(source, frame)
         extend_borders(source)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 _INTERCEPT = 4.18061
-_FLOOR = 1e-7
+_FLOOR = 1e-7  # as in Table 1, added before each logarithm. That is taken to be the natural one.
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,12 @@ class Factors:
 
     @property
     def visibility(self) -> float:
+        """The probability that the loss is seen."""
         return self.odds / (1 + self.odds)
 
     @property
     def odds(self) -> float:
+        """The odds of that: the exponential of Table 1's logit."""
         log_mse = math.log(self.initial_mse + _FLOOR)
         return math.exp(
             _INTERCEPT

@@ -76,6 +76,7 @@ def _pictures(path: Path, video: VideoFormat) -> Generator[tuple[list[bytes], li
 
 
 def _byte_stream(path: Path) -> Iterator[bytes]:
+    """A file's H.264 video in Annex B form, whatever its container."""
     if path.exists() and not path.is_file():
         raise InputError("a ready-made stream must be an ordinary file")
     with open_container(f"file:{path}") as container:
@@ -89,6 +90,7 @@ def _byte_stream(path: Path) -> Iterator[bytes]:
 
 
 def _group(nal_units: Iterator[bytes], video: VideoFormat) -> Iterator[tuple[list[bytes], list[bytes]]]:
+    """NAL units as pictures: each one's new parameter sets and its slices."""
     parser, order = Decoder(), _DisplayOrder()
     parameter_sets: list[bytes] = []
     upcoming: list[bytes] = []
@@ -120,7 +122,7 @@ def _check_size(header: SliceHeader, video: VideoFormat) -> None:
 
 
 class _DisplayOrder:
-    """The receiver shows pictures in the order in which they are sent."""
+    """Refuses reordered pictures, since the receiver shows them in the order in which they are sent."""
 
     def __init__(self) -> None:
         self._counter = OrderCounter()

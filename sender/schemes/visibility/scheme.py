@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from .coder import VisibilityCoder
     from .source import PictureSource
 
-_EQUAL_DENOMINATOR = 14
+_EQUAL_DENOMINATOR = 14  # the paper's equal protection has rate 8/14
 
 
 def equal_code(settings: StreamSettings) -> RadioCode:
-    """8/14 unless `--fec-rate` names another, of the paper's memory-4 family unless `--code` names memory 6."""
+    """The code of equal protection: 8/14 of the memory-4 family, unless `--fec-rate` or `--code rcpc6` differ."""
     family = CodeFamily.RCPC6 if settings.code_family == CodeFamily.RCPC6 else CodeFamily.RCPC4
     return fixed_code(replace(settings, code_family=family, uses_qam=False, mcs=None)) or RadioCode(
         family, _EQUAL_DENOMINATOR

@@ -18,17 +18,23 @@ _CONTROL_BITS_PER_S = 800  # the sender's RTCP: one datagram a second
 
 
 class CodedPicture(NamedTuple):
+    """One picture's NAL units, and its record."""
+
     parameter_sets: list[bytes]
     slices: list[bytes]
     detail: FrameDetail
 
 
 class PictureSource(ABC):
+    """Gives the coded picture for each frame of the input."""
+
     @abstractmethod
     def picture(self, frame: Frame, request: FrameRequest) -> CodedPicture: ...
 
 
 class _EqualRows(ProtectionPolicy):
+    """A slice for each row, all under one code."""
+
     uses_loss_distortion = False
 
     def __init__(self, settings: StreamSettings, code: RadioCode) -> None:

@@ -14,6 +14,7 @@ class Weights:
     """Problem 1: a slice weighs its visibility."""
 
     def of(self, picture: PictureReading, factors: Sequence[Factors], frames_affected: int) -> list[float]:
+        """The weight of each slice of a picture, whose loss would reach `frames_affected` frames."""
         return [each.visibility for each in factors]
 
     def add_sent(self, picture: PictureReading, factors: Sequence[Factors], losses: Sequence[float]) -> None:
@@ -21,8 +22,10 @@ class Weights:
 
 
 class LastingWeights(Weights):
-    """The model asks only whether a single loss is seen at all. Where losses are many, that gives up the large slices
-    of key frames for many small ones. These weights count how much is seen, and for how long.
+    """Weights that count how much of a loss is seen, and for how long.
+
+    The paper's model asks only whether a single loss is seen at all. Where losses are many, that gives up the large
+    slices of key frames for many small ones.
 
     A slice weighs its odds of being seen, which do not saturate, in each frame that its loss reaches. An intra slice
     also weighs the damage that the pictures already sent are expected to have left in its place, which it ends.

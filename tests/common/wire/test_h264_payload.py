@@ -17,12 +17,12 @@ def units(*sizes):
 @pytest.mark.parametrize("aggregate", [False, True])
 def test_units_around_the_packet_size_survive_and_aiortc_agrees(aggregate):
     nal_units = units(2, 47, 48, 48, 48, 97, 98, 99, 100, 101, 197, 198, 5, 1000)
-    payloads, carriers = packetize(nal_units, MAX_BYTES, aggregate)
+    payloads, payload_ranges = packetize(nal_units, MAX_BYTES, aggregate)
     assert max(map(len, payloads)) == MAX_BYTES
     assert depacketize(enumerate(payloads)) == nal_units
     assert b"".join(map(h264_depayload, payloads)) == join_annex_b(nal_units)
-    for nal, carrier in zip(nal_units, carriers, strict=True):
-        assert nal in depacketize((index, payloads[index]) for index in carrier)
+    for nal, indices in zip(nal_units, payload_ranges, strict=True):
+        assert nal in depacketize((index, payloads[index]) for index in indices)
 
 
 def test_we_read_what_aiortc_packetizes():
@@ -31,7 +31,7 @@ def test_we_read_what_aiortc_packetizes():
 
 
 def test_neighbours_share_a_payload_only_if_both_fit():
-    assert packetize(units(47, 48, 48, 48), MAX_BYTES).carriers == [range(1), range(1), range(1, 2), range(2, 3)]
+    assert packetize(units(47, 48, 48, 48), MAX_BYTES).payload_ranges == [range(1), range(1), range(1, 2), range(2, 3)]
 
 
 def test_fragments_are_of_equal_size():
