@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.multimode.design import Design
+from ...accounting import RateDebt
 from ...coder import FrameRequest
 
 # The paper has no rate control. These values are our own rules of thumb, and feedback corrects what they get wrong.
@@ -19,7 +20,7 @@ _SLOPE_BEYOND_LADDER = 0.5  # there, bits are taken to fall as this power of lam
 _LEAST_MB_BITS = 0.05  # keeps the logarithm finite for a design that sends nothing
 _FIRST_INTER_COMPLEXITY = 0.5  # the multiple of the training set's bits, until an inter frame has been coded
 _MEMORY = 0.1  # the weight of each frame in the running means, which so follow the last ten or so
-_MAX_CREDIT_GROUPS = 0.5  # so that an easy scene does not license a burst
+_MAX_CREDIT_GROUPS = 0.5  # credit beyond this is forfeited
 _MAX_DEBT_GROUPS = 1.0  # beyond this, frames are skipped
 _SHORTEST_LAST_GROUP = 0.25  # of a whole one; fewer frames join the group before
 
@@ -37,7 +38,8 @@ class GroupRateControl:
         self._complexities = {True: 1.0, False: _FIRST_INTER_COMPLEXITY if self._has_choice else 1.0}
         self._inter_frames = 0
         self._other_bits = 0.0  # what a frame costs beside its blocks: headers, tails and reports
-        self._credit_bits = self._share_bits = 0.0
+        self._share_bits = 0.0
+        self._debt = RateDebt()
         self._previous: tuple[FrameRequest, float] | None = None  # with the bits of its blocks
         self._index = self._next_group = 0
 
@@ -52,7 +54,7 @@ class GroupRateControl:
     @property
     def must_skip(self) -> bool:
         """Whether this frame is skipped, because even the highest lambda has not held the rate."""
-        return self._credit_bits < -_MAX_DEBT_GROUPS * self.group_bits
+        return self._debt.bits > _MAX_DEBT_GROUPS * self.group_bits
 
     def begin_frame(self, request: FrameRequest) -> None:
         self._index, self._share_bits = request.index, request.bitrate_bps / self._fps
@@ -60,8 +62,8 @@ class GroupRateControl:
             previous, block_bits = self._previous
             spent_bits = request.spent_bits - previous.spent_bits
             earned_bits = previous.bitrate_bps / self._fps * (request.index - previous.index)
-            most_bits = _MAX_CREDIT_GROUPS * self.group_bits
-            self._credit_bits = min(self._credit_bits + earned_bits - spent_bits, most_bits)
+            self._debt.spent_bits += spent_bits
+            self._debt.earn(earned_bits, _MAX_CREDIT_GROUPS * self.group_bits)
             self._other_bits += (spent_bits - block_bits - self._other_bits) * _MEMORY
         self._previous = request, 0.0
 
@@ -70,7 +72,7 @@ class GroupRateControl:
         group_end = self._group_end(self._index) if self.is_intra else self._next_group
         horizon = self._group_end(group_end) if group_end < self._frame_count else group_end
         frames, intra_frames = max(horizon - self._index, 1), self.is_intra + (horizon > group_end)
-        budget_bits = self._credit_bits + frames * (self._share_bits - self._other_bits)
+        budget_bits = frames * (self._share_bits - self._other_bits) - self._debt.bits
         bits = intra_frames * self._expected(True) + (frames - intra_frames) * self._expected(False)
         return math.exp(np.interp(-budget_bits, -bits, self._log_lambdas))
 
