@@ -12,6 +12,8 @@ _RTCP_TYPES = range(192, 224)  # RFC 5761, section 4
 
 
 class RtpLabel(NamedTuple):
+    """The fields of an RTP header that identify its packet."""
+
     payload_type: int
     sequence: int
     timestamp: int

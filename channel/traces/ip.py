@@ -33,6 +33,8 @@ _IPV6_FRAGMENT_HEADER = 44
 
 
 class CapturedDatagram(NamedTuple):
+    """A UDP datagram in a capture."""
+
     time_s: float
     source: Address
     destination: Address

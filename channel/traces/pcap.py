@@ -28,11 +28,15 @@ _SNAPSHOT_BYTES = 262_144
 
 
 class Capture(NamedTuple):
+    """What a capture file holds."""
+
     datagrams: list[CapturedDatagram]  # in the order captured
     warnings: list[str]  # about what could not be read
 
 
 class _Frame(NamedTuple):
+    """One link-layer frame of a capture."""
+
     time_s: float
     link_type: int
     data: bytes

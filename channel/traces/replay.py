@@ -20,7 +20,9 @@ MAX_TIME_S = 1e9
 TIME_RESOLUTION_S = 1e-6
 
 
-class Fate(NamedTuple):
+class RecordedDatagram(NamedTuple):
+    """What the channel did to one datagram: a row of channel.csv."""
+
     time_s: float
     size_bytes: float
     added_delay_s: float
@@ -32,11 +34,13 @@ class Fate(NamedTuple):
 
 @dataclass
 class Replay(Trace):
+    """A run's channel.csv, as a trace."""
+
     unit = "packets"
 
     link: Condition
-    forward: list[Fate]
-    back: list[Fate]
+    forward: list[RecordedDatagram]
+    back: list[RecordedDatagram]
 
     @property
     def length(self) -> float:
@@ -96,7 +100,7 @@ def is_record(table: Table) -> bool:
 def read_record(table: Table, remarks: Remarks) -> Replay:
     names = _keys(table)
     link: Condition | None = None
-    fates: dict[Direction, list[Fate]] = {direction: [] for direction in Direction}
+    fates: dict[Direction, list[RecordedDatagram]] = {direction: [] for direction in Direction}
     rows = table.rows()
     for line, cells in rows:
         row = dict(zip(names, cells, strict=False))
@@ -106,7 +110,7 @@ def read_record(table: Table, remarks: Remarks) -> Replay:
         try:
             if link is None and row.get("link"):
                 link = parse_link(row["link"])
-            fates[Direction(row["direction"].lower())].append(_fate(row, table))
+            fates[Direction(row["direction"].lower())].append(_recorded_datagram(row, table))
         except (KeyError, ValueError):
             if len(cells) >= len(COLUMNS) or next(rows, None):
                 raise InputError(f"line {line} is not a row of a channel record") from None
@@ -117,9 +121,11 @@ def read_record(table: Table, remarks: Remarks) -> Replay:
     return Replay(link, fates[Direction.FORWARD], fates[Direction.RETURN])
 
 
-def _fate(row: dict[str, str], table: Table) -> Fate:
+def _recorded_datagram(row: dict[str, str], table: Table) -> RecordedDatagram:
     numbers = [table.number(row[name]) for name in ("time_s", "size_bytes", "added_delay_s", "queued_s", "copies")]
     time_s, size_bytes, added_delay_s, queued_s, copies = numbers
     if not all(0 <= number < MAX_TIME_S for number in numbers) or copies > MAX_COPIES:
         raise ValueError("a number is out of range")
-    return Fate(time_s, size_bytes, added_delay_s, queued_s, copies, row["dropped"], parse_damages(row["damage"]))
+    return RecordedDatagram(
+        time_s, size_bytes, added_delay_s, queued_s, copies, row["dropped"], parse_damages(row["damage"])
+    )

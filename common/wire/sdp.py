@@ -20,6 +20,8 @@ _INTERLEAVED = "2"
 
 
 class SessionDescription(NamedTuple):
+    """What an SDP file says of its video stream."""
+
     host: str | None  # where the stream goes
     port: int
     payload_type: int

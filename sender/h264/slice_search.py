@@ -31,6 +31,8 @@ _MAX_LOSS = 0.9
 
 @dataclass(frozen=True)
 class ChosenSlice:
+    """A coded slice, and how it is to be sent."""
+
     coded: CodedSlice
     option: Option | None  # None when it is discarded
 
@@ -40,12 +42,16 @@ class ChosenSlice:
 
 
 class _Choice(NamedTuple):
+    """An option's Lagrangian cost, and the lambda at which the slice is coded for it."""
+
     cost: float
     option: Option
     lambda_: float
 
 
 class SliceSearch:
+    """Codes a frame's slices, each under the protection that gives it the least cost."""
+
     def __init__(self, encoder: Encoder, search: SearchName, after_slice: Callable[[float, int, float], float]) -> None:
         """`after_slice` gives the next lambda, from a slice's own, its count of macroblocks and its bits."""
         self._encoder, self._after_slice = encoder, after_slice

@@ -52,7 +52,7 @@ class PayloadAtRisk:
 class ProtectionPolicy:
     """Sends slices unprotected and expects no loss. Subclasses override what they decide differently.
 
-    `lambda_` is lambda: the squared error that one bit is worth at the current rate.
+    `lambda_` is the Lagrange multiplier: the squared error that one bit is worth at the current rate.
     """
 
     uses_loss_distortion = True  # a policy that never reads `loss_distortion` saves the work of finding it

@@ -17,10 +17,11 @@ from ...common.fec.codes import RadioCode
 from ..coder import SnrReading
 from ..scheme import StreamSettings
 
-CLEAN_SNR_DB = 30.0
+CLEAN_SNR_DB = 30.0  # stands for a link without noise
+# The rest are rules of thumb.
 _HISTORY_FRAMES = 150
-_MEMORY_S = 2.0
-_LEAST_PAIRS = 6
+_MEMORY_S = 2.0  # the time in which a pair's weight falls to 1/e
+_LEAST_PAIRS = 6  # for a regression
 _FIRST_SPREAD_DB = np.array([-1.0, -0.5, 0.0, 0.5])  # until there are that many, for each dB between the readings
 _FIRST_RANGE_DB, _LEAST_RANGE_DB = 1.0, 0.3  # the second is about the readings' own error
 _STEADY_DB = 1.0  # a link that deviates by more is fading, and has no steps
@@ -34,6 +35,8 @@ def esn0_db_of(snr_db: float, code: RadioCode, settings: StreamSettings) -> floa
 
 @dataclass(frozen=True)
 class SnrForecast:
+    """The next frame's SNR, as weighted samples."""
+
     samples_db: NDArray[np.float64]
     weights: NDArray[np.float64]
     usual_db: NDArray[np.float64]  # the same, regardless of the latest reading
@@ -48,6 +51,8 @@ def spread_around(snr_db: float, range_db: float = _FIRST_RANGE_DB) -> SnrForeca
 
 
 class SnrForecaster:
+    """Keeps each frame's mean SNR, and forecasts the next from them."""
+
     def __init__(self, settings: StreamSettings) -> None:
         self._settings = settings
         self._frame_s = float(1 / settings.video.fps)
@@ -59,6 +64,7 @@ class SnrForecaster:
         return bool(self._history)
 
     def forecast(self, readings: tuple[SnrReading, ...], now_s: float) -> SnrForecast | None:
+        """The forecast for a frame that is sent now, or None before the first reading."""
         self._take(readings)
         if not self._history:
             return None

@@ -30,6 +30,8 @@ _PURPOSES = (Purpose.MEDIA, Purpose.REPAIR, Purpose.RETRANSMISSION)
 
 
 class _Queued(NamedTuple):
+    """A datagram that waits to leave."""
+
     data: bytes
     packet: SentPacket | None  # None for RTCP
     content_bits: int = 0

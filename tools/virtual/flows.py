@@ -15,6 +15,8 @@ LISTED_FLOWS = 4  # as many as fit a message
 
 
 class Ends(NamedTuple):
+    """The two addresses of a flow."""
+
     source: Address
     destination: Address
 
@@ -33,6 +35,8 @@ class _Flow:
 
 
 class Choice(NamedTuple):
+    """The datagrams that were chosen from a capture."""
+
     datagrams: list[CapturedDatagram]
     notice: str | None = None  # about the video that was left out
 

@@ -22,6 +22,8 @@ _COMMON_RATES = [Fraction(rate) for rate in (1, 2, 3, 4, 5, 6, 7.5, 8, 10, 12, 1
 
 
 class FrameTime(NamedTuple):
+    """A frame's RTP timestamp, and when it arrived."""
+
     timestamp: int
     arrived_s: float
     is_regular: bool = True  # nothing was lost just before it, and no parameter set took a timestamp of its own
@@ -31,6 +33,8 @@ class FrameTime(NamedTuple):
 
 
 class FrameRate(NamedTuple):
+    """The frame rate that was found for a stream."""
+
     fps: Fraction
     fallback: str | None = None  # where it comes from, if the timestamps do not give it
 

@@ -29,6 +29,8 @@ def _parse_loss(value: str | float) -> str | float:
 
 
 class _Predictive(Scheme):
+    """The options and the coder that the three schemes share."""
+
     knows_channel = True
     intra: Literal["optimal", "random"] = Field(
         "optimal", description="Intra macroblocks are chosen by ROPE, or at random, as large a share as is lost."

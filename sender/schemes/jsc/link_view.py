@@ -17,14 +17,14 @@ from ...scheme import StreamSettings
 from ...transport.loss_estimate import has_erased
 from .recovery_model import Timing
 
-_FIRST_REPORT_WAIT_S = 1.0
+_FIRST_REPORT_WAIT_S = 1.0  # after this, a link without reports is taken to have no way back
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
 _SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
 _SAFE_BURST_PACKETS = 3.0  # until reports say otherwise
 _UNSEEN_BURST_PACKETS, _UNSEEN_BURST_S = 5.0, 4.0  # a burst that the next seconds may yet bring
 _PRIOR_PACKETS = 8.0  # the safe guess counts as this many independent packets
 _FIRST_WAIT_FRAMES = 0.5  # until retransmissions have been timed
-_SIZE_STEP = 1.25
+_SIZE_STEP = 1.25  # sizes are rounded up to its powers, so that forecasts can be cached
 _COMBINING_GAIN_DB = 3.0  # the receiver adds a second transmission to the soft values of the first
 
 
@@ -32,13 +32,15 @@ class _Failure(NamedTuple):
     """Of decoding, under one code."""
 
     forecast: float
-    correlation: float  # the correlation within a frame
+    correlation: float  # of the failures within a frame
     usual: float  # regardless of the latest reading
     left_by_combining: float  # the share of failures that a repeat at the same SNR would not repair
 
 
 @dataclass
 class LinkView:
+    """The link, as one frame is planned for it."""
+
     settings: StreamSettings
     codes: list[RadioCode] | list[None]  # strongest first
     erasures: Losses  # packets that never arrive, whatever their code
@@ -88,6 +90,8 @@ class LinkView:
 
 
 class LinkViewer:
+    """Makes each frame's `LinkView` from the reports."""
+
     def __init__(self, settings: StreamSettings, resends: bool) -> None:
         self.resends = resends
         self._settings = settings
@@ -141,8 +145,8 @@ def _erasures(link: LinkEstimate, age_s: float) -> Losses:
     if not link.informed:
         return Losses(min(link.erasure_rate, MAX_LOSS_RATE), _SAFE_BURST_PACKETS)
     rate, burst_packets, packets = link.erasure_rate, link.erasure_burst_packets, link.packets_observed + 1
-    doubt = _PRIOR_PACKETS * max(2 * burst_packets * (1 - rate) - 2, 0.0)  # the excess variance of a count of losses
-    rate -= max(rate - LinkEstimate.erasure_rate, 0.0) * doubt / (doubt + packets)
+    prior = _PRIOR_PACKETS * max(2 * burst_packets * (1 - rate) - 2, 0.0)  # by the excess variance of a loss count
+    rate -= max(rate - LinkEstimate.erasure_rate, 0.0) * prior / (prior + packets)
     unseen_bursts = math.exp(-age_s / _UNSEEN_BURST_S)  # one more is counted than has been seen
     lost = rate * packets + unseen_bursts * _UNSEEN_BURST_PACKETS
     runs = rate * packets / burst_packets + unseen_bursts

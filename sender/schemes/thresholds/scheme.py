@@ -42,4 +42,6 @@ class Thresholds(Scheme):
 
 
 class _FixedRate(Thresholds):
+    """The scheme under `--fec-rate`, where it needs no reports."""
+
     uses_feedback = False

@@ -30,6 +30,8 @@ def equal_code(settings: StreamSettings) -> RadioCode:
 
 
 class _FixedStream(Scheme):
+    """The options and the source that both schemes share."""
+
     links = ("radio",)
     file_options = ("stream",)
     gop: int = Field(default=30, ge=1, le=300, description="Frames from one key frame to the next.")
