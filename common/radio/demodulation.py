@@ -21,7 +21,7 @@ _MIN_COMBINING_VARIANCE = 0.05  # an Es/N0 of 10 dB: a cleaner frame's weight wo
 _LONG_FRAME_SYMBOLS = 800  # enough for a blind estimate to about half a dB on any constellation
 
 
-def for_decoder(code: RadioCode, ratios: NDArray[np.float32]) -> Soft:
+def for_decoder(code: RadioCode, ratios: NDArray[np.floating]) -> Soft:
     """Log-likelihood ratios on the scale that this code's decoder takes. Zeros stay erasures."""
     if channel_code(code.family).takes_llrs:
         return np.clip(np.rint(ratios * LLR_SCALE), -SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
@@ -109,7 +109,7 @@ class QamValues(_Values):
         return from_air(soft, bits_per_symbol, shape)
 
     def ratios(self) -> NDArray[np.float32]:
-        return self.soft() / np.float32(LLR_SCALE)
+        return np.divide(self.soft(), LLR_SCALE, dtype=np.float32)
 
     def esn0_db(self, payload: bytes | None) -> float:
         if self.is_hard and self.known_esn0_db is None:

@@ -40,7 +40,8 @@ def as_bpsk_db(esn0_db: ArrayLike, bits_per_symbol: int) -> NDArray[np.float64]:
 def _bpsk_equivalents(bits_per_symbol: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Beyond the point where the information is all but one, the two SNRs rise together."""
     levels_db, log_odds = _log_odds(bits_per_symbol)
-    bpsk_db = np.interp(log_odds, *reversed(_log_odds(1)))
+    bpsk_levels_db, bpsk_log_odds = _log_odds(1)
+    bpsk_db = np.interp(log_odds, bpsk_log_odds, bpsk_levels_db)
     return np.append(levels_db, levels_db[-1] + 100), np.append(bpsk_db, bpsk_db[-1] + 100)
 
 
