@@ -21,6 +21,7 @@ class UsersCodeError(FadecastError):
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the closest known one or else all of them."""
     names = sorted(known)
-    close = difflib.get_close_matches(name.lower(), names, n=1)
+    swapped = [other for other in names if sorted(other) == sorted(name.lower())]  # x246 is x264, and not x265
+    close = swapped or difflib.get_close_matches(name.lower(), names, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names) or 'none'}"
     return InputError(f"unknown {kind} {name!r}: {hint}")
