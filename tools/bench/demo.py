@@ -59,7 +59,7 @@ def _watch(duration_s: float, options: list[str]) -> list[Figure]:
                 meter, frames, window_s = CpuMeter(), page.evaluate(_FRAMES_SHOWN), _WINDOW_SHARE * duration_s
                 page.wait_for_timeout(1000 * window_s)
                 frames = page.evaluate(_FRAMES_SHOWN) - frames
-                loads = meter.cores(window_s, _part)
+                loads, idle = meter.cores(window_s, _part), meter.idle_percent()
                 demo.communicate()
             finally:
                 demo.send_signal(signal.SIGTERM)
@@ -70,6 +70,7 @@ def _watch(duration_s: float, options: list[str]) -> list[Figure]:
         *(figure for at, summary in enumerate(summaries, 1) for figure in frame_figures(f"demo, stream {at}", summary)),
         Figure("demo: frames that reach the page", frames / window_s, "frames/s"),
         *(Figure(f"demo: load of the {part}", 100 * load, "% of a core") for part, load in sorted(loads.items())),
+        Figure("demo: time left idle", idle, "%"),
         Figure("demo: time stolen by the host", meter.stolen_percent(), "%"),
     ]
 

@@ -38,10 +38,16 @@ class CpuMeter:
                     loads[name] = loads.get(name, 0.0) + (used_s - self._used_s.get(process, 0.0)) / seconds
         return loads
 
+    def idle_percent(self) -> float:
+        return self._percent("idle")
+
     def stolen_percent(self) -> float:
         """The share of all cores' time that a virtual machine's host gave to others. Only Linux tells it."""
+        return self._percent("steal")
+
+    def _percent(self, kind: str) -> float:
         now, before = psutil.cpu_times(), self._machine
-        return 100 * (getattr(now, "steal", 0.0) - getattr(before, "steal", 0.0)) / max(sum(now) - sum(before), 1e-9)
+        return 100 * (getattr(now, kind, 0.0) - getattr(before, kind, 0.0)) / max(sum(now) - sum(before), 1e-9)
 
 
 def measure_live(scenario: Scenario, busy_loops: int) -> list[Figure]:

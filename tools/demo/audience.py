@@ -9,7 +9,7 @@ from typing import Any
 import av
 
 from .meter import SAMPLE_INTERVAL_S
-from .mosaic import Mosaic, MosaicCoder
+from .mosaic import TICKS_PER_S, Mosaic, MosaicCoder
 from .webrtc import Call
 
 HISTORY_SAMPLES = round(30 / SAMPLE_INTERVAL_S)
@@ -18,6 +18,7 @@ HISTORY_SAMPLES = round(30 / SAMPLE_INTERVAL_S)
 _BACKLOG = {"state": 1, "answer": 1, "notice": 3, "marks": 30, "picture": 2, "sample": HISTORY_SAMPLES}
 _WAITING_MOSAICS = 6
 _STAMP_BYTES = 4
+_SPARING_INTERVAL_TICKS = 0.045 * TICKS_PER_S  # which leaves every second frame of 30 a second
 
 
 def _message(kind: str, **content: Any) -> str:
@@ -56,11 +57,12 @@ class Audience:
 
     def __init__(self) -> None:
         self.viewers: set[Viewer] = set()
+        self.is_sparing = False  # the machine is short of time, so the page gets fewer pictures
         self._state: str | None = None
         self._history: deque[str] = deque(maxlen=HISTORY_SAMPLES)
         self._mosaics: asyncio.Queue[Mosaic] = asyncio.Queue(_WAITING_MOSAICS)
         self._coder = MosaicCoder()
-        self._ticks = 0
+        self._ticks = self._coded_ticks = 0
 
     def admit(self) -> Viewer:
         """One who joins late is given the settings and the charts so far."""
@@ -105,8 +107,9 @@ class Audience:
         self.tell("marks", stamp=stamp, lanes=mosaic.marks)
         calls = [viewer.call for viewer in self.viewers if viewer.call and viewer.call.is_connected]
         askers = [viewer for viewer in self.viewers if viewer.wanted_pictures]
-        if not calls and not askers:
+        if not (calls or askers) or (self.is_sparing and mosaic.ticks < self._coded_ticks + _SPARING_INTERVAL_TICKS):
             return
+        self._coded_ticks = mosaic.ticks
         packet, jpeg = await asyncio.to_thread(self._code, mosaic, calls, bool(askers))
         if packet is not None:
             for call in calls:

@@ -15,6 +15,7 @@ from ..results.summary import Summary
 from ..scenario.model import Scenario
 from .audience import Audience
 from .folders import clear_later_folders, stream_folder
+from .headroom import Headroom
 from .kernels import compile_reachable
 from .lanes import Lanes
 from .meter import SAMPLE_INTERVAL_S
@@ -179,8 +180,9 @@ class Director:
         return max(0, int(min(limits)) - self._played_frames) if limits else None
 
     async def _sample(self) -> None:
-        origin_s = time.perf_counter()
+        origin_s, headroom = time.perf_counter(), Headroom()
         while True:
             await asyncio.sleep(SAMPLE_INTERVAL_S)
             if self._lanes and self._phase == "live":
+                self._audience.is_sparing = headroom.is_short()
                 self._audience.add_sample(time_s=round(time.perf_counter() - origin_s, 3), lanes=self._lanes.sample())
