@@ -49,7 +49,7 @@ PACED_QUEUE_S = 0.065  # the pacer fills the queue up to this,
 PACED_MARGIN_BITS = 40_000  # less this, since on a slow link each packet that is misjudged is a long wait,
 MIN_PACED_QUEUE_S = 0.03  # but at least to this
 MAX_PACING_GAP_S = 0.1  # so that a capacity that is thought too low is found out
-SAFE_QUEUE_SHARE = 0.25  # of a queue that has overflowed
+SAFE_QUEUE_SHARE = 0.12  # of a queue that has overflowed; tuned on queues of 3 to 5 packets
 PAIR_WAIT_FRAMES = 2.1  # after the last packet, two more frames have been coded
 PAIR_BITS = 12_000  # room for one full packet ahead of another
 
