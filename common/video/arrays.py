@@ -56,11 +56,8 @@ class FrameArray(str):
             self._file = file
         return self._file
 
-    def __str__(self) -> Self:
-        return self
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._in_file, ("".join(self), self.file)
+        return self._in_file, (str(self), self.file)
 
 
 def is_frames(value: object) -> bool:

@@ -17,7 +17,8 @@ from ...common.wire.rtp import MalformedPacket
 from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder
 
 _MAX_OFFERS = 256  # so that a long sweep does not keep every codec's weights
-_MAX_SYMBOLS_PER_PIXEL = 1000  # far beyond any budget in use; it bounds what a damaged label can make us allocate
+# These bound what a damaged label can make us allocate: the largest bandwidth ratio, of QCIF at the least.
+_MAX_SYMBOLS_PER_PIXEL, _SMALL_PIXELS = 30, 176 * 144
 
 _offered: dict[str, Callable[[], VideoDecoder]] = {}
 
@@ -103,7 +104,7 @@ class SymbolDecoder(_CodecDecoder):
         if not packets:
             return None
         _, count, frame_count = packets[0].label
-        most = _MAX_SYMBOLS_PER_PIXEL * self._video.width * self._video.height * frame_count
+        most = _MAX_SYMBOLS_PER_PIXEL * max(self._video.width * self._video.height, _SMALL_PIXELS) * frame_count
         if not 0 < frame_count <= self._size or count > most:
             return None
         symbols, gains = np.zeros(count, np.complex64), np.zeros(count, np.float32)

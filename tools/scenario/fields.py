@@ -148,5 +148,5 @@ CodeOrSpec = Annotated[str | ChannelCode, _spec_or(ChannelCode, "a code"), _writ
 ControllerOrSpec = Annotated[
     str | CongestionController, _spec_or(CongestionController, "a congestion controller"), _written(spec_of)
 ]
-Source = Annotated[str, PlainValidator(_source), _written(lambda name: "".join(name))]
+Source = Annotated[str, PlainValidator(_source), _written(lambda name: str(name))]
 FileName = Annotated[str, BeforeValidator(_file_name)]

@@ -88,7 +88,7 @@ def input_paths(scenario: Scenario) -> list[str]:
     """The clip, the traces and the scheme's files, as the scenario names them."""
     stages = (*scenario.channel, *scenario.return_channel)
     traces = (spec_file(stage) for stage in stages if isinstance(stage, str))
-    return [str(path) for path in (scenario.input, *traces, *scheme_files(scenario.scheme).values()) if path]
+    return [*filter(None, (scenario.input, *map(str, filter(None, traces)), *scheme_files(scenario.scheme).values()))]
 
 
 def scenario_text(scenario: Scenario) -> str:

@@ -129,7 +129,7 @@ def _label(value: Any) -> Label:
             raise InputError(f"{value} is not a usable number")
         return float(f"{value:.12g}")
     if isinstance(value, FrameArray):
-        return "".join(value)
+        return str(value)
     if isinstance(value, Label):
         return value
     if isinstance(value, list | tuple):

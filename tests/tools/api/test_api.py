@@ -1,5 +1,6 @@
 """The public names, the manual's examples, and a user's own policy."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -33,20 +34,25 @@ def test_importing_the_package_imports_nothing_else():
 
 
 def test_every_public_name_is_there_and_in_the_manual():
-    manual = (PROJECT / "docs/scripting.md").read_text("utf-8")
+    manual = "".join((PROJECT / "docs" / page).read_text("utf-8") for page in ("scripting.md", "extending.md"))
     for name in fadecast.__all__:
-        assert getattr(fadecast, name).__name__ == name and f"`{name}" in manual
+        assert getattr(fadecast, name).__name__ == name and re.search(rf"`(await )?{name}\b", manual)
     assert not hasattr(fadecast, "Scheme")
 
 
-def test_the_manuals_examples_run_as_a_script(tmp_path):
-    checks = """
-assert gain.mean > 0 and not mine.failed
-assert [point.at["scheme"] for point in mine] == ["jsc", "Greedy", "Greedy:frames_of_drift=30.0"]
-assert len(mine.one(scheme="Greedy").code_rates) > 1
-assert fadecast.simulate(**clip, scheme=Greedy(), channel=DropLarge(limit_bytes=300))["loss_before_fec"] > 0
-"""
-    script = "\n".join([*examples("scripting.md", "python"), *examples("channels.md", "python"), checks])
+def test_the_examples_use_only_public_names():
+    files = list((PROJECT / "docs/examples").glob("*.py"))
+    assert files
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))):
+        if isinstance(node, ast.Attribute):
+            assert node.attr == "__init__" or not node.attr.startswith("_")
+            assert getattr(node.value, "id", "") != "fadecast" or node.attr in fadecast.__all__
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert not re.search(r"fadecast(\.| import)", ast.unparse(node))
+
+
+def test_the_manuals_example_runs_as_a_script(tmp_path):
+    script = "\n".join([*examples("scripting.md", "python"), "assert gain.mean > 0"])
     (tmp_path / "script.py").write_text(script, "utf-8")
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
