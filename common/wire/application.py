@@ -1,6 +1,16 @@
 """The sender's description of its stream, and the reading of our two RTCP APP messages: that and the status.
 
 The APP name says which a message is, and the subtype is the version of its format.
+
+A description (`FCSD`, version 1) has these big-endian fields, by their size in bytes:
+
+    4, 2   the timestamp of frame 0, the first sequence number
+    2, 2   width, height
+    4, 4   frames a second, as a fraction
+    4      the frame at which the current decoder starts
+    4      the number of frames, or all ones while it is unknown
+    1      flags: 1 asks for feedback
+    1, n   the length and the text of the decoder's spec, such as h264:conceal=copy (see receiver/decoders)
 """
 
 import struct
@@ -27,7 +37,7 @@ _DESCRIPTION = struct.Struct("!IHHHIIIIBB")
 
 @dataclass(frozen=True)
 class StreamDescription:
-    """All that a receiver must know to follow a Fadecast stream (`FCSD` in docs/wire.md)."""
+    """All that a receiver must know to follow a Fadecast stream."""
 
     ssrc: int
     first_timestamp: int  # of frame 0

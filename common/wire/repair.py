@@ -6,6 +6,8 @@
 Symbols are padded with zeros to the longest of their block. The last byte is never zero, so it also marks the length.
 A symbol does not depend on its block, which lets overlapping blocks be solved together. A repair packet carries the
 timestamp of its block's last packet.
+
+The row is that of zfec's (k, 256) code, from k to 255, where k is the number of packets in the block.
 """
 
 import struct

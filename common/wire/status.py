@@ -1,6 +1,23 @@
-"""The receiver's status (`FCRS` in docs/wire.md): all that a Fadecast sender learns of its packets, in one message.
+"""The receiver's status (`FCRS`): all that a Fadecast sender learns of its packets, in one message.
 
 It holds what an arrival report (RFC 8888), a NACK and a list of SNR readings would, in about a third of the bytes.
+
+Version 2 is a string of bits, in which ue(k) and se(k) are exponential-Golomb codes of order k:
+
+    16, 16       bits 2 to 17 of the media SSRC; the receiver's clock in 1/1024 s
+    1, 1         the description is missing; the radio link delivers hard bits
+    1, 16        whether the playout buffer follows; the buffer in ms
+    1, block     for each of the three streams: whether a block follows; the block
+    se(0), set   with a media block: how far the media packets in hand, by whatever means, end beyond it; those packets
+
+A block is the next sequence number (16), the set of packets that arrived, and how many of the newest are measured
+(ue(2)). A series gives the ages of those that arrived. If the next bit is set, a bit for each says whether it has an
+Es/N0, and a series gives those in 1/8 dB.
+
+A set runs from its newest packet back: the number of gaps (ue(0)), then for each the run after it (ue(2)) and its
+length less one (ue(0)), then the oldest run (ue(2)).
+
+A series is an order k (3 bits) and each value's difference from the one before (se(k)). An empty one takes no bits.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
