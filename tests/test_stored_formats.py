@@ -19,6 +19,9 @@ from support.sweeps import use_inline_pool
 V1 = Path(__file__).parent / "samples" / "v1"
 PICTURES = json.loads((V1 / "pictures.json").read_text())
 PICTURE_BYTES = 64 * 48 * 3 // 2
+MACROBLOCKS = 4 * 3
+# Nothing of these frames is in the capture. The release guessed at their motion; now the picture before them is held.
+HELD_FRAMES = {"captures/jsc.pcap": [11]}
 
 
 def picture_digests(path):
@@ -39,7 +42,11 @@ def contents(folder):
 @pytest.mark.parametrize("capture", PICTURES)
 def test_a_capture_decodes_to_the_releases_pictures(capture, tmp_path):
     assert main(["receive", "--input", str(V1 / capture), "--out", str(tmp_path)]) == 0
-    assert picture_digests(tmp_path / "received.y4m") == PICTURES[capture]
+    expected, frames = list(PICTURES[capture]), rows(tmp_path / "frames.csv")
+    for index in HELD_FRAMES.get(capture, ()):
+        assert (frames[index]["frozen"], frames[index]["concealed_macroblocks"]) == ("1", str(MACROBLOCKS))
+        expected[index] = expected[index - 1]
+    assert picture_digests(tmp_path / "received.y4m") == expected
     assert len(set(PICTURES[capture])) > 1
 
 
