@@ -92,7 +92,7 @@ def test_a_stream_of_which_only_control_arrives_is_all_grey():
     assert exchange.receiver.finished
 
 
-def test_late_packets_mend_the_references_in_one_pass():
+def test_late_packets_repair_the_references_in_one_pass():
     coder = LedgerCoder()
     LedgerDecoder.calls = 0
     exchange = ledger_exchange(

@@ -185,8 +185,8 @@ def test_a_snapshot_decodes_again_undisturbed():
     snapshot = decoder.copy()
     for nals in pictures[1:]:
         decoder.decode_picture(nals[::2])
-    mended = [snapshot.decode_picture(reversed(nals)).frame for nals in pictures[1:]]
-    assert raw(mended) == raw(ffmpeg_decode(join_annex_b(nal for nals in pictures for nal in nals)))[1:]
+    repaired = [snapshot.decode_picture(reversed(nals)).frame for nals in pictures[1:]]
+    assert raw(repaired) == raw(ffmpeg_decode(join_annex_b(nal for nals in pictures for nal in nals)))[1:]
 
 
 @pytest.mark.damage

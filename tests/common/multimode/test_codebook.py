@@ -26,7 +26,7 @@ def test_version_1_of_the_design_and_of_the_packets_still_decodes():
         assert all(psnr_db(mse(*planes)) > 30 for planes in zip(frame, picture.frame, strict=True))
 
 
-def test_a_book_survives_writing_and_reading(tmp_path):
+def test_a_codebook_survives_writing_and_reading(tmp_path):
     codebook = read_codebook(SAMPLE)
     (tmp_path / "copy").write_bytes(codebook.serialize())
     copy = read_codebook(tmp_path / "copy")
@@ -34,7 +34,7 @@ def test_a_book_survives_writing_and_reading(tmp_path):
 
 
 @pytest.mark.parametrize("method", get_args(Method))
-def test_shipped_books_are_from_carphone_and_true_to_their_definitions(method):
+def test_shipped_codebooks_are_from_carphone_and_true_to_their_definitions(method):
     codebook = shipped_codebook(method)
     assert codebook.recipe.command.startswith(f"fadecast train carphone_qcif.mp4 --fps=10 --scheme={method} ")
     assert find_codebook(codebook.fingerprint) is codebook
@@ -59,8 +59,8 @@ def recipe_with(**values):
     ("changes", "cause"),
     [
         ({"recipe": recipe_with(format_version=2)}, "in format 2"),
-        ({"recipe": recipe_with(lambdas=[2, 1])}, "must rise"),
-        ({"recipe": recipe_with(lambdas=[1, 2, 3, 4, 5])}, "lacks a design"),
+        ({"recipe": recipe_with(prices=[2, 1])}, "must rise"),
+        ({"recipe": recipe_with(prices=[1, 2, 3, 4, 5])}, "lacks a design"),
         ({"recipe": recipe_with(shares=[])}, "a share for each state"),
         ({"bits": lambda bits: bits + 8}, "'bits' is damaged"),
         ({"bits": lambda bits: bits[1:]}, "'bits' is damaged"),
