@@ -174,7 +174,7 @@ class H264Coder(Coder):
             return None
         is_spared = index == 0 and self._settings.intact_first_frame
         payloads = [
-            SentPayload(packet.payload.data, span, 0.0 if is_spared else packet.loss)
+            SentPayload(packet.payload.data, span, 0.0 if is_spared else packet.loss, packet.is_repeat)
             for packet, span in zip(packed.packets, packed.spans, strict=True)
         ]
         listed, held = self._references.listed, self._references.held

@@ -8,7 +8,7 @@ MIN_LAMBDA, MAX_LAMBDA = 0.05, 1e7  # from finer than QP 0, to where an inter fr
 
 _MAX_ATTEMPTS = 4  # after that, any size under the limit will do
 _MAX_CUT_SHORT = 2.0  # an inter frame may be cut short by this factor; a scene cut left more undone would show
-_LEAP = 8.0  # sizes this far apart have a leap between them, where all of a still picture gets refined at once
+_LEAP_EXPONENT = 2.0  # sizes that fall as lambda to this power leap, as all of a still picture gets refined at once
 _LEAST_SHARE = 0.2  # of a bracket, that an attempt cuts off
 _LAST_RESORT_STEP = 30.0  # by which lambda then rises, about 15 steps of QP
 
@@ -75,8 +75,8 @@ def _to_cut_short(attempts: list[Attempt], sizes: SizeRange) -> Attempt | None:
     too_large, too_small = _bracket(attempts, sizes.aim_bits)
     if not (too_large and too_small):
         return None
-    is_hopeless = len(attempts) >= _MAX_ATTEMPTS or too_large.bits > _LEAP * too_small.bits
-    return too_large if is_hopeless and too_large.bits < _MAX_CUT_SHORT * sizes.most_bits else None
+    leaps = too_large.bits / too_small.bits > (too_small.lambda_ / too_large.lambda_) ** _LEAP_EXPONENT
+    return too_large if leaps and too_large.bits < _MAX_CUT_SHORT * sizes.most_bits else None
 
 
 def _next_lambda(attempts: list[Attempt], aim_bits: float, is_key: bool) -> float:

@@ -8,6 +8,7 @@ from ..coder import FrameRequest
 from ..scheme import StreamSettings
 
 _BLIND_REFRESH_INTERVAL_S = 3.0  # at the quarter second's bits that a key frame takes, under a tenth of the rate
+_REPAIR_ROUNDS = 2  # that a damaged key frame gets before a request for another is heeded
 _FIRST_PARAMETER_COPIES = 3  # without feedback nobody can ask for them again; at 10% loss, one stream in 1000 waits
 
 
@@ -33,14 +34,17 @@ class KeyFramePolicy:
     def __init__(self, settings: StreamSettings, has_reports: bool) -> None:
         self._settings, self._has_reports = settings, has_reports
         self._has_started = False
-        self._next_blind_refresh_s = self._deaf_until_s = -math.inf
+        self._next_blind_refresh_s = self._key_frame_s = self._deaf_until_s = -math.inf
 
     def refresh(self, request: FrameRequest, receiver: ReceiverState) -> Refresh:
         """What this frame needs. Call once for each."""
         is_first, self._has_started = not self._has_started, True
-        if receiver.awaits_key_frame and request.link.informed:  # a request that crosses its repair is answered by it
-            self._deaf_until_s = request.now_s + request.link.playout_buffer_s
+        link = request.link
+        repaired_by_s = self._key_frame_s + _REPAIR_ROUNDS * link.round_trip_s + 2 * link.playout_buffer_s
+        if receiver.awaits_key_frame and link.informed and request.now_s < repaired_by_s:
+            self._deaf_until_s = request.now_s + link.playout_buffer_s  # a request that crosses the repair is answered
         if is_first or (request.picture_lost and request.now_s > self._deaf_until_s):
+            self._key_frame_s = request.now_s
             return Refresh.KEY_FRAME
         if not receiver.is_last_unknown or not request.link.can_repair:  # a stock player gets key frames anyway
             return Refresh.NONE

@@ -23,18 +23,19 @@ from .frame_fit import Attempt, FrameCoding, SizeRange, clamp_lambda, fit_frame
 # The average rate.
 _HORIZON_S = 1.5  # over which a surplus is paid back; tuned
 _END_HORIZON_SHARE = 0.7  # of the frames that are left, so that the debt is gone before they are
+_MAX_PAYBACK_SHARE = 0.35  # of the rate, unless the end is near; this costs a picture about 3 dB
 _MAX_CREDIT_S = 1.0
 _MAX_DEBT_S = 1.25  # more than a key frame and its repair run up, and less than stops the answers to feedback
 _END_TOLERANCE = 0.02  # by which a stream may end over its rate, rather than lose its last frames
 _LEAST_RATE_SHARE = 0.1  # that frames get while a debt is paid
 _OTHER_BITS_MEMORY = 0.05  # retransmissions come in flurries, so they are averaged over 20 frames
+_MAX_COUNTED_OTHER_SHARES = 2.0  # a larger flurry is a debt, and says nothing of the next frames
 _MAX_OTHER_SHARE = 0.2
 
-# The delay budget. A link a quarter faster than the stream sends a frame within the default playout buffer.
-_LINK_HEADROOM = 1.25
-_BURST_S = 0.2
+# The delay budget. A link a third faster than the stream sends a frame within the default playout buffer.
+_LINK_HEADROOM = 1.35
+_BURST_S = 0.18
 _SENDING_S, _MAX_BURST_S = 0.08, 0.5  # on a link that has shown itself faster, a frame may take this long, up to this
-_LEAST_ROOM_SHARES = 2.0  # a frame may always take this many frames' worth of bits
 _KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
 _STARVED_SHARE, _LATEST_REFINEMENT_S = 0.6, 1.0  # a first picture with less than this of its bits is refined by then
@@ -48,7 +49,7 @@ _KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 1
 _KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
 _REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts importance already; tuned
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
-_SUDDEN, _SUDDEN_MEMORY = 5.0, 0.4  # a frame this much easier than the last ones is likely a new scene
+_SUDDEN, _SUDDEN_MEMORY = 5.0, 0.3  # a frame this much easier than its layer's last speaks for every layer
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
 _MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at most, since it does not last
 
@@ -147,13 +148,14 @@ class RateControl:
         """A frame that had to be cut down shows its complexity by the sizes that were too large, too."""
         most_bits = _MAX_COUNTED_EXCESS * self._sizes.most_bits
         seen = [*self._attempts[:-1], Attempt(self._attempts[-1].lambda_, bits)]
+        # Headers do not shrink, so a frame that came out nearly empty at a huge lambda would seem hugely complex.
+        seen[1:] = [attempt for attempt in seen[1:] if attempt.bits > self._sizes.least_bits]
         factor = self._cascade.factors[layer]
         complexity = max(min(bits, most_bits) * (lambda_ / factor) ** _GAMMA for lambda_, bits in seen)
-        # Headers do not shrink, so a frame that fitted only at a huge lambda would seem hugely complex.
-        complexity = min(complexity, seen[0].bits * (seen[0].lambda_ / factor) ** _GAMMA)
         self._frames_seen += 1
-        memory = _SUDDEN_MEMORY if complexity < self._complexities[layer] / _SUDDEN else _COMPLEXITY_MEMORY
-        weight = min(max(memory, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
+        if complexity < self._complexities[layer] / _SUDDEN:
+            self._complexities *= 1 - _SUDDEN_MEMORY
+        weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
         self._complexities[layer] += (complexity - self._complexities[layer]) * weight
 
     def _frames_left(self, request: FrameRequest) -> float:
@@ -163,25 +165,32 @@ class RateControl:
         spent_bits, share_bits = request.spent_bits, request.bitrate_bps / self._fps
         self._debt_bits = self._debt.bits_before(request) + self._closing_bits
         if self._frames_seen:
-            self._other_bits += (spent_bits - self._expected_spent_bits - self._other_bits) * _OTHER_BITS_MEMORY
+            other_bits = min(spent_bits - self._expected_spent_bits, _MAX_COUNTED_OTHER_SHARES * share_bits)
+            self._other_bits += (other_bits - self._other_bits) * _OTHER_BITS_MEMORY
         if request.ceiling_bps:  # a flurry of retransmissions shows in the queue, and so in the rate, already
             self._other_bits = min(self._other_bits, _MAX_OTHER_SHARE * share_bits)
         self._expected_spent_bits = self._queue.spent_bits = spent_bits
-        link_bps = max(_LINK_HEADROOM * request.bitrate_bps, request.burst_bps)
-        self._queue.earn(link_bps / self._fps * (request.index - self._last_index), max_credit_bits=0.0)
+        self._queue.earn(self._link_bps(request) / self._fps * (request.index - self._last_index), max_credit_bits=0.0)
         self._last_index = request.index
 
     def _affordable_bits(self, request: FrameRequest, horizon_frames: float) -> float:
         """The mean size of frame that pays the debt within the horizon."""
         share_bits, payback_bits = request.bitrate_bps / self._fps, self._debt_bits / horizon_frames
+        least_bits = self._debt_bits / max(_END_HORIZON_SHARE * self._frames_left(request), 1)
+        payback_bits = min(payback_bits, max(_MAX_PAYBACK_SHARE * share_bits, least_bits))
         if request.ceiling_bps:  # what the bottleneck leaves unused of the ceiling pays first
             payback_bits = max(payback_bits - (request.ceiling_bps / self._fps - share_bits), 0)
-        return max(share_bits - self._other_bits - payback_bits, _LEAST_RATE_SHARE * share_bits)
+        most_bits = _AIM_SHARE * self._link_bps(request) / self._fps
+        return max(min(share_bits - payback_bits, most_bits) - self._other_bits, _LEAST_RATE_SHARE * share_bits)
+
+    def _link_bps(self, request: FrameRequest) -> float:
+        """The rate at which the link is taken to send a burst."""
+        return max(_LINK_HEADROOM * request.bitrate_bps, request.burst_bps)
 
     def _room_bits(self, request: FrameRequest) -> float:
         """The largest inter frame that the delay budget allows."""
         burst_s = min(max(_SENDING_S * request.burst_bps / request.bitrate_bps, _BURST_S), _MAX_BURST_S)
-        least_bits = _LEAST_ROOM_SHARES * request.bitrate_bps / self._fps
+        least_bits = _LINK_HEADROOM * request.bitrate_bps / self._fps
         return max(burst_s * request.bitrate_bps - self._queue.bits, least_bits)
 
     def _takes_refinement(self, request: FrameRequest) -> bool:

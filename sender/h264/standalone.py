@@ -17,6 +17,7 @@ from .rate_control import RateOptions
 from .reference_choice import RECENT_PICTURES
 
 _UNLIMITED_BYTES = 1 << 30
+_PEAK_RATE_SHARE = 2.25  # a file has no link, so frames may catch up on the rate, but none gets larger for it
 
 
 class _SliceLoss(ProtectionPolicy):
@@ -47,9 +48,8 @@ def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSet
     """Code a clip. The bit rate counts NAL units, without their start codes."""
     spent_bits, link = 0, LinkEstimate()
     for index, frame in enumerate(frames):
-        coded = coder.encode(
-            frame, FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, spent_bits, link)
-        )
+        request = FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, spent_bits, link)
+        coded = coder.encode(frame, replace(request, burst_bps=_PEAK_RATE_SHARE * settings.bitrate_bps))
         spent_bits += nal_bits(coded.stream)
         yield coded
 

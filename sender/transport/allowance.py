@@ -3,7 +3,7 @@
 from ..accounting import RateDebt
 
 FEEDBACK_SHARE = 0.5  # of the bit rate, so that the coder can always make up for it
-FEEDBACK_BURST_S = 0.5  # of that share may be spent at once, which covers the losses of a long burst
+FEEDBACK_BURST_S = 1.0  # of that share may be spent at once, which covers the loss of a whole first picture
 MAX_DEBT_S = 1.5  # more than a first frame runs up, since its packets are the ones most worth resending
 
 

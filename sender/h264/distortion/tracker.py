@@ -36,6 +36,7 @@ class SentPayload:
     data: bytes
     macroblocks: slice  # those that are lost with it
     loss: float
+    is_repeat: bool  # of parameter sets
     status: PacketStatus = PacketStatus.PENDING
 
 
@@ -78,7 +79,8 @@ class SentPicture:
     def is_unknown_after(self, unknown: Collection[int]) -> bool:
         """Whether it is unknown, given the pictures before it that are."""
         conceals_from_unknown = self.number - 1 in unknown and self.has(PacketStatus.LOST)
-        return self.has(PacketStatus.UNREPORTED) or conceals_from_unknown or any(n in unknown for n in self.references)
+        is_unreported = any(p.status is PacketStatus.UNREPORTED and not p.is_repeat for p in self.payloads)
+        return is_unreported or conceals_from_unknown or any(n in unknown for n in self.references)
 
 
 class Tracker:

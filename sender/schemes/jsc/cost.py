@@ -25,7 +25,7 @@ from .recovery_model import GAP_FRAMES, HORIZON_FRAMES, Block, gaps, still_missi
 # PSNR rises by about 4.5 dB for each doubling of the rate, which makes this 1.5. Less than that buys steadier pictures.
 RATE_SLOPE = 0.8
 _PERSISTENCE = DAMAGE_KEPT_PER_FRAME ** np.arange(GAP_FRAMES)
-DRIFT_FRAMES = 8.0  # for which the damage of a packet that is never repaired stays, until the encoder has cleared it
+_DRIFT_FRAMES = 8.0  # for which the damage of a packet that is never repaired stays, until the encoder has cleared it
 _COPIES = (1, 2, 3)
 LASTING_AGE = 9  # frames; what is missing for longer is drift, for the encoder to fight
 
@@ -87,8 +87,6 @@ class CostModel:
     def copies_to_resend(self, payload: Payload, damage: float, age_frames: float) -> int:
         """How often to send a missing payload now. More than once pays where another round would come too late."""
         bits_cost, timing = self.bit_cost * self.packet_bits(len(payload.data), payload.code), self.view.timing
-        if DRIFT_FRAMES * damage <= bits_cost:
-            return 0
         if payload.code or timing.round_trip == math.inf:  # on a radio link, HARQ sizes what is sent
             return 1
         rate, burst_packets = self.view.erasures
@@ -119,7 +117,7 @@ class CostModel:
             bits += self.bits(traffic, code, 0.0) * resent / (1 - retry_loss)
         damaged_frames = float(_PERSISTENCE @ missing)
         if timing.round_trip == math.inf:
-            damaged_frames = float(_PERSISTENCE[:LASTING_AGE] @ missing[:LASTING_AGE] + DRIFT_FRAMES * missing[-1])
+            damaged_frames = float(_PERSISTENCE[:LASTING_AGE] @ missing[:LASTING_AGE] + _DRIFT_FRAMES * missing[-1])
         return Protection(_harm(traffic, losses) * damaged_frames + self.bit_cost * bits, code, parity, missing)
 
 

@@ -22,16 +22,18 @@ _LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
 _REPLAN_FRAMES = 6  # the search over layouts takes longer than all else here
 _BIT_WEIGHTED_SIZE = 1.6  # under the cascade, most bits travel in frames this much larger than the mean
 _SMOOTHING = 0.125  # over one period of the quantiser cascade
+_LEAST_SPENDING = 0.4  # of the rate; a picture that needs less than that is not short of bits
 _FAILING = 0.5  # a code that loses this share of its packets gives the search no slope to follow
 _KEPT_PLAN_FAILURES = 0.2  # twice what the best code usually loses
 _NEGLIGIBLE_LOSS = 0.004  # below this, following the drift takes time and changes no decision
 
 # Guesses, until frames have been coded. The damage is relative to the coding error.
-_FIRST_PICTURE_SHARES, _FIRST_PICTURE_DAMAGE = 10.0, 200.0  # grey is about 23 dB worse than the picture
+_FIRST_PICTURE_SHARES, _FIRST_PICTURE_DAMAGE = 5.0, 200.0  # grey is about 23 dB worse than the picture
 _FIRST_FRAME_SHARES, _FIRST_FRAME_DAMAGE = 0.6, 4.0
 
 # Most of the first picture's parity waits this long for a report, which on a short path makes it needless.
 _SECOND_PARITY_AFTER_S, _FIRST_PARITY_SHARE = 0.06, 0.25
+_HEAVY_LOSS = 0.2  # beyond this, retransmission alone takes more rounds than the default buffer holds
 _LEAST_SECOND_PARITY = 0.3  # for each packet, since a path that stays silent is a long one, where repair comes late
 
 _MAX_RESENT_OUTAGE_S = 0.25  # after a longer one, predicting from an acknowledged picture takes fewer bits
@@ -58,6 +60,7 @@ class JointPolicy(ProtectionPolicy):
         self._window = ParityWindow(1 / self._fps)
         self._model: CostModel
         self._frame_bytes = self._damage = self._frames_seen = 0.0  # typical of recent inter frames
+        self._spent_bits = settings.bitrate_bps / self._fps  # on such a frame, with its protection
         self._coding_error = 1.0  # of the last picture
         self._layouts = _LAYOUTS if settings.slices == "auto" else [_Layout(MAX_PAYLOAD_BYTES, False)]
         self._layout = self._layouts[0]
@@ -72,7 +75,11 @@ class JointPolicy(ProtectionPolicy):
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         share_bits = request.bitrate_bps / self._fps
         view = self._viewer.view(request, self._window.retry_interval_s)
-        self._model = CostModel(view, RATE_SLOPE / share_bits, self.packet_bits, self._adds_parity)
+        # While a debt is being paid the video has fewer bits, and each is worth more.
+        spending_bits = (
+            min(max(self._spent_bits, _LEAST_SPENDING * share_bits), share_bits) if self._frames_seen else share_bits
+        )
+        self._model = CostModel(view, RATE_SLOPE / spending_bits, self.packet_bits, self._adds_parity)
         if self._is_spared(request):
             return Plan([self.plain_option(code=self._viewer.weakest_code)])
         if not self._frames_seen:
@@ -125,7 +132,10 @@ class JointPolicy(ProtectionPolicy):
             return repair_bits
         self._learn_traffic(packets)
         second_parity = self._second_parity(request)
-        return sum(self._protect_among_typical(block, second_parity * (block is blocks[-1])) for block in blocks)
+        repair_bits = sum(self._protect_among_typical(block, second_parity * (block is blocks[-1])) for block in blocks)
+        bits = repair_bits + sum(self.packet_bits(len(packet.payload.data), packet.payload.code) for packet in packets)
+        self._spent_bits += _SMOOTHING * (bits - self._spent_bits)
+        return repair_bits
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         self._window.learn(frame_index, payload_index, status)
@@ -133,15 +143,16 @@ class JointPolicy(ProtectionPolicy):
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
         """Even a payload too late to be shown repairs the references, for less than coding the repair would cost."""
         packet = self._window.recent_payload(frame_index, payload_index)
-        if packet is None or not self._viewer.resends:
+        if packet is None or not self._viewer.resends or packet.is_repeat:
             return 0
-        if not in_time and self._window.frames_missing_around(frame_index) > max(_MAX_RESENT_OUTAGE_S * self._fps, 2):
+        missing_frames = self._window.frames_missing_around(frame_index)
+        if missing_frames > max(_MAX_RESENT_OUTAGE_S * self._fps, 2):
             return 0
         age_frames = self._window.age_s(frame_index, payload_index) * self._fps
-        copies = self._model.copies_to_resend(packet.payload, packet.loss_distortion / self._coding_error, age_frames)
-        if copies:
-            self._window.note_retry(frame_index, payload_index)
-        return copies
+        self._window.note_retry(frame_index, payload_index)
+        if frame_index == 0 or missing_frames > 2:  # the one has its second parity, and the others may be in an outage
+            return 1
+        return self._model.copies_to_resend(packet.payload, packet.loss_distortion / self._coding_error, age_frames)
 
     @property
     def _least_coding_error(self) -> float:
@@ -180,7 +191,8 @@ class JointPolicy(ProtectionPolicy):
         if self._first_picture is None or request.now_s < self._first_picture[0] + _SECOND_PARITY_AFTER_S:
             return 0
         owed, self._first_picture = self._first_picture[1], None
-        return 0 if request.link.informed else round(owed)
+        is_needless = request.link.informed and request.link.erasure_rate < _HEAVY_LOSS
+        return 0 if is_needless else round(owed)
 
     def _protect_among_typical(self, packets: Sequence[PayloadAtRisk], second_parity: float) -> float:
         """The frames before count on this one's parity, so it has at least its share of the typical one's."""

@@ -1,5 +1,6 @@
 """Scheme `jsc`: our best for the link at hand, adapting from feedback alone."""
 
+import math
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -18,7 +19,7 @@ from ...scheme import Scheme, StreamSettings
 from .policy import JointPolicy
 
 _KEY_FRAME_S = 0.5  # as the stock schemes' buffer; congestion control holds it to what the link can take
-_BLIND_PICTURE_S = 0.2  # a radio link's first picture has the strongest code, and so is better kept small
+_FIRST_PICTURE_S = 0.2  # it is sent blind, so it is kept small enough for a slow link and for strong protection
 
 
 class Jsc(Scheme):
@@ -41,13 +42,12 @@ class Jsc(Scheme):
 
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
-        is_blind_dear = settings.link == "radio" and not (settings.intact_first_frame or settings.fec_rate)
         coding = Coding(
             self.estimate,
             self.conceal,
             has_reports=True,
             prediction=prediction,
-            rate=RateOptions(CASCADED, _KEY_FRAME_S, _BLIND_PICTURE_S if is_blind_dear else 2 * _KEY_FRAME_S),
+            rate=RateOptions(CASCADED, _KEY_FRAME_S, math.inf if settings.intact_first_frame else _FIRST_PICTURE_S),
             may_drop_frames=True,
             encoder=EncoderOptions()
             if prediction

@@ -1,10 +1,12 @@
 """The rate is met, whatever the video does."""
 
 from dataclasses import replace
+from statistics import fmean
 
 import pytest
 
 from fadecast.common.video.frame import Frame
+from fadecast.sender.h264.frame_fit import MAX_LAMBDA, SizeRange, fit_frame
 from fadecast.sender.h264.standalone import encode_frames, nal_bits, standalone_coder
 from support.h264 import carphone, settings_for, synthetic
 
@@ -47,3 +49,27 @@ def test_an_endless_stream_has_paid_for_its_first_picture_after_three_seconds():
 def test_a_long_still_does_not_license_a_burst():
     sizes_bits = frame_sizes_bits([Frame.grey(176, 144)] * 200 + carphone(60), length_is_known=False)
     assert sum(sizes_bits[200:]) < 1.6 * 60 * SHARE_BITS
+
+
+def test_a_cut_after_a_still_opening_fits_the_delay_budget():
+    sizes_bits = frame_sizes_bits([Frame.grey(176, 144)] * 40 + carphone(40), length_is_known=False)
+    assert max(sizes_bits) <= 0.2 * BITRATE_BPS < 2 * sizes_bits[40]
+
+
+def test_every_eighth_frame_is_the_largest_and_the_odd_ones_the_smallest():
+    sizes_bits = frame_sizes_bits(carphone(100))[16:96]
+    eighth, fourth, second, odd = (fmean(sizes_bits[first::step]) for first, step in ((0, 8), (4, 8), (2, 4), (1, 2)))
+    assert eighth > fourth > second > odd
+
+
+def test_a_size_that_leaps_with_lambda_is_reached_by_cutting_the_frame_short():
+    def code(lambda_, cut_bits):
+        return lambda_, min(15_000 if lambda_ < 100 else 100, cut_bits)
+
+    attempts = fit_frame(code, 50.0, SizeRange(7000, 9000, 10_000, False), is_key=False).attempts
+    assert attempts[-1].bits == 9000 and len(attempts) <= 5
+
+
+def test_a_frame_that_no_lambda_shrinks_is_given_up_on():
+    attempts = fit_frame(lambda lambda_, _: (None, 50_000), 1.0, SizeRange(700, 900, 1000, True), is_key=True).attempts
+    assert attempts[-1].lambda_ == MAX_LAMBDA

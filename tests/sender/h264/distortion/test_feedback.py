@@ -27,7 +27,9 @@ class AssumedLoss(ProtectionPolicy):
         return Plan([self.plain_option(self.loss)], slice_bytes=None)
 
 
-def stream(lost, assumed_loss, concealment="motion", has_reports=True, prediction=None):
+def stream(
+    lost, assumed_loss, concealment="motion", has_reports=True, prediction=None, estimate="rope", recent_pictures=0
+):
     """For each frame: the measured and predicted MSE, and the number of intra macroblocks."""
     frames = carphone(40)
     settings = settings_for(frames, 200e3, intact_first_frame=True, accounting=Accounting.PAYLOAD)
@@ -35,11 +37,11 @@ def stream(lost, assumed_loss, concealment="motion", has_reports=True, predictio
         settings,
         AssumedLoss(settings, assumed_loss),
         Coding(
-            "rope",
+            estimate,
             concealment,
             has_reports=has_reports,
             prediction=prediction,
-            encoder=EncoderOptions(trusts_drift=not prediction),
+            encoder=EncoderOptions(trusts_drift=not prediction, recent_pictures=recent_pictures),
         ),
     )
     decoder, counts, spent_bits, rows = Decoder(concealment), [], 0, []
@@ -81,3 +83,13 @@ def test_risks_that_did_not_happen_stop_costing():
     with_reports, without = (stream(set(), 0.05, has_reports=has_reports) for has_reports in (True, False))
     assert with_reports[2][5:].sum() < without[2][5:].sum() / 1.25
     assert with_reports[0].mean() < without[0].mean()
+
+
+@pytest.mark.parametrize("estimate", ["rope", "block"])
+def test_known_damage_is_escaped_through_an_older_reference_rather_than_intra(estimate):
+    lost = {(10, row) for row in range(9)} | {(11, row) for row in range(9)}
+    (measured, predicted, intra), (_, _, intra_with_one) = (
+        stream(lost, 0.0, estimate=estimate, recent_pictures=count) for count in (4, 0)
+    )
+    assert intra[13:16].sum() < intra_with_one[13:16].sum() / 2
+    assert predicted[15:] == pytest.approx(measured[15:], rel=0.15)

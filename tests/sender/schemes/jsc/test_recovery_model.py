@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fadecast.sender.protection.gilbert import Losses
-from fadecast.sender.schemes.jsc.recovery_model import Timing, gaps, still_missing
+from fadecast.sender.schemes.jsc.recovery_model import Block, Timing, gaps, still_missing
 
 
 def test_rare_independent_losses_give_the_block_code_formula():
@@ -16,7 +16,9 @@ def test_rare_independent_losses_give_the_block_code_formula():
         lost / total * math.comb(total, lost) * rate**lost * (1 - rate) ** (total - lost)
         for lost in range(parity + 1, total + 1)
     )
-    assert still_missing(Losses(rate, 1 / (1 - rate)), media, parity)[0, 0] == pytest.approx(residual, rel=0.02)
+    assert still_missing(Losses(rate, 1 / (1 - rate)), *[Block(media, parity)] * 2)[0, 0] == pytest.approx(
+        residual, rel=0.02
+    )
 
 
 def test_bursts_match_a_simulated_receiver():
@@ -32,9 +34,11 @@ def test_bursts_match_a_simulated_receiver():
         holes = holes[-3:] if deficit else []
         for age, count in enumerate(reversed(holes)):
             missing[:, age] += count / media, count > 0
-    np.testing.assert_allclose(still_missing(losses, media, parity)[:, :3], missing / frames, rtol=0.1)
+    np.testing.assert_allclose(still_missing(losses, *[Block(media, parity)] * 2)[:, :3], missing / frames, rtol=0.1)
 
 
 def test_each_retransmission_that_fits_divides_the_risk():
     timing = Timing(buffer=4.5, round_trip=2.0)
-    assert gaps(Losses(0.1, 1 / 0.9), 3, 0.0, timing, 0.1, False)[:3] == pytest.approx([1e-3, 1e-3, 1e-4])
+    assert gaps(Losses(0.1, 1 / 0.9), Block(3, 0.0), Block(3, 0.0), timing, 0.1, False)[:3] == pytest.approx(
+        [1e-3, 1e-3, 1e-4]
+    )

@@ -137,3 +137,17 @@ def test_a_first_frame_that_is_spared_spends_nothing_on_a_code(tmp_path):
     run(channel=["awgn:esn0=0"], frames=40, intact_first_frame=True, out=tmp_path)
     first, second, *_ = (float(row["code_rate"]) for row in rows_of(tmp_path / "frames.csv"))
     assert first == 1 and second < 0.5
+
+
+@pytest.mark.parametrize(("name", "most_late_frames"), [("cut-from-black", 5), ("no-black-lead", 0)])
+def test_neither_a_cut_nor_the_start_floods_a_link_half_again_as_fast(name, most_late_frames):
+    clip = shared_file(f"cases/video/{name}.mp4")
+    summary = simulate(Scenario.from_user({"input": clip, "bitrate": "200k", "channel": ["bottleneck:rate=300k"]}))
+    assert summary["late_frames"] <= most_late_frames
+
+
+@pytest.mark.parametrize("kbps", [8, 32])
+def test_frames_are_dropped_where_headers_would_take_the_rate(kbps):
+    summary = run(bitrate=f"{kbps}k", accounting="ip")
+    assert summary["kbps"] == pytest.approx(kbps, rel=0.03)
+    assert summary["dropped_frames"] > 10
