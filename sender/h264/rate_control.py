@@ -49,7 +49,7 @@ _KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 1
 _KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
 _REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts importance already; tuned
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
-_SUDDEN, _SUDDEN_MEMORY = 5.0, 0.3  # a frame this much easier than its layer's last speaks for every layer
+_SUDDEN, _SUDDEN_MEMORY = 1.8, 0.2  # a frame this much easier than its layer's last speaks for every layer
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
 _MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at most, since it does not last
 
