@@ -103,16 +103,17 @@ class Sender:
     def warm_up(self, scheme: Scheme | None = None, known_channel: KnownChannel | None = None) -> None:
         """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
         settings = replace(self._settings, known_channel=known_channel or self._settings.known_channel)
-        if settings.link == "radio":
-            radio_link.warm_up()
-        reed_solomon.warm_up()
         coder = (scheme or self._scheme).coder(settings)
-        coder.warm_up()
         grey = Frame.grey(settings.video.width, settings.video.height)
         for index in range(min(WARM_UP_FRAMES, settings.frame_count or WARM_UP_FRAMES)):
             coder.encode(
                 grey, FrameRequest(index, float(index / settings.video.fps), settings.bitrate_bps, 0, LinkEstimate())
             )
+        # These come last, since a receiver that starts with us has compiled most of them by now.
+        coder.warm_up()
+        if settings.link == "radio":
+            radio_link.warm_up()
+        reed_solomon.warm_up()
 
     def reconfigure(
         self, bitrate_bps: float | None = None, scheme: Scheme | None = None, known_channel: KnownChannel | None = None
