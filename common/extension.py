@@ -125,7 +125,7 @@ def described(value: Any) -> str:
         return f"the class {value.__name__}, in place of an instance {value.__name__}()"
     if isinstance(value, list | tuple) and value and not isinstance(value[0], str | int | float):
         return f"a {type(value).__name__} of {len(value)} that starts with {described(value[0])}"
-    return f"a {type(value).__name__}" if hasattr(value, "shape") and value.shape else reprlib.repr(value)
+    return f"a {type(value).__name__}" if getattr(value, "shape", None) else reprlib.repr(value)
 
 
 def mistake(part: object, method: str, expected: str, found: Any) -> InputError:

@@ -31,7 +31,7 @@ def decode(received: ReceivedSymbols, context: CodecContext) -> tuple[Plane, ...
     values = np.pad(values, (0, max(sum(sizes) - len(values), 0)))
     spectra = [np.zeros(shape, np.float32) for shape in plane_shapes(*layout)]
     for (plane, place), part in zip(kept, np.split(values, np.cumsum(sizes, dtype=int)), strict=False):
-        spectra[plane][place].flat = part
+        spectra[plane][place].flat[:] = part
     return tuple(to_pixels(from_spectrum(own) + mean) for own, mean in zip(spectra, metadata.means, strict=True))
 
 

@@ -50,7 +50,8 @@ class _CodecDecoder(VideoDecoder):
     _video: VideoFormat
 
     def __init__(self, codec: object, pixels: Pixels) -> None:
-        self._codec, self._pixels = codec, pixels
+        self._codec = codec
+        self._pixels: Pixels = pixels
         self._memory: dict[str, Any] = {}
 
     def start(self, video: VideoFormat) -> None:

@@ -61,7 +61,7 @@ def _selection(chunks: list[NDArray[np.float32]], bare: Metadata, budget: Symbol
     ranking = np.argsort(-variances, kind="stable").tolist()
     filled = np.cumsum([len(chunks[place]) for place in ranking])
     most = min(int(np.searchsorted(filled, 2 * budget.symbols())) + 1, len(chunks))
-    levels = [(place, level_of(variances[place])) for place in ranking[:most]]
+    levels = [(place, level_of(float(variances[place]))) for place in ranking[:most]]
 
     def plan(last: int) -> tuple[Metadata, int]:
         metadata = replace(bare, levels=dict(levels[: last + 1]))
