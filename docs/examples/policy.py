@@ -26,7 +26,9 @@ class Greedy(fadecast.Policy):
             bits = 8 * size_bytes / Fraction(rate)
             return self.frames_of_drift * stake * frame.loss_probability(size_bytes, rate) + frame.bit_price * bits
 
-        return min(frame.code_rates, key=cost)
+        # A stake covers only this picture, so even a packet with little at stake is not thrown away.
+        usable = [rate for rate in frame.code_rates if frame.loss_probability(size_bytes, rate) < 0.2]
+        return min(usable or frame.code_rates[-1:], key=cost)
 
 
 if __name__ == "__main__":
