@@ -163,7 +163,8 @@ def test_a_ten_second_outage(count_known):
     exchange = ledger_exchange(coder, 380, sender_options={"count_known": count_known}, forward=forward).run()
     assert indices(exchange) == list(range(380))
     assert coder.wrong_frames(exchange.shown) == list(range(30, 330))
-    assert sum(event.time_s < 11 for event in exchange.sent(Purpose.RETRANSMISSION)) < 200
+    resent_s = [event.time_s for event in exchange.sent(Purpose.RETRANSMISSION) if event.time_s < 11]
+    assert len(resent_s) < 250 and max(resent_s) < 1.5  # of 3000 lost, and only until the outage is recognised
 
 
 def test_frames_that_are_lost_while_the_receiver_listens_are_frozen():
