@@ -61,6 +61,9 @@ class Block(NamedTuple):
     parity: float
 
 
+ALONE = Block(1, 0.0)  # as the frames around one that their parity does not help
+
+
 @functools.lru_cache(maxsize=8192)
 def still_missing(losses: Losses, block: Block, around: Block) -> NDArray[np.float64]:
     """How likely a given packet is missing, and any in its frame, after each frame's parity from its own on.
