@@ -75,6 +75,7 @@ class RateControl:
         self._pixel_count = settings.video.width * settings.video.height
         self._frame_count, self._closing_bits = settings.frame_count or math.inf, closing_bits(settings)
         self._cascade = Cascade(options.layer_factors)
+        self._layer_shares = self._cascade.shares  # of the frames, as they are being coded
         self._debt = FrameDebt(self._fps, _MAX_CREDIT_S)
         self._queue = RateDebt()  # at a link with the headroom
         self._debt_bits = self._expected_spent_bits = 0.0
@@ -111,8 +112,11 @@ class RateControl:
             self._layer, self._refinement_bits = 0, 0.0
             self._cascade.restart()
             return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
-        self._layer = self._cascade.next_layer(frames_left)
-        complexity = float(self._complexities @ self._cascade.shares)
+        self._layer, self._layer_shares = self._cascade.next_layer(frames_left), self._cascade.shares
+        if request.ceiling_bps:  # a bottleneck has no room for large frames, and small ones would leave it idle
+            self._layer = self._cascade.factors.index(1.0)
+            self._layer_shares = [float(layer == self._layer) for layer in range(len(self._layer_shares))]
+        complexity = float(self._complexities @ self._layer_shares)
         base_lambda = (complexity / self._mean_bits) ** (1 / _GAMMA)
         return clamp_lambda(base_lambda * self._cascade.factors[self._layer])
 
@@ -155,7 +159,7 @@ class RateControl:
         self._frames_seen += 1
         if complexity < self._complexities[layer] / _SUDDEN:
             self._complexities *= 1 - _SUDDEN_MEMORY
-        weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._cascade.shares[layer], 1.0)
+        weight = min(max(_COMPLEXITY_MEMORY, 1 / self._frames_seen) / self._layer_shares[layer], 1.0)
         self._complexities[layer] += (complexity - self._complexities[layer]) * weight
 
     def _frames_left(self, request: FrameRequest) -> float:
@@ -164,6 +168,8 @@ class RateControl:
     def _settle_account(self, request: FrameRequest) -> None:
         spent_bits, share_bits = request.spent_bits, request.bitrate_bps / self._fps
         self._debt_bits = self._debt.bits_before(request) + self._closing_bits
+        if self._frame_count < math.inf:  # the last frames' retransmissions leave after the last frame
+            self._debt_bits += max(self._other_bits, 0.0) * request.link.playout_buffer_s * self._fps
         if self._frames_seen:
             other_bits = min(spent_bits - self._expected_spent_bits, _MAX_COUNTED_OTHER_SHARES * share_bits)
             self._other_bits += (other_bits - self._other_bits) * _OTHER_BITS_MEMORY
@@ -212,6 +218,8 @@ class RateControl:
         else:
             most_bits = min(self._room_bits(request), self._mean_bits * _repayable_shares(frames_left) / _AIM_SHARE)
         most_bits = min(most_bits, link_bits)
+        if is_key and self._frames_seen:  # where key frames are frequent, they too must pay the debt
+            most_bits *= min(self._mean_bits * self._fps / request.bitrate_bps, 1.0)
         is_binding = is_key or self._is_refinement or frames_left == 1
         return SizeRange(_FLOOR_SHARE * most_bits, _AIM_SHARE * most_bits, most_bits, is_binding)
 
