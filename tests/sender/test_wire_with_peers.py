@@ -35,10 +35,11 @@ def dissect(exchange, path, *fields):
 
 
 def x264_exchange():
-    video = open_video(None, frames=40, size=(176, 144))
-    sender = Sender(StreamSettings(video.format, 300e3, 40), parse_scheme("x264"), video)
+    video = open_video(None, frames=70, size=(176, 144))
+    sender = Sender(StreamSettings(video.format, 300e3, 70), parse_scheme("x264"), video)
     losing = lossy(random.Random(0), 0.2)
-    return Exchange(sender, Receiver(0.08), lambda data, sent: [] if sent.frame_index == 20 else losing(data, sent))
+    # The outage outlasts retransmission, so that the receiver has to ask for a key frame.
+    return Exchange(sender, Receiver(0.08), lambda data, sent: [] if 0.2 <= sent.time_s < 1.7 else losing(data, sent))
 
 
 def radio_exchange():

@@ -112,7 +112,9 @@ def test_ctrl_c_keeps_the_results(start, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGHUP")
 def test_a_closed_terminal_keeps_the_results(start, tmp_path):
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may themselves run under nohup
     process = start("run", *SMALL, "--duration", "100s", "--out", "out")
+    signal.signal(signal.SIGHUP, inherited)
     wait_for(process, r"frame \d+/3000")
     process.stderr.close()
     for _ in range(2):  # from the kernel and from the shell

@@ -83,7 +83,7 @@ def test_a_crash_or_a_fault_costs_only_its_own_point(tiny, tmp_path):
     plan = make_plan(tiny | {"channel": [Crash(marker=tmp_path / "crashed"), Faulty(), Crash()]}, Path())
     once, faulty, always = run_sweep(plan, Execution(1)).tried
     assert (tmp_path / "crashed").exists() and once.runs == tiny["runs"]
-    assert "ZeroDivisionError" in faulty.error and "in apply, line" in faulty.error
+    assert "Faulty.apply raised ZeroDivisionError" in faulty.error and "(line " in faulty.error
     assert "died twice" in always.error
 
 

@@ -184,7 +184,8 @@ def fingerprint():
 
 def test_a_cpu_without_extensions_gives_the_same_bits():
     script = f"import runpy; print(runpy.run_path({__file__!r})['fingerprint']())"
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "PYTHONPATH": str(PROJECT / "tests")}
+    path = os.pathsep.join(filter(None, [str(PROJECT / "tests"), os.environ.get("PYTHONPATH")]))
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "PYTHONPATH": path}
     generic = subprocess.run(
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )

@@ -3,11 +3,12 @@ from pathlib import Path
 
 import pytest
 
+from fadecast.common.accounting import Accounting
 from fadecast.common.errors import InputError
 from fadecast.common.video.frame import VideoFormat
 from fadecast.sender.coder import FrameRequest, LinkEstimate
-from fadecast.sender.h264.cascade import FLAT
-from fadecast.sender.scheme import parse_scheme
+from fadecast.sender.h264.rate_control import STEADY
+from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.schemes.jsc_rdo.rate_control import IntegratingRateControl
 from fadecast.tools.reproduce import papers
 from fadecast.tools.scenario.model import Scenario
@@ -24,12 +25,13 @@ def run(scheme, frames, **options):
 
 
 def test_lambda_follows_equation_7():
-    control = IntegratingRateControl(VideoFormat(32, 64, Fraction(10)), 50, FLAT)
+    settings = StreamSettings(VideoFormat(32, 64, Fraction(10)), 4000, 50, accounting=Accounting.PAYLOAD)
+    control = IntegratingRateControl(settings, STEADY)
     for index in range(2):
         request = FrameRequest(index, 0.0, 4000, 400 * index, LinkEstimate())
         control.must_drop(request)
         lambda_ = control.begin_frame(request, is_key=index == 0)
-        control.end_frame(control.fit(lambda_, lambda _: (400, 400))[0])
+        control.end_frame(control.fit(lambda_, lambda *_: (400, 400))[0])
     target_bits, beta, sum_bits = 100, 5 * 4**2, 0
     for count, bits in enumerate([150, 180, 20], 1):
         sum_bits += bits

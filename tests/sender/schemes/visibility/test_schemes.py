@@ -135,7 +135,7 @@ def test_unusable_streams_are_refused_before_anything_is_sent(clip, tmp_path):
     video, frames = clip
     (tmp_path / "text.h264").write_text("no video")
     causes = {
-        ready_made(tmp_path / "high.mp4", clip, {}): "CABAC",
+        ready_made(tmp_path / "high.mp4", clip, {}): "weighted prediction",
         ready_made(tmp_path / "other.mkv", clip, {}, "ffv1"): "no H.264",
         ready_made(tmp_path / "short.h264", (video, frames[:7])): "only 7 ",
         ready_made(tmp_path / "small.h264", (video, [Frame.grey(64, 48)])): "64x48",
