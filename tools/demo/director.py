@@ -1,7 +1,6 @@
 """The director keeps the lanes in line with the panel, and the audience informed of both."""
 
 import asyncio
-import functools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -55,7 +54,11 @@ class Director:
     async def run(self) -> None:
         """Until the input or the duration ends, or `stop` is called."""
         loop, sampling = asyncio.get_running_loop(), asyncio.create_task(self._sample())
-        compile_listeners.append(functools.partial(loop.call_soon_threadsafe, self.compiling))
+
+        def on_compiling(kernel: str) -> None:
+            loop.call_soon_threadsafe(self.compiling, kernel)
+
+        compile_listeners.append(on_compiling)
         with ThreadPoolExecutor(1, "kernels") as compiler:
             # The first lanes prepare meanwhile, and each kernel is compiled by whoever needs it first.
             self._compiled = compiler.submit(compile_reachable, lambda: self._stopping)
@@ -65,7 +68,7 @@ class Director:
             finally:
                 self._stopping = True
                 sampling.cancel()
-                compile_listeners.pop()
+                compile_listeners.remove(on_compiling)
 
     def stop(self) -> None:
         """Safe in a signal handler."""
