@@ -39,6 +39,7 @@ _SENDING_S, _MAX_BURST_S = 0.08, 0.5  # on a link that has shown itself faster, 
 _KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
 _FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
 _STARVED_SHARE, _LATEST_REFINEMENT_S = 0.6, 1.0  # a first picture with less than this of its bits is refined by then
+_BLIND_REFINEMENT_S = 0.16  # by then a path of up to 75 ms each way has answered
 _REUSED_SHARE = 0.4  # of its bits, that the refinement is spared; the rest was blind protection, or is coded again
 _FRAMES_PER_EXTRA_SHARE = 3.0  # near the end, so many frames must be left to pay for each share beyond a frame's own
 _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is searched for
@@ -51,6 +52,7 @@ _REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts 
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
 _SUDDEN, _SUDDEN_MEMORY = 1.8, 0.2  # a frame this much easier than its layer's last speaks for every layer
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
+_SHRUNK_SHARE = 0.7  # of its first size; a frame that a higher lambda leaves above this has no more to give
 _MAX_COUNTED_EXCESS = 1.5  # a scene cut counts as this many times its limit at most, since it does not last
 
 _Coded = TypeVar("_Coded")
@@ -152,8 +154,9 @@ class RateControl:
         """A frame that had to be cut down shows its complexity by the sizes that were too large, too."""
         most_bits = _MAX_COUNTED_EXCESS * self._sizes.most_bits
         seen = [*self._attempts[:-1], Attempt(self._attempts[-1].lambda_, bits)]
-        # Headers do not shrink, so a frame that came out nearly empty at a huge lambda would seem hugely complex.
-        seen[1:] = [attempt for attempt in seen[1:] if attempt.bits > self._sizes.least_bits]
+        # Headers do not shrink, so a frame that is mostly headers at a huge lambda would seem hugely complex.
+        least_bits, shrunk_bits = self._sizes.least_bits, _SHRUNK_SHARE * seen[0].bits
+        seen[1:] = [attempt for attempt in seen[1:] if least_bits < attempt.bits < shrunk_bits]
         factor = self._cascade.factors[layer]
         complexity = max(min(bits, most_bits) * (lambda_ / factor) ** _GAMMA for lambda_, bits in seen)
         self._frames_seen += 1
@@ -199,11 +202,18 @@ class RateControl:
         least_bits = _LINK_HEADROOM * request.bitrate_bps / self._fps
         return max(burst_s * request.bitrate_bps - self._queue.bits, least_bits)
 
+    def _refinement_room_bits(self, request: FrameRequest) -> float:
+        """How large a refinement may be now. A path that stays silent is too long to wait for."""
+        if request.link.informed:
+            return self._room_bits(request)
+        is_long_path = request.link.can_repair and request.index >= _BLIND_REFINEMENT_S * self._fps
+        return math.inf if is_long_path else 0.0
+
     def _takes_refinement(self, request: FrameRequest) -> bool:
-        """Whether the link is now known to have room for what the first picture went without."""
-        room_bits = min(self._room_bits(request), request.max_bits or math.inf)
-        is_due = self._refinement_bits and request.link.informed and request.index < _LATEST_REFINEMENT_S * self._fps
-        return bool(is_due) and _STARVED_SHARE * self._refinement_bits <= room_bits
+        """Whether the link now has room for most of what the first picture went without."""
+        room_bits = min(self._refinement_room_bits(request), request.max_bits or math.inf)
+        is_due = request.index < _LATEST_REFINEMENT_S * self._fps
+        return is_due and 0 < _STARVED_SHARE * self._refinement_bits <= room_bits
 
     def _size_range(self, request: FrameRequest, is_key: bool) -> SizeRange:
         frames_left, link_bits = self._frames_left(request), max(request.max_bits or math.inf, 1.0)
@@ -214,7 +224,7 @@ class RateControl:
                 is_starved = most_bits < _STARVED_SHARE * wanted_bits and self._options.first_picture_s < math.inf
                 self._refinement_bits = wanted_bits - _REUSED_SHARE * most_bits if is_starved else 0.0
         elif self._is_refinement:
-            most_bits = min(self._refinement_bits, self._room_bits(request))
+            most_bits = min(self._refinement_bits, self._refinement_room_bits(request))
         else:
             most_bits = min(self._room_bits(request), self._mean_bits * _repayable_shares(frames_left) / _AIM_SHARE)
         most_bits = min(most_bits, link_bits)

@@ -42,12 +42,13 @@ class Jsc(Scheme):
 
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
+        is_sized_already = settings.intact_first_frame or settings.uses_qam  # it is spared, or the air limits it
         coding = Coding(
             self.estimate,
             self.conceal,
             has_reports=True,
             prediction=prediction,
-            rate=RateOptions(CASCADED, _KEY_FRAME_S, math.inf if settings.intact_first_frame else _FIRST_PICTURE_S),
+            rate=RateOptions(CASCADED, _KEY_FRAME_S, math.inf if is_sized_already else _FIRST_PICTURE_S),
             may_drop_frames=True,
             encoder=EncoderOptions()
             if prediction

@@ -69,7 +69,7 @@ def test_the_table_is_cached_until_the_code_behaves_differently(monkeypatch):
     ],
 )
 def test_schemes_choose_among_a_users_rates(options, rate):
-    summary = fadecast.simulate(size="sqcif", frames=30, bitrate="200k", code=Repetition(), **options)
+    summary = fadecast.simulate(size="sqcif", frames=30, runs=4, bitrate="200k", code=Repetition(), **options)
     assert rate in max(summary["code_rates"], key=summary["code_rates"].get)
     assert summary["loss_after_fec"] < 0.1 and summary["psnr_y"] > 22
 

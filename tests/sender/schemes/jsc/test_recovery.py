@@ -49,7 +49,7 @@ def test_after_an_outage_the_picture_comes_back_from_an_acknowledged_one(outage_
 def test_a_first_picture_that_is_being_repaired_is_not_coded_again():
     exchange = streamed(50, lambda sent: sent.time_s < 0.15, delay_s=0.1)
     assert key_frames(exchange) == [0]
-    assert 0 <= spoilt_frames(exchange)[-1] < 15
+    assert 0 <= spoilt_frames(exchange)[-1] < FPS
 
 
 def test_the_first_picture_survives_a_burst_on_a_long_path():
