@@ -95,6 +95,7 @@ def parse_link(text: str) -> Condition:
 def _format_damage(damage: Damage) -> str:
     if isinstance(damage, BitErrors):
         return " ".join(["errors", *map(str, damage.positions)])
+    assert isinstance(damage, Flips | Noise)
     csi = 1 if damage.known else None
     if isinstance(damage, Flips):
         return _format("flips", ber=damage.bit_error_rate, seed=damage.seed, csi=csi)

@@ -76,7 +76,8 @@ def _feedback(summary: Summary) -> str | None:
 def _rate(summary: Summary) -> str | None:
     if summary["kbps"] is None:
         return None
-    bits = {_PURPOSES.get(purpose, purpose): count for purpose, count in summary["bits"].items()}
+    by_purpose: dict[str, int] = summary["bits"]
+    bits = {_PURPOSES.get(purpose, purpose): count for purpose, count in by_purpose.items()}
     return f"{summary['kbps']:.1f} kb/s; on the wire: {_shares(bits)}"
 
 
