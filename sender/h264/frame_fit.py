@@ -12,7 +12,7 @@ _LEAP_EXPONENT = 2.0  # sizes that fall as lambda to this power leap, as all of 
 _LEAST_SHARE = 0.2  # of a bracket, that an attempt cuts off
 _LAST_RESORT_STEP = 30.0  # by which lambda then rises, about 15 steps of QP
 
-# Lambda is corrected by (size / aim) to this power: the inverse of how steeply sizes fall with it, as measured.
+# Lambda is corrected by (size / aim) to this power: the inverse of how steeply sizes fall with it, roughly.
 _KEY_EXPONENT = 2.5
 _INTER_EXPONENT = 0.7  # the size of an inter frame can leap, so it starts warily and grows with each attempt
 

@@ -4,7 +4,8 @@ Equation 7 of Song et al. integrates the surplus into lambda, which oscillates. 
 complexity / lambda^gamma, and a base lambda is set to pay the surplus back over a horizon. A frame's own lambda is the
 base times the factor of its temporal layer.
 
-Constants marked "tuned" gave the best weighted PSNR on six clips, from 32 to 600 kb/s, that no figure is reported on.
+Constants marked "tuned" gave the best weighted PSNR on six clips, from 32 to 600 kb/s, Carphone among them. The
+others are rules of thumb.
 """
 
 import math
@@ -37,7 +38,7 @@ _LINK_HEADROOM = 1.35
 _BURST_S = 0.18
 _SENDING_S, _MAX_BURST_S = 0.08, 0.5  # on a link that has shown itself faster, a frame may take this long, up to this
 _KEY_FRAME_S = 0.27  # a key frame gets this long's worth of bits, as all that follows is predicted from it
-_FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine; tuned
+_FINEST_KEY_LAMBDA = 10.0  # where it may have more, it takes them only to get this fine
 _STARVED_SHARE, _LATEST_REFINEMENT_S = 0.6, 1.0  # a first picture with less than this of its bits is refined by then
 _BLIND_REFINEMENT_S = 0.16  # by then a path of up to 75 ms each way has answered
 _REUSED_SHARE = 0.4  # of its bits, that the refinement is spared; the rest was blind protection, or is coded again
@@ -48,7 +49,7 @@ _AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit, where its size is se
 _GAMMA = 0.8  # a fit to the sizes of inter frames
 _KEY_LAMBDA, _KEY_LAMBDA_EXPONENT = 10.0, 1.8  # a fit to key frames: lambda = 10 / (bits per pixel)^1.8
 _KEY_FRAME_ADVANTAGE = 4.0  # the first base lambda, relative to the key frame's; tuned
-_REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts importance already; tuned
+_REFINEMENT_ADVANTAGE = 1.5  # the same after a refinement, whose lambda counts importance already
 _COMPLEXITY_MEMORY = 0.12  # for each frame; tuned
 _SUDDEN, _SUDDEN_MEMORY = 1.8, 0.2  # a frame this much easier than its layer's last speaks for every layer
 _PRIOR_FRAMES = 2.0  # as many as the first guess of the complexity counts for; tuned
@@ -70,7 +71,7 @@ STEADY = RateOptions()
 
 
 class RateControl:
-    """For each frame: `begin_frame`, `fit`, then `end_frame`."""
+    """For each frame: `must_drop`, `begin_frame`, `fit`, then `end_frame`."""
 
     def __init__(self, settings: StreamSettings, options: RateOptions) -> None:
         self._options, self._fps = options, float(settings.video.fps)
@@ -106,12 +107,10 @@ class RateControl:
         self._mean_bits = self._affordable_bits(request, horizon)
         self._is_refinement = not is_key and self._takes_refinement(request)
         self._sizes = self._size_range(request, is_key)
-        if is_key:
-            self._layer = None
-            self._cascade.restart()
-            return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
         if self._is_refinement:
-            self._layer, self._refinement_bits = 0, 0.0
+            self._refinement_bits = 0.0
+        if is_key or self._is_refinement:
+            self._layer = None if is_key else 0
             self._cascade.restart()
             return clamp_lambda(_KEY_LAMBDA * (self._pixel_count / self._sizes.aim_bits) ** _KEY_LAMBDA_EXPONENT)
         self._layer, self._layer_shares = self._cascade.next_layer(frames_left), self._cascade.shares

@@ -20,7 +20,7 @@ from ...coder import Payload
 from ...h264.forecast import DAMAGE_KEPT_PER_FRAME
 from ...protection.gilbert import Losses
 from .link_view import LinkView
-from .recovery_model import GAP_FRAMES, HORIZON_FRAMES, Block, gaps, still_missing
+from .recovery_model import ALONE, GAP_FRAMES, HORIZON_FRAMES, Block, gaps, still_missing
 
 # PSNR rises by about 4.5 dB for each doubling of the rate, which makes this 1.5. Less than that buys steadier pictures.
 RATE_SLOPE = 0.8
@@ -99,7 +99,7 @@ class CostModel:
     def best_code(self, traffic: Traffic, codes: Sequence[RadioCode | None], frame_packets: int) -> Protection:
         """The cheapest for one slice that has no parity, in a frame of so many packets."""
         links = ((code, self.view.losses(code, traffic.longest_bytes, frame_packets)) for code in codes)
-        return min((self._weigh(traffic, code, 0.0, Block(1, 0.0), *losses) for code, losses in links), key=by_cost)
+        return min((self._weigh(traffic, code, 0.0, ALONE, *losses) for code, losses in links), key=by_cost)
 
     def _weigh(
         self,
