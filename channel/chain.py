@@ -1,4 +1,4 @@
-"""The models of one direction, each with its state."""
+"""A chain of channel models: all that one direction does to packets, with each model's state."""
 
 import zlib
 from collections import Counter
@@ -36,9 +36,9 @@ class Chain:
         return any(model == present for present, _ in self._stages)
 
     def replace(self, models: Iterable[ChannelModel]) -> None:
-        """Each model takes over the state of the last one of its kind and rank.
+        """Puts these models in place of the present ones. The n-th of a kind takes over the state of the last n-th.
 
-        Its random stream also follows from kind and rank alone, so adding a model leaves the others' luck unchanged.
+        A model's random stream also follows from its kind and rank alone, so adding one changes no other's draws.
         """
         seen: Counter[type[ChannelModel]] = Counter()
         stages = []

@@ -17,8 +17,8 @@ from .radio import noise
 from .specs import ModelOrSpec, parse_model
 from .traffic import Exemptions, rtp_label
 
-OBSERVATION_INTERVAL_S = 0.02
-MAX_HELD_BYTES = 256 << 20
+OBSERVATION_INTERVAL_S = 0.02  # between ChannelObserved events
+MAX_HELD_BYTES = 256 << 20  # bounds the memory of a long delay at a high rate; more is dropped as `overflow`
 
 _US_PER_S = 1_000_000
 _UNDECLARED_NOISE = "a model adds noise to a packet link, which has no radio code: a NoiseModel makes it a radio link"
@@ -28,7 +28,7 @@ _BOOKKEEPING_BYTES = 256  # what holding a datagram costs beyond its data
 
 
 class Channel:
-    """An Endpoint. Schedules, traces and fading count time from the first datagram, so it can be started early.
+    """The emulator, as an Endpoint. It counts time from the first datagram, so it can be started early.
 
     Times are kept in whole microseconds: packets that leave together stay in order, and a record replays exactly.
     """
@@ -87,7 +87,10 @@ class Channel:
         return self._elapsed_us(now_s) / _US_PER_S
 
     def receive(self, datagram: Datagram, now_s: float) -> None:
-        """This runs 20,000 times a second, so it makes few calls and names no arguments."""
+        """Settles what happens to a datagram, and holds it until it is due.
+
+        This runs 20,000 times a second, so it makes few calls and names no arguments.
+        """
         if self._origin_s is None:
             self._origin_s = now_s
         data, direction = datagram
@@ -142,7 +145,7 @@ class Channel:
 
     @property
     def finished(self) -> bool:
-        """Never: a sender may start again. The channel is empty whenever it has no deadline."""
+        """Always False, since a sender may start again. The channel is empty whenever it has no deadline."""
         return False
 
     def _elapsed_us(self, now_s: float) -> int:

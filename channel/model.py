@@ -37,7 +37,7 @@ class ChannelModel(Extension):
         """Delay, repeat, drop or damage the packet. Packets come in the order in which they entered the channel."""
 
     def nominal(self) -> Condition:
-        """What a designer of the link would know of it. An SNR here makes it a radio link."""
+        """The link's nominal state, as a scheme that assumes a known channel is given it. An SNR means a radio link."""
         return Condition()
 
     def condition(self, time_s: float, state: Any, /) -> Condition:
@@ -50,7 +50,7 @@ class ChannelModel(Extension):
 
     @property
     def kind(self) -> type["ChannelModel"]:
-        """Models of one kind understand each other's state."""
+        """The class whose models can take over each other's state. A schedule has the kind of its models."""
         return type(self)
 
 

@@ -15,7 +15,7 @@ class Damage(Protocol):
     def esn0_db(self) -> float | None: ...
 
     def spoils(self, bit_count: int) -> bool:
-        """Whether any of so many uncoded bits would be wrong."""
+        """Whether any of this many uncoded bits would be wrong."""
         ...
 
     def apply(self, frame: RadioFrame) -> RadioFrame:
@@ -25,7 +25,7 @@ class Damage(Protocol):
 
 @dataclass(slots=True)
 class Packet:
-    """A model delays a packet by adding to `time_s`, repeats it by adding to `copies`, or calls `drop`."""
+    """One datagram in the channel. A model adds to `time_s` to delay it or to `copies` to repeat it, or drops it."""
 
     data: bytes
     time_s: float  # when it reaches the model, counted from the first datagram that entered the channel
@@ -40,7 +40,7 @@ class Packet:
 
     @property
     def size_bytes(self) -> int:
-        """As the sender emitted it, however many soft values stand for its bits by now."""
+        """The size that the sender emitted, however many soft values stand for its bits by now."""
         return self.frame.sent_bytes if self.frame else len(self.data)
 
     @property
@@ -60,7 +60,7 @@ class Packet:
             self.dropped = reason
 
     def damage(self, damage: Damage) -> None:
-        """A radio frame carries its errors to the receiver. Any other datagram fails its checksum at the first."""
+        """Applies noise. A radio frame carries its errors to the receiver; any other datagram is lost at the first."""
         if not hasattr(damage, "spoils"):
             raise InputError("packet.damage takes only our own kinds of noise: for yours, subclass fadecast.NoiseModel")
         if self.spared or self.on_control_channel:

@@ -17,6 +17,7 @@ _TRAILING_OPTIONS = re.compile(r"(?:,\s*[A-Za-z_-]+\s*=[^,]*)*,?$")
 
 
 def known_models() -> dict[str, type[ChannelModel]]:
+    """The channel models by name: those in models/, and any that a user has defined."""
     return named_subclasses(ChannelModel, f"{__package__}.models")
 
 

@@ -25,6 +25,7 @@ def is_rtcp(data: bytes) -> bool:
 
 
 def rtp_label(data: bytes) -> RtpLabel | None:
+    """The identifying fields of an RTP packet, or None for RTCP and anything else."""
     if len(data) < _RTP_HEADER.size or data[0] >> 6 != _RTP_VERSION or data[1] in _RTCP_TYPES:
         return None
     _, marked_type, sequence, timestamp, ssrc = _RTP_HEADER.unpack_from(data)
@@ -32,7 +33,7 @@ def rtp_label(data: bytes) -> RtpLabel | None:
 
 
 class Exemptions:
-    """Marks the forward packets that are sheltered from some or all harm."""
+    """Marks the forward packets that models spare: an intact first frame, and a radio stream's RTCP."""
 
     def __init__(self, intact_first_frame: bool) -> None:
         self._intact_first_frame = intact_first_frame

@@ -14,6 +14,8 @@ PARETO_SHAPE = 3.0  # the heaviest whole-numbered tail that has a variance
 
 @dataclass
 class JitterState:
+    """A run's random stream, and the latest departure, which a packet that keeps its order waits for."""
+
     rng: np.random.Generator
     latest_s: float = 0.0
 

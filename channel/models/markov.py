@@ -17,11 +17,11 @@ from ..packet import Packet
 from ..radio.damage import Flips, draw_seed
 from ..radio.snr import CSI_DESCRIPTION
 
-# Table 1 of the multimode paper, which gives no dwell time.
+# Table 1 of Regunathan and Rose, "Robust Video Compression for Time-Varying Wireless Channels". It has no dwell time.
 MULTIMODE_ERROR_RATES = (0.0, 1e-4, 1e-3, 5e-3, 1e-2)
 MULTIMODE_SHARES = (0.3, 0.2, 0.2, 0.15, 0.15)
 SHORTEST_DWELL_S = 0.001
-REMEMBERED_VISITS = 10_000  # a packet that was delayed on its way here asks about the future, the next about the past
+REMEMBERED_VISITS = 10_000  # earlier states are kept, since a model before this one may deliver packets out of order
 
 _SLASHED = BeforeValidator(lambda value: value.split("/") if isinstance(value, str) else value)
 

@@ -1,4 +1,4 @@
-"""How many bytes a link can carry, and when. Offers are counted from time zero, and unused ones are lost."""
+"""How many bytes a link can carry, and when. Capacity is counted from time zero, and what goes unused is lost."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-OPPORTUNITY_BYTES = 1504
+OPPORTUNITY_BYTES = 1504  # what Mahimahi delivers at one opportunity
 
 
 class Capacity(ABC):
-    """A link's cumulative offer of bytes over time, and its inverse."""
+    """A link's service curve: the bytes that it could have carried by each time, and the inverse."""
 
     @property
     @abstractmethod
@@ -19,16 +19,16 @@ class Capacity(ABC):
 
     @property
     def usual_bps(self) -> float:
-        """The mean without absurd spikes, by which a queue is sized."""
+        """The mean rate without a logger's spikes. A queue that is given in seconds is sized by it."""
         return self.mean_bps
 
     @abstractmethod
     def offered_bytes(self, time_s: float) -> float:
-        """All that the link could have carried before this time."""
+        """The bytes that the link could have carried before this time."""
 
     @abstractmethod
     def time_of_s(self, offered_bytes: float) -> float:
-        """When the link has offered this much."""
+        """The time at which `offered_bytes` reaches this value."""
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,15 @@ from ..packet import Packet
 
 @dataclass
 class GilbertState:
+    """A run's random stream, and whether its chain is in the bad state."""
+
     rng: np.random.Generator
     bad: bool | None = None  # the first packet draws it from the stationary distribution
 
 
 class Gilbert(NamedTuple):
+    """The chain's transition probabilities, and the loss rate of each state."""
+
     good_to_bad: float
     bad_to_good: float
     loss_when_bad: float = 1.0
@@ -25,6 +29,7 @@ class Gilbert(NamedTuple):
 
     @property
     def bad_share(self) -> float:
+        """The stationary probability of the bad state."""
         return self.good_to_bad / (self.good_to_bad + self.bad_to_good) if self.good_to_bad else 0.0
 
     @property
@@ -32,13 +37,15 @@ class Gilbert(NamedTuple):
         return self.bad_share * self.loss_when_bad + (1 - self.bad_share) * self.loss_when_good
 
     def loses_next(self, state: GilbertState) -> bool:
-        chance_of_bad = self.bad_share if state.bad is None else 1 - self.bad_to_good if state.bad else self.good_to_bad
+        """Takes one step, and returns whether that step's packet is lost."""
+        after_a_step = 1 - self.bad_to_good if state.bad else self.good_to_bad
+        chance_of_bad = self.bad_share if state.bad is None else after_a_step
         state.bad = state.rng.random() < chance_of_bad
         return state.rng.random() < (self.loss_when_bad if state.bad else self.loss_when_good)
 
 
 class GilbertModel(ChannelModel):
-    """Subclasses are different ways to write the chain's parameters."""
+    """A model that loses packets by a Gilbert-Elliott chain. Subclasses differ in how its parameters are written."""
 
     @property
     @abstractmethod

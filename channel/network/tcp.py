@@ -23,6 +23,7 @@ class _Flow:
     recovered_at: int = 0  # the first segment sent after the last halving
 
     def learn(self, number: int, delivered: bool) -> None:
+        """Moves the window on the news that a segment was delivered or lost."""
         self.in_flight -= 1
         if number < self.recovered_at:
             return

@@ -17,7 +17,7 @@ from ...common.wire.radio import RadioFrame
 from .noise import noisy_soft_values, standard_normal
 
 _SEED_RANGE = 2**48
-_QUADRATURE_ANGLES = (np.arange(64) + 0.5) * (np.pi / 128)
+_QUADRATURE_ANGLES = (np.arange(64) + 0.5) * (np.pi / 128)  # the midpoint rule, from 0 to pi / 2
 
 
 def draw_seed(rng: np.random.Generator) -> int:
@@ -32,7 +32,7 @@ def rician_gains(scatter: NDArray[np.floating], k_factor: float) -> NDArray[np.f
 
 
 def _any_error(bit_error_rate: float, bit_count: int, seed: int) -> bool:
-    """Whether any of so many bits is wrong. The seed serves as the uniform draw."""
+    """Whether any of this many bits is wrong. The seed serves as the uniform draw."""
     return seed % _SEED_RANGE / _SEED_RANGE >= (1 - bit_error_rate) ** bit_count
 
 
@@ -46,6 +46,7 @@ class Noise(NamedTuple):
 
     @property
     def bit_error_rate(self) -> float:
+        """The error rate of uncoded BPSK under this noise and fading."""
         if self.k_factor is None:
             return uncoded_bit_error_rate(self.esn0_db)
         # Craig's form of the Q function, averaged with the fading's moment-generating function.
@@ -70,6 +71,7 @@ class Noise(NamedTuple):
         return frame.with_soft_values(symbols + deviation * draws[0], gains, known_db)
 
     def _apply_to_both_axes(self, frame: RadioFrame, deviation: float, known_db: float | None) -> RadioFrame:
+        """`apply` for the complex symbols of a QAM or analog frame."""
         symbols, gains = read_symbols(frame)
         count = len(symbols)
         draws = standard_normal(self.seed, count * (2 if self.k_factor is None else 4))

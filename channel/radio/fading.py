@@ -20,7 +20,8 @@ from .snr import NoisyModel
 SCATTERERS = 64  # enough sinusoids for their sum to be Gaussian
 DEEPEST_FADE = 1e-5  # in amplitude: -100 dB
 SHORTEST_BLOCK_S = 1e-6
-_REACH, _CAPACITY_STEPS = 5.0, 100  # a grid over the scattered field, in standard deviations
+# The ergodic capacity is integrated on a grid over the scattered field.
+_GRID_DEVIATIONS, _GRID_POINTS = 5.0, 100
 
 
 def _parse_block(value: Any) -> Any:
@@ -45,11 +46,15 @@ class Scattering:
         self._phases = rng.uniform(0, 2 * np.pi, SCATTERERS)
 
     def after_moving(self, wavelengths: float) -> NDArray[np.float64]:
-        """Clarke's model as a sum of sinusoids. The autocorrelation is J0(2 pi wavelengths)."""
+        """The field after the receiver has moved so far, by Clarke's model as a sum of sinusoids.
+
+        Its autocorrelation is J0(2 pi wavelengths).
+        """
         phases = self._radians_per_wavelength * wavelengths + self._phases
         return np.array([np.cos(phases).sum(), np.sin(phases).sum()]) * math.sqrt(2 / SCATTERERS)
 
     def in_block(self, index: int) -> NDArray[np.float64]:
+        """The field during one block of block fading."""
         return standard_normal(self._block_seed + index, 2).astype(np.float64)
 
 
@@ -71,7 +76,7 @@ class FadingModel(NoisyModel):
     )
 
     @model_validator(mode="after")
-    def _one_pace(self) -> Self:
+    def _doppler_or_block(self) -> Self:
         if self.doppler_hz is not None and self.block_s is not None:
             raise ValueError("give doppler or block, not both")
         if isinstance(self.block_s, float) and self.block_s < SHORTEST_BLOCK_S:
@@ -103,12 +108,13 @@ class FadingModel(NoisyModel):
 
     def capacity(self) -> float:
         """The ergodic capacity: the mean over all gains."""
-        steps = np.linspace(-_REACH, _REACH, _CAPACITY_STEPS)
+        steps = np.linspace(-_GRID_DEVIATIONS, _GRID_DEVIATIONS, _GRID_POINTS)
         field = np.array(np.meshgrid(steps, steps))
         capacities = np.log2(1 + 10 ** (self.snr_db / 10) * rician_gains(field, self.k_factor) ** 2)
         return float(np.average(capacities, weights=np.exp(-(field**2).sum(axis=0) / 2)))
 
     def _field(self, time_s: float, scattering: Scattering) -> NDArray[np.float64] | None:
+        """The scattered field at this time, or None where it is drawn for each packet or symbol."""
         if self.doppler_hz is not None:
             return scattering.after_moving(self.doppler_hz * time_s)
         return scattering.in_block(int(time_s / self.block_s)) if isinstance(self.block_s, float) else None

@@ -15,9 +15,8 @@ from ..condition import Condition
 from ..model import ChannelModel, setting
 from ..packet import Packet
 from .damage import Noise
+from .fading import DEEPEST_FADE
 from .snr import SNR_LIMIT_DB
-
-_LEAST_GAIN = 1e-5  # the deepest fade of the built-in models
 
 
 class NoiseModel(ChannelModel):
@@ -36,13 +35,16 @@ class NoiseModel(ChannelModel):
     def receive(
         self, symbols: NDArray[np.complex64], time_s: float, state: Any, /
     ) -> ArrayLike | tuple[ArrayLike, ArrayLike]:
-        """What arrives of one packet's symbols, which have a mean power of one. Gains that are known may follow."""
+        """One packet's symbols as they arrive. Those sent have a mean power of one.
+
+        If the receiver is to know the gains, return (received, gains), with one gain or one for each symbol.
+        """
 
     def nominal(self) -> Condition:
         return Condition(self.esn0_db)
 
     def apply(self, packet: Packet, state: Any, /) -> None:
-        """The record of the channel gets Gaussian noise of the same power, since it cannot hold the samples."""
+        """Passes the packet's symbols through `receive`. A datagram without a code is lost at its first wrong bit."""
         if packet.spared or packet.on_control_channel or not packet.exposed_bits:
             return
         frame, earlier_gains = packet.frame, None
@@ -53,9 +55,7 @@ class NoiseModel(ChannelModel):
         else:
             sent = frame.symbols()
         received, gains = self._detected(sent, packet.time_s, state)
-        noise_power = float(np.mean(np.abs(received - (sent if gains is None else gains * sent)) ** 2))
-        esn0_db = min(max(-10 * math.log10(noise_power or 1e-30), -SNR_LIMIT_DB), SNR_LIMIT_DB)
-        packet.damages += (Noise(round(esn0_db, 2), zlib.crc32(received.tobytes()) << 16),)
+        packet.damages += (_equivalent_noise(sent if gains is None else gains * sent, received),)
         if frame is None:
             if (received.real * sent <= 0).any():
                 packet.drop("checksum")
@@ -71,17 +71,24 @@ class NoiseModel(ChannelModel):
     def _detected(
         self, sent: NDArray[Any], time_s: float, state: Any
     ) -> tuple[NDArray[np.complex64], NDArray[np.float32] | None]:
-        """After a coherent receiver, which undoes the gains' phase, and divides out a gain that all symbols share."""
+        """The symbols and their gains after coherent detection, which undoes phase and divides out a common gain."""
         answer = call(self, "receive", sent.astype(np.complex64), time_s, state)
         received, gains = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, 1.0)
         shapes_fit = np.shape(received) == sent.shape and np.shape(gains) in ((), sent.shape)
         if not (shapes_fit and all(map(_is_finite, (received, gains)))):
             raise mistake(self, "receive", f"{len(sent)} finite symbols, alone or with their gains", answer)
-        amplitudes = np.maximum(np.abs(gains), _LEAST_GAIN)
+        amplitudes = np.maximum(np.abs(gains), DEEPEST_FADE)
         received = np.asarray(received) * np.exp(-1j * np.angle(gains))
         if np.ndim(gains) == 0:
             return (received / amplitudes).astype(np.complex64), None
         return received.astype(np.complex64), amplitudes.astype(np.float32)
+
+
+def _equivalent_noise(noiseless: NDArray[Any], received: NDArray[np.complex64]) -> Noise:
+    """Gaussian noise of the same power, which stands for the user's in channel.csv, since that holds no samples."""
+    noise_power = float(np.mean(np.abs(received - noiseless) ** 2))
+    esn0_db = min(max(-10 * math.log10(noise_power or 1e-30), -SNR_LIMIT_DB), SNR_LIMIT_DB)
+    return Noise(round(esn0_db, 2), zlib.crc32(received.tobytes()) << 16)
 
 
 def _is_finite(values: Any) -> bool:

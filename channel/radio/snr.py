@@ -55,10 +55,11 @@ class NoisyModel(ChannelModel):
         return self.ebn0_db if self.ebn0_db is not None else self.esn0_db or 0.0
 
     def mean_esn0_db(self, packet: Packet) -> float:
+        """The packet's Es/N0 before any fading. Under Eb/N0 it follows the packet's code rate."""
         return self.snr_db if self.ebn0_db is None else self.snr_db + 10 * math.log10(packet.code_rate)
 
     def capacity(self) -> float:
-        """Shannon's, in bits for each complex symbol, at an Es/N0 of `snr_db`."""
+        """Shannon's capacity in bits for each complex symbol, at an Es/N0 of `snr_db`."""
         return math.log2(1 + 10 ** (self.snr_db / 10))
 
     def nominal(self) -> Condition:

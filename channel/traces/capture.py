@@ -14,12 +14,12 @@ from .ip import Address, CapturedDatagram
 from .options import Remarks, TraceOptions
 from .patterns import LossPattern
 from .pcap import parse_capture
+from .streams import Candidate, choose_stream
 from .trace import Curve, Floats, Playhead, binned_curve
 
 CLOCK_RATES_HZ = (90_000, 48_000, 44_100, 32_000, 16_000, 8_000)  # of video, and of the common audio codecs
 CLOCK_TOLERANCE = 0.25  # a clock further than this from all of them does not keep real time
 MAX_DROPOUT = 3000  # a longer jump in sequence numbers is a restart (RFC 3550, A.1)
-LISTED_STREAMS = 4  # as many as fit a message
 PLAUSIBLE_DELAY_S = 5.0  # more than a real queue holds
 
 
@@ -42,15 +42,16 @@ class CapturedPacket(NamedTuple):
 
 @dataclass
 class CaptureTrace(LossPattern):
-    """A stream's loss and delay for each sequence number. The n-th packet through the channel meets the n-th's."""
-
-    options = ("scale",)
+    """A captured stream's loss and delay by sequence number. The channel's n-th packet fares as the n-th did."""
 
     delays_s: Floats
-    copies: NDArray[np.intp]
-    overtaken: NDArray[np.bool_]
+    copies: NDArray[np.intp]  # how often each arrived
+    overtaken: NDArray[np.bool_]  # whether a later packet arrived before it
     duration_s: float
     total_bytes: float
+
+    def usable_options(self) -> tuple[str, ...]:
+        return ("scale",)
 
     def figures(self) -> dict[str, float]:
         rate = {"mean_kbps": 8 * self.total_bytes / self.duration_s / 1000} if self.duration_s else {}
@@ -79,7 +80,7 @@ def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> Cap
     capture = parse_capture(content)
     for warning in capture.warnings:
         remarks.warn(warning)
-    arrivals = _choose_stream(_streams(capture.datagrams), options.stream, remarks)
+    arrivals = _chosen_stream(_streams(capture.datagrams), options.stream, remarks)
     times_s, sequences, timestamps, sizes_bytes = np.array(arrivals, np.float64).T
     times_s = times_s - times_s.min()
     numbers = _numbered(sequences, remarks)
@@ -97,6 +98,7 @@ def read_capture(content: bytes, options: TraceOptions, remarks: Remarks) -> Cap
 
 
 def _streams(datagrams: list[CapturedDatagram]) -> dict[StreamName, list[CapturedPacket]]:
+    """The RTP streams among the datagrams, each in the order of arrival."""
     streams: defaultdict[StreamName, list[CapturedPacket]] = defaultdict(list)
     for time_s, source, destination, data, missing_bytes in datagrams:
         if label := rtp_label(data):
@@ -106,24 +108,20 @@ def _streams(datagrams: list[CapturedDatagram]) -> dict[StreamName, list[Capture
     return {name: arrivals for name, arrivals in streams.items() if len({arrival.sequence for arrival in arrivals}) > 1}
 
 
-def _choose_stream(
+def _chosen_stream(
     streams: dict[StreamName, list[CapturedPacket]], wanted: str | None, remarks: Remarks
 ) -> list[CapturedPacket]:
     if not streams:
         raise InputError("the capture holds no RTP stream over UDP")
     names = sorted(streams, key=lambda name: -len(streams[name]))
-    listing = "; ".join(
-        f"{number}: SSRC {name.ssrc:#010x} to port {name.destination[1]}, {len(streams[name])} packets"
-        for number, name in enumerate(names[:LISTED_STREAMS], 1)
-    )
-    if wanted is None:
-        if len(names) > 1:
-            remarks.assume(f"the first of {len(names)} RTP streams is used (stream= takes another): {listing}")
-        return streams[names[0]]
-    for number, name in enumerate(names, 1):
-        if wanted.lower() in (str(number), str(name.ssrc), f"{name.ssrc:#x}", f"{name.ssrc:#010x}"):
-            return streams[name]
-    raise InputError(f"the capture has no stream {wanted!r}, but {listing}")
+    candidates = [
+        Candidate(
+            f"SSRC {name.ssrc:#010x} to port {name.destination[1]}, {len(streams[name])} packets",
+            (str(name.ssrc), f"{name.ssrc:#x}", f"{name.ssrc:#010x}"),
+        )
+        for name in names
+    ]
+    return streams[names[choose_stream(candidates, wanted, remarks)]]
 
 
 def _steps(counter: Floats, modulus: int) -> Floats:

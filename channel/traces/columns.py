@@ -22,7 +22,7 @@ Columns = dict[Quantity, int]
 
 
 def stated_quantity(table: Table, column: int) -> Quantity | None:
-    """What the column's heading says that it holds, or else its cells, by their unit or their words."""
+    """The quantity that a column's heading names, or else that the unit or the words in its cells imply."""
     name, unit = table.names[column], table.units.get(column)
     if quantity := headings.quantity_of(name):
         return quantity
@@ -30,12 +30,12 @@ def stated_quantity(table: Table, column: int) -> Quantity | None:
         return "loss"
     if _is_reply_time(table, column):
         return "delay"
-    # Times have a delay's units, and a battery has percent.
+    # Only a rate is known by its unit: seconds may be a clock's, and percent a battery's.
     return unit.quantity if unit and unit.quantity == "bandwidth" else None
 
 
 def _is_reply_time(table: Table, column: int) -> bool:
-    """Whether it is the `time` beside a sequence number in a table made from ping, which falls as often as it rises."""
+    """Whether the column is ping's `time`: a round trip beside a sequence number, and not a clock."""
     sequence = find_column(table, headings.SEQUENCE) if headings.is_time(table.names[column]) else None
     if sequence is None:
         return False
@@ -72,8 +72,10 @@ def time_column(table: Table, options: TraceOptions) -> int | None:
     columns = [index for index in table.valued_columns if index not in chosen]
     clocks = [index for index in columns if table.has_clock_times(index)]
     named = [index for index in columns if headings.is_time(table.names[index]) and not _is_reply_time(table, index)]
-    words = set(table.yes_no_columns + table.loss_word_columns)
-    if (len(table.valued_columns) == 1 and not (words and (clocks or named or _counts(table, columns)))) or not columns:
+    # A lone column of numbers holds the readings, unless it looks like times and a column of words holds them.
+    has_words = bool(table.yes_no_columns or table.loss_word_columns)
+    is_time_of_words = has_words and bool(clocks or named or _numbers_the_rows(table, columns))
+    if not columns or (len(table.valued_columns) == 1 and not is_time_of_words):
         # A column of times that are hard to read is a fault to report, not a column to ignore.
         others = (index for index in range(len(table.names)) if index not in table.valued_columns)
         return next((index for index in others if headings.is_time(table.names[index])), None)
@@ -83,7 +85,7 @@ def time_column(table: Table, options: TraceOptions) -> int | None:
     return None if stated_quantity(table, columns[0]) or headings.PACKETS_SENT.search(name) else columns[0]
 
 
-def _counts(table: Table, columns: list[int]) -> bool:
+def _numbers_the_rows(table: Table, columns: list[int]) -> bool:
     """Whether the first of these columns just numbers the rows."""
     cells = table.sampled(columns[0]) if columns else []
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 20]
@@ -115,6 +117,7 @@ def value_columns(table: Table, times: int | None, options: TraceOptions, remark
 
 
 def _chosen(table: Table, options: TraceOptions) -> list[int]:
+    """The columns that `column=` names. A heading may itself hold a plus sign."""
     if not options.column:
         return []
     whole = any(options.column.lower() in name.lower() for name in table.names)
@@ -122,6 +125,7 @@ def _chosen(table: Table, options: TraceOptions) -> list[int]:
 
 
 def _named_columns(table: Table, times: int | None, wanted: tuple[Quantity, ...], remarks: Remarks) -> Columns:
+    """The best column for each wanted quantity that the table names. Only the first may be a sparse one."""
     stated = {index: stated_quantity(table, index) for index in range(len(table.names)) if index != times}
     amounts = [index for index in stated if index not in table.units and headings.is_amount(table.names[index])]
     if {"delay", "snr"} & set(stated.values()) and len(wanted) > 1:
@@ -130,18 +134,21 @@ def _named_columns(table: Table, times: int | None, wanted: tuple[Quantity, ...]
     found: Columns = {}
     for quantity in wanted:
         named = [index for index in stated if stated[index] == quantity]
-        named = [index for _, index in sorted((headings.rank(table.names[index], quantity), index) for index in named)]
+        named.sort(key=lambda index, quantity=quantity: headings.rank(table.names[index], quantity))
         dense = [index for index in named if len(table.sampled(index)) >= SPARSEST_SHARE * len(table.sample)]
-        if found and named and not dense:
-            remarks.assume(f"{table.title(named[0])} has too few readings to be replayed (column= insists)")
-        if found or quantity in ("delay", "loss"):
-            named = dense or ([] if found else named)
-        if named:
-            found[quantity] = named[0]
-            if len(table.valued_columns) > 2:
-                others = ", ".join(repr(table.names[index]) for index in named[1:4]) or "another"
-                label = "SNR" if quantity == "snr" else quantity
-                remarks.assume(f"the {label} is in {table.title(named[0])} (column= takes {others})")
+        if found:
+            if named and not dense:
+                remarks.assume(f"{table.title(named[0])} has too few readings to be replayed (column= insists)")
+            named = dense
+        elif quantity in ("delay", "loss"):
+            named = dense or named
+        if not named:
+            continue
+        found[quantity] = named[0]
+        if len(table.valued_columns) > 2:
+            others = ", ".join(repr(table.names[index]) for index in named[1:4]) or "another"
+            label = "SNR" if quantity == "snr" else quantity
+            remarks.assume(f"the {label} is in {table.title(named[0])} (column= takes {others})")
     return found
 
 

@@ -32,6 +32,7 @@ _QUANTITIES: dict[Quantity, re.Pattern[str]] = {
     ),
     "delay": _pattern(rf"{ROUND_TRIP.pattern}|{ONE_WAY.pattern}|latency"),
 }
+# Words which show that a heading is not of the quantity after all, as in `path_loss` or `delay_spread`.
 _LOOKALIKES: dict[Quantity, re.Pattern[str]] = {
     "loss": _pattern(r"path|db|frame|byte|burst|return|insertion"),
     "delay": _pattern(r"jitter|var|dev|std|spread|buffer|count|seq|stamp|(en|de)cod"),
@@ -51,7 +52,7 @@ def quantity_of(name: str) -> Quantity | None:
 
 
 def rank(name: str, quantity: Quantity) -> tuple[bool, ...]:
-    """Sorts the headings of one quantity, best first: `rtt_avg` before `rtt_min`, and `Rate` before `Sent bytes`."""
+    """A sort key for the headings of one quantity: `rtt_avg` comes before `rtt_min`, and `Rate` before `Bytes`."""
     extreme = quantity in ("delay", "loss") and bool(re.search("min|max", name, re.IGNORECASE))
     stated_share = quantity == "loss" and bool(re.search("%|rate|ratio|perc|pct|frac", name, re.IGNORECASE))
     return not _QUANTITIES[quantity].search(name), extreme, not stated_share
@@ -64,7 +65,7 @@ def is_time(name: str) -> bool:
 
 def is_amount(name: str) -> bool:
     """Whether a heading gives bytes or bits, but does not say that they are a rate."""
-    is_rate = not rank(name, "bandwidth")[0] or re.search(r"ps|/|per|_s|[kmg]bit", name, re.IGNORECASE)
+    is_rate = _QUANTITIES["bandwidth"].search(name) or re.search(r"ps|/|per|_s|[kmg]bit", name, re.IGNORECASE)
     return rate_unit(name) is not None and not is_rate
 
 

@@ -54,7 +54,7 @@ class _Piece(NamedTuple):
 
 @dataclass
 class _Fragments:
-    """Those of one datagram that have been seen."""
+    """The fragments of one datagram that have been seen so far."""
 
     time_s: float
     by_offset: dict[int, bytes] = field(default_factory=dict)
@@ -70,7 +70,7 @@ class _Fragments:
 
 
 class Reassembler:
-    """Collects the UDP datagrams of a capture's frames. One in fragments takes the time and the place of its last."""
+    """Collects the UDP datagrams in a capture's frames. A fragmented one has the time of its last fragment."""
 
     def __init__(self) -> None:
         self._datagrams: list[CapturedDatagram | None] = []
@@ -109,7 +109,7 @@ class Reassembler:
 
 
 def _ip_packet_in(link_type: int, frame: bytes) -> bytes:
-    """Empty if the frame holds another protocol."""
+    """The IP packet in a link-layer frame. Empty if the frame holds another protocol."""
     if link_type in _PLAIN_LINKS:
         return frame[_PLAIN_LINKS[link_type] :]
     if link_type not in _TYPED_LINKS:
@@ -133,7 +133,10 @@ def _ip_packet_in_ppp(frame: bytes) -> bytes:
 
 
 def _piece_in(packet: bytes) -> _Piece | None:
-    """A length of zero, as a capture shows under segmentation offload, means all that is there."""
+    """The UDP datagram or fragment in an IP packet, if it holds one.
+
+    A length of zero, as a capture shows under segmentation offload, means all that is there.
+    """
     if packet[0] >> 4 == 4:
         first, length, identification, fragment, protocol, source, destination = _IPV4.unpack_from(packet)
         data = packet[4 * (first & 0xF) : length or None]

@@ -20,6 +20,7 @@ _BETWEEN_DOCUMENTS = re.compile(r"[\s,]*+(?:iperf3: [^\n]*+\s*+)*+")  # iperf3 l
 
 
 def is_json(text: str) -> bool:
+    """Whether the text opens as a JSON object or a list of them does, after any comments."""
     return _START.match(text) is not None
 
 

@@ -12,16 +12,16 @@ from .columns import Columns, find_column, stated_quantity, time_column, value_c
 from .measurements import Measurements, Series, edges_of
 from .options import Format, Remarks, TraceOptions
 from .patterns import LossPattern, loss_pattern
-from .quantities import TIMED_OUT, Log
+from .quantities import TIMED_OUT, MeasurementsBuilder
 from .table import Parser, Table
 from .timeline import DEFAULT_STEP_S, Timeline, read_timed, typical_step
 from .trace import Floats, Trace
 from .units import heading_unit
 
 SPOT_CHECK_STEP_S = 3600.0  # readings this far apart would hold still for the whole of any clip
-LEOREPLAYER_STEP_S = 0.01
+LEOREPLAYER_STEP_S = 0.01  # LeoReplayer's traces list one delay in whole ms for each step
 FEWEST_LEOREPLAYER_LINES = 1000  # ten seconds; a shorter list is more likely cut from ping's output
-FEWEST_BARE_DELAYS = 5
+FEWEST_BARE_DELAYS = 5  # fewer whole numbers out of order are more likely Mahimahi's times, mistyped
 
 
 def read_log(table: Table, options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
@@ -45,7 +45,7 @@ def _is_bare_series(table: Table, options: TraceOptions) -> bool:
 
 
 def _bare_series(table: Table, options: TraceOptions, remarks: Remarks) -> tuple[Format, Trace]:
-    """Numbers that only rise are Mahimahi's times. Those that wander are taken for delays."""
+    """The trace in one unnamed column: Mahimahi's times if the numbers only rise, and delays if they wander."""
     if len(table.valued_columns) != 1 and not options.column:
         raise InputError("a Mahimahi trace has one column of numbers: column= chooses one")
     column = table.column(options.column) if options.column else table.valued_columns[0]
@@ -71,7 +71,7 @@ def _bare_series(table: Table, options: TraceOptions, remarks: Remarks) -> tuple
 
 
 def _could_be_delays(values: Floats) -> bool:
-    """A few whole numbers out of order are more likely Mahimahi's, mistyped."""
+    """Whether a bare series is long and irregular enough to be delays in ms."""
     enough = len(values) >= FEWEST_BARE_DELAYS or (values != np.floor(values)).any()
     return bool(enough and values.min() >= 0 and wanders(values))
 
@@ -100,6 +100,7 @@ def _loss_pattern(table: Table, column: int, options: TraceOptions, remarks: Rem
 
 
 def _flag(cell: str) -> float:
+    """1 or 0 for a word such as `true`, `lost` or `ok`. Raises ValueError for any other."""
     value = yes_or_no(cell)
     if value is None and (value := loss_word(cell)) is None:
         raise ValueError(cell)
@@ -107,15 +108,19 @@ def _flag(cell: str) -> float:
 
 
 def _timeout(cell: str) -> float:
+    """TIMED_OUT for a word such as `timeout`. Raises ValueError for any other."""
     if not loss_word(cell):
         raise ValueError(cell)
     return TIMED_OUT
 
 
+_FALLBACKS = {"loss": _flag, "delay": _timeout}  # for cells that hold a word in place of a number
+
+
 def _measurements(
     table: Table, times: int | None, columns: Columns, options: TraceOptions, remarks: Remarks
 ) -> Measurements:
-    """The first quantity must be readable. Any other that is not is left out, with a warning."""
+    """The trace of these columns. The first must be readable; any other that is not is left out with a warning."""
     main = next(iter(columns))
     wanted = list(dict.fromkeys([*columns.values(), *_supporting_columns(table, columns)]))
     unreadable: dict[int, str] = {}
@@ -127,18 +132,16 @@ def _measurements(
         remarks.warn(f"cells such as {unreadable[column]!r:.40} in {table.title(column)} are taken as no reading")
     if main in ("delay", "loss"):
         times_s = _spot_checks_in_turn(table, times_s, options, remarks)
-    log = Log(table, columns, dict(zip(wanted, values, strict=True)), Timeline(times_s, remarks), options, remarks)
+    readings = dict(zip(wanted, values, strict=True))
+    builder = MeasurementsBuilder(table, columns, readings, Timeline(times_s, remarks), options, remarks)
     for quantity in columns:
         try:
-            log.add(quantity)
+            builder.add(quantity)
         except InputError as error:
             if quantity == main or options.column:
                 raise
             remarks.warn(f"{table.title(columns[quantity])} is left out: {error}")
-    return log.trace
-
-
-_FALLBACKS = {"loss": _flag, "delay": _timeout}
+    return builder.trace
 
 
 def _forgiving(parse: Parser, column: int, unreadable: dict[int, str]) -> Parser:

@@ -28,7 +28,7 @@ class Series(NamedTuple):
 
     @classmethod
     def of(cls, edges_s: Floats, readings: Floats, weights: Floats | None = None) -> Self:
-        """From one reading for each step. NaN leaves the one before in force, and does not count in the mean.
+        """The series with one reading for each step. NaN leaves the one before in force, and is not in the mean.
 
         The mean is over time, unless `weights` are given.
         """
@@ -41,7 +41,7 @@ class Series(NamedTuple):
     def at(self, time_s: float) -> float:
         return float(self.values[step_at(self.edges_s, time_s)])
 
-    def times(self, factor: float) -> Self:
+    def scaled(self, factor: float) -> Self:
         return self._replace(values=self.values * factor, mean=self.mean * factor)
 
 
@@ -55,7 +55,7 @@ def without_gaps(edges_s: Floats, readings: Floats) -> tuple[Floats, Floats]:
 
 @dataclass
 class Measurements(Trace):
-    """A packet queues for the capacity, meets the noise, may be lost, and is delayed, as far as these were measured."""
+    """A trace over time. A packet queues, meets noise, may be lost and is delayed, as far as each was measured."""
 
     unit = "seconds"
 
@@ -155,13 +155,13 @@ class Measurements(Trace):
         )
 
     def set_delay(self, delays_s: Series, round_trip: bool, options: TraceOptions, remarks: Remarks) -> None:
-        """Call it after the capacity and the SNR are set, since `scale=` falls to the delay only without them."""
+        """Sets the delays. The capacity and the SNR come first, since `scale=` applies to delays only without them."""
         if delays_s.values.min() < 0:
             raise InputError("some delays are negative, as when the clocks at the two ends differ")
         if not delays_s.values.max() < LONGEST_DELAY_S:
             raise InputError(f"a delay of {delays_s.values.max():.3g} s is beyond any network's: check its unit")
         scale = 1.0 if self.capacity or self.snr_db else options.scale
-        self.delay_s, self.round_trip = delays_s.times(scale / 2 if round_trip else scale), round_trip
+        self.delay_s, self.round_trip = delays_s.scaled(scale / 2 if round_trip else scale), round_trip
         added = "half of each round trip is added to each way" if round_trip else "each delay is added one way"
         remarks.assume(f"{added}, on top of --delay")
 

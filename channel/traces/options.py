@@ -52,7 +52,7 @@ class TraceOptions(QueueSettings):
         return {key.replace("-", "_"): value for key, value in values.items()}
 
     def direction(self, default: Literal["uplink", "downlink"]) -> str:
-        """Which way of a test in both directions `column=` asks for."""
+        """The direction that `column=` chooses in a test of both ways: uplink or downlink."""
         wanted = (self.column or default).lower().replace("load", "link")
         if wanted not in ("uplink", "downlink"):
             raise InputError(f"column= is uplink or downlink here, not {self.column!r}")

@@ -64,7 +64,7 @@ class LossPattern(Trace):
         return Condition(loss_rate=self.loss_rate)
 
     def _lose_or_pass(self, packet: Packet, playhead: Playhead) -> int:
-        """Uses up one entry, and returns its index."""
+        """Drops the packet if the pattern's next entry says so, and returns that entry's index."""
         index = int(self.position(packet.time_s, playhead)) % len(self.lost)
         playhead.consumed += 1
         if self.lost[index]:
@@ -147,7 +147,7 @@ def could_be_mahimahi(text: str) -> bool:
 
 
 def loss_pattern(ones: NDArray[np.bool_], heading: str, lost: int | None, remarks: Remarks) -> LossPattern:
-    """The symbol for a loss is the user's, else the one that the heading gives, else the rarer one."""
+    """The pattern of these symbols. A loss is the symbol `lost`, else the heading's, else the rarer one."""
     if lost is None and (lost := loss_symbol(heading)) is not None:
         remarks.assume(f"{lost} means a lost packet, as the heading says (lost= overrides it)")
     if lost is None:
@@ -201,6 +201,7 @@ def _only(words: NDArray[np.integer], one: int, other: int) -> bool:
 
 
 def _erasures_of_bitstream(content: bytes, order: str) -> list[bool]:
+    """Whether each frame of a G.192 bitstream is erased. Empty if the content is none in this byte order."""
     at, erased = 0, []
     while at + 4 <= len(content):
         sync, bit_count = struct.unpack_from(f"{order}HH", content, at)

@@ -5,11 +5,9 @@ import socket
 import struct
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...common.errors import InputError
-from .files import read_file
 from .ip import LINK_TYPES, RAW_IP, UDP_HEADER_BYTES, CapturedDatagram, Reassembler
 
 # Each gives the byte order, and the ticks in a second.
@@ -44,11 +42,6 @@ class _Frame(NamedTuple):
 
 def is_capture(content: bytes) -> bool:
     return content[:4] in (*_PCAP_MAGICS, _PCAPNG_MAGIC)
-
-
-def read_datagrams(file: Path) -> list[CapturedDatagram]:
-    """The UDP datagrams of a capture, which may be compressed."""
-    return parse_capture(read_file(file)).datagrams
 
 
 def parse_capture(content: bytes) -> Capture:
@@ -86,7 +79,7 @@ def _pcap_frames(content: bytes) -> Iterator[_Frame]:
 
 
 def _pcapng_frames(content: bytes) -> Iterator[_Frame]:
-    """Each interface has its own link type and clock, which dpkt's reader does not allow for."""
+    """The frames of a pcapng file. dpkt's reader does not give each interface its own link type and clock."""
     at, order = 0, "<"
     interfaces: dict[int, tuple[int, int]] = {}
     while at < len(content):

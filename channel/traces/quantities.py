@@ -17,7 +17,7 @@ from .units import FRACTION, PERCENT, POWER_RATIO, Unit, given_units, heading_un
 
 MEASURABLE_SNR_DB = (-60.0, 90.0)  # modems report "no reading" as a value such as -125 or 2147483647
 DOUBTFUL_PLACEHOLDERS = 0.2  # of the rows: so many suggest another unit than dB
-GAP_STEPS = 3  # the most that one reading counts for in the mean SNR
+GAP_STEPS = 3  # one reading counts in the mean SNR for at most so many median steps
 TIMED_OUT = -1.0  # in place of a delay, as many scripts write it
 WIDEST_SPREAD = 1e4  # of one link's rates, from their tenth to their ninetieth percentile
 
@@ -36,7 +36,7 @@ _DELAY_GUESSES = (
 
 
 def snr_series(edges_s: Floats, levels_db: Floats, per_bit: bool, options: TraceOptions, remarks: Remarks) -> Series:
-    """The levels, moved by `scale=`. In their mean, a reading that precedes a gap counts no more than the others."""
+    """The SNR over time, moved by `scale=`. A reading before a long gap does not dominate its mean."""
     shift_db = 10 * math.log10(options.scale)
     moved = f", moved by {shift_db:+.3g} dB," if shift_db else ""
     remarks.assume(f"the SNR{moved} is taken as {'Eb/N0' if per_bit else 'Es/N0'}")
@@ -45,8 +45,8 @@ def snr_series(edges_s: Floats, levels_db: Floats, per_bit: bool, options: Trace
     return Series.of(edges_s, levels_db, np.minimum(spans_s, GAP_STEPS * np.median(spans_s)))
 
 
-class Log:
-    """A table's readings by column, from which `trace` is built up one quantity at a time."""
+class MeasurementsBuilder:
+    """Builds `trace` from a table's readings, one quantity at a time."""
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class Log:
         means = self._timeline.means(rates)
         if not unit:
             self._refuse_a_mixture(column, means[means > 0])
-            unit = self._guess(column, means, _RATE_GUESSES)
+            unit = self._guess_unit(column, means, _RATE_GUESSES)
         elif "bandwidth" not in self._given:
             self._remarks.assume(
                 f"the rates are in {unit.name}, as the file says ({unit.factor:,.0f} bit/s; unit= overrides it)"
@@ -123,7 +123,7 @@ class Log:
         set_rate(self.trace, self._edges_s, means * unit.factor, is_capacity, self._options, self._remarks)
 
     def _refuse_a_mixture(self, column: int, positive: Floats) -> None:
-        """A list of results has one column of numbers too, among its columns of words."""
+        """Refuses a list of unrelated figures, which has one column of numbers as a bare series of rates does."""
         table = self._table
         if self._options.format or len(table.valued_columns) > 1 or len(table.names) < 2 or not len(positive):
             return
@@ -135,7 +135,7 @@ class Log:
             )
 
     def _add_delay(self, column: int, delays: Floats, unit: Unit | None) -> None:
-        name, title = self._table.names[column], self._table.title(column)
+        title = self._table.title(column)
         timed_out = delays == TIMED_OUT
         if "loss" not in self._columns:
             self._add_unanswered(timed_out, title)
@@ -146,20 +146,26 @@ class Log:
             self._remarks.warn(
                 f"{np.isnan(delays).sum()} empty cells in {title} are taken as no reading (write -1 for a loss)"
             )
-        round_trip = self._options.round_trip
-        if round_trip is None:
-            round_trip = bool(headings.ROUND_TRIP.search(name))
-            if not (round_trip or headings.ONE_WAY.search(name)):
-                round_trip = "latency" in name.lower() or "time" in name.lower()
-                taken = "a round trip" if round_trip else "one way"
-                self._remarks.warn(
-                    f"{title} is taken as {taken} (if not, give round_trip={str(not round_trip).lower()})"
-                )
-        unit = unit or self._guess(column, means, _DELAY_GUESSES)
+        round_trip = self._holds_round_trips(column)
+        unit = unit or self._guess_unit(column, means, _DELAY_GUESSES)
         self.trace.set_delay(Series.of(self._edges_s, means * unit.factor), round_trip, self._options, self._remarks)
 
+    def _holds_round_trips(self, column: int) -> bool:
+        """Whether a column of delays holds round trips: as the user says, else as its heading does, else by a guess."""
+        name = self._table.names[column]
+        if self._options.round_trip is not None:
+            return self._options.round_trip
+        if headings.ROUND_TRIP.search(name):
+            return True
+        if headings.ONE_WAY.search(name):
+            return False
+        round_trip = "latency" in name.lower() or "time" in name.lower()
+        taken, other = ("a round trip", "false") if round_trip else ("one way", "true")
+        self._remarks.warn(f"{self._table.title(column)} is taken as {taken} (if not, give round_trip={other})")
+        return round_trip
+
     def _add_unanswered(self, timed_out: Floats, title: str) -> None:
-        """The losses in a log of delays: probes that timed out, and sequence numbers that are missing."""
+        """Adds the losses in a log of delays: probes that timed out, and sequence numbers that are missing."""
         sent = np.ones(len(timed_out))
         if (sequence := find_column(self._table, headings.SEQUENCE)) is not None:
             steps = np.diff(self._readings[sequence], append=self._readings[sequence][-1] + 1)
@@ -173,22 +179,23 @@ class Log:
             )
 
     def _add_loss(self, column: int, readings: Floats, unit: Unit | None) -> None:
+        """Adds a column of losses, which may hold counts of packets, flags of 0 and 1, fractions or percentages."""
         table, means = self._table, self._timeline.means
         name, title = table.names[column], table.title(column)
         known = readings[~np.isnan(readings)]
         if (known < 0).any():
             raise InputError(f"{title} holds negative readings, so they are not losses")
-        whole = not unit and "rate" not in name.lower() and (known == np.floor(known)).all()
-        if whole and (counts := self._packet_counts(column)):
+        is_integral = not unit and "rate" not in name.lower() and (known == np.floor(known)).all()
+        if is_integral and (counts := self._packet_counts(column)):
             self._remarks.assume(f"{title} counts packets")
             self.trace.loss = counted_loss(self._edges_s, means(counts[0]), means(counts[1]), self._remarks)
             return
         symbol = 1 if column in table.loss_word_columns else headings.loss_symbol(name)
         symbol = symbol if self._options.lost is None else self._options.lost
-        if whole and (known <= 1).all():
+        if is_integral and (known <= 1).all():
             unit, readings = FRACTION, 1 - readings if symbol == 0 else readings
         elif not unit:
-            if whole and "loss" not in name.lower():
+            if is_integral and "loss" not in name.lower():
                 raise InputError(f"{title} seems to count packets, but no column says how many were sent")
             unit, other = (PERCENT, FRACTION) if known.max() > 1 else (FRACTION, PERCENT)
             self._remarks.warn(f"no unit is stated: {title} is taken as {unit.name} (if not, give unit={other.name})")
@@ -214,7 +221,8 @@ class Log:
             return np.diff(lost, prepend=0), np.diff(totals, prepend=0)
         return (lost, totals) if not (lost > totals).any() else None
 
-    def _guess(self, column: int, readings: Floats, guesses: tuple[tuple[float, Unit, str], ...]) -> Unit:
+    def _guess_unit(self, column: int, readings: Floats, guesses: tuple[tuple[float, Unit, str], ...]) -> Unit:
+        """The unit in which the median reading is plausible, with a warning that names the others."""
         positive = readings[readings > 0]
         typical = float(np.median(positive)) if len(positive) else 0.0
         _, unit, others = next((guess for guess in guesses if typical < guess[0]), guesses[-1])

@@ -92,6 +92,7 @@ def read_trace(options: TraceOptions) -> Reading:
 
 @lru_cache(maxsize=CACHED_TRACES)
 def _read(settings: tuple[tuple[str, Any], ...], _file_version: tuple[int, ...]) -> Reading:
+    """The cached work of `read_trace`. `_file_version` serves only to make a changed file miss the cache."""
     options = TraceOptions.model_construct(**dict(settings))
     content, remarks = read_file(options.file), Remarks()
     try:
@@ -193,6 +194,7 @@ def _parse_table(table: Table, options: TraceOptions, remarks: Remarks) -> tuple
 
 
 def _check_options(name: Format, trace: Trace, options: TraceOptions, remarks: Remarks) -> None:
+    """Refuses an option that means nothing to this format, rather than ignoring it."""
     meaningful = {*_COMMON_OPTIONS, *_READING_OPTIONS.get(name, ()), *trace.usable_options()}
     for key, field in TraceOptions.model_fields.items():
         if key not in meaningful and getattr(options, key) != field.default:

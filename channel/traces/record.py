@@ -31,7 +31,7 @@ _DAMAGE_SEPARATOR = " + "
 
 
 class RecordWriter:
-    """`link` is the forward path's nominal condition, which a replay must tell the sender as this run did."""
+    """Writes channel.csv. `link` is the forward path's nominal state, which a replay tells the sender again."""
 
     def __init__(self, file: TextIO, link: Condition) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
@@ -60,7 +60,7 @@ class RecordWriter:
 
 
 def _as_word(reason: str) -> str:
-    """A user's model may give any reason, but no spreadsheet may take it for a formula."""
+    """The reason for a drop as one word, so that no spreadsheet takes a user's reason for a formula."""
     return re.sub(r"\W+", "_", reason) or "dropped"
 
 
@@ -80,12 +80,13 @@ def _within(text: str, lowest: float, highest: float) -> float:
 
 
 def format_link(link: Condition) -> str:
+    """The `link` cell, such as `radio esn0=4.0 loss=0.0`."""
     level = {"ebn0" if link.constant_bit_energy else "esn0": link.snr_db}
     return _format(link.link, **level, hard=1 if link.hard_decisions else None, loss=link.loss_rate)
 
 
 def parse_link(text: str) -> Condition:
-    """Raises ValueError if the text is damaged."""
+    """The inverse of `format_link`. Raises ValueError if the text is damaged."""
     _, values = _parse(text)
     level = values.get("ebn0", values.get("esn0"))
     snr_db = None if level is None else _within(level, -_LEVEL_LIMIT_DB, _LEVEL_LIMIT_DB)
@@ -103,7 +104,7 @@ def _format_damage(damage: Damage) -> str:
 
 
 def parse_damages(text: str) -> tuple[Damage, ...]:
-    """Raises ValueError or KeyError if the text is damaged."""
+    """The damages in a `damage` cell. Raises ValueError or KeyError if the text is damaged."""
     return tuple(map(_parse_damage, text.split(_DAMAGE_SEPARATOR))) if text else ()
 
 

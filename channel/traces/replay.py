@@ -1,4 +1,4 @@
-"""Replays `channel.csv`: the n-th packet in a direction meets the fate of that direction's n-th row."""
+"""Replays `channel.csv`: the n-th packet in a direction fares as that direction's n-th row says."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -50,43 +50,43 @@ class Replay(Trace):
         duration_s = self.forward[-1].time_s - self.forward[0].time_s
         figures = {"duration_s": duration_s, "packets": len(self.forward)}
         if duration_s >= TIME_RESOLUTION_S:
-            figures["mean_kbps"] = 8 * sum(fate.size_bytes for fate in self.forward) / duration_s / 1000
-        figures["loss_rate"] = sum(bool(fate.dropped) for fate in self.forward) / len(self.forward)
+            figures["mean_kbps"] = 8 * sum(row.size_bytes for row in self.forward) / duration_s / 1000
+        figures["loss_rate"] = sum(bool(row.dropped) for row in self.forward) / len(self.forward)
         if levels_db := self._levels_db():
             figures["mean_snr_db"] = float(np.mean(levels_db))
-        flips = [damage for fate in self.forward for damage in fate.damages if isinstance(damage, Flips)]
+        flips = [damage for row in self.forward for damage in row.damages if isinstance(damage, Flips)]
         if flips:
             figures["bit_error_rate"] = float(np.mean([damage.bit_error_rate for damage in flips]))
         return figures
 
     def curves(self) -> list[Curve]:
         series = {
-            "loss rate": [bool(fate.dropped) for fate in self.forward],
-            "added delay (ms)": [1000 * fate.added_delay_s for fate in self.forward],
+            "loss rate": [bool(row.dropped) for row in self.forward],
+            "added delay (ms)": [1000 * row.added_delay_s for row in self.forward],
             "Es/N0 (dB)": self._levels_db(),
         }
         return [binned_curve(label, np.array(values)) for label, values in series.items() if values]
 
     def apply(self, packet: Packet, playhead: Playhead, options: TraceOptions) -> None:
-        fates = self.forward if packet.direction is Direction.FORWARD else self.back
+        recorded = self.forward if packet.direction is Direction.FORWARD else self.back
         index = int(self.position(packet.time_s, playhead))
         playhead.consumed += 1
-        if not fates:
+        if not recorded:
             return
-        fate = fates[index % len(fates)]
-        for damage in fate.damages:
+        row = recorded[index % len(recorded)]
+        for damage in row.damages:
             packet.damage(damage)
-        if fate.dropped:
-            packet.drop(fate.dropped)
-        packet.time_s += fate.added_delay_s
-        packet.queued_s += fate.queued_s
-        packet.copies *= int(fate.copies)
+        if row.dropped:
+            packet.drop(row.dropped)
+        packet.time_s += row.added_delay_s
+        packet.queued_s += row.queued_s
+        packet.copies *= int(row.copies)
 
     def nominal(self, origin: float | None) -> Condition:
         return self.link
 
     def _levels_db(self) -> list[float]:
-        return [damage.esn0_db for fate in self.forward for damage in fate.damages if isinstance(damage, Noise)]
+        return [damage.esn0_db for row in self.forward for damage in row.damages if isinstance(damage, Noise)]
 
 
 def _keys(table: Table) -> list[str]:
@@ -94,13 +94,15 @@ def _keys(table: Table) -> list[str]:
 
 
 def is_record(table: Table) -> bool:
+    """Whether the table has the headings of a channel.csv."""
     return {"direction", "dropped", "format_version"} <= set(_keys(table))
 
 
 def read_record(table: Table, remarks: Remarks) -> Replay:
+    """The trace in a channel.csv. A last row that breaks off, as after a crash, is left out."""
     names = _keys(table)
     link: Condition | None = None
-    fates: dict[Direction, list[RecordedDatagram]] = {direction: [] for direction in Direction}
+    recorded: dict[Direction, list[RecordedDatagram]] = {direction: [] for direction in Direction}
     rows = table.rows()
     for line, cells in rows:
         row = dict(zip(names, cells, strict=False))
@@ -110,15 +112,15 @@ def read_record(table: Table, remarks: Remarks) -> Replay:
         try:
             if link is None and row.get("link"):
                 link = parse_link(row["link"])
-            fates[Direction(row["direction"].lower())].append(_recorded_datagram(row, table))
+            recorded[Direction(row["direction"].lower())].append(_recorded_datagram(row, table))
         except (KeyError, ValueError):
             if len(cells) >= len(COLUMNS) or next(rows, None):
                 raise InputError(f"line {line} is not a row of a channel record") from None
             remarks.warn(f"line {line} breaks off, and is left out")
-    if link is None or not fates[Direction.FORWARD]:
+    if link is None or not recorded[Direction.FORWARD]:
         raise InputError("the record holds no forward packet, or has lost its first row, which describes the link")
-    remarks.assume("each packet meets the fate of the next row of its direction; --delay comes on top")
-    return Replay(link, fates[Direction.FORWARD], fates[Direction.RETURN])
+    remarks.assume("each packet fares as the next row of its direction says; --delay comes on top")
+    return Replay(link, recorded[Direction.FORWARD], recorded[Direction.RETURN])
 
 
 def _recorded_datagram(row: dict[str, str], table: Table) -> RecordedDatagram:

@@ -44,7 +44,12 @@ Parser = Callable[[str], float]
 
 
 class Table:
-    """A table's layout, worked out from its first rows. Its columns are read when they are asked for."""
+    """A table's layout, worked out from its first rows. Its columns are read when they are asked for.
+
+    `valued_columns` are those that mostly hold numbers or times, `yes_no_columns` those of truth values, and
+    `loss_word_columns` those of words such as `lost` and `ok`. `sample` is the first rows, `names` the headings, and
+    `units` the units that are written in cells.
+    """
 
     def __init__(self, text: str, decimal: str | None, remarks: Remarks) -> None:
         self._text, self._remarks = text, remarks
@@ -55,16 +60,16 @@ class Table:
         rows = [self._split(line[0]) for line in head]
         typical = rows[len(rows) // 2 :]
         self.valued_columns = _columns_of(typical, _is_value)
-        self.yes_no_columns = _columns_of(typical, lambda cell: yes_or_no(cell) is not None)
-        self.loss_word_columns = _columns_of(typical, lambda cell: loss_word(cell) is not None)
+        self.yes_no_columns = _columns_of(typical, _is_yes_or_no)
+        self.loss_word_columns = _columns_of(typical, _is_loss_word)
         first = self._first_row(rows, typical)
         self._start = head[first].start()
         self._first_line = text.count("\n", 0, self._start) + 1
         self.sample = rows[first:]
         self.names = self._header()
         self._report_left_out([(line.start(), row) for line, row in zip(head[:first], rows, strict=False)])
-        self._decimal_comma = decimal == "comma" if decimal else self._find_decimal_mark()
-        # As in `1.2,Mbit/s`.
+        self._decimal_comma = decimal == "comma" if decimal else self._has_decimal_comma()
+        # The columns whose unit stands in the next one, as in `1.2,Mbit/s`.
         self._units_beside = {index - 1 for index in _columns_of(typical, parse_unit)} & set(self.valued_columns)
         self.units = {column: unit for column in self.valued_columns if (unit := self._unit_in_cells(column))}
 
@@ -144,6 +149,7 @@ class Table:
         return next((split[1] for split in splits if split), None)
 
     def _blocks(self) -> Iterator[tuple[int, str]]:
+        """The rows' text in blocks of whole lines, each with the number of its first line."""
         start, line = self._start, self._first_line
         while start < len(self._text):
             end = self._text.find("\n", start + BLOCK_CHARACTERS)
@@ -153,7 +159,7 @@ class Table:
             start, line = end + 1, line + block.count("\n") + 1
 
     def _read_tidy(self, block: str, columns: Sequence[int], first_parser: Parser | None) -> Floats | None:
-        """NumPy's parser is many times faster than ours, but gives up at the first surprise."""
+        """The block's values by NumPy's parser, which is many times faster than ours. None if it cannot read them."""
         if self._decimal_comma:
             if "." in block or self._delimiter == ",":
                 return None
@@ -170,6 +176,7 @@ class Table:
         return values
 
     def _read_cells(self, first_line: int, block: str, columns: Sequence[int], parsers: list[Parser]) -> Floats:
+        """The block's values, cell by cell."""
         values = []
         for line, cells in self._rows_in(first_line, block):
             row = []
@@ -187,7 +194,7 @@ class Table:
         return np.array(values, np.float64).reshape(-1, len(columns))
 
     def _pass_over(self, line: int, cells: list[str], column: int) -> None:
-        """A repeated header, a total or a remark is left out. Any other row that cannot be read is a fault."""
+        """Leaves out a repeated header, a total or a remark. Raises InputError for any other unreadable row."""
         if not _SUMMARY_ROW.match(cells[0]) and any(is_number(cell) or cell[:1].isdigit() for cell in cells):
             raise InputError(f"line {line}: cannot read {cells[column]!r:.40} in {self.title(column)}")
         warning = "rows of text among the readings are left out"
@@ -210,13 +217,15 @@ class Table:
             cells = None
         return [cell.strip() for cell in cells or line.split(self._delimiter)]
 
+    def _reading_columns(self) -> tuple[list[int], Callable[[str], bool]]:
+        """The columns that show which lines are rows, and the test of their cells. Words count only without numbers."""
+        if self.valued_columns:
+            return self.valued_columns, _is_value
+        return (self.yes_no_columns, _is_yes_or_no) if self.yes_no_columns else (self.loss_word_columns, _is_loss_word)
+
     def _first_row(self, rows: list[list[str]], typical: list[list[str]]) -> int:
         """The index of the first row of readings. A title may hold a year or a count, but not in the rows' shape."""
-        columns, holds = self.valued_columns, _is_value
-        if not columns and self.yes_no_columns:
-            columns, holds = self.yes_no_columns, lambda cell: yes_or_no(cell) is not None
-        elif not columns:
-            columns, holds = self.loss_word_columns, lambda cell: loss_word(cell) is not None
+        columns, holds = self._reading_columns()
         widths = set(map(len, typical))
         width = max(widths, default=0)
         for index, row in enumerate(rows):
@@ -230,9 +239,9 @@ class Table:
         raise InputError("it holds no numbers, and is no known kind of trace")
 
     def _has_yes_or_no(self, row: list[str]) -> bool:
-        """A single letter does not count, since it may be a heading."""
+        """Whether the row holds a truth value. A single letter does not count, since it may be a heading."""
         cells = (row[column] for column in self.yes_no_columns if column < len(row))
-        return any(len(cell) > 1 and yes_or_no(cell) is not None for cell in cells)
+        return any(len(cell) > 1 and _is_yes_or_no(cell) for cell in cells)
 
     def _report_left_out(self, above: list[tuple[int, list[str]]]) -> None:
         """Tells of numbers above the first row, which may be a title's, or a damaged reading's."""
@@ -245,11 +254,11 @@ class Table:
             self._remarks.assume(f"the readings begin on line {self._first_line}, and the numbers above are left out")
 
     def _header(self) -> list[str]:
-        """The nearest line above the readings that names them all, even if it is a comment. Units may follow it.
+        """The columns' names, from the nearest line above the readings that names them all, even if it is a comment.
 
-        Failing that, a line with more or fewer cells than the rows will do, as ragged tables have.
+        A line of units may follow it. Failing that, a line with more or fewer cells than the rows will do.
         """
-        filled = self.valued_columns or self.yes_no_columns or self.loss_word_columns
+        filled, _ = self._reading_columns()
         shortest, width = min(map(len, self.sample)), max(map(len, self.sample))
         names, ragged = [""] * width, None
         for line in reversed(_ROW.findall(self._text, 0, self._start)):
@@ -267,7 +276,7 @@ class Table:
                 break
         return names if any(names) else ragged or names
 
-    def _find_decimal_mark(self) -> bool:
+    def _has_decimal_comma(self) -> bool:
         cells = [row[column] for row in self.sample for column in self.valued_columns if column < len(row)]
         decimal_comma = uses_decimal_comma(cells, usual=True if self._delimiter == ";" else None)
         dotted = [cell for cell in cells if "." in cell and is_number(cell)]
@@ -291,7 +300,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
-    """None stands for any run of spaces and tabs."""
+    """The delimiter that most lines have. None stands for any run of spaces and tabs."""
 
     def mostly(holds: Callable[[str], object]) -> bool:
         return 2 * sum(map(bool, map(holds, lines))) > len(lines)
@@ -302,7 +311,16 @@ def _find_delimiter(lines: list[str]) -> str | None:
 
 
 def _is_value(cell: str) -> bool:
+    """Whether the cell is a number, with or without a unit, or a time."""
     return is_number(cell) or split_unit(cell) is not None or is_clock_time(cell)
+
+
+def _is_yes_or_no(cell: str) -> bool:
+    return yes_or_no(cell) is not None
+
+
+def _is_loss_word(cell: str) -> bool:
+    return loss_word(cell) is not None
 
 
 def _columns_of(rows: list[list[str]], holds: Callable[[str], object]) -> list[int]:

@@ -18,12 +18,15 @@ LONG_GAP_STEPS = 100
 LONGEST_LOG_S = 1e10
 SHORTEST_MONTH_S = 27 * SECONDS_PER_DAY
 
-_UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}  # 1973
+_UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}  # a date after 1973, in each unit
 _SPREADSHEET_DAYS = (25_000, 80_000)  # 1968 to 2119
 
 
 class Timeline:
-    """The steps that rows with these times make. `edges_s` starts at zero, and the last step is as long as is usual."""
+    """A table's rows as steps in time, sorted, with one step for each distinct time.
+
+    `edges_s` starts at zero, and the last step has the median length.
+    """
 
     def __init__(self, times_s: Floats, remarks: Remarks) -> None:
         self._remarks = remarks
@@ -106,6 +109,7 @@ def _known(times: Floats) -> Floats:
 def _read_clock_times(
     table: Table, columns: list[int], options: TraceOptions, remarks: Remarks, fallbacks: Mapping[int, Parser] | None
 ) -> tuple[Floats, Floats]:
+    """`read_timed` for times of day or dates, which are in the first of `columns`."""
     in_minutes = _are_minutes(table, columns[0], options, remarks)
     values = table.read(columns, parse_minutes if in_minutes else parse_clock_time, fallbacks)
     if np.ptp(_known(values[0])) > SHORTEST_MONTH_S:
@@ -140,6 +144,7 @@ def _are_minutes(table: Table, column: int, options: TraceOptions, remarks: Rema
 
 
 def _time_unit(table: Table, column: int, times: Floats, remarks: Remarks) -> str:
+    """The unit of a column of times: as its heading or cells say, or else guessed from their size and spacing."""
     stated = table.units.get(column) or time_unit(table.names[column])
     if stated and stated.quantity == "delay":
         return stated.name

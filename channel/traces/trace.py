@@ -36,7 +36,7 @@ _PHRASES = {
 
 
 class Curve(NamedTuple):
-    """Each value holds from its edge to the next."""
+    """One line of a trace's plot, in steps: each value holds from its edge to the next."""
 
     label: str
     edges: Floats
@@ -52,15 +52,14 @@ class Playhead:
     origin: float = 0.0  # where the run began, in the trace's unit
     consumed: int = 0  # packets or bits
     latest_s: float = 0.0  # the last departure, which no later packet may overtake
-    latest_return_s: float = 0.0
+    latest_return_s: float = 0.0  # the same on the way back
     queue: Queue = field(default_factory=Queue)
 
 
 class Trace(ABC):
     """A recorded channel. It never changes: what a run must remember is in its Playhead."""
 
-    unit: ClassVar[str]  # what moves it on: seconds, packets or bits
-    options: ClassVar[tuple[str, ...]] = ()  # which of scale, csi, queue and overhead mean something to it
+    unit: ClassVar[str]  # what it is counted in: seconds, packets or bits
 
     @property
     @abstractmethod
@@ -69,7 +68,7 @@ class Trace(ABC):
 
     @abstractmethod
     def figures(self) -> dict[str, float]:
-        """Those of duration_s, mean_kbps, loss_rate, bit_error_rate and mean_snr_db that apply, and a few more."""
+        """The figures that `fadecast trace --json` prints, as far as they apply. _PHRASES has all the keys."""
 
     @abstractmethod
     def curves(self) -> list[Curve]:
@@ -81,13 +80,14 @@ class Trace(ABC):
 
     @abstractmethod
     def nominal(self, origin: float | None) -> Condition:
-        """The link as its designer would know it, for a run that starts at `origin`, or anywhere."""
+        """The link's nominal state for a run that starts at `origin`, or with None at a random place."""
 
     def delay_return(self, packet: Packet, playhead: Playhead) -> None:  # noqa: B027
         """Delays a packet on the way back, if this is a trace of round trips."""
 
     def usable_options(self) -> tuple[str, ...]:
-        return self.options
+        """Which of the options scale, csi and those of a queue mean something to this trace."""
+        return ()
 
     def condition(self, time_s: float, playhead: Playhead) -> Condition:
         """The link's true state at one moment."""
@@ -113,7 +113,7 @@ def time_average(edges_s: Floats, values: Floats) -> float:
 
 
 def binned_curve(label: str, values: NDArray[np.generic], edge_scale: float = 1, value_scale: float = 1) -> Curve:
-    """Means over runs of neighbours: a loss rate says more than single losses do."""
+    """A curve of the means over bins of about 50 values, since a loss rate says more than single losses do."""
     bins = min(max(len(values) // 50, min(len(values), 50)), CURVE_POINTS)
     edges = np.linspace(0, len(values), bins + 1).astype(np.int64)
     means = np.add.reduceat(values, edges[:-1], dtype=np.float64) / np.diff(edges)

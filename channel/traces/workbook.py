@@ -18,6 +18,7 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def is_archive(content: bytes) -> bool:
+    """Whether the content is a zip archive, as .xlsx is, or an Office file of the older kind."""
     return content.startswith((_ZIP, _OLD_OFFICE))
 
 
@@ -75,6 +76,7 @@ def _text_of(sheet: Any) -> str:
 
 
 def _cell_text(cell: Any) -> str:
+    """A cell's value as text that the table reader cannot mistake. A date or a percentage keeps its form."""
     match value := cell.value:
         case None:
             return ""
@@ -86,6 +88,6 @@ def _cell_text(cell: Any) -> str:
         case float() | int() if "%" in cell.number_format:
             return f"{value}%" if '"%"' in cell.number_format or "\\%" in cell.number_format else f"{100 * value}%"
         case float() if could_be_thousands(str(value)):
-            return f"{value}0"
+            return f"{value}0"  # 1.234 might be read as thousands, but 1.2340 is not
         case _:
             return " ".join(str(value).split())

@@ -12,6 +12,7 @@ from ....common.errors import InputError
 from ..bandwidth import set_rate
 from ..measurements import Measurements, counted_loss, edges_of
 from ..options import Remarks, TraceOptions
+from ..trace import Floats, time_average
 
 OVERFLOWING_LOSS = 0.25  # more than a working link loses at random: a third more was offered than it carries
 DOUBTFUL_LOSS = 0.05  # from here on, it could be either
@@ -52,7 +53,7 @@ class Test:
     received: dict[str, Interval] = field(default_factory=dict)  # the receiver's closing lines, by stream
 
     def intervals(self) -> list[Interval]:
-        """Of all its streams together. A test without any has only its closing lines."""
+        """The intervals of all its streams together. A test without any has only its closing lines."""
         streams = {name: found for name, found in self.streams.items() if found}
         streams = streams or {name: [line] for name, line in self.received.items()}
         return streams.get("SUM") or [_sum(parallel) for parallel in zip(*streams.values(), strict=False)]
@@ -77,7 +78,7 @@ def is_iperf_json(document: dict[str, Any]) -> bool:
 
 
 def read_iperf_text(text: str, options: TraceOptions, remarks: Remarks) -> Measurements:
-    """The intervals of all its tests. With --get-server-output, a test stands twice, and is read once."""
+    """The trace of all the tests in the text. One that --get-server-output repeats is read once."""
     tests: list[Test] = []
     for part in re.split(r"(?=Connecting to host)", text):
         own, _, echoed = part.partition("Server output:")
@@ -87,7 +88,7 @@ def read_iperf_text(text: str, options: TraceOptions, remarks: Remarks) -> Measu
 
 
 def read_iperf_json(documents: list[Any], options: TraceOptions, remarks: Remarks) -> Measurements:
-    """The same from -J, with any number of tests appended, or from --json-stream."""
+    """The trace of the tests in the output of -J, which may be appended to each other, or of --json-stream."""
     tests, error = [], ""
     for report in _reports(documents):
         echoed = report.get("server_output_json")
@@ -106,40 +107,74 @@ def _best_view(own: list[Test], echoed: list[Test]) -> list[Test]:
     return own
 
 
+@dataclass
+class _Preamble:
+    """What the lines above a test's intervals have said of it."""
+
+    is_server: bool = False
+    is_reverse: bool = False
+    sends: bool = False  # this end does
+    is_udp: bool = False
+    omits: bool = False
+
+    def direction(self, role: str | None) -> str:
+        """The direction of an interval. Only --bidir gives it a role, such as TX-C for the client's sending."""
+        is_downlink = role in ("RX-C", "TX-S") if role else self.is_reverse or (self.is_server and self.sends)
+        return "downlink" if is_downlink else "uplink"
+
+
+class _Line(NamedTuple):
+    """A line of text with an interval, or with the sum that closes a stream."""
+
+    stream: str
+    interval: Interval
+    rest: str  # what follows the rate
+
+    def add_to(self, test: Test) -> None:
+        test.is_udp |= bool(_LOST_OF_TOTAL.search(self.rest))
+        if not self._closes(test):
+            test.streams[self.stream].append(self.interval)
+        elif "sender" not in self.rest:
+            test.received[self.stream] = self.interval
+
+    def opens_test_after(self, test: Test) -> bool:
+        return self._starts_again(test) and not self._closes(test)
+
+    def _closes(self, test: Test) -> bool:
+        """Whether it sums up its stream. Older versions do not mark such a line, but it spans all the intervals."""
+        if re.search("sender|receiver", self.rest):
+            return True
+        earlier = test.streams[self.stream]
+        return self._starts_again(test) and self.interval.end_s > (earlier[-1].start_s + earlier[-1].end_s) / 2
+
+    def _starts_again(self, test: Test) -> bool:
+        earlier, start_s = test.streams[self.stream], self.interval.start_s
+        return bool(earlier) and start_s <= earlier[0].start_s and start_s < earlier[-1].end_s
+
+
 def _text_tests(text: str) -> list[Test]:
+    """The tests in one end's text output."""
     tests: list[Test] = []
-    current: dict[str, Test] = {}
-    is_server = reverse = sends = is_udp = omits = False
+    current: dict[str, Test] = {}  # by direction
+    preamble = _Preamble()
     for line in text.split("\n"):
         match = _INTERVAL.search(line)
         if not match:
             if opening := _NEW_TEST.search(line):
-                current, is_server = {}, opening[0].startswith(("Accepted", "Server"))
-                reverse = omits = False
+                current, preamble.is_server = {}, opening[0].startswith(("Accepted", "Server"))
+                preamble.is_reverse = preamble.omits = False
             elif "Interval" in line and not current:
-                sends, is_udp = bool(re.search(r"Retr|Bitrate +Total", line)), "Datagrams" in line
-            reverse |= "Reverse mode" in line
-            continue
-        if "omitted" in match["rest"]:
-            omits = True
-            continue
-        downlink = match["role"] in ("RX-C", "TX-S") if match["role"] else reverse or (is_server and sends)
-        direction, interval = "downlink" if downlink else "uplink", _text_interval(match)
-        test = current.get(direction)
-        earlier = test.streams[match["stream"]] if test else []
-        starts_again = bool(earlier) and interval.start_s <= earlier[0].start_s and earlier[-1].end_s > interval.start_s
-        # Older versions do not mark a closing line, but it spans all the intervals.
-        closes = bool(re.search("sender|receiver", match["rest"])) or (
-            starts_again and interval.end_s > (earlier[-1].start_s + earlier[-1].end_s) / 2
-        )
-        if not test or (starts_again and not closes):
-            test = current[direction] = Test(direction, is_udp, omits=omits)
-            tests.append(test)
-        test.is_udp |= bool(_LOST_OF_TOTAL.search(match["rest"]))
-        if not closes:
-            test.streams[match["stream"]].append(interval)
-        elif "sender" not in match["rest"]:
-            test.received[match["stream"]] = interval
+                preamble.sends, preamble.is_udp = bool(re.search(r"Retr|Bitrate +Total", line)), "Datagrams" in line
+            preamble.is_reverse |= "Reverse mode" in line
+        elif "omitted" in match["rest"]:
+            preamble.omits = True
+        else:
+            direction = preamble.direction(match["role"])
+            row = _Line(match["stream"], _text_interval(match), match["rest"])
+            if direction not in current or row.opens_test_after(current[direction]):
+                current[direction] = Test(direction, preamble.is_udp, omits=preamble.omits)
+                tests.append(current[direction])
+            row.add_to(current[direction])
     return tests
 
 
@@ -191,6 +226,7 @@ def _json_interval(found: dict[str, Any]) -> Interval:
 
 
 def _measurements(tests: list[Test], error: str, options: TraceOptions, remarks: Remarks) -> Measurements:
+    """The tests as one trace. Their rate is the capacity if the link was full, and their loss may be overflow."""
     tests = _of_one_direction([test for test in tests if test.intervals()], error, options, remarks)
     if len(tests) > 1:
         remarks.assume(f"its {len(tests)} tests are replayed one after another")
@@ -200,19 +236,14 @@ def _measurements(tests: list[Test], error: str, options: TraceOptions, remarks:
     trace = Measurements(float(edges_s[-1]))
     loss = counted_loss(edges_s, lost, total, remarks) if total.any() else None
     offered_bps = rates_bps / (1 - np.clip(lost / np.maximum(total, 1), 0, 0.999))
-    mean_offered_bps = np.average(offered_bps, weights=np.diff(edges_s))
-    if all(test.target_bps for test in tests):
-        paced = mean_offered_bps >= REACHED_TARGET * np.mean([test.target_bps for test in tests])
-    else:
-        spread = np.median(np.abs(offered_bps / mean_offered_bps - 1))
-        paced = all(test.is_udp for test in tests) and spread < STEADY_SPREAD
+    paced = _is_paced(tests, edges_s, offered_bps)
     if not loss:  # then the rate is all that there is to replay
         if paced:
             remarks.warn("the sender kept to the rate that it was given, so the link may carry more")
         set_rate(trace, edges_s, rates_bps, True, options.model_copy(update={"capacity": True}), remarks)
         return trace
     overflowing = loss.mean > OVERFLOWING_LOSS
-    set_rate(trace, edges_s, rates_bps, bool(overflowing or not paced), options, remarks)
+    set_rate(trace, edges_s, rates_bps, overflowing or not paced, options, remarks)
     if trace.capacity and (overflowing or (paced and loss.mean > DOUBTFUL_LOSS)):
         trace.overflow_rate = loss.mean
         remarks.warn(
@@ -228,7 +259,17 @@ def _measurements(tests: list[Test], error: str, options: TraceOptions, remarks:
     return trace
 
 
+def _is_paced(tests: list[Test], edges_s: Floats, offered_bps: Floats) -> bool:
+    """Whether the sender kept to a rate that it was given, instead of being held back by the link."""
+    mean_bps = time_average(edges_s, offered_bps)
+    if all(test.target_bps for test in tests):
+        return bool(mean_bps >= REACHED_TARGET * np.mean([test.target_bps for test in tests]))
+    spread = np.median(np.abs(offered_bps / mean_bps - 1))
+    return all(test.is_udp for test in tests) and bool(spread < STEADY_SPREAD)
+
+
 def _of_one_direction(tests: list[Test], error: str, options: TraceOptions, remarks: Remarks) -> list[Test]:
+    """The tests of the direction that `column=` asks for, by default the uplink."""
     if not tests:
         raise InputError(f"it is iperf3's output, but holds no intervals{f': {error:.100}' if error else ''}")
     directions = {test.direction for test in tests}
@@ -240,24 +281,26 @@ def _of_one_direction(tests: list[Test], error: str, options: TraceOptions, rema
     return [test for test in tests if test.direction == wanted]
 
 
-def _as_received(test: Test, remarks: Remarks) -> np.ndarray:
-    """A row for each interval. A UDP sender knows of losses only from the closing line, so they are spread evenly."""
-    rows = np.array(test.intervals(), np.float64)
-    # After --omit, the first interval may be given the end of the omitted time as its start.
-    rows[0, 0] = 0 if rows[0, 0] >= rows[0, 1] else rows[0, 0]
-    closing, sent_bps = test.closing_line(), np.diff(rows[:, :2]).ravel() @ rows[:, 2] / np.diff(rows[:, :2]).sum()
+def _as_received(test: Test, remarks: Remarks) -> Floats:
+    """The intervals as the receiver would have logged them, in rows with the fields of `Interval`.
+
+    A UDP sender knows of losses only from the closing line, so they are spread evenly.
+    """
+    starts_s, ends_s, rates_bps, lost, total = np.array(test.intervals(), np.float64).T
+    if starts_s[0] >= ends_s[0]:  # after --omit, the first interval may start at the end of the omitted time
+        starts_s[0] = 0
+    spans_s, closing = ends_s - starts_s, test.closing_line()
+    sent_bps = spans_s @ rates_bps / spans_s.sum()
     if not test.is_udp and closing and sent_bps > BUFFERED_FACTOR * closing.rate_bps:
         remarks.warn("a TCP sender's rates include what only filled its buffer: the receiver's log, or -R, is truer")
-    if test.is_udp and not rows[:, 4].any() and closing and closing.total > 0:
-        share = max(closing.lost / closing.total, 0)
+    if test.is_udp and not total.any() and closing and closing.total > 0:
+        loss_rate = min(max(closing.lost / closing.total, 0), 1)
         if test.omits:  # then the count of the lost includes the omitted time, but the rate does not
-            share = min(share, max(1 - closing.rate_bps / sent_bps, 0))
-        share = min(share, 1)
-        rows[:, 2] *= 1 - share
-        rows[:, 4] = closing.total * (rows[:, 1] - rows[:, 0]) / (rows[:, 1] - rows[:, 0]).sum()
-        rows[:, 3] = share * rows[:, 4]
-        if share:
+            loss_rate = min(loss_rate, max(1 - closing.rate_bps / sent_bps, 0))
+        total = closing.total * spans_s / spans_s.sum()
+        rates_bps, lost = rates_bps * (1 - loss_rate), loss_rate * total
+        if loss_rate:
             remarks.assume(
                 "the sender's log gives only the total loss, which is spread evenly; the receiver's has more"
             )
-    return rows
+    return np.column_stack((starts_s, ends_s, rates_bps, lost, total))

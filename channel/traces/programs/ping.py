@@ -51,7 +51,7 @@ class Run:
 
     first_number: int | None = None  # 0 or 1, where its header was seen
     round_trips_s: dict[int, float] = field(default_factory=dict)  # by probe; NaN for a reply that gives none
-    lowest: int | None = None
+    lowest: int | None = None  # of the probes' numbers
     highest: int = -1
     stamps_s: list[tuple[int, float]] = field(default_factory=list)  # when some of the probes were sent
     sent: int | None = None  # these four are from its closing lines
@@ -77,16 +77,18 @@ class Run:
             return self.highest + ahead
         behind = -ahead % SEQUENCE_MODULUS
         number = self.highest - behind
-        if round_trip_s is None:
+        if round_trip_s is None:  # late word of a loss
             return number if behind <= MAX_DROPOUT and number not in self.round_trips_s else None
-        if number in self.round_trips_s:
+        if number in self.round_trips_s:  # a duplicate, unless a run starts again
             return number if sequence > 1 and not behind else None
-        return number if number >= 0 and not behind > 1 + round_trip_s / FASTEST_INTERVAL_S else None
+        was_overtaken = number >= 0 and not behind > 1 + round_trip_s / FASTEST_INTERVAL_S  # true for NaN too
+        return number if was_overtaken else None
 
     def probes(self, remarks: Remarks) -> tuple[np.ndarray, np.ndarray]:
         """Each probe's loss and round trip. Those lost at either end show only in the header and the closing line."""
         lowest = self.highest + 1 if self.lowest is None else self.lowest
-        before, after = max(lowest - self.first_number, 0) if self.first_number is not None else 0, 0
+        before = 0 if self.first_number is None else max(lowest - self.first_number, 0)  # lost before the first line
+        after = 0  # and after the last
         count = self.highest + 1 - lowest
         if self.sent and self.received and not self.round_trips_s:  # ping -q, or -f
             count, lost = min(self.sent, MAX_PROBES), max(1 - self.received / self.sent, 0)
@@ -182,6 +184,7 @@ def _stamped_lines(text: str) -> list[tuple[float | None, str]]:
 
 
 def _unix_runs(lines: list[tuple[float | None, str]]) -> list[Run]:
+    """The runs in the log of a ping that numbers its probes: that of Linux, BusyBox or macOS."""
     runs = [Run()]
     for stamp_s, line in lines:
         if sequence := _SEQUENCE.search(line):
@@ -208,7 +211,7 @@ def _unix_runs(lines: list[tuple[float | None, str]]) -> list[Run]:
 
 
 def _windows_runs(lines: list[tuple[float | None, str]]) -> list[Run]:
-    """Windows does not number its probes, but writes one line for each. So any other line within a run is a loss."""
+    """The runs in a Windows log. It has one unnumbered line for each probe, so any but a reply is a loss."""
     runs, within_run = [Run()], False
     for stamp_s, line in lines:
         run = runs[-1]

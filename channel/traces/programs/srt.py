@@ -9,10 +9,10 @@ from ..bandwidth import set_rate
 from ..measurements import Measurements, Series, counted_loss, edges_of
 from ..options import Remarks, TraceOptions
 from ..quantities import is_running_total
+from ..streams import Candidate, choose_stream
 from ..table import Table
 from ..timeline import typical_step
 from ..trace import Floats
-from .streams import choose_stream
 
 # Each counter's heading in the CSV, and its key in the JSON.
 _HEADINGS = {
@@ -30,10 +30,11 @@ _HEADINGS = {
     "received_again": ("pktrcvretrans", "recv.packetsretransmitted"),
     "received_bytes": ("byterecv", "recv.bytes"),
 }
-_COUNTERS = list(_HEADINGS)[3:]
+_COUNTERS = [key for key in _HEADINGS if key not in ("time_ms", "socket", "rtt_ms")]
 
 
 def _columns(table: Table) -> dict[str, int]:
+    """The column of each key of _HEADINGS that the table has."""
     names = [re.sub(r"[\s_-]", "", name.lower()) for name in table.names]
     return {key: names.index(name) for key, either in _HEADINGS.items() for name in either if name in names}
 
@@ -60,7 +61,7 @@ def read_srt(table: Table, options: TraceOptions, remarks: Remarks) -> Measureme
     spans_s = np.diff(rows["time_ms"], prepend=np.nan) / 1000
     spans_s[~(spans_s >= 0)] = typical_step(rows["time_ms"] / 1000)
     edges_s = edges_of(spans_s)
-    if rows["sent"].sum() > rows["received"].sum():
+    if rows["sent"].sum() > rows["received"].sum():  # the sender's log
         lost, originals, carried_bytes = rows["send_lost"], rows["sent"] - rows["sent_again"], rows["sent_bytes"]
     else:
         lost, carried_bytes = rows["lost"], rows["received_bytes"]
@@ -79,7 +80,8 @@ def _one_socket(rows: dict[str, Floats], options: TraceOptions, remarks: Remarks
     packets = rows["sent"] + rows["received"]
     sockets, groups = np.unique(rows["socket"], return_inverse=True)
     order = np.argsort(-np.bincount(groups, packets), kind="stable")
-    chosen = order[choose_stream([f"socket {sockets[index]:.0f}" for index in order], options, remarks)]
+    candidates = [Candidate.named(f"socket {sockets[index]:.0f}") for index in order]
+    chosen = order[choose_stream(candidates, options.stream, remarks)]
     rows = {key: column[groups == chosen] for key, column in rows.items()}
     if is_running_total(packets[groups == chosen]):
         remarks.assume("its counts only grow, so they are running totals")

@@ -11,8 +11,8 @@ from ....common.errors import InputError
 from ..bandwidth import set_rate
 from ..measurements import Measurements, Series, counted_loss, edges_of
 from ..options import Remarks, TraceOptions
+from ..streams import Candidate, choose_stream
 from ..trace import Floats
-from .streams import choose_stream
 
 Stats = dict[str, Any]  # one object's statistics, by their names in lower case
 
@@ -53,7 +53,7 @@ def read_webrtc(documents: list[Any], options: TraceOptions, remarks: Remarks) -
         raise InputError("this webrtc-internals dump holds no RTP stream: keep that page open during the call")
     most = max(np.ptp(stream.sent) for stream in streams)
     streams.sort(key=lambda stream: (not stream.is_video, np.ptp(stream.sent) < most / 10, not stream.is_inbound))
-    stream = streams[choose_stream([stream.name for stream in streams], options, remarks)]
+    stream = streams[choose_stream([Candidate.named(stream.name) for stream in streams], options.stream, remarks)]
     spans_s = np.diff(stream.times_s)
     edges_s = edges_of(spans_s)
     trace = Measurements(
@@ -85,11 +85,13 @@ def _values(series: dict[str, Any]) -> list[Any]:
 
 
 def _last(stats: Stats, name: str) -> str:
+    """A statistic's last sample as lower-case text, or nothing."""
     samples = _samples(stats, name)
     return str(samples.values[-1]).lower() if samples else ""
 
 
 def _streams(name: str, connection: dict[str, Any]) -> list[Stream]:
+    """The RTP streams of one peer connection that carried any packets."""
     objects: defaultdict[str, Stats] = defaultdict(dict)
     for key, series in connection.get("stats", {}).items():
         identifier, _, statistic = key.rpartition("-")
@@ -116,7 +118,7 @@ def _streams(name: str, connection: dict[str, Any]) -> list[Stream]:
 
 
 def _round_trips_s(connection: dict[str, Stats]) -> Samples | None:
-    """Those of whichever candidate pair was selected at the time, or else the longest series of any."""
+    """The round trips of the ICE candidate pair that was selected at each time, or else the longest series of any."""
     pairs = {key: found for key, stats in connection.items() if (found := _samples(stats, "currentroundtriptime"))}
     for stats in connection.values():
         if selected := _samples(stats, "selectedcandidatepairid"):

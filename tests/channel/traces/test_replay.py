@@ -9,7 +9,7 @@ import pytest
 from fadecast.channel.channel import Channel
 from fadecast.channel.specs import nominal_condition
 from fadecast.channel.traces.ip import CapturedDatagram
-from fadecast.channel.traces.pcap import PcapWriter, read_datagrams
+from fadecast.channel.traces.pcap import PcapWriter, parse_capture
 from fadecast.channel.traces.record import RecordWriter
 from fadecast.common.endpoint import Datagram, Direction
 from fadecast.common.errors import InputError
@@ -113,7 +113,7 @@ def written_capture(tmp_path):
 
 def test_written_captures_read_back(written_capture):
     file, datagrams = written_capture
-    assert list(read_datagrams(file)) == datagrams
+    assert parse_capture(file.read_bytes()).datagrams == datagrams
 
 
 def test_wireshark_accepts_written_captures(written_capture):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fadecast.channel.model import ChannelModel
-from fadecast.channel.traces.pcap import read_datagrams
+from fadecast.channel.traces.pcap import parse_capture
 from fadecast.common.events import PacketSent
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.reader import open_video
@@ -56,7 +56,8 @@ def test_the_figures_follow_from_the_files(tmp_path):
     assert [float(row["mse_y"]) for row in rows(tmp_path / "frames.csv")] == pytest.approx(errors)
     assert summary["psnr_y"] == pytest.approx(np.mean(10 * np.log10(255**2 / errors)))
 
-    sent = [packet for packet in read_datagrams(tmp_path / "sent.pcap") if packet.destination[1] == 5004]
+    capture = parse_capture((tmp_path / "sent.pcap").read_bytes())
+    sent = [packet for packet in capture.datagrams if packet.destination[1] == 5004]
     bits = 8 * sum(len(packet.data) for packet in sent)
     assert bits == sum(summary["bits"].values()) == pytest.approx(summary["kbps"] * 1000)
     assert len(sent) == len(rows(tmp_path / "packets.csv")) == sum(summary["channel"]["forward"].values())

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from fadecast.channel.traces.pcap import read_datagrams
+from fadecast.channel.traces.pcap import parse_capture
 from fadecast.common.endpoint import Direction
 from fadecast.common.events import StreamStarted
 from fadecast.common.h264.nal import join_annex_b
@@ -179,7 +179,7 @@ def test_a_lost_first_sps_is_asked_for():
     ],
 )
 def test_captures_of_other_programs(name, payload_type, frames, whole_frames):
-    captured = read_datagrams(shared_file(f"data/traces/pcap/{name}"))
+    captured = parse_capture(shared_file(f"data/traces/pcap/{name}").read_bytes()).datagrams
     packets = [RtpPacket.parse(datagram.data) for datagram in captured if not is_rtcp(datagram.data)]
     video = [packet for packet in packets if packet.payload_type == payload_type]
     video.sort(key=lambda packet: unwrap16(packet.sequence, packets[0].sequence))
