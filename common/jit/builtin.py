@@ -23,4 +23,5 @@ class Builtin:
 
 
 def builtin(plain: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Declare an operation for kernels. `compiler.calls.implements` gives it its machine code."""
     return Builtin(plain)  # pyright: ignore[reportReturnType]

@@ -49,6 +49,7 @@ def _imported_files(path: Path) -> list[Path]:
 
 @functools.cache
 def _sources_digest(path: Path) -> str:
+    """A hash of this file, of this package, and of every file of ours that they import, directly or not."""
     files = [path, *Path(__file__).parent.rglob("*.py")]
     for file in files:
         files += [imported for imported in _imported_files(file) if imported not in files]
@@ -62,7 +63,7 @@ def _file_digest(path: Path) -> bytes:
 
 @functools.cache
 def _toolchain() -> str:
-    """What else decides the machine code, for a cache that several computers share."""
+    """What decides the machine code besides the sources. Several computers may share one cache."""
     return f"{importlib.metadata.version('numba')} {sys.platform} {platform.machine()} {BOUNDS_CHECKED}"
 
 
@@ -80,6 +81,7 @@ def _read(path: Path) -> bytes | None:
 
 @functools.cache
 def _warn_unwritable(reason: str | None) -> None:
+    """Print the warning, once for each reason."""
     advice = "so they are compiled at every start; set FADECAST_CACHE_DIR to a writable folder"
     print(f"fadecast: cannot store kernels in {cache_directory()} ({reason}), {advice}", file=sys.stderr)
 

@@ -23,11 +23,13 @@ def trailing_zeros(value: int) -> int:
 
 @builtin
 def count_ones(value: int) -> int:
+    """The number of set bits among the 64."""
     return (value & _ALL_BITS).bit_count()
 
 
 @builtin
 def shift_right_unsigned(value: int, count: int) -> int:
+    """A logical shift, which fills with zeros where `>>` would repeat the sign."""
     return wrapped((value & _ALL_BITS) >> count)
 
 
@@ -45,10 +47,11 @@ def wrapping_multiply(a: int, b: int) -> int:
 
 @builtin
 def load_big_endian(span: Bytes, offset: int) -> int:
-    """Eight bytes, the first in the top bits."""
+    """The eight bytes from `offset` on as one integer, with the first in the top bits."""
     return int.from_bytes(pointer(span).read(offset, 8).tobytes(), signed=True)
 
 
 @builtin
 def store_big_endian(span: Bytes, offset: int, value: int) -> None:
+    """Write an integer as eight bytes from `offset` on, the top one first."""
     pointer(span).write(offset, np.frombuffer((value & _ALL_BITS).to_bytes(8), np.uint8))

@@ -42,6 +42,7 @@ class _WrapShifts(ast.NodeTransformer):
 
 
 def _nested_code(code: CodeType) -> Iterator[CodeType]:
+    """The code of every function that is defined inside `code`, at any depth."""
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield constant
@@ -70,6 +71,7 @@ def _as_constant(value: Any, names: tuple[str, ...]) -> Any:
 
 
 def _with_constants(namespace: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """A copy of `namespace` in which `names` are as a kernel sees them."""
     return namespace | {name: _as_constant(namespace[name], names) for name in names if name in namespace}
 
 

@@ -24,6 +24,7 @@ class Kernel(Definition):
         self._run: Callable[..., Any] | None = None
 
     def load(self) -> Callable[..., Any]:
+        """The function that runs this kernel, which the first call compiles or takes from the cache."""
         with _loading:
             self._run = self._run or (interpreted if PLAIN_KERNELS else compiled)(self)
             return self._run

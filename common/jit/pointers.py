@@ -37,7 +37,7 @@ class SpanPointer:
 
     @classmethod
     def to_array(cls, array: NDArray[Any]) -> "SpanPointer":
-        """The caller keeps the array alive."""
+        """A pointer to an array's first element. The caller must keep the array alive."""
         start = array.__array_interface__["data"][0]
         return cls(SpanOf(array.dtype, array.shape[1:]), start, start, start + array.nbytes)
 
@@ -124,11 +124,12 @@ class StructPointer:
 
 
 def pointer(span: Any) -> SpanPointer:
-    """A builtin's argument, which is a pointer only if a kernel passed it."""
+    """A builtin's span argument as a pointer. Raises TypeError if Python called the builtin, rather than a kernel."""
     if not isinstance(span, SpanPointer):
         raise TypeError(f"only a kernel's spans can be used here, not {span!r:.60}")
     return span
 
 
 def copy_struct(target: Any, source: Any) -> None:
+    """Copy all the bytes of one `StructPointer`'s struct over another's."""
     ctypes.memmove(target._address, source._address, element_bytes(target._struct))

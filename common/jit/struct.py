@@ -54,6 +54,7 @@ def struct_address(struct: Any, kind: Any) -> int:
 
 
 def _ctype(kind: Any, inline_shape: tuple[int, ...] | None) -> Any:
+    """The ctypes type that stores a field."""
     if kind in SCALAR_CTYPES:
         return SCALAR_CTYPES[kind]
     if not isinstance(kind, SpanOf):
@@ -69,17 +70,20 @@ def _scalar_property(name: str) -> property:
 
 
 def _pointer_property(name: str, kind: Any) -> property:
+    """A field that points to an array or a struct, and keeps it alive."""
+
     def point(self: Any, target: Any) -> None:
-        if not isinstance(kind, SpanOf) and not isinstance(target, kind):
-            raise TypeError(f"{name} must be a {kind.__name__}, not {target!r:.60}")
-        setattr(self._raw, name, span_words(target, kind) if isinstance(kind, SpanOf) else target.memory_address)
+        words = span_words(target, kind) if isinstance(kind, SpanOf) else struct_address(target, kind)
+        setattr(self._raw, name, words)
         self._targets[name] = target
 
     return property(lambda self: self._targets[name], point)
 
 
 def _inline_property(name: str, kind: Any, shape: tuple[int, ...]) -> property:
-    def window(self: Any) -> Any:
+    """A field that is stored in place. Python reads it as a view of the struct's memory."""
+
+    def view(self: Any) -> Any:
         if name not in self._targets:
             raw = getattr(self._raw, name)
             if not isinstance(kind, SpanOf):
@@ -90,7 +94,7 @@ def _inline_property(name: str, kind: Any, shape: tuple[int, ...]) -> property:
                 self._targets[name] = Array(kind.element, len(raw), raw)
         return self._targets[name]
 
-    return property(window)
+    return property(view)
 
 
 class Struct:
@@ -110,10 +114,10 @@ class Struct:
             cls.fields[name] = Field(kind, member.offset, member.size, shape)
             if kind in SCALAR_CTYPES:
                 setattr(cls, name, _scalar_property(name))
+            elif shape is None:
+                setattr(cls, name, _pointer_property(name, kind))
             else:
-                setattr(
-                    cls, name, _pointer_property(name, kind) if shape is None else _inline_property(name, kind, shape)
-                )
+                setattr(cls, name, _inline_property(name, kind, shape))
 
     def __init__(self, **values: Any) -> None:
         self._adopt(self.layout())
@@ -129,6 +133,7 @@ class Struct:
 
     @classmethod
     def _over(cls, raw: Any) -> Any:
+        """A struct that views existing memory, such as an element of an `Array`."""
         struct = cls.__new__(cls)
         struct._adopt(raw)
         return struct
@@ -138,7 +143,7 @@ _Element = TypeVar("_Element", bound=Struct)
 
 
 class Array(Generic[_Element]):
-    """Structs side by side."""
+    """A contiguous array of structs, which kernels see as a span."""
 
     def __init__(self, element: type[_Element], count: int, raw: Any = None) -> None:
         self.element = element

@@ -18,7 +18,7 @@ from .pointers import pointer, wrapped
 _Lanes = NDArray[Any]
 
 
-def _like(vector: "Vector", other: "Vector | float") -> _Lanes:
+def _operand_lanes(vector: "Vector", other: "Vector | float") -> _Lanes:
     """The lanes of the other operand: a vector of the same type, or a scalar that is cast to it."""
     if not isinstance(other, Vector):
         return np.asarray(other).astype(vector.lanes.dtype)
@@ -28,15 +28,17 @@ def _like(vector: "Vector", other: "Vector | float") -> _Lanes:
 
 
 def _lanewise(operation: Callable[[_Lanes, _Lanes], _Lanes]) -> Callable[["Vector", "Vector | float"], "Vector"]:
-    return lambda vector, other: Vector(operation(vector.lanes, _like(vector, other)))
+    """An operator method that applies `operation` to the lanes of both operands."""
+    return lambda vector, other: Vector(operation(vector.lanes, _operand_lanes(vector, other)))
 
 
 def _reflected(operation: Callable[[_Lanes, _Lanes], _Lanes]) -> Callable[["Vector", "Vector | float"], "Vector"]:
+    """The method for `scalar - vector` and its like, where the vector is the right operand."""
     return _lanewise(lambda a, b: operation(b, a))
 
 
 def _divide(a: _Lanes, b: _Lanes) -> _Lanes:
-    """Integers round towards zero."""
+    """The quotient, which for integers is rounded towards zero."""
     return a / b if a.dtype.kind == "f" else (a - np.fmod(a, b)) // b
 
 
@@ -62,7 +64,7 @@ class Vector:
     __gt__, __ge__ = _lanewise(operator.gt), _lanewise(operator.ge)
 
     def __eq__(self, other: Any) -> Any:
-        return Vector(self.lanes == _like(self, other))
+        return Vector(self.lanes == _operand_lanes(self, other))
 
     def __ne__(self, other: Any) -> Any:
         return (self < other) | (self > other)
@@ -93,10 +95,7 @@ class VectorOf:
 
 U8x16 = Annotated[Vector, VectorOf(np.dtype(np.uint8), 16)]
 U8x64 = Annotated[Vector, VectorOf(np.dtype(np.uint8), 64)]
-I16x8 = Annotated[Vector, VectorOf(np.dtype(np.int16), 8)]
 I16x16 = Annotated[Vector, VectorOf(np.dtype(np.int16), 16)]
-I16x32 = Annotated[Vector, VectorOf(np.dtype(np.int16), 32)]
-I32x16 = Annotated[Vector, VectorOf(np.dtype(np.int32), 16)]
 F32x16 = Annotated[Vector, VectorOf(np.dtype(np.float32), 16)]
 
 
@@ -120,6 +119,7 @@ def load(span: Span[Any], offset: int, lanes: int) -> Vector:
 
 @builtin
 def store(span: Span[Any], offset: int, vector: Vector) -> None:
+    """Write the lanes to the elements from `offset` on."""
     pointer(span).write(offset, vector.lanes)
 
 
@@ -149,12 +149,14 @@ def reinterpret(vector: Vector, dtype: type[np.generic]) -> Vector:
 
 @builtin
 def shuffle(vector: Vector, pattern: Pattern) -> Vector:
+    """The lanes that `pattern` names, in its order. A lane may be taken twice, or not at all."""
     return Vector(vector.lanes.take(pattern.lanes))
 
 
 @builtin
 def concatenate(low: Vector, high: Vector) -> Vector:
-    return Vector(np.concatenate([low.lanes, _like(low, high)]))
+    """Two vectors of one type, end to end."""
+    return Vector(np.concatenate([low.lanes, _operand_lanes(low, high)]))
 
 
 @builtin
@@ -179,28 +181,31 @@ def maximum(a: Vector, b: Vector | float) -> Vector:
 
 @builtin
 def add_saturated(a: Vector, b: Vector | int) -> Vector:
-    return _clamped(a.lanes.astype(np.int64) + _like(a, b), a.lanes.dtype)
+    """The sum, clamped to the range of the lanes' type."""
+    return _clamped(a.lanes.astype(np.int64) + _operand_lanes(a, b), a.lanes.dtype)
 
 
 @builtin
 def subtract_saturated(a: Vector, b: Vector | int) -> Vector:
-    return _clamped(a.lanes.astype(np.int64) - _like(a, b), a.lanes.dtype)
+    """The difference, clamped to the range of the lanes' type."""
+    return _clamped(a.lanes.astype(np.int64) - _operand_lanes(a, b), a.lanes.dtype)
 
 
 @builtin
 def average(a: Vector, b: Vector) -> Vector:
     """(a + b + 1) >> 1 of unsigned lanes, without overflow."""
-    return Vector((a.lanes.astype(np.int64) + _like(a, b) + 1 >> 1).astype(a.lanes.dtype))
+    return Vector((a.lanes.astype(np.int64) + _operand_lanes(a, b) + 1 >> 1).astype(a.lanes.dtype))
 
 
 @builtin
 def select(mask: Vector, if_true: Vector, if_false: Vector | float) -> Vector:
-    return Vector(np.where(mask.lanes, if_true.lanes, _like(if_true, if_false)))
+    """Each lane from `if_true` where the mask is set, and from `if_false` elsewhere."""
+    return Vector(np.where(mask.lanes, if_true.lanes, _operand_lanes(if_true, if_false)))
 
 
 @builtin
 def mask_bits(mask: Vector) -> int:
-    """Lane i of a mask as bit i."""
+    """A mask as an integer, whose bit i is lane i."""
     return wrapped(int.from_bytes(np.packbits(mask.lanes, bitorder="little").tobytes(), "little"))
 
 
@@ -216,9 +221,11 @@ def total(vector: Vector) -> Any:
 
 @builtin
 def largest(vector: Vector) -> int:
+    """The largest lane of an integer vector."""
     return int(vector.lanes.max())
 
 
 @builtin
 def smallest(vector: Vector) -> int:
+    """The smallest lane of an integer vector."""
     return int(vector.lanes.min())

@@ -20,11 +20,13 @@ _Operation = Callable[[Any, VectorType, Any, Any], Any]
 
 
 def pick_lanes(builder: Any, a: Any, b: Any, lanes: Iterable[int]) -> Any:
+    """Emit a shuffle: these lanes of `a` and `b`, counted as if the two lay end to end."""
     indices = [INT32(lane) for lane in lanes]
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT32, len(indices)), indices))
 
 
 def broadcast(context: Any, builder: Any, value: Any, value_type: Any, vector: VectorType) -> Any:
+    """An operand as a vector. A scalar is cast to the lanes' type and repeated."""
     if isinstance(value_type, VectorType):
         return value
     scalar = narrow(context, builder, value, value_type, vector.dtype)
@@ -33,6 +35,7 @@ def broadcast(context: Any, builder: Any, value: Any, value_type: Any, vector: V
 
 
 def call_intrinsic(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """Emit a call to LLVM's intrinsic `llvm.NAME`, in its variant for the first value's integer vector type."""
     vector = values[0].type
     function_type = ir.FunctionType(result, [value.type for value in values])
     symbol = f"llvm.{name}.v{vector.count}i{vector.element.width}"
@@ -40,10 +43,13 @@ def call_intrinsic(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def constant(llvm_vector: Any, value: int) -> Any:
+    """A constant vector with `value` in every lane."""
     return ir.Constant(llvm_vector, [llvm_vector.element(value)] * llvm_vector.count)
 
 
 def _binary(operation: _Operation, gives_mask: bool = False) -> Rule:
+    """The rule for an operation on two vectors of one type, or on a vector and a scalar."""
+
     def rule(a: Any, b: Any) -> Any:
         a, b = types.unliteral(a), types.unliteral(b)
         vector, other = (a, b) if isinstance(a, VectorType) else (b, a)
@@ -52,9 +58,8 @@ def _binary(operation: _Operation, gives_mask: bool = False) -> Rule:
             return None
 
         def emit(context: Any, builder: Any, values: Any) -> Any:
-            left, right = (
-                broadcast(context, builder, *operand, vector) for operand in zip(values, (a, b), strict=True)
-            )
+            left = broadcast(context, builder, values[0], a, vector)
+            right = broadcast(context, builder, values[1], b, vector)
             return operation(builder, vector, left, right)
 
         return signature(VectorType(np.bool_, vector.lanes) if gives_mask else vector, a, b), emit
@@ -63,6 +68,7 @@ def _binary(operation: _Operation, gives_mask: bool = False) -> Rule:
 
 
 def _instruction(signed: str, unsigned: str, floating: str) -> _Operation:
+    """The operation that is one LLVM instruction, chosen by the type of the lanes."""
     by_kind = {"i": signed, "u": unsigned, "b": unsigned, "f": floating}
     return lambda builder, vector, a, b: getattr(builder, by_kind[vector.dtype.kind])(a, b)
 
@@ -73,6 +79,7 @@ def _comparison(symbol: str) -> _Operation:
 
 
 def _extreme(symbol: str) -> _Operation:
+    """The lanewise minimum for "<", or the maximum for ">"."""
     return lambda builder, vector, a, b: builder.select(_comparison(symbol)(builder, vector, a, b), a, b)
 
 
@@ -171,12 +178,13 @@ def _total(vector: VectorType) -> Any:
 
 
 def _extreme_lane(name: str) -> Rule:
+    """The rule for the "min" or "max" across a vector's lanes."""
+
     def rule(vector: VectorType) -> Any:
         def emit(context: Any, builder: Any, values: Any) -> Any:
             reduction = f"vector.reduce.{_sign_prefix(vector)}{name}"
-            return widen(
-                context, builder, call_intrinsic(builder, reduction, llvm_scalar(vector.dtype), *values), vector.dtype
-            )
+            lane = call_intrinsic(builder, reduction, llvm_scalar(vector.dtype), *values)
+            return widen(context, builder, lane, vector.dtype)
 
         return None if vector.dtype.kind == "f" else (signature(types.int64, vector), emit)
 

@@ -1,4 +1,9 @@
-"""Calls from a kernel: to a builtin, to an operator on our types, or to another kernel."""
+"""Calls from a kernel: to a builtin, to an operator on our types, or to another kernel.
+
+Each is compiled by a *rule*: a function that takes the numba types of the call's arguments, and returns the call's
+signature and a function that emits its LLVM code. A rule returns None for types that do not fit, which numba reports as
+a typing error.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,10 +22,10 @@ from ..modes import BOUNDS_CHECKED
 from ..vector import Vector
 from .datatypes import TARGET, Emit, VectorType, numba_type
 
-# Given the types of a call's arguments: its signature and its code, or None when they do not fit.
 Rule = Callable[..., tuple[Any, Emit] | None]
 
 _builtin_rules: dict[Any, Rule] = {}
+_lowered: set[Any] = set()  # the callees and argument types whose lowering numba has been given
 # Kernels with bare Vector arguments have one symbol for each vector type: name@int16x16.
 SPECIALISATION_MARK = "@"
 
@@ -49,12 +54,13 @@ class CalleeType(types.Callable, types.Dummy):
         return key
 
 
-_lowered: set[Any] = set()
 register_model(CalleeType)(models.OpaqueModel)
 lower_constant(CalleeType)(lambda context, *_: context.get_dummy_value())
 
 
 def _lowering(rule: Any) -> Callable[..., Any]:
+    """A rule's code, in the form that numba's lowering calls."""
+
     def lower(context: Any, builder: Any, sig: Any, values: Any) -> Any:
         result = rule(*sig.args)[1](context, builder, values)
         return context.get_dummy_value() if result is None else result
@@ -101,11 +107,11 @@ def kernel_signature(callee: Definition, vector: VectorType | None) -> Any:
 
 
 def _call_kernel(callee: Definition, argument_types: tuple[Any, ...]) -> tuple[Any, Emit] | None:
+    """The rule for a call to another kernel. It emits only the callee's symbol, which `link` resolves later."""
     if len(argument_types) != len(callee.argument_kinds):
         return None
-    vector = next(
-        (given for given, kind in zip(argument_types, callee.argument_kinds, strict=True) if kind is Vector), None
-    )
+    vectors = (given for given, kind in zip(argument_types, callee.argument_kinds, strict=True) if kind is Vector)
+    vector = next(vectors, None)
     sig = kernel_signature(callee, vector)
     for given, wanted in zip(argument_types, sig.args, strict=True):
         loses_fraction = isinstance(given, types.Float) and not isinstance(wanted, types.Float)

@@ -29,6 +29,8 @@ Emit = Callable[[Any, Any, Any], Any]
 
 
 class SpanType(types.Type):
+    """A span: one pointer, or three when bounds are checked."""
+
     def __init__(self, kind: SpanOf) -> None:
         self.kind = kind
         element = kind.element if isinstance(kind.element, np.dtype) else StructType(kind.element)
@@ -36,12 +38,16 @@ class SpanType(types.Type):
 
 
 class StructType(types.Type):
+    """A pointer to a `Struct` of one class."""
+
     def __init__(self, struct: Any) -> None:
         self.struct = struct
         super().__init__(f"{struct.__module__}.{struct.__qualname__}")
 
 
 class VectorType(types.Type):
+    """A `Vector`, which LLVM holds by value."""
+
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.lanes = lanes
@@ -50,6 +56,8 @@ class VectorType(types.Type):
 
 
 class PatternType(types.Dummy):
+    """A `Pattern`. Its lanes are part of the type, since LLVM needs them as constants."""
+
     def __init__(self, lanes: tuple[int, ...]) -> None:
         self.lanes = lanes
         super().__init__(f"pattern{lanes}")
@@ -62,25 +70,26 @@ def llvm_scalar(dtype: np.dtype[Any]) -> Any:
 
 
 def scalar_type(dtype: np.dtype[Any]) -> Any:
-    """Elements read as 64-bit numbers, which spares kernels NumPy's rules for mixing widths and signs."""
+    """The type as which an element reads: 64 bits, which spares kernels NumPy's rules for mixing widths and signs."""
     return types.float64 if dtype.kind == "f" else types.int64
 
 
 def widen(context: Any, builder: Any, value: Any, dtype: np.dtype[Any]) -> Any:
+    """Emit the cast of an element, just loaded, to its `scalar_type`."""
     return context.cast(builder, value, from_dtype(dtype), scalar_type(dtype))
 
 
 def narrow(context: Any, builder: Any, value: Any, value_type: Any, dtype: np.dtype[Any]) -> Any:
+    """Emit the cast of a scalar to an element's type, for storing."""
     return context.cast(builder, value, types.unliteral(value_type), from_dtype(dtype))
 
 
 def numba_type(kind: Any) -> Any:
+    """The numba type of a kind other than a tuple or a bare Vector, which only signatures have."""
     if isinstance(kind, SpanOf):
         return SpanType(kind)
     if isinstance(kind, VectorOf):
         return VectorType(kind.dtype, kind.lanes)
-    if isinstance(kind, tuple):
-        return types.Tuple([numba_type(item) for item in kind])
     scalars = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
     return scalars[kind] if kind in scalars else StructType(kind)
 

@@ -45,6 +45,7 @@ def _splat(number_class: Any, item: Any, lanes: Any) -> Any:
 
 
 def _cast_instruction(source: np.dtype[Any], target: np.dtype[Any]) -> str:
+    """The name of the LLVM instruction that converts lanes from one type to another."""
     grows = target.itemsize > source.itemsize or source.kind == "b"
     if source.kind == "f":
         return {"f": "fpext" if grows else "fptrunc", "i": "fptosi", "u": "fptoui"}[target.kind]
@@ -83,30 +84,31 @@ def _reinterpret(vector: VectorType, number_class: Any) -> Any:
     return signature(result, vector, number_class), lambda _, builder, values: builder.bitcast(values[0], result.llvm)
 
 
-def _rearrange(vector: VectorType, lanes: Any, *argument_types: Any) -> Any:
-    sig = signature(VectorType(vector.dtype, len(lanes)), *argument_types)
-    second = 1 if argument_types[1:] == (vector,) else 0
+def _rearrange(lanes: Any, vector: VectorType, *other_types: Any) -> Any:
+    """A shuffle of the first argument's lanes, which go on into the second's if that is a vector too."""
+    sig = signature(VectorType(vector.dtype, len(lanes)), vector, *other_types)
+    second = 1 if other_types == (vector,) else 0
     return sig, lambda _, builder, values: pick_lanes(builder, values[0], values[second], lanes)
 
 
 @implements(declared.shuffle)
 def _shuffle(vector: VectorType, pattern: PatternType) -> Any:
-    return _rearrange(vector, pattern.lanes, vector, pattern) if max(pattern.lanes) < vector.lanes else None
+    return _rearrange(pattern.lanes, vector, pattern) if max(pattern.lanes) < vector.lanes else None
 
 
 @implements(declared.concatenate)
 def _concatenate(low: VectorType, high: VectorType) -> Any:
-    return _rearrange(low, range(2 * low.lanes), low, high) if low == high else None
+    return _rearrange(range(2 * low.lanes), low, high) if low == high else None
 
 
 @implements(declared.low_half)
 def _low_half(vector: VectorType) -> Any:
-    return _rearrange(vector, range(vector.lanes // 2), vector)
+    return _rearrange(range(vector.lanes // 2), vector)
 
 
 @implements(declared.high_half)
 def _high_half(vector: VectorType) -> Any:
-    return _rearrange(vector, range(vector.lanes // 2, vector.lanes), vector)
+    return _rearrange(range(vector.lanes // 2, vector.lanes), vector)
 
 
 @overloads(operator.getitem, (VectorType, types.Integer))

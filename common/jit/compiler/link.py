@@ -30,12 +30,14 @@ class _Translation(JITCodeLibrary):
         ll_module.data_layout = self._codegen._data_layout
 
     def module(self) -> Any:
+        """The kernel's IR, with that of numba's own helpers linked in."""
         for helper in set(self._linking_libraries):
             self._final_module.link_in(helper._get_module_for_linking(), preserve=True)
         return self._final_module
 
 
 def _parse_symbol(symbol: str) -> tuple[Definition, VectorType | None]:
+    """The kernel that a symbol names, and the vector type that it is specialised for, if any."""
     name, _, vector = symbol.partition(SPECIALISATION_MARK)
     dtype, _, lane_count = vector.rpartition("x")
     return Definition.by_name[name], VectorType(dtype, int(lane_count)) if vector else None

@@ -16,6 +16,7 @@ def target_cpu() -> tuple[str, str]:
 
 
 def target_machine() -> Any:
+    """LLVM's code generator for `target_cpu`. Each call makes a new one, since an engine takes it over."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     name, features = target_cpu()

@@ -19,6 +19,7 @@ from .datatypes import BYTE, INT32, INT64, POINTER, SpanType, StructType, llvm_s
 
 
 def make_span(builder: Any, address: Any, size_bytes: int) -> Any:
+    """Emit a span over `size_bytes` of memory."""
     if not BOUNDS_CHECKED:
         return address
     return cgutils.make_anonymous_struct(builder, [address, address, builder.gep(address, [INT64(size_bytes)])])
@@ -29,13 +30,14 @@ def _stride_bytes(span: SpanType) -> int:
 
 
 def _advance(builder: Any, span: SpanType, value: Any, index: Any) -> Any:
+    """Emit `span + index`."""
     address = builder.extract_value(value, 0) if BOUNDS_CHECKED else value
     address = builder.gep(address, [builder.mul(index, INT64(_stride_bytes(span)), flags=["nsw"])])
     return builder.insert_value(value, address, 0) if BOUNDS_CHECKED else address
 
 
 def locate(context: Any, builder: Any, span: SpanType, value: Any, index: Any, count: Any) -> Any:
-    """The address of `count` elements from `index` on."""
+    """Emit the address of `count` elements from `index` on, and in the checked mode the test of their bounds."""
     moved = _advance(builder, span, value, index)
     if not BOUNDS_CHECKED:
         return moved
@@ -48,7 +50,7 @@ def locate(context: Any, builder: Any, span: SpanType, value: Any, index: Any, c
     return builder.extract_value(moved, 0)
 
 
-def tag(instruction: Any, category: str) -> Any:
+def _tag_for_aliasing(instruction: Any, category: str) -> Any:
     """Tell LLVM that a store to a span's element never changes a struct's field, so fields can stay in registers."""
     module = instruction.module
     node = module.add_metadata([category, module.add_metadata(["fadecast"]), INT64(0)])
@@ -57,11 +59,13 @@ def tag(instruction: Any, category: str) -> Any:
 
 
 def read(builder: Any, address: Any, llvm_type: Any, category: str = "element") -> Any:
-    return tag(builder.load(builder.bitcast(address, llvm_type.as_pointer()), align=1), category)
+    """Emit an unaligned load."""
+    return _tag_for_aliasing(builder.load(builder.bitcast(address, llvm_type.as_pointer()), align=1), category)
 
 
 def write(builder: Any, address: Any, value: Any, category: str = "element") -> None:
-    tag(builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1), category)
+    """Emit an unaligned store."""
+    _tag_for_aliasing(builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1), category)
 
 
 @overloads(operator.getitem, (SpanType, types.Integer), (SpanType, types.Boolean))

@@ -15,6 +15,7 @@ from .spans import make_span, read, write
 
 
 def _field_type(field: Field) -> Any:
+    """The numba type as which a field reads."""
     if field.inline_shape and isinstance(field.kind, SpanOf):
         return numba_type(replace(field.kind, row_shape=field.inline_shape[1:]))
     return numba_type(field.kind)
@@ -22,6 +23,8 @@ def _field_type(field: Field) -> Any:
 
 @infer_getattr
 class _Fields(AttributeTemplate):
+    """Tells numba's type inference the type of `struct.name`."""
+
     key = StructType
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:
