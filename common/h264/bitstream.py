@@ -19,12 +19,13 @@ class BitReader(Struct):
 
 @inlined
 def peek(reader: BitReader) -> int:
-    """At least the next 56 bits, from the top bit down."""
+    """At least the next 56 bits, from the top bit down, without consuming them."""
     return load_big_endian(reader.data, min(reader.position, reader.end) >> 3) << (reader.position & 7)
 
 
 @inlined
 def fail(reader: BitReader) -> None:
+    """Mark the data as damaged."""
     reader.position = reader.end + 1
 
 
@@ -48,7 +49,7 @@ def read_bits(reader: BitReader, count: int) -> int:
 
 @inlined
 def read_unsigned(reader: BitReader, maximum: int) -> int:
-    """ue(v). A value above `maximum` fails the reader and reads as zero."""
+    """Read ue(v). A value above `maximum` fails the reader and reads as zero."""
     zeros = 64 - bit_length(peek(reader))
     value = read_bits(reader, 2 * min(zeros, _MAX_CODE_ZEROS) + 1) - 1
     if zeros > _MAX_CODE_ZEROS or value > maximum:
@@ -59,7 +60,7 @@ def read_unsigned(reader: BitReader, maximum: int) -> int:
 
 @inlined
 def read_signed(reader: BitReader, magnitude: int) -> int:
-    """se(v), of at most this magnitude."""
+    """Read se(v). A value beyond `magnitude` fails the reader and reads as zero."""
     code = read_unsigned(reader, 2 * magnitude)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
@@ -84,11 +85,13 @@ def put_bits(writer: BitWriter, emit: bool, value: int, count: int) -> int:
 
 @inlined
 def unsigned_size(value: int) -> int:
+    """The length in bits of a value's ue(v) code."""
     return 2 * bit_length(value + 1) - 1
 
 
 @inlined
 def signed_size(value: int) -> int:
+    """The length in bits of a value's se(v) code."""
     return 2 * bit_length(abs(value)) + 1
 
 

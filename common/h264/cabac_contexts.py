@@ -1,6 +1,7 @@
 """Choosing a CABAC context from the neighbouring macroblocks and blocks (9.3.3.1.1), for encoder and decoder alike.
 
-Each function returns a ctxIdx, and reads only `Neighbours`, so an encoder can price a candidate that it may not keep.
+Each `_context` function returns a ctxIdx. It reads only `Neighbours`, so an encoder can count the bits of a candidate
+that it may not keep.
 """
 
 import numpy as np
@@ -50,7 +51,7 @@ _LARGE_DIFFERENCE = 33  # of motion vectors: from here on, all sums choose the s
 
 @kernel
 def init_contexts(states: Bytes, context_table: int, qp: int) -> None:
-    """9.3.1.1: set all CONTEXT_COUNT states for the start of a slice."""
+    """Set all CONTEXT_COUNT states for the start of a slice (9.3.1.1)."""
     slopes, offsets = _SLOPES_AND_OFFSETS[context_table][0], _SLOPES_AND_OFFSETS[context_table][1]
     for at in range(0, CONTEXT_COUNT, 32):
         level = minimum(maximum((load(slopes, at, 32) * qp >> 4) + load(offsets, at, 32), 1), 126)
@@ -59,39 +60,43 @@ def init_contexts(states: Bytes, context_table: int, qp: int) -> None:
 
 @inlined
 def _count_with(near: Neighbours, trait: int) -> int:
+    """How many of the left and the upper macroblock have a trait."""
     return (near.left_traits & trait != 0) + (near.above_traits & trait != 0)
 
 
 @inlined
 def _sides_with(near: Neighbours, trait: int) -> int:
+    """1 if the left macroblock has a trait, plus 2 if the upper one has it."""
     return (near.left_traits & trait != 0) + 2 * (near.above_traits & trait != 0)
 
 
 @inlined
 def skip_context(near: Neighbours) -> int:
+    """The context of mb_skip_flag."""
     return SKIP_CONTEXT + _count_with(near, IS_CODED)
 
 
 @inlined
 def intra_type_context(near: Neighbours) -> int:
-    """Of the first bin of mb_type in an I slice."""
+    """The context of the first bin of mb_type in an I slice."""
     return I_TYPE_CONTEXT + _count_with(near, IS_16X16_OR_PCM)
 
 
 @inlined
 def transform_context(near: Neighbours) -> int:
+    """The context of transform_size_8x8_flag."""
     return TRANSFORM_CONTEXT + _count_with(near, USES_8X8)
 
 
 @inlined
 def chroma_mode_context(near: Neighbours) -> int:
-    """Of the first bin of intra_chroma_pred_mode."""
+    """The context of the first bin of intra_chroma_pred_mode."""
     return CHROMA_MODE_CONTEXT + _count_with(near, HAS_CHROMA_MODE)
 
 
 @inlined
 def luma_pattern_context(near: Neighbours, quadrant: int, pattern: int) -> int:
-    """Of one luma bit of coded_block_pattern. `pattern` holds at least the bits before it."""
+    """The context of one luma bit of coded_block_pattern. `pattern` holds at least the bits before it."""
     left = (pattern if quadrant & 1 else near.left_traits) >> (quadrant ^ 1)
     above = (pattern if quadrant & 2 else near.above_traits) >> (quadrant ^ 2)
     return LUMA_PATTERN_CONTEXT + 3 - (left & 1) - 2 * (above & 1)
@@ -99,18 +104,19 @@ def luma_pattern_context(near: Neighbours, quadrant: int, pattern: int) -> int:
 
 @inlined
 def chroma_pattern_context(near: Neighbours, bin_index: int) -> int:
+    """The context of one of the two chroma bins of coded_block_pattern."""
     return CHROMA_PATTERN_CONTEXT + 4 * bin_index + _sides_with(near, HAS_CHROMA_AC if bin_index else HAS_CHROMA)
 
 
 @inlined
 def reference_context(near: Neighbours, block: int) -> int:
-    """Of the first bin of ref_idx. The grid must hold the references of the partitions before."""
+    """The context of the first bin of ref_idx. The grid must hold the references of the partitions before."""
     return REFERENCE_CONTEXT + (near.references[CELL[block] - 1] > 0) + 2 * (near.references[CELL[block] - 8] > 0)
 
 
 @inlined
 def motion_context(near: Neighbours, block: int, axis: int) -> int:
-    """Of the first bin of a motion vector difference; axis 0 is horizontal."""
+    """The context of the first bin of a motion vector difference; axis 0 is horizontal."""
     both = (near.motion_differences[CELL[block] - 1] + near.motion_differences[CELL[block] - 8]) >> 8 * axis & 0xFF
     return MOTION_CONTEXT + MOTION_CONTEXTS_PER_AXIS * axis + (both > 2) + (both >= _LARGE_DIFFERENCE)
 
@@ -128,7 +134,10 @@ def set_motion_difference(near: Neighbours, block: int, width: int, height: int,
 
 @inlined
 def coded_flag_context(near: Neighbours, category: int, block: int, intra: bool) -> int:
-    """Of coded_block_flag. For chroma DC, `block` is the plane. What is missing counts as coded in intra blocks."""
+    """The context of coded_block_flag. For chroma DC, `block` is the plane.
+
+    In an intra macroblock, a neighbour that is not available counts as coded.
+    """
     first = CODED_FLAG_CONTEXT + 4 * category
     if category in (LUMA_DC_BLOCK, CHROMA_DC_BLOCK):
         trait = HAS_LUMA_DC if category == LUMA_DC_BLOCK else HAS_CB_DC << block

@@ -41,19 +41,19 @@ class CabacDecoder(Struct):
 
 @inlined
 def fail_bins(decoder: CabacDecoder) -> None:
-    """Put `bits_consumed` past the end for good."""
+    """Mark the data as damaged, by putting `bits_consumed` past the end for good."""
     decoder.bits.position = decoder.bits.end + 4 * _REFILL_BITS
 
 
 @inlined
 def bits_consumed(decoder: CabacDecoder) -> int:
-    """Where the standard's decoder, which does not read ahead, stands."""
+    """The position in bits of the standard's decoder, which does not read ahead."""
     return decoder.bits.position - decoder.registers[_AHEAD]
 
 
 @kernel
 def start_bins(decoder: CabacDecoder) -> None:
-    """9.3.1.2, at the next whole byte."""
+    """Initialise the arithmetic decoder at the next whole byte (9.3.1.2)."""
     decoder.bits.position += -decoder.bits.position & 7
     registers = decoder.registers
     registers[_OFFSET] = read_bits(decoder.bits, 9) << _SCALE
@@ -65,6 +65,7 @@ def start_bins(decoder: CabacDecoder) -> None:
 
 @inlined
 def _shift_in(decoder: CabacDecoder, registers: Longs, offset: int, count: int) -> None:
+    """Renormalise: shift the offset up by `count` bits, and refill below it when the bits read ahead run out."""
     offset, ahead = offset << count, registers[_AHEAD] - count
     if ahead < 0:
         offset |= read_bits(decoder.bits, _REFILL_BITS) << (_SCALE - _REFILL_BITS - ahead)
@@ -74,7 +75,7 @@ def _shift_in(decoder: CabacDecoder, registers: Longs, offset: int, count: int) 
 
 @inlined
 def _decision(decoder: CabacDecoder, registers: Longs, context: int) -> int:
-    """9.3.3.2.1, with masks for branches, since no CPU can predict a well-coded bin."""
+    """Decode a bin in a context (9.3.3.2.1). Masks replace branches, as no CPU can predict a well-coded bin."""
     state, offset, whole = decoder.states[context], registers[_OFFSET], registers[_RANGE]
     less_probable = (_RANGE_LPS_WORDS[state] >> (whole >> _SCALE + 3 & 24) & 0xFF) << _SCALE
     more_probable = whole - less_probable
@@ -90,7 +91,7 @@ def _decision(decoder: CabacDecoder, registers: Longs, context: int) -> int:
 
 @inlined
 def _bypass(decoder: CabacDecoder, registers: Longs) -> int:
-    """9.3.3.2.3."""
+    """Decode a bin whose two values are equally likely (9.3.3.2.3)."""
     _shift_in(decoder, registers, registers[_OFFSET], 1)
     is_one = (registers[_RANGE] - registers[_OFFSET] - 1) >> 63
     registers[_OFFSET] -= registers[_RANGE] & is_one
@@ -99,7 +100,7 @@ def _bypass(decoder: CabacDecoder, registers: Longs) -> int:
 
 @inlined
 def _exp_golomb(decoder: CabacDecoder, registers: Longs, order: int) -> int:
-    """9.3.2.3: the suffix of a UEGk code."""
+    """Decode the Exp-Golomb suffix of a UEGk code (9.3.2.3)."""
     first_order = order
     while _bypass(decoder, registers):
         order += 1
@@ -129,7 +130,7 @@ def read_exp_golomb(decoder: CabacDecoder, order: int) -> int:
 
 @inlined
 def read_terminating_bin(decoder: CabacDecoder) -> bool:
-    """9.3.3.2.4: whether the arithmetic code ends here, before PCM samples or with the slice."""
+    """Whether the arithmetic code ends here, before PCM samples or with the slice (9.3.3.2.4)."""
     registers = decoder.registers
     remaining = registers[_RANGE] - (2 << _SCALE)
     if registers[_OFFSET] >= remaining:

@@ -42,7 +42,7 @@ def _unary(bins: CabacDecoder, first: int, second: int, last: int, limit: int) -
 
 @kernel
 def _intra_type(bins: CabacDecoder, first_context: int, in_i_slice: bool) -> int:
-    """Table 9-36."""
+    """mb_type as an I slice numbers it (table 9-36)."""
     if not read_bin(bins, first_context):
         return 0
     if read_terminating_bin(bins):
@@ -56,7 +56,7 @@ def _intra_type(bins: CabacDecoder, first_context: int, in_i_slice: bool) -> int
 
 @inlined
 def cabac_macroblock_type(bins: CabacDecoder, near: Neighbours, in_i_slice: bool) -> int:
-    """Table 9-37."""
+    """mb_type, as the slice's own type numbers it (table 9-37)."""
     if in_i_slice:
         return _intra_type(bins, intra_type_context(near), True)
     if read_bin(bins, P_TYPE_CONTEXT):
@@ -68,7 +68,7 @@ def cabac_macroblock_type(bins: CabacDecoder, near: Neighbours, in_i_slice: bool
 
 @inlined
 def cabac_sub_type(bins: CabacDecoder) -> int:
-    """Table 9-38."""
+    """sub_mb_type (table 9-38)."""
     if read_bin(bins, SUB_TYPE_CONTEXT):
         return 0
     return 3 - read_bin(bins, SUB_TYPE_CONTEXT + 2) if read_bin(bins, SUB_TYPE_CONTEXT + 1) else 1
@@ -76,6 +76,7 @@ def cabac_sub_type(bins: CabacDecoder) -> int:
 
 @inlined
 def cabac_reference(bins: CabacDecoder, near: Neighbours, block: int, count: int) -> int:
+    """ref_idx. One that is not below `count` fails the decoder and reads as zero."""
     reference = _unary(bins, reference_context(near, block), REFERENCE_CONTEXT + 4, REFERENCE_CONTEXT + 5, count)
     if reference == count:
         fail_bins(bins)
@@ -85,7 +86,7 @@ def cabac_reference(bins: CabacDecoder, near: Neighbours, block: int, count: int
 
 @inlined
 def cabac_motion_difference(bins: CabacDecoder, near: Neighbours, block: int, axis: int) -> int:
-    """UEG3, with a sign."""
+    """One component of a motion vector difference: UEG3, with a sign (9.3.2.3)."""
     base = MOTION_CONTEXT + MOTION_CONTEXTS_PER_AXIS * axis
     size = _unary(bins, motion_context(near, block, axis), base + 3, base + 6, MOTION_PREFIX_BINS)
     if size == MOTION_PREFIX_BINS:
@@ -95,6 +96,7 @@ def cabac_motion_difference(bins: CabacDecoder, near: Neighbours, block: int, ax
 
 @inlined
 def cabac_other_intra_mode(bins: CabacDecoder) -> int:
+    """rem_intra_pred_mode, or -1 for the predicted mode."""
     if read_bin(bins, PREDICTED_MODE_CONTEXT):
         return -1
     mode = 0
@@ -110,7 +112,7 @@ def cabac_chroma_mode(bins: CabacDecoder, near: Neighbours) -> int:
 
 @inlined
 def cabac_pattern(bins: CabacDecoder, near: Neighbours) -> int:
-    """9.3.2.6."""
+    """coded_block_pattern (9.3.2.6)."""
     pattern = 0
     for quadrant in range(4):
         pattern |= read_bin(bins, luma_pattern_context(near, quadrant, pattern)) << quadrant
@@ -121,7 +123,7 @@ def cabac_pattern(bins: CabacDecoder, near: Neighbours) -> int:
 
 @inlined
 def cabac_qp_delta(bins: CabacDecoder, follows_change: bool) -> int:
-    """9.3.2.7."""
+    """mb_qp_delta (9.3.2.7). `follows_change` is whether that of the macroblock before was not zero."""
     first = QP_DELTA_CONTEXT
     code = _unary(bins, first + follows_change, first + 2, first + 3, _LARGEST_QP_CODE + 1)
     if code > _LARGEST_QP_CODE:

@@ -8,7 +8,7 @@ import numpy as np
 from ..jit.integer import bit_length, count_ones, trailing_zeros
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Shorts, Words, scratch
-from ..jit.vector import load, mask_bits, splat, store
+from ..jit.vector import splat, store
 from .bitstream import BitReader, BitWriter, fail, peek, put_bits, read_bits, top_bits
 from .cavlc_tables import (
     CHROMA_DC_TOTAL_ZEROS,
@@ -35,12 +35,14 @@ def _total_zeros_row(size: int, count: int) -> int:
 
 @inlined
 def _next_suffix_bits(suffix_bits: int, magnitude: int) -> int:
+    """suffixLength after a level of this magnitude (9.2.2.1)."""
     suffix_bits = max(suffix_bits, 1)
     return suffix_bits + 1 if magnitude > 3 << (suffix_bits - 1) and suffix_bits < 6 else suffix_bits
 
 
 @inlined
 def _read_code(reader: BitReader, codes: Words) -> int:
+    """The next symbol, by one of `cavlc_tables`' decoding tables."""
     word = peek(reader)
     zeros = min(64 - bit_length(word), 15)
     entry = codes[8 * zeros + top_bits(word << (zeros + 1), 3)]
@@ -52,6 +54,7 @@ def _read_code(reader: BitReader, codes: Words) -> int:
 
 @inlined
 def _read_token(reader: BitReader, context: int) -> int:
+    """coeff_token, as 4 * TotalCoeff + TrailingOnes."""
     if context != FIXED_LENGTH_CONTEXT:
         return _read_code(reader, DECODE_TOKEN[context])
     code = read_bits(reader, 6)
@@ -60,6 +63,7 @@ def _read_token(reader: BitReader, context: int) -> int:
 
 @inlined
 def _read_level_code(reader: BitReader, suffix_bits: int) -> int:
+    """levelCode, from level_prefix and level_suffix (9.2.2.1)."""
     prefix = 64 - bit_length(peek(reader))
     reader.position += prefix + 1
     if prefix > _LONGEST_PREFIX:
@@ -126,7 +130,10 @@ def _put_level_code(writer: BitWriter, emit: bool, code: int, suffix_bits: int) 
 
 @inlined
 def put_block(writer: BitWriter, emit: bool, levels: Shorts, present: int, size: int, context: int) -> int:
-    """`present` has a bit for each level that is not zero. Without `emit` the levels' signs need not be right."""
+    """Write a block, or without `emit` only count its bits. Returns the count.
+
+    `present` has a bit for each level that is not zero. Without `emit`, the levels' signs need not be right.
+    """
     count = count_ones(present)
     if count == 0:
         return _put_code(writer, emit, ENCODE_TOKEN[context][0])
@@ -165,8 +172,3 @@ def put_block(writer: BitWriter, emit: bool, levels: Shorts, present: int, size:
         zeros -= run
         position -= run + 1
     return bits
-
-
-@kernel
-def write_block(writer: BitWriter, levels: Shorts, size: int, context: int) -> None:
-    put_block(writer, True, levels, mask_bits(load(levels, 0, 16) != 0), size, context)

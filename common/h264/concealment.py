@@ -36,6 +36,7 @@ def method_of(concealment: Concealment, has_previous: bool) -> int:
 
 @inlined
 def _survives(picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
+    """Whether a macroblock lies in the picture, was decoded, and is not of the slice that is taken as lost."""
     if not (0 <= mb_x < picture.width_mbs and 0 <= mb_y < picture.height_mbs):
         return False
     number = picture.macroblocks[mb_y * picture.width_mbs + mb_x].slice_number
@@ -56,7 +57,7 @@ def _motion_per_frame(macroblock: Macroblock, block: int) -> int:
 
 @kernel
 def _mismatch(picture: Picture, previous: Picture, x: int, y: int, sides: int, motion: int) -> int:
-    """How badly the ring around a macroblock matches the ring around its prediction."""
+    """The SAD between the ring around a macroblock and that around its prediction, on the sides that survive."""
     stride, here = picture.stride, luma_at(picture, x, y)
     from_x = min(max(x + ((motion_x(motion) + 2) >> 2), -24), 16 * picture.width_mbs + 8)
     from_y = min(max(y + ((motion_y(motion) + 2) >> 2), -24), 16 * picture.height_mbs + 8)
@@ -91,14 +92,15 @@ def _gather_candidates(candidates: Ints, picture: Picture, mb_x: int, mb_y: int,
 
 @kernel
 def _continued_motion(previous: Picture, mb_x: int, mb_y: int) -> int:
-    """The last picture's motion here: of the vectors around, the one closest to all the others."""
+    """The last picture's motion here: the vector median of this macroblock and the eight around it."""
     vectors, count = scratch(np.int32, 16), 0
     fill(vectors, 0, 16)
     for y in range(max(mb_y - 1, 0), min(mb_y + 2, previous.height_mbs)):
         for x in range(max(mb_x - 1, 0), min(mb_x + 2, previous.width_mbs)):
             macroblock = previous.macroblocks[y * previous.width_mbs + x]
             if not is_intra(macroblock):
-                vectors[count] = _motion_per_frame(macroblock, 10 if x + y <= mb_x + mb_y else 5)
+                inner_block = 10 if x + y <= mb_x + mb_y else 5  # of the middle four, one on the side that faces us
+                vectors[count] = _motion_per_frame(macroblock, inner_block)
                 count += 1
     packed, is_used = load(vectors, 0, 16), load(_LANE, 0, 16) < count
     all_x, all_y = packed << 16 >> 16, packed >> 16
@@ -127,6 +129,7 @@ def _interpolate_plane(target: Bytes, pixels: Bytes, stride: int, size: int, abo
 
 @inlined
 def _distance_to_survivor(picture: Picture, mb_x: int, mb_y: int, step: int, lost_slice: int) -> int:
+    """How many macroblocks up or down the nearest survivor lies, or 0 if there is none."""
     for distance in range(1, picture.height_mbs):
         if _survives(picture, mb_x, mb_y + step * distance, lost_slice):
             return distance
@@ -135,6 +138,7 @@ def _distance_to_survivor(picture: Picture, mb_x: int, mb_y: int, step: int, los
 
 @kernel
 def _conceal_spatially(target: Picture, picture: Picture, mb_x: int, mb_y: int, lost_slice: int) -> bool:
+    """Interpolate a macroblock from the survivors above and below. Returns False if there are none."""
     above = _distance_to_survivor(picture, mb_x, mb_y, -1, lost_slice)
     below = _distance_to_survivor(picture, mb_x, mb_y, 1, lost_slice)
     if above == 0 and below == 0:
@@ -173,7 +177,10 @@ def _match_motion(picture: Picture, previous: Picture, mb_x: int, mb_y: int, los
 
 @kernel
 def conceal(target: Picture, picture: Picture, previous: Picture, method: int, everywhere: bool) -> None:
-    """Conceal `picture`'s missing macroblocks, or all of them slice by slice, into `target`, with the motion used."""
+    """Conceal `picture`'s missing macroblocks into `target`, whose macroblocks record the motion that was used.
+
+    With `everywhere`, every macroblock is concealed, as if its slice alone had been lost.
+    """
     for mb_y in range(picture.height_mbs):
         for mb_x in range(picture.width_mbs):
             address = mb_y * picture.width_mbs + mb_x

@@ -60,6 +60,7 @@ _INTRA_STRENGTHS = table([_STRONG] * 4 + [3] * 12, np.uint8)
 
 @inlined
 def _across(outer: Vector, own: Vector, vertical: bool) -> Vector:
+    """For each 4x4 block, the value of the block across its left or upper edge. `outer` is the neighbour's."""
     both = concatenate(outer, own)
     return shuffle(both, _TO_THE_LEFT) if vertical else shuffle(both, _ABOVE)
 
@@ -76,7 +77,7 @@ def _coded_blocks(macroblock: Macroblock) -> U8x16:
 
 @inlined
 def _strengths(macroblock: Macroblock, neighbour: Macroblock, vertical: bool) -> U8x16:
-    """8.7.2.1: the strengths of four edges in one direction, four segments each."""
+    """The boundary strengths of a macroblock's four edges in one direction, four segments each (8.7.2.1)."""
     if is_intra(macroblock):
         return load(_INTRA_STRENGTHS, 0, 16)
     counts, pictures = _coded_blocks(macroblock), load(macroblock.reference_picture, 0, 16)
@@ -93,7 +94,7 @@ def _strengths(macroblock: Macroblock, neighbour: Macroblock, vertical: bool) ->
 
 @inlined
 def _thresholds(macroblock: Macroblock, qp: int, strengths: I16x16) -> tuple[int, int, I16x16]:
-    """8.7.2.2: alpha, beta and tC0."""
+    """An edge's alpha and beta, and each position's tC0 (8.7.2.2)."""
     index = min(max(qp + macroblock.alpha_offset, 0), 51)
     limits = splat(np.int16, -1, 16)
     for strength in range(1, 4):
@@ -105,6 +106,7 @@ def _thresholds(macroblock: Macroblock, qp: int, strengths: I16x16) -> tuple[int
 def _filter_luma_edge(
     pixels: Bytes, stride: int, macroblock: Macroblock, qp: int, strengths: Bytes, vertical: bool
 ) -> None:
+    """Filter one luma edge. A vertical one is transposed first, so that the filters always work on rows."""
     alpha, beta, limits = _thresholds(macroblock, qp, convert(shuffle(load(strengths, 0, 4), _LUMA_SEGMENTS), np.int16))
     if alpha == 0 or beta == 0:
         return
@@ -134,6 +136,7 @@ def _mean_chroma_qp(qp: int, other_qp: int, offset: int) -> int:
 def _filter_chroma_edge(
     pixels: Bytes, stride: int, macroblock: Macroblock, other_qp: int, strengths: Bytes, vertical: bool
 ) -> None:
+    """Filter one edge of Cb and of Cr, side by side in one vector."""
     segments = convert(shuffle(load(strengths, 0, 4), _CHROMA_SEGMENTS), np.int16)
     cb_qp = _mean_chroma_qp(macroblock.qp, other_qp, macroblock.chroma_qp_offset)
     cb_alpha, cb_beta, limits = _thresholds(macroblock, cb_qp, segments)
@@ -142,11 +145,8 @@ def _filter_chroma_edge(
         cr_qp = _mean_chroma_qp(macroblock.qp, other_qp, macroblock.cr_qp_offset)
         cr_alpha, cr_beta, cr_limits = _thresholds(macroblock, cr_qp, segments)
         is_cb = load(_LANE, 0, 16) < 8
-        alpha, beta, limits = (
-            select(is_cb, alpha, cr_alpha),
-            select(is_cb, beta, cr_beta),
-            select(is_cb, limits, cr_limits),
-        )
+        alpha, beta = select(is_cb, alpha, cr_alpha), select(is_cb, beta, cr_beta)
+        limits = select(is_cb, limits, cr_limits)
     rows = scratch(np.uint8, 64)
     if vertical:
         for row in range(16):
@@ -167,7 +167,7 @@ def _filter_chroma_edge(
 
 @inlined
 def _moves_as_one(macroblock: Macroblock, neighbour: Macroblock) -> bool:
-    """The commonest case with nothing to filter: both are skipped, with the same vector."""
+    """Whether both are skipped with the same vector, which is the commonest case with nothing to filter."""
     return (
         macroblock.kind == P_SKIP
         and neighbour.kind == P_SKIP
@@ -178,6 +178,7 @@ def _moves_as_one(macroblock: Macroblock, neighbour: Macroblock) -> bool:
 
 @inlined
 def _filter_edges(picture: Picture, mb_x: int, mb_y: int, vertical: bool) -> None:
+    """Filter a macroblock's vertical edges, or its horizontal ones."""
     here = mb_y * picture.width_mbs + mb_x
     macroblock = picture.macroblocks[here]
     has_neighbour = (mb_x if vertical else mb_y) > 0
@@ -206,15 +207,10 @@ def _filter_edges(picture: Picture, mb_x: int, mb_y: int, vertical: bool) -> Non
 
 @kernel
 def deblock_rows(picture: Picture, first_row: int, end_row: int) -> None:
-    """Filter the decoded macroblocks of these rows, once the rows above are done. Edges with a missing one stay."""
+    """Filter these rows of macroblocks, once the rows above are done. Edges of missing macroblocks are left alone."""
     for mb_y in range(first_row, end_row):
         for mb_x in range(picture.width_mbs):
             macroblock = picture.macroblocks[mb_y * picture.width_mbs + mb_x]
             if macroblock.slice_number != NOT_DECODED and macroblock.filter_mode != FILTER_NO_EDGES:
                 _filter_edges(picture, mb_x, mb_y, True)
                 _filter_edges(picture, mb_x, mb_y, False)
-
-
-@inlined
-def deblock(picture: Picture) -> None:
-    deblock_rows(picture, 0, picture.height_mbs)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..jit.kernel import kernel, warm_up
 from ..video.frame import Frame
 from .concealment import Concealment, conceal, method_of
-from .deblocking import deblock
+from .deblocking import deblock_rows
 from .macroblock import NOT_DECODED
 from .parameter_sets import SequenceParameters
 from .picture import Picture, extend_borders, frame_of, new_picture, unwritten_picture
@@ -38,12 +38,13 @@ class DecodedPicture(NamedTuple):
 
     @property
     def concealed_map(self) -> NDArray[np.bool_]:
+        """Which macroblocks were concealed, by row and column."""
         return (self.picture.macroblocks.column("slice_number") == NOT_DECODED).reshape(self.sps.height_mbs, -1)
 
 
 @kernel
 def _finish_picture(picture: Picture, previous: Picture, concealment_method: int) -> None:
-    deblock(picture)
+    deblock_rows(picture, 0, picture.height_mbs)
     conceal(picture, picture, previous, concealment_method, False)
     extend_borders(picture)
 
@@ -63,7 +64,7 @@ class Decoder:
         self._previous: DecodedPicture | None = None
 
     def adopt(self, header: SliceHeader, picture: Picture, reference: Picture) -> None:
-        """Go on as if a picture had arrived undamaged, without decoding it. `reference` is made from it."""
+        """Go on as if `picture` had arrived undamaged, without decoding it. `reference` is it, or it filtered."""
         stand_in = self._previous.picture if self._previous else picture
         self._references = self._references.with_gap_filled(header, stand_in).after(header, reference)
         self._previous = DecodedPicture(picture, header.sps)
@@ -75,7 +76,7 @@ class Decoder:
         return twin
 
     def reference_after(self, header: SliceHeader, shown: Picture) -> Picture:
-        """What follows `header`'s picture is predicted from this, even if that picture was lost and `shown` instead."""
+        """The picture that the frame after `header`'s predicts from. If `header`'s was lost, `shown` stands in."""
         following = replace(header, is_idr=False, frame_num=header.frame_num + 1)
         return self._references.with_gap_filled(following, shown).newest(shown)
 
@@ -84,11 +85,11 @@ class Decoder:
         return self.decode_slices(list(self._parser.parse(nal_units)))
 
     def parse_all(self, nal_units: Iterable[bytes]) -> Iterator[SliceRun]:
-        """Take in the parameter sets, and read the slices' headers. Damaged units are left out."""
+        """The slices among these units, whose parameter sets are stored on the way. Damaged units are left out."""
         return self._parser.parse(nal_units)
 
     def parse(self, nal: bytes) -> SliceRun | None:
-        """The same for one unit. What is not a sound slice gives None."""
+        """One unit as a slice, or None if it is a parameter set, which is stored, or anything else."""
         return next(self._parser.parse([nal]), None)
 
     def decode_slices(self, slices: list[SliceRun]) -> DecodedPicture | None:
@@ -112,6 +113,7 @@ class Decoder:
         return self._previous
 
     def _decode_into(self, picture: Picture, slices: list[SliceRun]) -> None:
+        """Decode the slices that can be: those of the picture's SPS which are intra or have a reference."""
         if not hasattr(_thread_state, "decoder"):
             _thread_state.decoder = SliceDecoder()
         decoder: SliceDecoder = _thread_state.decoder
@@ -126,6 +128,7 @@ class Decoder:
             number += len(places)
 
     def _load_list(self, decoder: SliceDecoder, header: SliceHeader) -> None:
+        """Give the kernel a slice's reference list."""
         decoder.reference_count = header.reference_count
         held, identities = self._references.held, self._references.identity_of_each(header)
         for index, position in enumerate(self._references.list_for(header)):

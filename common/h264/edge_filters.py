@@ -7,16 +7,12 @@ import numpy as np
 
 from ..jit.kernel import inlined, kernel
 from ..jit.memory import Bytes
-from ..jit.vector import I16x16, Vector, convert, load, mask_bits, maximum, minimum, saturate, select, store
+from ..jit.vector import I16x16, Vector, convert, mask_bits, maximum, minimum, saturate, select, store
+from .blocks import load_row
 
 
 @inlined
-def _row(pixels: Bytes, offset: int) -> I16x16:
-    return convert(load(pixels, offset, 16), np.int16)
-
-
-@inlined
-def _put(pixels: Bytes, offset: int, row: I16x16) -> None:
+def _store_row(pixels: Bytes, offset: int, row: I16x16) -> None:
     store(pixels, offset, saturate(row, np.uint8))
 
 
@@ -27,14 +23,18 @@ def _clip(value: Vector, limit: Vector) -> Vector:
 
 @inlined
 def _weak_step(p1: Vector, p0: Vector, q0: Vector, q1: Vector, limit: Vector) -> Vector:
+    """Delta, by which p0 and q0 move towards each other (8.7.2.3)."""
     return _clip((((q0 - p0) << 2) + p1 - q1 + 4) >> 3, limit)
 
 
 @kernel
 def filter_luma_weakly(pixels: Bytes, stride: int, alpha: int, beta: int, limit: I16x16) -> bool:
-    """Strengths 1 to 3. `limit` is tC0, or negative where the strength is 0. Returns whether anything was filtered."""
-    p2, p1, p0 = _row(pixels, -3 * stride), _row(pixels, -2 * stride), _row(pixels, -stride)
-    q0, q1, q2 = _row(pixels, 0), _row(pixels, stride), _row(pixels, 2 * stride)
+    """Filter a luma edge of strength 1 to 3, and return whether any pixel was filtered.
+
+    `limit` is tC0, or negative where the strength is 0.
+    """
+    p2, p1, p0 = load_row(pixels, -3 * stride), load_row(pixels, -2 * stride), load_row(pixels, -stride)
+    q0, q1, q2 = load_row(pixels, 0), load_row(pixels, stride), load_row(pixels, 2 * stride)
     active = (abs(p0 - q0) < alpha) & (maximum(abs(p1 - p0), abs(q1 - q0)) < beta) & (limit >= 0)
     if mask_bits(active) == 0:
         return False
@@ -42,42 +42,44 @@ def filter_luma_weakly(pixels: Bytes, stride: int, alpha: int, beta: int, limit:
     widened = limit + convert(smooth_p, np.int16) + convert(smooth_q, np.int16)
     step = select(active, _weak_step(p1, p0, q0, q1, widened), 0)
     middle = (p0 + q0 + 1) >> 1
-    _put(pixels, -2 * stride, p1 + select(smooth_p, _clip((p2 + middle - 2 * p1) >> 1, limit), 0))
-    _put(pixels, -stride, p0 + step)
-    _put(pixels, 0, q0 - step)
-    _put(pixels, stride, q1 + select(smooth_q, _clip((q2 + middle - 2 * q1) >> 1, limit), 0))
+    _store_row(pixels, -2 * stride, p1 + select(smooth_p, _clip((p2 + middle - 2 * p1) >> 1, limit), 0))
+    _store_row(pixels, -stride, p0 + step)
+    _store_row(pixels, 0, q0 - step)
+    _store_row(pixels, stride, q1 + select(smooth_q, _clip((q2 + middle - 2 * q1) >> 1, limit), 0))
     return True
 
 
 @inlined
 def _filter_side_strongly(pixels: Bytes, stride: int, q0: I16x16, q1: I16x16, alpha: int, beta: int) -> None:
-    """One side of an edge: `pixels` is p0, and `stride` steps away from the edge."""
-    p0, p1, p2, p3 = _row(pixels, 0), _row(pixels, stride), _row(pixels, 2 * stride), _row(pixels, 3 * stride)
+    """Filter one side of an edge. `pixels` is p0, and `stride` steps away from the edge."""
+    p0, p1 = load_row(pixels, 0), load_row(pixels, stride)
+    p2, p3 = load_row(pixels, 2 * stride), load_row(pixels, 3 * stride)
     active = (abs(p0 - q0) < alpha) & (maximum(abs(p1 - p0), abs(q1 - q0)) < beta)
     smooth = active & (abs(p0 - q0) < (alpha >> 2) + 2) & (abs(p2 - p0) < beta)
     inner = p1 + p0 + q0
-    _put(pixels, 0, select(smooth, (p2 + 2 * inner + q1 + 4) >> 3, select(active, (2 * p1 + p0 + q1 + 2) >> 2, p0)))
-    _put(pixels, stride, select(smooth, (p2 + inner + 2) >> 2, p1))
-    _put(pixels, 2 * stride, select(smooth, (2 * p3 + 3 * p2 + inner + 4) >> 3, p2))
+    unsmoothed = select(active, (2 * p1 + p0 + q1 + 2) >> 2, p0)
+    _store_row(pixels, 0, select(smooth, (p2 + 2 * inner + q1 + 4) >> 3, unsmoothed))
+    _store_row(pixels, stride, select(smooth, (p2 + inner + 2) >> 2, p1))
+    _store_row(pixels, 2 * stride, select(smooth, (2 * p3 + 3 * p2 + inner + 4) >> 3, p2))
 
 
 @kernel
 def filter_luma_strongly(pixels: Bytes, stride: int, alpha: int, beta: int) -> None:
-    """Strength 4."""
-    p1, p0 = _row(pixels, -2 * stride), _row(pixels, -stride)
-    _filter_side_strongly(pixels - stride, -stride, _row(pixels, 0), _row(pixels, stride), alpha, beta)
+    """Filter a luma edge of strength 4."""
+    p1, p0 = load_row(pixels, -2 * stride), load_row(pixels, -stride)
+    _filter_side_strongly(pixels - stride, -stride, load_row(pixels, 0), load_row(pixels, stride), alpha, beta)
     _filter_side_strongly(pixels, stride, p0, p1, alpha, beta)
 
 
 @inlined
 def filter_chroma(rows: Bytes, alpha: I16x16, beta: I16x16, limit: I16x16, strong: bool) -> None:
-    """`rows` holds p1, p0, q0 and q1, 16 bytes each."""
-    p1, p0, q0, q1 = _row(rows, 0), _row(rows, 16), _row(rows, 32), _row(rows, 48)
+    """Filter a chroma edge in `rows`, which holds p1, p0, q0 and q1, 16 bytes each."""
+    p1, p0, q0, q1 = load_row(rows, 0), load_row(rows, 16), load_row(rows, 32), load_row(rows, 48)
     active = (abs(p0 - q0) < alpha) & (maximum(abs(p1 - p0), abs(q1 - q0)) < beta)
     if strong:
-        _put(rows, 16, select(active, (2 * p1 + p0 + q1 + 2) >> 2, p0))
-        _put(rows, 32, select(active, (2 * q1 + q0 + p1 + 2) >> 2, q0))
+        _store_row(rows, 16, select(active, (2 * p1 + p0 + q1 + 2) >> 2, p0))
+        _store_row(rows, 32, select(active, (2 * q1 + q0 + p1 + 2) >> 2, q0))
     else:
         step = select(active, _weak_step(p1, p0, q0, q1, limit + 1), 0)
-        _put(rows, 16, p0 + step)
-        _put(rows, 32, q0 - step)
+        _store_row(rows, 16, p0 + step)
+        _store_row(rows, 32, q0 - step)

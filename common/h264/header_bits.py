@@ -47,7 +47,7 @@ class HeaderReader:
         return self.bits(1) == 1
 
     def unsigned(self, maximum: int = 2**32 - 2) -> int:
-        """ue(v), clause 9.1."""
+        """Read ue(v) (9.1). A value above `maximum` raises DamagedStream."""
         left = self._left = 2 * self._unread.bit_length() - self._left - 1
         if left < 0:
             raise DamagedStream("a header ends early")
@@ -58,6 +58,7 @@ class HeaderReader:
         return code - 1
 
     def signed(self, magnitude: int = 2**31 - 1) -> int:
+        """Read se(v). A value beyond `magnitude` raises DamagedStream."""
         code = self.unsigned(2 * magnitude)
         return (code + 1) >> 1 if code & 1 else -(code >> 1)
 

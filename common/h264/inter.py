@@ -17,7 +17,7 @@ from ..jit.vector import (
     saturate,
     store,
 )
-from .blocks import copy_chroma, copy_luma, load_chroma_row
+from .blocks import copy_chroma, copy_luma, load_chroma_row, load_row
 from .macroblock import motion_x, motion_y
 from .picture import Picture, chroma_at, luma_at
 
@@ -39,23 +39,23 @@ QUARTER_SAMPLES = table([_nearest_samples(at & 3, at >> 2) for at in range(16)],
 
 @inlined
 def _six_tap(a: Vector, b: Vector, c: Vector, d: Vector, e: Vector, f: Vector) -> Vector:
+    """The half-sample filter (1, -5, 20, 20, -5, 1), not yet divided by 32."""
     return a + f + 5 * (4 * (c + d) - (b + e))
 
 
 @inlined
-def _widened(pixels: Bytes, offset: int) -> I16x16:
-    return convert(load(pixels, offset, 16), np.int16)
+def six_tap_sums(pixels: Bytes, step: int) -> I16x16:
+    """32 times the half samples between 16 pixels and those `step` further on."""
+    a, b, c = load_row(pixels, -2 * step), load_row(pixels, -step), load_row(pixels, 0)
+    return _six_tap(a, b, c, load_row(pixels, step), load_row(pixels, 2 * step), load_row(pixels, 3 * step))
 
 
 @inlined
-def _filter(pixels: Bytes, step: int) -> I16x16:
-    a, b, c = _widened(pixels, -2 * step), _widened(pixels, -step), _widened(pixels, 0)
-    return _six_tap(a, b, c, _widened(pixels, step), _widened(pixels, 2 * step), _widened(pixels, 3 * step))
+def centre_samples(a: I16x16, b: I16x16, c: I16x16, d: I16x16, e: I16x16, f: I16x16) -> U8x16:
+    """The half samples between four pixels, from six lines of `six_tap_sums`.
 
-
-@inlined
-def _second_pass(a: I16x16, b: I16x16, c: I16x16, d: I16x16, e: I16x16, f: I16x16) -> U8x16:
-    """(outer - 5 * middle + 20 * inner + 512) >> 10, in steps that fit 16 bits wherever the result is not clipped."""
+    That is (outer - 5 * middle + 20 * inner + 512) >> 10, in steps that fit 16 bits wherever the result is not clipped.
+    """
     outer, middle, inner = a + f, b + e, c + d
     sixteenth = (add_saturated(((outer - middle) >> 2) - middle, inner) >> 2) + inner
     return saturate((sixteenth + 32) >> 6, np.uint8)
@@ -63,24 +63,24 @@ def _second_pass(a: I16x16, b: I16x16, c: I16x16, d: I16x16, e: I16x16, f: I16x1
 
 @kernel
 def interpolate(target: Bytes, target_stride: int, pixels: Bytes, stride: int, grid: int, height: int) -> None:
-    """A strip of half samples, 16 wide."""
+    """Write a strip of one grid's half samples, 16 wide."""
     if grid == HALF_BOTH:
-        a, b, c = _filter(pixels - 2 * stride, 1), _filter(pixels - stride, 1), _filter(pixels, 1)
-        d, e = _filter(pixels + stride, 1), _filter(pixels + 2 * stride, 1)
+        a, b, c = six_tap_sums(pixels - 2 * stride, 1), six_tap_sums(pixels - stride, 1), six_tap_sums(pixels, 1)
+        d, e = six_tap_sums(pixels + stride, 1), six_tap_sums(pixels + 2 * stride, 1)
         for y in range(height):
-            f = _filter(pixels + (y + 3) * stride, 1)
-            store(target, y * target_stride, _second_pass(a, b, c, d, e, f))
+            f = six_tap_sums(pixels + (y + 3) * stride, 1)
+            store(target, y * target_stride, centre_samples(a, b, c, d, e, f))
             a, b, c, d, e = b, c, d, e, f
     elif grid == HALF_DOWN:
-        a, b, c = _widened(pixels, -2 * stride), _widened(pixels, -stride), _widened(pixels, 0)
-        d, e = _widened(pixels, stride), _widened(pixels, 2 * stride)
+        a, b, c = load_row(pixels, -2 * stride), load_row(pixels, -stride), load_row(pixels, 0)
+        d, e = load_row(pixels, stride), load_row(pixels, 2 * stride)
         for y in range(height):
-            f = _widened(pixels, (y + 3) * stride)
+            f = load_row(pixels, (y + 3) * stride)
             store(target, y * target_stride, saturate((_six_tap(a, b, c, d, e, f) + 16) >> 5, np.uint8))
             a, b, c, d, e = b, c, d, e, f
     else:
         for y in range(height):
-            store(target, y * target_stride, saturate((_filter(pixels + y * stride, 1) + 16) >> 5, np.uint8))
+            store(target, y * target_stride, saturate((six_tap_sums(pixels + y * stride, 1) + 16) >> 5, np.uint8))
 
 
 @inlined
@@ -95,6 +95,7 @@ def _store_luma(target: Bytes, row: U8x16, width: int) -> None:
 
 @inlined
 def _samples(buffer: Bytes, pixels: Bytes, stride: int, sample: Bytes, height: int) -> tuple[Bytes, int]:
+    """One of a quarter position's two blocks of samples, and its stride. Half samples are made in `buffer`."""
     pixels += sample[1] + sample[2] * stride
     if sample[0] == WHOLE:
         return pixels, stride
@@ -104,7 +105,10 @@ def _samples(buffer: Bytes, pixels: Bytes, stride: int, sample: Bytes, height: i
 
 @kernel
 def predict_luma(target: Bytes, reference: Picture, x: int, y: int, width: int, height: int, motion: int) -> None:
-    """`target` has the reference's stride. Far outside the picture all is border, so positions can be clamped."""
+    """Predict a luma partition (8.4.2.2.1) into `target`, which has the reference's stride.
+
+    Far outside the picture all is border, so positions can be clamped.
+    """
     stride, dx, dy = reference.stride, motion_x(motion), motion_y(motion)
     x = min(max(x + (dx >> 2), -24), 16 * reference.width_mbs + 4)
     y = min(max(y + (dy >> 2), -24), 16 * reference.height_mbs + 4)
@@ -130,6 +134,7 @@ def _store_chroma(target: Bytes, row: Vector, width: int) -> None:
 
 @inlined
 def _chroma_across(pixels: Bytes, stride: int, fraction: int) -> I16x16:
+    """A row of Cb and Cr interpolated horizontally, in eighths."""
     left, right = load_chroma_row(pixels, stride), load_chroma_row(pixels + 1, stride)
     return convert(left, np.int16) * (8 - fraction) + convert(right, np.int16) * fraction
 
@@ -138,7 +143,7 @@ def _chroma_across(pixels: Bytes, stride: int, fraction: int) -> I16x16:
 def predict_inter_chroma(
     target: Bytes, target_stride: int, reference: Picture, x: int, y: int, width: int, height: int, motion: int
 ) -> None:
-    """8.4.2.2.2, for Cb and Cr at once. Position and size are in chroma pixels."""
+    """Predict a partition's Cb and Cr (8.4.2.2.2). Position and size are in chroma pixels."""
     stride, dx, dy = reference.stride, motion_x(motion), motion_y(motion)
     x = min(max(x + (dx >> 3), -12), 8 * reference.width_mbs + 2)
     y = min(max(y + (dy >> 3), -12), 8 * reference.height_mbs + 2)

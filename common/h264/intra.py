@@ -21,8 +21,8 @@ from ..jit.vector import (
 from .neighbours import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
 
 MODE_COUNT_4X4 = 9
-LUMA_VERTICAL, LUMA_HORIZONTAL, LUMA_MEAN, LUMA_PLANE = range(4)
-CHROMA_MEAN, CHROMA_HORIZONTAL, CHROMA_VERTICAL, CHROMA_PLANE = range(4)
+LUMA_VERTICAL, LUMA_HORIZONTAL, LUMA_DC_MODE, LUMA_PLANE = range(4)
+CHROMA_DC_MODE, CHROMA_HORIZONTAL, CHROMA_VERTICAL, CHROMA_PLANE = range(4)
 
 # The sides that each mode reads.
 _CORNER = LEFT | ABOVE | ABOVE_LEFT
@@ -53,6 +53,7 @@ def _source_lanes(size: int, x: int, y: int) -> tuple[int, ...]:
 
 
 def _modes(size: int, first: int, end: int) -> Pattern:
+    """The shuffle that lays out the predictions of modes `first` to `end` - 1, one after another."""
     pixels = [_source_lanes(size, x, y) for y in range(size) for x in range(size)]
     return Pattern(lanes[mode] for mode in range(first, end) for lanes in pixels)
 
@@ -69,6 +70,7 @@ _LANE, _BYTE_LANE = table(range(16), np.int16), table(range(32), np.uint8)
 
 @inlined
 def _mean_of_sides(left_sum: int, above_sum: int, sides: int, size_log2: int) -> int:
+    """The DC prediction, from the sums of the sides that are available."""
     if sides & LEFT and sides & ABOVE:
         return (left_sum + above_sum + (1 << size_log2)) >> (size_log2 + 1)
     if sides & (LEFT | ABOVE):
@@ -92,7 +94,7 @@ def _three_tap(before: Vector, middle: Vector, after: Vector) -> Vector:
 
 @kernel
 def predict_all_4x4(predictions: Bytes, pixels: Bytes, stride: int, sides: int) -> None:
-    """8.3.1.2: the nine predictions, 16 bytes each. In vectors, all of them cost little more than one."""
+    """Write all nine predictions of a 4x4 block (8.3.1.2), 16 bytes each. They cost little more than one."""
     left_word = pixels[-1] | pixels[stride - 1] << 8 | pixels[2 * stride - 1] << 16 | pixels[3 * stride - 1] << 24
     left = reinterpret(splat(np.int64, left_word | pixels[-stride - 1] << 32, 1), np.uint8)
     above = load(pixels, -stride, 4)
@@ -108,7 +110,7 @@ def predict_all_4x4(predictions: Bytes, pixels: Bytes, stride: int, sides: int) 
 
 @kernel
 def predict_all_8x8(predictions: Bytes, pixels: Bytes, stride: int, sides: int) -> None:
-    """8.3.2.2: the nine predictions, 64 bytes each. They read the same sides as those of a 4x4 block."""
+    """Write all nine predictions of an 8x8 block (8.3.2.2), 64 bytes each. `SIDES_4X4` holds for them too."""
     left_word = 0
     for y in range(8):
         left_word |= pixels[y * stride - 1] << 8 * y
@@ -130,7 +132,7 @@ def predict_all_8x8(predictions: Bytes, pixels: Bytes, stride: int, sides: int) 
 
 @inlined
 def _plane(pixels: Bytes, stride: int, size: int) -> tuple[int, int, int]:
-    """8.3.3.4 and 8.3.4.4: the plane's value at the top left pixel and its slopes, in 32nds."""
+    """The plane prediction's value at the top left pixel, and its slopes, in 32nds (8.3.3.4, 8.3.4.4)."""
     half = size >> 1
     horizontal = vertical = 0
     for step in range(1, half + 1):
@@ -144,7 +146,7 @@ def _plane(pixels: Bytes, stride: int, size: int) -> tuple[int, int, int]:
 
 @kernel
 def predict_16x16(target: Bytes, target_stride: int, pixels: Bytes, stride: int, mode: int, sides: int) -> None:
-    """8.3.3."""
+    """Write a macroblock's Intra 16x16 prediction in one mode (8.3.3)."""
     if mode == LUMA_HORIZONTAL:
         for y in range(16):
             store(target, y * target_stride, splat(np.uint8, pixels[y * stride - 1], 16))
@@ -155,7 +157,7 @@ def predict_16x16(target: Bytes, target_stride: int, pixels: Bytes, stride: int,
             store(target, y * target_stride, saturate((first_row + y * slope_y) >> 5, np.uint8))
     else:
         row = load(pixels, -stride, 16)
-        if mode == LUMA_MEAN:
+        if mode == LUMA_DC_MODE:
             row = splat(np.uint8, _mean_of_sides(_left_sum(pixels, stride, 16), total(row), sides, 4), 16)
         for y in range(16):
             store(target, y * target_stride, row)
@@ -163,7 +165,7 @@ def predict_16x16(target: Bytes, target_stride: int, pixels: Bytes, stride: int,
 
 @inlined
 def _predict_chroma_dc(target: Bytes, target_stride: int, pixels: Bytes, stride: int, sides: int) -> None:
-    """8.3.4.1 to 8.3.4.3: the two blocks off the diagonal prefer the side that they touch."""
+    """Write one plane's DC prediction (8.3.4.1 to 3). Blocks off the diagonal prefer the side that they touch."""
     for block in range(4):
         x, y = 4 * (block & 1), 2 * (block & 2)
         preferred = sides & (ABOVE if x else LEFT)
@@ -175,20 +177,21 @@ def _predict_chroma_dc(target: Bytes, target_stride: int, pixels: Bytes, stride:
 
 @kernel
 def predict_chroma(target: Bytes, target_stride: int, pixels: Bytes, stride: int, mode: int, sides: int) -> None:
-    """8.3.4, for Cb and for Cr half a stride on."""
+    """Write the intra prediction of Cb, and of Cr half a stride on (8.3.4)."""
     for _ in range(2):
-        if mode == CHROMA_MEAN:
+        if mode == CHROMA_DC_MODE:
             _predict_chroma_dc(target, target_stride, pixels, stride, sides)
         elif mode == CHROMA_PLANE:
             origin, slope_x, slope_y = _plane(pixels, stride, 8)
             first_row = load(_LANE, 0, 8) * slope_x + origin
             for y in range(8):
                 store(target, y * target_stride, saturate((first_row + y * slope_y) >> 5, np.uint8))
-        else:
+        elif mode == CHROMA_HORIZONTAL:
             for y in range(8):
-                row = (
-                    load(pixels, -stride, 8) if mode == CHROMA_VERTICAL else splat(np.uint8, pixels[y * stride - 1], 8)
-                )
+                store(target, y * target_stride, splat(np.uint8, pixels[y * stride - 1], 8))
+        else:
+            row = load(pixels, -stride, 8)
+            for y in range(8):
                 store(target, y * target_stride, row)
         target += target_stride >> 1
         pixels += stride >> 1

@@ -9,7 +9,7 @@ from ..jit.kernel import inlined
 from ..jit.memory import Bytes, Chars, Ints, Shorts, Words, table
 from ..jit.struct import Struct, inline
 
-# Kinds. The first four equal their mb_type in a P slice.
+# Kinds. The first four equal their mb_type in a P slice, and all those above P_SKIP are intra.
 P_16X16, P_16X8, P_8X16, P_8X8, P_SKIP, I_4X4, I_8X8, I_16X16, I_PCM = range(9)
 
 P_8X8_NEWEST_TYPE = 4  # the mb_type P_8x8ref0, whose reference indices are all zero
@@ -96,6 +96,7 @@ def motion_y(motion: int) -> int:
 
 @inlined
 def scale_motion(motion: int, numerator: int, denominator: int) -> int:
+    """A motion vector times a fraction, rounded down."""
     return pack_motion(motion_x(motion) * numerator // denominator, motion_y(motion) * numerator // denominator)
 
 

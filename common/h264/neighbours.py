@@ -72,19 +72,21 @@ def _take_motion_if(near: Neighbours, side: int, cell: int, picture: Picture, ad
 
 
 @inlined
-def _take_left(near: Neighbours, other: Macroblock, lends_modes: bool) -> None:
+def _take_left(near: Neighbours, other: Macroblock, may_predict_intra: bool) -> None:
+    """Copy the left macroblock's last column onto the grid."""
     for row in range(4):
         cell, theirs = CELL[4 * row] - 1, 4 * row + 3
         _take_motion(near, cell, other, theirs)
         near.motion_differences[cell] = other.motion_differences[theirs]
         near.counts[cell] = other.coefficient_counts[theirs]
         near.counts[CELL[FIRST_CHROMA_BLOCK + 2 * row] - 1] = other.coefficient_counts[FIRST_CHROMA_BLOCK + 2 * row + 1]
-        if lends_modes:
+        if may_predict_intra:
             near.intra_modes[cell] = other.intra_modes[theirs] if other.kind in (I_4X4, I_8X8) else DC_MODE
 
 
 @inlined
-def _take_above(near: Neighbours, other: Macroblock, lends_modes: bool) -> None:
+def _take_above(near: Neighbours, other: Macroblock, may_predict_intra: bool) -> None:
+    """Copy the upper macroblock's last row onto the grid."""
     cell = CELL[0] - 8
     store(near.references, cell, load(other.reference_index, 12, 4))
     store(near.motion, cell, load(other.motion, 12, 4))
@@ -92,14 +94,14 @@ def _take_above(near: Neighbours, other: Macroblock, lends_modes: bool) -> None:
     store(near.counts, cell, load(other.coefficient_counts, 12, 4))
     for block in (FIRST_CHROMA_BLOCK, FIRST_CHROMA_BLOCK + 4):
         store(near.counts, CELL[block] - 8, load(other.coefficient_counts, block + 2, 2))
-    if lends_modes:
+    if may_predict_intra:
         has_modes = other.kind in (I_4X4, I_8X8)
         store(near.intra_modes, cell, load(other.intra_modes, 12, 4) if has_modes else splat(np.int8, DC_MODE, 4))
 
 
 @inlined
 def find_neighbours(near: Neighbours, picture: Picture, address: int, mb_x: int) -> None:
-    """6.4.9: set `available` and the traits. The macroblock itself must already have its slice number."""
+    """Set which neighbours are available (6.4.9), and their traits. The macroblock must have its slice number."""
     macroblocks, above = picture.macroblocks, address - picture.width_mbs
     available, slice_number = 0, macroblocks[address].slice_number
     near.left_traits = near.above_traits = _UNAVAILABLE_TRAITS
@@ -157,13 +159,14 @@ def load_skip_neighbours(near: Neighbours, picture: Picture, address: int) -> No
 
 @inlined
 def token_context(near: Neighbours, block: int) -> int:
-    """9.2.1: the code table for a block's coefficient count, from the counts to its left and above."""
+    """The CAVLC table for a block's coeff_token, chosen by the counts to its left and above (9.2.1)."""
     both = near.counts[CELL[block] - 1] + near.counts[CELL[block] - 8]
     return TOKEN_CONTEXT[(both + 1) >> 1 if both < UNAVAILABLE_COUNT else both & (UNAVAILABLE_COUNT - 1)]
 
 
 @inlined
 def set_count(near: Neighbours, macroblock: Macroblock, block: int, count: int) -> None:
+    """Record a block's number of coefficients, on the grid and in the macroblock."""
     near.counts[CELL[block]] = macroblock.coefficient_counts[block] = count
 
 
@@ -176,14 +179,14 @@ def clear_counts(near: Neighbours, macroblock: Macroblock) -> None:
 
 @inlined
 def set_count_8x8(near: Neighbours, macroblock: Macroblock, quadrant: int, count: int) -> None:
-    """Under CABAC, an 8x8 block's coefficients count for each of its 4x4 blocks."""
+    """Record an 8x8 block's number of coefficients for each of its 4x4 blocks, as CABAC counts them."""
     for step in (0, 1, 4, 5):
         set_count(near, macroblock, QUADRANT_BLOCK[quadrant] + step, min(count, 16))
 
 
 @inlined
 def predicted_intra_mode(near: Neighbours, block: int) -> int:
-    """8.3.1.1, and 8.3.2.1 for the 8x8 block that starts at `block`."""
+    """The most probable mode of the 4x4 or 8x8 block that starts at `block` (8.3.1.1, 8.3.2.1)."""
     mode = min(near.intra_modes[CELL[block] - 1], near.intra_modes[CELL[block] - 8])
     return DC_MODE if mode == _UNAVAILABLE_MODE else mode
 
@@ -201,6 +204,7 @@ def set_intra_mode_8x8(near: Neighbours, macroblock: Macroblock, quadrant: int, 
 
 @inlined
 def _above_right_comes_later(block: int, width: int) -> bool:
+    """Whether the block above and to the right of a partition is coded after it, and so is not available."""
     return block >= 4 and ((block & 3) + width == 4 or CODING_ORDER[block - 4 + width] > CODING_ORDER[block])
 
 
@@ -234,24 +238,21 @@ def _median(a: int, b: int, c: int) -> int:
 
 @kernel
 def predicted_motion(near: Neighbours, block: int, width: int, height: int, reference: int) -> int:
-    """8.4.1.3, for the partition of `width` x `height` blocks that starts at `block`."""
+    """The motion vector predictor (8.4.1.3) of the partition of `width` x `height` blocks from `block`."""
     left, above = CELL[block] - 1, CELL[block] - 8
     corner = above + width
     if _above_right_comes_later(block, width) or near.references[corner] == _UNAVAILABLE_REFERENCE:
         corner = above - 1
     references, motion = near.references, near.motion
-    if width * height == 8:
-        favourite = (left if block else above) if width == 4 else (corner if block else left)
-        if references[favourite] == reference:
-            return motion[favourite]
+    if width * height == 8:  # 16x8 and 8x16 partitions each prefer one neighbour
+        preferred = (left if block else above) if width == 4 else (corner if block else left)
+        if references[preferred] == reference:
+            return motion[preferred]
     if references[above] == _UNAVAILABLE_REFERENCE and references[corner] == _UNAVAILABLE_REFERENCE:
         return motion[left]
     a, b, c = motion[left], motion[above], motion[corner]
-    same_a, same_b, same_c = (
-        references[left] == reference,
-        references[above] == reference,
-        references[corner] == reference,
-    )
+    same_a, same_b = references[left] == reference, references[above] == reference
+    same_c = references[corner] == reference
     if same_a + same_b + same_c == 1:
         return a if same_a else b if same_b else c
     return pack_motion(_median(motion_x(a), motion_x(b), motion_x(c)), _median(motion_y(a), motion_y(b), motion_y(c)))
@@ -259,7 +260,7 @@ def predicted_motion(near: Neighbours, block: int, width: int, height: int, refe
 
 @inlined
 def skip_motion(near: Neighbours) -> int:
-    """8.4.1.1."""
+    """The motion vector that the macroblock has if it is skipped (8.4.1.1)."""
     for cell in (CELL[0] - 1, CELL[0] - 8):
         reference = near.references[cell]
         if reference == _UNAVAILABLE_REFERENCE or (reference == 0 and near.motion[cell] == 0):
@@ -290,5 +291,6 @@ def save_motion(near: Neighbours, macroblock: Macroblock) -> None:
 
 @inlined
 def clear_motion(macroblock: Macroblock) -> None:
+    """Mark an intra macroblock as having no motion and no reference."""
     fill(macroblock.motion, 0, 16)
     fill(macroblock.reference_index, NO_REFERENCE, 16)

@@ -81,7 +81,7 @@ class OrderCounting:
         return cls(kind)
 
     def write(self, writer: HeaderWriter) -> None:
-        """Of kind 1 or 2."""
+        """Write the SPS's fields for picture order type 1 or 2. We never send type 0."""
         writer.unsigned(self.kind)
         if self.kind == 1:
             writer.flags(self.deltas_always_zero)
@@ -94,7 +94,7 @@ class OrderCounting:
 
 @dataclass(frozen=True)
 class SequenceParameters:
-    """An SPS."""
+    """A sequence parameter set (SPS), as far as our encoder and decoder use it."""
 
     width_mbs: int
     height_mbs: int
@@ -114,11 +114,6 @@ class SequenceParameters:
     @property
     def mb_count(self) -> int:
         return self.width_mbs * self.height_mbs
-
-    @property
-    def profile_level_id(self) -> str:
-        """As the SDP names them (RFC 6184, 8.1)."""
-        return bytes([self.profile_idc, self.constraint_flags, self.level]).hex()
 
     @property
     def allows_b_slices(self) -> bool:
@@ -157,6 +152,7 @@ class SequenceParameters:
 
     @classmethod
     def parse(cls, nal: bytes) -> Self:
+        """Read a NAL unit. Raises DamagedStream, or UnsupportedStream for a tool that our decoder lacks."""
         reader = HeaderReader(rbsp_of(nal))
         profile, constraints, level, identifier = reader.bits(8), reader.bits(8), reader.bits(8), reader.unsigned(31)
         scaling_lists: ScalingLists = ()
@@ -195,7 +191,7 @@ class SequenceParameters:
         )
 
     def serialize(self) -> bytes:
-        """Without scaling matrices, and with pictures output in the order of decoding."""
+        """The NAL unit. It has no scaling matrices, and promises that pictures are output in the order of decoding."""
         writer = HeaderWriter()
         for byte in (self.profile_idc, self.constraint_flags, self.level):
             writer.bits(byte, 8)
@@ -228,7 +224,7 @@ def _refuse_other_sample_formats(reader: HeaderReader) -> None:
 
 @dataclass(frozen=True)
 class PictureParameters:
-    """A PPS."""
+    """A picture parameter set (PPS), as far as our encoder and decoder use it."""
 
     id: int = 0
     sps_id: int = 0
@@ -246,6 +242,7 @@ class PictureParameters:
 
     @classmethod
     def parse(cls, nal: bytes) -> Self:
+        """Read a NAL unit. Raises DamagedStream, or UnsupportedStream for a tool that our decoder lacks."""
         reader = HeaderReader(rbsp_of(nal))
         identifier, sps_id = reader.unsigned(255), reader.unsigned(31)
         cabac, has_bottom_field_order = reader.flag(), reader.flag()
@@ -272,6 +269,7 @@ class PictureParameters:
         return replace(pps, transform_8x8=transform_8x8, cr_qp_offset=cr_qp_offset, scaling_lists=scaling_lists)
 
     def serialize(self) -> bytes:
+        """The NAL unit, without scaling matrices."""
         writer = HeaderWriter()
         writer.unsigned(self.id)
         writer.unsigned(self.sps_id)

@@ -18,6 +18,7 @@ from .parameter_sets import Crop
 BORDER = 32
 CHROMA_BORDER = BORDER // 2
 _SLACK_BYTES = 64  # vector loads may run past the last pixel
+_PREFETCH_PIXELS = 128  # two cache lines ahead
 
 
 class Picture(Struct):
@@ -90,20 +91,25 @@ def load_frame(picture: Picture, frame: Frame) -> None:
 
 @inlined
 def luma_at(picture: Picture, x: int, y: int) -> Bytes:
+    """The span from a luma pixel on. It may lie in the border."""
     return picture.pixels + (picture.luma_start + y * picture.stride + x)
 
 
 @inlined
 def chroma_at(picture: Picture, x: int, y: int) -> Bytes:
-    """Cb, at chroma coordinates. Cr is half a stride further on."""
+    """The span from a Cb pixel on, at chroma coordinates. Cr is half a stride further on."""
     return picture.pixels + (picture.chroma_start + y * picture.stride + x)
 
 
 @inlined
-def prefetch_beyond(picture: Picture, x: int, y: int) -> None:
-    """Fetch a quarter of the cache lines two steps right of the macroblock at (x, y), as each spans four of them."""
+def prefetch_ahead(picture: Picture, x: int, y: int) -> None:
+    """Fetch into the cache pixels to the right of the macroblock at (x, y), as a CPU cannot foresee so many rows.
+
+    A cache line spans four macroblocks, so each of four in turn fetches a quarter of the rows.
+    """
     quarter, stride = x >> 4 & 3, picture.stride
-    luma, chroma = luma_at(picture, x + 128, y + 4 * quarter), chroma_at(picture, (x >> 1) + 64, (y >> 1) + 2 * quarter)
+    luma = luma_at(picture, x + _PREFETCH_PIXELS, y + 4 * quarter)
+    chroma = chroma_at(picture, (x + _PREFETCH_PIXELS) >> 1, (y >> 1) + 2 * quarter)
     for row in range(4):
         prefetch(luma, row * stride)
         prefetch(chroma, row * (stride >> 1))

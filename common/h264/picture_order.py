@@ -18,7 +18,7 @@ class OrderCounter:
         self._reference_msb = self._reference_lsb = self._frame_num = self._frame_num_offset = 0
 
     def count(self, header: SliceHeader) -> int:
-        """Call once for each picture, in the order of decoding."""
+        """A picture's order count. Call once for each picture, in the order of decoding."""
         if header.is_idr:
             self._restart()
         if header.frame_num < self._frame_num:
@@ -40,6 +40,7 @@ class OrderCounter:
         return count
 
     def _from_lsb(self, header: SliceHeader) -> int:
+        """TopFieldOrderCnt under type 0 (8.2.1.1)."""
         period, step = 1 << header.sps.order.lsb_bits, header.order_lsb - self._reference_lsb
         msb = self._reference_msb + (period if step <= -period // 2 else -period if step > period // 2 else 0)
         if header.is_reference:
@@ -48,6 +49,7 @@ class OrderCounter:
 
 
 def _from_cycle(header: SliceHeader, frame: int) -> int:
+    """TopFieldOrderCnt under type 1 (8.2.1.2)."""
     order = header.sps.order
     expected = 0 if header.is_reference else order.offset_for_non_reference
     if order.cycle_offsets:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit.kernel import inlined, kernel
-from ..jit.memory import Bytes, Floats, prefetch, table
+from ..jit.memory import Bytes, Floats, table
 from ..jit.vector import (
     I16x16,
     Pattern,
@@ -20,21 +20,10 @@ from ..jit.vector import (
     shuffle,
     total,
 )
-from .picture import Picture, chroma_at, luma_at
+from .picture import Picture, luma_at
 
-_AHEAD = 128  # pixels: two cache lines
 _SWAP_1, _SWAP_2, _SWAP_4 = (Pattern(lane ^ distance for lane in range(16)) for distance in (1, 2, 4))
 _SIGNS = table([[-1 if lane & distance else 1 for lane in range(16)] for distance in (1, 2, 4)], np.int16)
-
-
-@inlined
-def prefetch_ahead(picture: Picture, x: int, y: int) -> None:
-    """Four macroblocks in a row fetch the pixels of four that come soon. The processor cannot follow so many lines."""
-    turn, stride = x >> 4 & 3, picture.stride
-    luma, chroma = luma_at(picture, x + _AHEAD, y + 4 * turn), chroma_at(picture, x + _AHEAD >> 1, (y >> 1) + 2 * turn)
-    for row in range(4):
-        prefetch(luma, row * stride)
-        prefetch(chroma, row * (stride >> 1))
 
 
 @inlined
@@ -56,11 +45,13 @@ def load_chunk(pixels: Bytes, stride: int, width: int, index: int) -> U8x64:
 
 @inlined
 def absolute_error(a: U8x64, b: U8x64) -> int:
+    """SAD: the sum of absolute differences."""
     return total(maximum(a, b) - minimum(a, b))
 
 
 @inlined
 def squared_error(a: U8x64, b: U8x64) -> int:
+    """The sum of squared differences."""
     difference = convert(convert(a, np.int16) - convert(b, np.int16), np.int32)
     return total(difference * difference)
 
@@ -74,7 +65,7 @@ def _finish_hadamard(row: I16x16) -> I16x16:
 
 @inlined
 def transformed_lanes(a: U8x64, b: U8x64) -> I16x16:
-    """Lanes that add up to twice the SATD. Those of four chunks can be added without overflow."""
+    """Lanes that add up to twice the SATD of two chunks. Those of four pairs can be added without overflow."""
     difference = convert(a, np.int16) - convert(b, np.int16)
     sums, differences = low_half(difference) + high_half(difference), low_half(difference) - high_half(difference)
     lanes = _finish_hadamard(low_half(sums) + high_half(sums)) + _finish_hadamard(low_half(sums) - high_half(sums))
@@ -90,7 +81,7 @@ def transformed_error(a: U8x64, b: U8x64) -> int:
 
 @inlined
 def transformed_block_error(difference: I16x16) -> int:
-    """The same for one 4x4 block."""
+    """The SATD of one 4x4 block of differences."""
     difference = difference * load(_SIGNS[1], 0, 16) + shuffle(difference, _SWAP_2)
     difference = difference * load(_SIGNS[2], 0, 16) + shuffle(difference, _SWAP_4)
     magnitude = abs(difference * load(_SIGNS[0], 0, 16) + shuffle(difference, _SWAP_1))
@@ -99,6 +90,7 @@ def transformed_block_error(difference: I16x16) -> int:
 
 @inlined
 def macroblock_squared_error(a: Bytes, a_stride: int, b: Bytes, b_stride: int) -> int:
+    """The sum of squared differences between two 16x16 blocks."""
     error = 0
     for index in range(4):
         error += squared_error(load_chunk(a, a_stride, 16, index), load_chunk(b, b_stride, 16, index))

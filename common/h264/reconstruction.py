@@ -32,7 +32,7 @@ _FLAT_8X8 = table(scaling_for((), ()).quadrants[_INTRA], np.int32)
 
 @inlined
 def _scaled(levels: Shorts, scales: Ints) -> I16x16:
-    """8.5.12.1."""
+    """A 4x4 block's levels as scaled coefficients, in raster order (8.5.12.1)."""
     products = convert(shuffle(load(levels, 0, 16), FROM_SCAN), np.int32) * load(scales, 0, 16)
     return saturate((products + 8) >> 4, np.int16)
 
@@ -50,7 +50,7 @@ def add_block(pixels: Bytes, stride: int, levels: Shorts, qp: int) -> None:
 
 @kernel
 def _add_scaled_8x8(pixels: Bytes, stride: int, levels: Shorts, scales: Ints) -> None:
-    """8.5.13. Few levels are set, so each is scaled and put in its place alone."""
+    """Add one 8x8 block (8.5.13). Few levels are set, so each is scaled and put in its place alone."""
     block = scratch(np.int16, 64)
     fill(block, 0, 64)
     remaining = mask_bits(load(levels, 0, 64) != 0)
@@ -72,6 +72,7 @@ def add_block_8x8(pixels: Bytes, stride: int, levels: Shorts, qp: int) -> None:
 
 @inlined
 def _add_block_with_dc(pixels: Bytes, stride: int, levels: Shorts, has_ac: bool, dc: int, scales: Ints) -> None:
+    """Add a 4x4 block whose DC coefficient was coded apart, and is already scaled."""
     if has_ac:
         _add(pixels, stride, inverse_transform(_scaled(levels, scales) + load(_DC_LANE, 0, 16) * dc))
     elif dc:
@@ -80,7 +81,7 @@ def _add_block_with_dc(pixels: Bytes, stride: int, levels: Shorts, has_ac: bool,
 
 @kernel
 def add_luma_residual(pixels: Bytes, stride: int, macroblock: Macroblock, residual: Residual, scaling: Scaling) -> None:
-    """For every kind but Intra 4x4 and 8x8, whose blocks are added one by one between predictions."""
+    """Add a macroblock's luma residual. Not for Intra 4x4 and 8x8, whose blocks are added between predictions."""
     counts, qp = macroblock.coefficient_counts, macroblock.qp
     if macroblock.kind == I_16X16:
         dc, scales = scratch(np.int32, 16), scaling.blocks[_INTRA][0][qp]
@@ -107,7 +108,7 @@ def add_luma_residual(pixels: Bytes, stride: int, macroblock: Macroblock, residu
 def add_chroma_residual(
     pixels: Bytes, stride: int, macroblock: Macroblock, residual: Residual, scaling: Scaling
 ) -> None:
-    """8.5.11, for Cb and Cr."""
+    """Add a macroblock's Cb and Cr residuals (8.5.11)."""
     if residual.chroma_pattern == 0:
         return
     for plane in range(2):
@@ -132,8 +133,8 @@ def reconstruct_intra_4x4(state: SliceState, residual: Residual) -> None:
         predict_all_4x4(predictions, pixels, stride, block_availability(state.near, block))
         result = load(predictions, 16 * macroblock.intra_modes[block], 16)
         if macroblock.coefficient_counts[block]:
-            residue = inverse_transform(_scaled(residual.levels[block], scales))
-            result = saturate(convert(result, np.int16) + residue, np.uint8)
+            difference = inverse_transform(_scaled(residual.levels[block], scales))
+            result = saturate(convert(result, np.int16) + difference, np.uint8)
         store_block(pixels, stride, result)
 
 

@@ -32,7 +32,7 @@ _ORDER_STEP = 2 * ALPHA_STEPS + 2  # from one picture to the next, so that no ch
 
 
 class FilterKind(IntEnum):
-    """These numbers are the format's versions: a filter that works differently gets a new one."""
+    """Which filter a stream uses. The numbers are on the wire, so a filter that works differently gets a new one."""
 
     GSCP = 1
     LEAKY = 2
@@ -40,6 +40,8 @@ class FilterKind(IntEnum):
 
 @dataclass(frozen=True)
 class ReferenceFilter:
+    """A filter and its alpha."""
+
     kind: FilterKind
     weight: int  # alpha, in steps of 1 / ALPHA_STEPS
 
@@ -69,6 +71,7 @@ class ReferenceFilter:
         return self.weight / ALPHA_STEPS
 
     def announcement(self) -> OrderCounting:
+        """The SPS's fields that name this as the stream's usual filter."""
         return OrderCounting(
             1, offset_for_non_reference=_TAG << 12 | self.kind << 8 | self.weight, cycle_offsets=(_ORDER_STEP,)
         )
@@ -92,7 +95,7 @@ def next_reference(header: SliceHeader, picture: Picture, previous_reference: Pi
 
 @kernel
 def blend_pixels(target: Bytes, newer: Bytes, older: Bytes, count: int, weight: int) -> None:
-    """`count` is a multiple of 32."""
+    """Write the mean of two pictures in which `newer` has `weight` / ALPHA_STEPS. `count` is a multiple of 32."""
     for at in range(0, count, 32):
         blended = convert(load(newer, at, 32), np.int16) * weight + (ALPHA_STEPS >> 1)
         blended += convert(load(older, at, 32), np.int16) * (ALPHA_STEPS - weight)

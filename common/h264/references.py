@@ -28,7 +28,7 @@ def _frames_since(reference: Reference, header: SliceHeader) -> int:
 
 
 def _slide(held: list[Reference], limit: int) -> tuple[Reference, ...]:
-    """8.2.5.3: drop the oldest short-term references, and from a damaged stream any others, down to `limit`."""
+    """The sliding window (8.2.5.3): drop the oldest short-term references, or failing that any, down to `limit`."""
     while len(held) > limit:
         del held[next((at for at, old in enumerate(held[:-1]) if old.long_term_index is None), 0)]
     return tuple(held)
@@ -48,7 +48,7 @@ class References(NamedTuple):
         return self.held[-1].picture if self.held else default
 
     def with_gap_filled(self, header: SliceHeader, stand_in: Picture) -> "References":
-        """8.2.5.2, where `stand_in` takes the place of every frame that is missing before `header`'s."""
+        """The references once `stand_in` has replaced every frame that is missing before `header`'s (8.2.5.2)."""
         period, limit = 1 << header.sps.frame_num_bits, header.sps.max_references
         missing = (header.frame_num - self.last_frame_num - 1) % period
         if header.is_idr or (missing == 0 and self.held):
@@ -61,7 +61,7 @@ class References(NamedTuple):
         return References(_slide([*self.held, *fillers], limit), fillers[-1].frame_num)
 
     def list_for(self, header: SliceHeader) -> list[int]:
-        """8.2.4: a slice's reference list, as positions in `held`.
+        """A slice's reference list (8.2.4), as positions in `held`.
 
         For a picture that a loss has kept out of the store, the list has the one nearest in age, or else the newest.
         """
@@ -86,7 +86,7 @@ class References(NamedTuple):
         return misses.index(min(misses))
 
     def identity_of_each(self, header: SliceHeader) -> list[int]:
-        """For `Macroblock.reference_picture`: each held picture's age in frames, raised where two would be equal."""
+        """Each held picture's `Macroblock.reference_picture`: its age in frames, raised where two would be equal."""
         identities: list[int] = []
         for reference in reversed(self.held):
             identity = min(_frames_since(reference, header) or _MAX_AGE, _MAX_AGE)
@@ -110,7 +110,7 @@ class References(NamedTuple):
 
 
 def _apply(marking: Marking, held: list[Reference], header: SliceHeader) -> list[Reference]:
-    """8.2.5.4."""
+    """The references that are left after one memory management control operation (8.2.5.4)."""
     operation, distance, index = marking
     if operation == Mark.DROP_ALL:
         return []

@@ -38,7 +38,7 @@ class Scaling(Struct):
 
 
 def parse_scaling_lists(reader: HeaderReader, count: int) -> ScalingLists:
-    """The first `count` of the eight lists are in the stream, each behind a flag."""
+    """Read a scaling matrix. The first `count` of its eight lists are in the stream, each behind a flag."""
     return tuple(
         _parse_list(reader, default) if index < count and reader.flag() else None
         for index, default in enumerate(_DEFAULTS)
@@ -46,6 +46,7 @@ def parse_scaling_lists(reader: HeaderReader, count: int) -> ScalingLists:
 
 
 def _parse_list(reader: HeaderReader, default: tuple[int, ...]) -> tuple[int, ...]:
+    """Read one list. A weight of zero repeats the last one to the end, or as the first asks for the default."""
     weights: list[int] = []
     weight = 8
     while len(weights) < len(default) and (weight := (weight + reader.signed(128)) % 256):

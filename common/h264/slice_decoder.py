@@ -49,7 +49,7 @@ from .neighbours import (
     skip_motion,
 )
 from .parameter_sets import MAX_REFERENCES
-from .picture import Picture, prefetch_beyond
+from .picture import Picture, prefetch_ahead
 from .reconstruction import add_chroma_residual, add_luma_residual, reconstruct_intra_4x4, reconstruct_intra_8x8
 from .slice_parser import DATA_BIT, FIRST_MB, PLACE_COLUMNS, QP, STOP_BIT
 from .slice_state import locate_macroblock
@@ -106,6 +106,7 @@ def _decode_skip(decoder: SliceDecoder, address: int) -> None:
 
 @kernel
 def _decode_partition(decoder: SliceDecoder, block: int, width: int, height: int, reference: int) -> None:
+    """Read a partition's motion vector and predict it. Its size is in 4x4 blocks."""
     state = decoder.reader.state
     predicted = predicted_motion(state.near, block, width, height, reference)
     right, down = read_motion_difference(decoder.reader, block, width, height)
@@ -117,7 +118,7 @@ def _decode_partition(decoder: SliceDecoder, block: int, width: int, height: int
 
 @kernel
 def _decode_inter_prediction(decoder: SliceDecoder, mb_type: int) -> bool:
-    """7.3.5.1 and 7.3.5.2. Returns whether every partition is at least 8x8."""
+    """Read an inter macroblock's motion and predict it (7.3.5.1, 7.3.5.2). Returns whether no part is below 8x8."""
     reader, near, macroblock = decoder.reader, decoder.reader.state.near, decoder.reader.state.macroblock
     kind = macroblock.kind = min(mb_type, P_8X8)
     count, width, height = PARTITION_COUNT[kind], PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
@@ -148,6 +149,7 @@ def _decode_inter_prediction(decoder: SliceDecoder, mb_type: int) -> bool:
 
 @inlined
 def _read_intra_modes(reader: SyntaxReader) -> None:
+    """Read the modes of an Intra 4x4 or 8x8 macroblock. One that needs a missing neighbour shows damage."""
     near, macroblock = reader.state.near, reader.state.macroblock
     for index in range(0, 16, 4 if macroblock.transform_8x8 else 1):
         mode, other = predicted_intra_mode(near, CODING_ORDER[index]), read_other_intra_mode(reader)
@@ -163,7 +165,7 @@ def _read_intra_modes(reader: SyntaxReader) -> None:
 
 @kernel
 def _read_four_blocks(reader: SyntaxReader, first: int, category: int) -> None:
-    """Of one luma quadrant or one chroma plane. `first` counts in coding order."""
+    """Read the 4x4 blocks of one luma quadrant or one chroma plane. `first` counts in coding order."""
     for index in range(first, first + 4):
         block = CODING_ORDER[index] if index < FIRST_CHROMA_BLOCK else index
         count = read_coefficients(reader, reader.residual.levels[block], category, block)
@@ -172,7 +174,7 @@ def _read_four_blocks(reader: SyntaxReader, first: int, category: int) -> None:
 
 @kernel
 def _read_residual(reader: SyntaxReader, pattern: int) -> None:
-    """mb_qp_delta, and 7.3.5.3."""
+    """Read mb_qp_delta, and the levels of the blocks that `pattern` names (7.3.5.3)."""
     state, residual, macroblock = reader.state, reader.residual, reader.state.macroblock
     residual.luma_pattern, residual.chroma_pattern = pattern & 15, pattern >> 4
     has_luma_dc = macroblock.kind == I_16X16
@@ -196,9 +198,16 @@ def _read_residual(reader: SyntaxReader, pattern: int) -> None:
             _read_four_blocks(reader, FIRST_CHROMA_BLOCK + 4 * plane, CHROMA_AC_BLOCK)
 
 
+@inlined
+def _pattern_of_16x16(mb_type: int) -> int:
+    """The coded block pattern that an Intra 16x16 mb_type implies (table 7-11)."""
+    chroma, luma = ((mb_type - 1) >> 2) % 3, 15 if mb_type > 12 else 0
+    return chroma << 4 | luma
+
+
 @kernel
 def _decode_intra(reader: SyntaxReader, mb_type: int) -> None:
-    """`mb_type` is as in table 7-11."""
+    """Read and reconstruct an intra macroblock, whose `mb_type` is as in table 7-11."""
     state, residual, stride = reader.state, reader.residual, reader.state.picture.stride
     macroblock, sides = state.macroblock, state.near.intra_available
     clear_motion(macroblock)
@@ -213,16 +222,16 @@ def _decode_intra(reader: SyntaxReader, mb_type: int) -> None:
         macroblock.kind = I_8X8 if macroblock.transform_8x8 else I_4X4
         _read_intra_modes(reader)
     residual.chroma_mode = read_chroma_mode(reader)
-    if (SIDES_CHROMA[residual.chroma_mode] | (SIDES_16X16[(mb_type - 1) & 3] if mb_type else 0)) & ~sides:
+    mode_16x16 = (mb_type - 1) & 3
+    if (SIDES_CHROMA[residual.chroma_mode] | (SIDES_16X16[mode_16x16] if mb_type else 0)) & ~sides:
         reject(reader)
-    pattern = ((mb_type - 1) >> 2) % 3 << 4 | (15 if mb_type > 12 else 0) if mb_type else read_pattern(reader)
-    _read_residual(reader, pattern)
+    _read_residual(reader, _pattern_of_16x16(mb_type) if mb_type else read_pattern(reader))
     if macroblock.kind == I_4X4:
         reconstruct_intra_4x4(state, residual)
     elif macroblock.kind == I_8X8:
         reconstruct_intra_8x8(state, residual)
     else:
-        predict_16x16(state.luma, stride, state.luma, stride, (mb_type - 1) & 3, sides)
+        predict_16x16(state.luma, stride, state.luma, stride, mode_16x16, sides)
         add_luma_residual(state.luma, stride, macroblock, residual, state.scaling)
     predict_chroma(state.chroma, stride, state.chroma, stride, residual.chroma_mode, sides)
     add_chroma_residual(state.chroma, stride, macroblock, residual, state.scaling)
@@ -241,22 +250,22 @@ def _decode_inter(decoder: SliceDecoder, mb_type: int) -> None:
 
 
 @inlined
-def _prefetch_ahead(decoder: SliceDecoder) -> None:
+def _prefetch_pictures(decoder: SliceDecoder) -> None:
     state = decoder.reader.state
-    prefetch_beyond(state.picture, state.x, state.y)
+    prefetch_ahead(state.picture, state.x, state.y)
     if not state.is_intra:
-        prefetch_beyond(decoder.references[0].picture, state.x, state.y + 3)
+        prefetch_ahead(decoder.references[0].picture, state.x, state.y + 3)
 
 
 @inlined
 def _decode_slice(decoder: SliceDecoder, first_mb: int) -> None:
-    """If the slice is not sound, its macroblocks are marked as not decoded."""
+    """Decode one slice. If it turns out to be damaged, all its macroblocks are marked as not decoded."""
     reader, state, picture = decoder.reader, decoder.reader.state, decoder.reader.state.picture
     address, end, has_more = first_mb, picture.width_mbs * picture.height_mbs, True
     start_reading(reader)
     while has_more and address < end:
         locate_macroblock(state, address)
-        _prefetch_ahead(decoder)
+        _prefetch_pictures(decoder)
         if not state.is_intra and read_is_skipped(reader, end - address):
             _decode_skip(decoder, address)
         else:

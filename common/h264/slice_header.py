@@ -16,7 +16,7 @@ _MAX_COMMANDS = 66
 
 
 class Reorder(IntEnum):
-    """Table 7-7."""
+    """modification_of_pic_nums_idc: a command that reorders the reference list (table 7-7)."""
 
     SUBTRACT = 0
     ADD = 1
@@ -24,7 +24,7 @@ class Reorder(IntEnum):
 
 
 class Mark(IntEnum):
-    """Table 7-9."""
+    """memory_management_control_operation: a command that marks a reference picture (table 7-9)."""
 
     DROP_SHORT_TERM = 1
     DROP_LONG_TERM = 2
@@ -73,7 +73,7 @@ class SliceHeader:
 
     @property
     def picture_key(self) -> tuple[int, ...]:
-        """Differs between consecutive pictures, and not between the slices of one (7.4.1.2.4)."""
+        """A value that all slices of a picture share, and that differs in the next picture (7.4.1.2.4)."""
         return (self.frame_num, self.is_reference, self.is_idr, self.idr_id, self.order_lsb, *self.order_deltas)
 
     @classmethod
@@ -84,6 +84,7 @@ class SliceHeader:
         sequences: Mapping[int, SequenceParameters],
         pictures: Mapping[int, PictureParameters],
     ) -> Self:
+        """Read the header of `nal` from `reader`, given the SPSs and PPSs by their ids."""
         first_mb, kind, pps = reader.unsigned(), reader.unsigned(9) % 5, pictures.get(reader.unsigned(255))
         if kind not in (_P_SLICE, _I_SLICE):
             raise UnsupportedStream("B slices" if kind == _B_SLICE else "switching slices")

@@ -38,6 +38,7 @@ class SliceRun(NamedTuple):
 
 @inlined
 def _word_at(data: Bytes, position: int) -> int:
+    """At least the 56 bits from bit `position` on, from the top bit down."""
     return load_big_endian(data, position >> 3) << (position & 7)
 
 
@@ -51,6 +52,7 @@ def _code_at(data: Bytes, position: int) -> int:
 
 @kernel
 def _bits_match(data: Bytes, model: int, position: int, count: int) -> bool:
+    """Whether `count` bits from `position` on equal those from `model` on."""
     for at in range(0, count, 56):
         if top_bits(_word_at(data, model + at) ^ _word_at(data, position + at), min(count - at, 56)):
             return False
@@ -91,14 +93,14 @@ def find_run(
 
 
 class SliceParser:
-    """Holds the parameter sets in force. A shallow copy is independent of it."""
+    """Turns NAL units into slices. It replaces its tables of parameter sets, so a shallow copy is independent."""
 
-    def __init__(self, sps: SequenceParameters | None = None, pps: PictureParameters | None = None) -> None:
-        self._sequences = {sps.id: sps} if sps else {}
-        self._picture_sets = {pps.id: pps} if pps else {}
+    def __init__(self) -> None:
+        self._sequences: dict[int, SequenceParameters] = {}
+        self._picture_sets: dict[int, PictureParameters] = {}
 
     def parse(self, nal_units: Iterable[bytes]) -> Iterator[SliceRun]:
-        """The slices, taking in parameter sets on the way. Damaged units, and those we need not know, are left out."""
+        """The slices among these units, whose parameter sets are stored on the way. Damaged units are left out."""
         batch: list[bytes] = []  # slices that may be of one picture
         for nal in filter(None, nal_units):
             if batch and nal[0] == batch[0][0] and nal[1:2] < _STARTS_AT_ZERO:
@@ -108,11 +110,11 @@ class SliceParser:
                 yield from self._runs_in(batch)
             batch = [nal] if is_slice(nal) else []
             if not batch:
-                self._take_in(nal)
+                self._store_parameter_set(nal)
         if batch:
             yield from self._runs_in(batch)
 
-    def _take_in(self, nal: bytes) -> None:
+    def _store_parameter_set(self, nal: bytes) -> None:
         try:
             match nal_type(nal):
                 case NalType.SPS:
@@ -127,6 +129,7 @@ class SliceParser:
             return
 
     def _runs_in(self, batch: list[bytes]) -> Iterator[SliceRun]:
+        """The runs of like slices in a batch, whose payloads are joined into one buffer for the kernels."""
         payloads = [rbsp_of(nal).rstrip(b"\0") for nal in batch]
         data = np.frombuffer(b"".join([*payloads, bytes(PADDING_BYTES)]), np.uint8)
         offsets = np.array([0, *itertools.accumulate(map(len, payloads))], np.int64)

@@ -5,7 +5,7 @@ from ..jit.memory import Bytes, fill
 from ..jit.struct import Struct, inline
 from .cabac_initial_states import I_SLICE_TABLE
 from .macroblock import Macroblock
-from .neighbours import Neighbours, find_neighbours, load_neighbours
+from .neighbours import Neighbours, find_neighbours
 from .picture import Picture, chroma_at, luma_at
 from .scaling import Scaling, scaling_for
 from .slice_header import SliceHeader
@@ -38,7 +38,7 @@ class SliceState(Struct):
 
 
 def begin_slice(state: SliceState, header: SliceHeader, number: int) -> None:
-    """Take over a header's fields."""
+    """Copy into `state` the fields of a slice's header and parameter sets."""
     pps = header.pps
     state.number, state.is_intra, state.qp = number, header.is_intra, header.qp
     state.filter_mode = header.filter_mode
@@ -52,7 +52,7 @@ def begin_slice(state: SliceState, header: SliceHeader, number: int) -> None:
 
 @inlined
 def locate_macroblock(state: SliceState, address: int) -> None:
-    """Make this the macroblock at hand, as far as a skipped one needs: its neighbours' grid is not loaded."""
+    """Make this the macroblock at hand. Unless it is skipped, `load_neighbours` must follow."""
     picture = state.picture
     mb_y = address // picture.width_mbs
     mb_x = address - mb_y * picture.width_mbs
@@ -65,10 +65,3 @@ def locate_macroblock(state: SliceState, address: int) -> None:
     macroblock.transform_8x8, macroblock.traits = False, 0
     fill(macroblock.motion_differences, 0, 16)
     find_neighbours(state.near, picture, address, mb_x)
-
-
-@inlined
-def enter_macroblock(state: SliceState, address: int) -> None:
-    """Make this the macroblock at hand."""
-    locate_macroblock(state, address)
-    load_neighbours(state.near, state.picture, address, state.constrained_intra)

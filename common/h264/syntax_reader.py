@@ -68,6 +68,7 @@ def start_reading(reader: SyntaxReader) -> None:
 
 @inlined
 def read_is_skipped(reader: SyntaxReader, remaining_mbs: int) -> bool:
+    """Whether the macroblock at hand is skipped, by CABAC's flag or CAVLC's run."""
     if reader.state.cabac:
         is_skipped = read_bin(reader.bins, skip_context(reader.state.near)) != 0
         reader.qp_changed &= not is_skipped
@@ -80,7 +81,7 @@ def read_is_skipped(reader: SyntaxReader, remaining_mbs: int) -> bool:
 
 @inlined
 def end_macroblock(reader: SyntaxReader) -> None:
-    """Call after each macroblock that was not skipped."""
+    """Record what CABAC needs of a macroblock that was not skipped, once it has been read."""
     if reader.state.cabac:
         remember_macroblock(reader.state.near, reader.state.macroblock, reader.residual)
 
@@ -96,7 +97,7 @@ def read_has_more(reader: SyntaxReader) -> bool:
 
 @inlined
 def reject(reader: SyntaxReader) -> None:
-    """Have the slice count as damaged, for asking what the standard forbids."""
+    """Mark the slice as damaged, because it asks for what the standard forbids."""
     fail_bins(reader.bins)  # which puts CAVLC's position past the end too
 
 
@@ -173,12 +174,10 @@ def read_pattern(reader: SyntaxReader) -> int:
 
 @inlined
 def read_qp_delta(reader: SyntaxReader, is_present: bool) -> int:
-    """Call for every macroblock that is neither skipped nor PCM."""
-    delta = 0
+    """mb_qp_delta, or 0 where it is absent. CABAC needs the call for every macroblock but skipped and PCM ones."""
+    bins, delta = reader.bins, 0
     if is_present:
-        delta = (
-            cabac_qp_delta(reader.bins, reader.qp_changed) if reader.state.cabac else read_signed(reader.bins.bits, 26)
-        )
+        delta = cabac_qp_delta(bins, reader.qp_changed) if reader.state.cabac else read_signed(bins.bits, 26)
     reader.qp_changed = delta != 0
     return delta
 
@@ -213,7 +212,7 @@ def read_coefficients_8x8(reader: SyntaxReader, quadrant: int) -> None:
 
 @kernel
 def read_pcm_samples(reader: SyntaxReader) -> None:
-    """Into the picture. The samples interrupt the arithmetic code, which starts afresh after them."""
+    """Read an I_PCM macroblock into the picture. The arithmetic code starts afresh after its samples."""
     state, bits, stride = reader.state, reader.bins.bits, reader.state.picture.stride
     if state.cabac:
         bits.position = bits_consumed(reader.bins)

@@ -7,7 +7,7 @@ from ..jit.memory import Shorts, table
 from ..jit.vector import I16x16, Pattern, Vector, load, shuffle
 
 ZIGZAG = (0, 1, 4, 8, 5, 2, 3, 6, 9, 12, 13, 10, 7, 11, 14, 15)  # table 8-13
-TO_SCAN, FROM_SCAN = Pattern(ZIGZAG), Pattern(np.argsort(ZIGZAG))
+FROM_SCAN = Pattern(np.argsort(ZIGZAG))
 
 # 8.5.9: what a level is multiplied by, for each QP and raster position.
 _SCALE_CLASSES = ((10, 13, 16), (11, 14, 18), (13, 16, 20), (14, 18, 23), (16, 20, 25), (18, 23, 29))
@@ -21,10 +21,12 @@ _CHROMA_QP = table(
 
 
 def _in_rows(*order: int) -> Pattern:
+    """The shuffle that puts each row of a 4x4 block in this order."""
     return Pattern((at & 12) + order[at & 3] for at in range(16))
 
 
 def _in_columns(*order: int) -> Pattern:
+    """The shuffle that puts each column of a 4x4 block in this order."""
     return Pattern(4 * order[at >> 2] + (at & 3) for at in range(16))
 
 
@@ -58,7 +60,7 @@ def forward_transform(residual: I16x16) -> I16x16:
 
 @inlined
 def inverse_transform(coefficients: I16x16) -> I16x16:
-    """8.5.12.2."""
+    """The residual of a 4x4 block, from its scaled coefficients in raster order (8.5.12.2)."""
     x, weights = coefficients, _ROW_INVERSE
     x = (x >> load(weights[0], 0, 16)) * load(weights[1], 0, 16) + shuffle(x, _ROW_2301) * load(weights[2], 0, 16)
     x = shuffle(x, _ROW_0220) + shuffle(x, _ROW_3113) * load(weights[3], 0, 16)
@@ -70,7 +72,7 @@ def inverse_transform(coefficients: I16x16) -> I16x16:
 
 @inlined
 def hadamard(x: Vector) -> Vector:
-    """8.5.10, on 32-bit lanes. Applied twice it multiplies by 16."""
+    """The 4x4 Hadamard transform of 32-bit lanes (8.5.10). Applied twice, it multiplies by 16."""
     signs = load(_ROW_SIGNS, 0, 16)
     x = shuffle(x, _ROW_3210) + x * signs
     x = shuffle(x, _ROW_0303) + shuffle(x, _ROW_1212) * signs
@@ -81,11 +83,11 @@ def hadamard(x: Vector) -> Vector:
 
 @inlined
 def hadamard_2x2(a: int, b: int, c: int, d: int) -> tuple[int, int, int, int]:
-    """8.5.11.1."""
+    """The transform of a chroma plane's four DC coefficients (8.5.11.1)."""
     return a + b + c + d, a - b + c - d, a + b - c - d, a - b - c + d
 
 
 @inlined
 def chroma_qp(luma_qp: int, offset: int) -> int:
-    """8.5.8: QPc."""
+    """The chroma quantiser QPc (8.5.8)."""
     return _CHROMA_QP[min(max(luma_qp + offset, 0), 51)]

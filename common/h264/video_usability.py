@@ -20,7 +20,7 @@ class Usability(NamedTuple):
 
 
 def parse_usability(reader: HeaderReader) -> Usability:
-    """From vui_parameters_present_flag on. Some encoders cut the fields short, and what came before still counts."""
+    """Read the VUI, from its present flag on. Some encoders cut it short, and what came before still counts."""
     found = Usability()
     with contextlib.suppress(DamagedStream):
         if not reader.flag():
@@ -44,7 +44,7 @@ def parse_usability(reader: HeaderReader) -> Usability:
 
 
 def write_usability(writer: HeaderWriter, usability: Usability, max_references: int) -> None:
-    """The colours, the frame rate, and the promise that a player need hold no picture back."""
+    """Write the VUI: the colours, the frame rate, and the promise that a player need hold no picture back."""
     fps, colour, full_range = usability
     writer.flags(True, False, False, True)  # present; no aspect ratio or overscan; the video signal type
     writer.bits(_UNSPECIFIED_VIDEO_FORMAT, 3)

@@ -10,8 +10,8 @@ error-prone networks". With p the probability of loss, for each 4x4 block:
 import numpy as np
 
 from ....common.h264.macroblock import QUADRANT_BLOCK, Macroblock, is_intra
-from ....common.h264.picture import Picture, luma_at
-from ....common.h264.pixel_cost import macroblock_squared_error, prefetch_ahead
+from ....common.h264.picture import Picture, luma_at, prefetch_ahead
+from ....common.h264.pixel_cost import macroblock_squared_error
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Floats, copy, fill, scratch
 from ....common.jit.struct import Array
@@ -22,19 +22,18 @@ from .drift import Drift, F32x4, blend, blocks_at, move_blocks, sum_blocks
 
 @inlined
 def _squared_errors(a: Picture, b: Picture, x: int, y: int) -> F32x4:
-    """Of four blocks in a row."""
+    """The squared differences of two pictures in each of four 4x4 blocks in a row."""
     errors, ours, theirs = splat(np.int32, 0, 16), luma_at(a, x, y), luma_at(b, x, y)
     for row in range(4):
-        difference = convert(load(ours, row * a.stride, 16), np.int32) - convert(
-            load(theirs, row * a.stride, 16), np.int32
-        )
+        at = row * a.stride
+        difference = convert(load(ours, at, 16), np.int32) - convert(load(theirs, at, 16), np.int32)
         errors += difference * difference
     return sum_blocks(convert(errors, np.float32))
 
 
 @inlined
 def _inherit_as(blocks: Floats, drifts: Array[ListedDrift], macroblock: Macroblock, block: int, x: int, y: int) -> None:
-    """The drift of a macroblock's blocks, if all had the reference and motion of this one."""
+    """Set the drift of a macroblock's 16 blocks, as if all had the reference and motion of `block`."""
     drift = drifts[macroblock.reference_index[block]].drift
     if drift.is_present:
         move_blocks(blocks, drift, x, y, macroblock.motion[block])
@@ -44,6 +43,7 @@ def _inherit_as(blocks: Floats, drifts: Array[ListedDrift], macroblock: Macroblo
 
 @inlined
 def _inherit(blocks: Floats, drifts: Array[ListedDrift], macroblock: Macroblock, x: int, y: int) -> None:
+    """Set the drift that a macroblock's 16 blocks inherit from where they are predicted."""
     if is_intra(macroblock):
         fill(blocks, 0.0, 16)
     elif has_one_motion(macroblock):

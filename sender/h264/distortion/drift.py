@@ -43,9 +43,9 @@ class Drift(Struct):
     is_present: bool  # otherwise all of it is zero, whatever the planes hold
     width: int
     height: int
-    blocks: Floats
-    mean: Floats  # of the sender's pixel minus the receiver's
-    power: Floats
+    blocks: Floats  # the expected squared error of each 4x4 block
+    mean: Floats  # of the error, which is the sender's pixel minus the receiver's
+    power: Floats  # the error's second moment
 
 
 def new_drift(width_mbs: int, height_mbs: int, per_pixel: bool) -> Drift:
@@ -63,13 +63,16 @@ def pixel_stride(drift: Drift) -> int:
 
 
 @inlined
+def _place_in_planes(drift: Drift, x: int, y: int) -> tuple[int, int]:
+    """The column and row of pixel (x, y), moved so that a 16x16 block from it stays within the border."""
+    return min(max(x, -BORDER), drift.width - 1) + BORDER, min(max(y, -BORDER), drift.height - 1) + BORDER
+
+
+@inlined
 def pixel_index(drift: Drift, x: int, y: int) -> int:
-    """The index of pixel (x, y) in the moments, moved so that a 16x16 block from it stays within the border."""
-    return (
-        (min(max(y, -BORDER), drift.height - 1) + BORDER) * pixel_stride(drift)
-        + min(max(x, -BORDER), drift.width - 1)
-        + BORDER
-    )
+    """The index of pixel (x, y) in `mean` and `power`."""
+    column, row = _place_in_planes(drift, x, y)
+    return row * pixel_stride(drift) + column
 
 
 @inlined
@@ -79,9 +82,9 @@ def block_stride(drift: Drift) -> int:
 
 @inlined
 def blocks_at(drift: Drift, x: int, y: int) -> Floats:
-    """The block energies from the one that holds pixel (x, y), which is moved likewise."""
-    x, y = min(max(x, -BORDER), drift.width - 1) + BORDER, min(max(y, -BORDER), drift.height - 1) + BORDER
-    return drift.blocks + ((y >> 2) * block_stride(drift) + (x >> 2))
+    """The span of block energies from the block that holds pixel (x, y)."""
+    column, row = _place_in_planes(drift, x, y)
+    return drift.blocks + ((row >> 2) * block_stride(drift) + (column >> 2))
 
 
 @inlined
@@ -104,7 +107,7 @@ def _load_blocks(blocks: Floats, stride: int) -> F32x16:
 
 @kernel
 def move_blocks(moved: Floats, drift: Drift, x: int, y: int, motion: int) -> None:
-    """The drift that 4 x 4 blocks inherit: that of the blocks they are predicted from, by overlap."""
+    """Set the drift that a macroblock's 16 blocks inherit: that of the blocks they are predicted from, by overlap."""
     dx, dy, stride = motion_x(motion), motion_y(motion), block_stride(drift)
     blocks = blocks_at(drift, x + (dx >> 2), y + (dy >> 2))
     upper = _load_blocks(blocks, stride)
@@ -126,6 +129,7 @@ def sum_blocks(row: F32x16) -> F32x4:
 
 @inlined
 def _first_lanes(lanes: Vector, width: int) -> float:
+    """The sum of as many of four blocks as a partition of this width covers."""
     return total(lanes) if width == 16 else lanes[0] + lanes[1]
 
 
@@ -142,7 +146,7 @@ def inherited_drift(drift: Drift, x: int, y: int, width: int, height: int, motio
 
 @inlined
 def nearest_drift(drift: Drift, x: int, y: int, width: int, height: int, motion: int) -> float:
-    """The same to the nearest block, which is enough for the motion search."""
+    """`inherited_drift` with the motion rounded to whole blocks, which is enough for the motion search."""
     blocks = blocks_at(drift, x + ((motion_x(motion) + 8) >> 2), y + ((motion_y(motion) + 8) >> 2))
     lanes = load(blocks, 0, 4)
     for row in range(1, height >> 2):

@@ -21,10 +21,9 @@ from ....common.jit.struct import Struct
 from ....common.jit.vector import F32x16, concatenate, load, maximum, splat, store
 from .coded_picture import CodedPicture
 from .drift import Drift, blend, blocks_at, new_drift, pixel_index, sum_blocks
-from .rope import FLOOR, POWER, extend_drift, inherit
+from .rope import FLOOR, MOMENT_COUNT, POWER, extend_drift, inherit
 
 _HALVING_DISTANCE = 5.0  # pixels, over which the errors' correlation falls to a half; fitted to Monte-Carlo runs
-_MOMENT_COUNT = 2 * POWER  # of a macroblock
 
 
 class FilteredDrift(Struct):
@@ -36,6 +35,7 @@ class FilteredDrift(Struct):
 
 
 def new_filtered_drift(width_mbs: int, height_mbs: int) -> FilteredDrift:
+    """A drift of zero."""
     shown, reference = (new_drift(width_mbs, height_mbs, per_pixel=True) for _ in range(2))
     reference.mean[:] = reference.power[:] = 0.0
     return FilteredDrift(shown=shown, reference=reference, covariance=np.zeros_like(shown.mean))
@@ -43,6 +43,7 @@ def new_filtered_drift(width_mbs: int, height_mbs: int) -> FilteredDrift:
 
 @inlined
 def _correlation(motion: int) -> float:
+    """The modelled correlation between the errors at the two ends of a motion vector."""
     across, down = motion_x(motion), motion_y(motion)
     return 1 / (1 + math.sqrt(across * across + down * down) / (4 * _HALVING_DISTANCE))
 
@@ -66,7 +67,7 @@ def _filter_macroblock(
     after: FilteredDrift, before: FilteredDrift, coded: CodedPicture, address: int, own: float, older: float
 ) -> None:
     width_mbs, shown, reference = coded.reconstruction.width_mbs, after.shown, after.reference
-    x, top, moved = 16 * (address % width_mbs), 16 * (address // width_mbs), scratch(np.float32, _MOMENT_COUNT)
+    x, top, moved = 16 * (address % width_mbs), 16 * (address // width_mbs), scratch(np.float32, MOMENT_COUNT)
     inherit(moved, coded.references, coded.reconstruction, address, x, top)
     block_power = splat(np.float32, 0.0, 16)
     for row in range(16):

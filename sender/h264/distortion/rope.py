@@ -30,11 +30,13 @@ from .drift import (
 )
 
 POWER = 256  # where a macroblock's second moments start, after its first moments
+MOMENT_COUNT = 2 * POWER  # of a macroblock
 FLOOR = 1e-6  # keeps decaying moments out of the slow denormal range
 
 
 @inlined
 def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: int, gain: float) -> None:
+    """Copy a square of one moment, interpolated by the fraction of `motion` and multiplied by `gain`."""
     if size == 16 and motion == 0:
         for row in range(16):
             store(target, 16 * row, load(plane, row * stride, 16))
@@ -53,6 +55,7 @@ def _move_plane(target: Floats, plane: Floats, stride: int, size: int, motion: i
 
 @inlined
 def _move(moments: Floats, drift: Drift, x: int, y: int, size: int, motion: int) -> None:
+    """Set both moments of a square partition, from where `motion` points in a reference's drift."""
     if not drift.is_present:
         for row in range(size):
             fill(moments + 16 * row, 0.0, size)
@@ -65,11 +68,11 @@ def _move(moments: Floats, drift: Drift, x: int, y: int, size: int, motion: int)
 
 @kernel
 def inherit(moments: Floats, drifts: Array[ListedDrift], picture: Picture, address: int, x: int, y: int) -> None:
-    """The moments that a macroblock of `picture` takes over from the pictures that it is predicted from."""
+    """Set the moments that a macroblock of `picture` takes over from the pictures that it is predicted from."""
     macroblock = picture.macroblocks[address]
     motion, index = macroblock.motion, macroblock.reference_index
     if is_intra(macroblock):
-        fill(moments, 0.0, 2 * POWER)
+        fill(moments, 0.0, MOMENT_COUNT)
     elif has_one_motion(macroblock):
         _move(moments, drifts[index[0]].drift, x, y, 16, motion[0])
     else:
@@ -85,15 +88,13 @@ def _row(pixels: Bytes, at: int) -> F32x16:
 
 @inlined
 def _propagate_macroblock(after: Drift, coded: CodedPicture, address: int, x: int, top: int) -> None:
-    received, copied, loss = scratch(np.float32, 512), scratch(np.float32, 512), coded.loss[address]
+    """One step of the recursion: mix the moments if received and if lost, by the probability of loss."""
+    received, copied, loss = scratch(np.float32, MOMENT_COUNT), scratch(np.float32, MOMENT_COUNT), coded.loss[address]
     inherit(received, coded.references, coded.reconstruction, address, x, top)
     inherit(copied, coded.previous, coded.concealed, address, x, top)
     if_received = if_lost = block_power = splat(np.float32, 0.0, 16)
-    source, ours, concealed = (
-        luma_at(coded.source, x, top),
-        luma_at(coded.reconstruction, x, top),
-        luma_at(coded.concealed, x, top),
-    )
+    source, ours = luma_at(coded.source, x, top), luma_at(coded.reconstruction, x, top)
+    concealed = luma_at(coded.concealed, x, top)
     means, powers = after.mean + pixel_index(after, x, top), after.power + pixel_index(after, x, top)
     stride, moment_stride = coded.source.stride, pixel_stride(after)
     for row in range(16):
@@ -115,7 +116,7 @@ def _propagate_macroblock(after: Drift, coded: CodedPicture, address: int, x: in
 
 @kernel
 def extend_drift(drift: Drift, per_pixel: bool) -> None:
-    """Fill the borders."""
+    """Fill the borders of a drift's planes."""
     if per_pixel:
         extend_plane(drift.mean, drift.width, drift.height, BORDER)
         extend_plane(drift.power, drift.width, drift.height, BORDER)

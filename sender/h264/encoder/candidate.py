@@ -100,6 +100,7 @@ def qp_delta(coder: MacroblockCoder, candidate: Candidate) -> int:
 
 @inlined
 def least_cost(coder: MacroblockCoder) -> float:
+    """The cost of the cheapest candidate so far."""
     return min(coder.best.cost, coder.skip.cost)
 
 
@@ -111,11 +112,12 @@ def leader(coder: MacroblockCoder) -> Candidate:
 
 @inlined
 def costs_more_than(coder: MacroblockCoder, candidate: Candidate, bits: float) -> bool:
-    """Leaving out its drift, which finer partitions and transforms do little about."""
+    """Whether a candidate costs more than so many bits, apart from its drift, which finer coding hardly lowers."""
     return candidate.cost - coder.drift_weight * candidate.drift > bits * coder.lambda_mode
 
 
 @inlined
 def keep_better(coder: MacroblockCoder) -> None:
+    """Make the trial candidate the best one if it is cheaper. The loser's memory serves for the next trial."""
     if coder.trial.cost < coder.best.cost:
         coder.best, coder.trial = coder.trial, coder.best

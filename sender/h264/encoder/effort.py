@@ -14,7 +14,10 @@ STEP_COUNT = 7
 
 
 class SearchEffort(Struct):
-    """Thresholds in bits are multiplied by the macroblock's lambda. A margin is a factor on the best cost so far."""
+    """The settings of one step.
+
+    A threshold in bits is multiplied by the macroblock's lambda. A margin is a factor on the best cost so far.
+    """
 
     references: int  # where several are allowed
     still_share: float  # pre-analysis takes a block as still if it changes by less than this share of the coding error
@@ -77,4 +80,5 @@ _LADDER = {
 
 @functools.cache
 def search_effort(step: int) -> SearchEffort:
+    """The settings of a step, from 0 for the fastest."""
     return SearchEffort(**{field: values[step] for field, values in _LADDER.items()})

@@ -22,7 +22,7 @@ from .effort import EFFORT_STEPS, search_effort
 from .finishing import finish_rows
 from .options import EncoderOptions
 from .picture_buffer import PictureBuffer
-from .reference import MAX_REFERENCES, Reference, interpolate_rows, sample_offsets
+from .reference import MAX_LIST_LENGTH, Reference, interpolate_rows, sample_offsets
 
 _Result = TypeVar("_Result")
 
@@ -63,7 +63,7 @@ class Encoder:
         self._analysis = FrameAnalysis(macroblocks=self.analyses, chroma_weight=1.0)
         self._analysis.longest_persistence = _LONGEST_PERSISTENCE if options.weighs_importance else 0.0
         self._no_drift = new_drift(*self.size_mbs, per_pixel=False)
-        self._references, self._previous_only = Array(Reference, MAX_REFERENCES), Array(Reference, 1)
+        self._references, self._previous_only = Array(Reference, MAX_LIST_LENGTH), Array(Reference, 1)
         for references in (self._references, self._previous_only):
             references.column("sample_offsets")[:] = sample_offsets(self.source)
         self._keep: int | None = None
@@ -120,7 +120,7 @@ class Encoder:
         self.analyses.column("copy_drift")[:] = 0.0
 
     def _begin_inter_frame(self, drift: Drift, references: Mapping[int, Drift | None]) -> None:
-        if len(references) > MAX_REFERENCES or not references.keys() <= set(self.buffer.usable):
+        if len(references) > MAX_LIST_LENGTH or not references.keys() <= set(self.buffer.usable):
             raise ValueError(f"{list(references)} is no reference list when the pictures are {self.buffer.usable}")
         is_damaged = any(drift and drift.is_present for drift in references.values())
         self.header = replace(

@@ -1,8 +1,8 @@
 """What follows a picture's slices: the deblocking filter, and measuring what the coding has lost."""
 
 from ....common.h264.deblocking import deblock_rows
-from ....common.h264.picture import Picture, luma_at
-from ....common.h264.pixel_cost import macroblock_squared_error, prefetch_ahead
+from ....common.h264.picture import Picture, luma_at, prefetch_ahead
+from ....common.h264.pixel_cost import macroblock_squared_error
 from ....common.jit.kernel import kernel
 from ....common.jit.memory import Floats
 from .analysis import chroma_squared_error

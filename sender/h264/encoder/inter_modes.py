@@ -25,7 +25,7 @@ from ....common.jit.memory import fill, scratch, table
 from ....common.jit.struct import assign
 from ....common.jit.vector import average, load, store
 from ..distortion.drift import inherited_drift
-from .analysis import STEPS
+from .analysis import SEARCH_WORK, STEPS, TRIAL_WORK
 from .candidate import (
     CHROMA_START,
     Candidate,
@@ -68,6 +68,7 @@ def _predict_partition(
 
 @kernel
 def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int) -> None:
+    """Make a candidate's prediction from its motion, and measure its error and the drift that it inherits."""
     candidate.kind, candidate.drift = kind, 0.0
     if PARTITION_COUNT[kind] == 1:  # constant sizes make the commonest case faster
         _predict_partition(coder, candidate, 0, 16, 16, 0)
@@ -79,7 +80,8 @@ def _predict(coder: MacroblockCoder, candidate: Candidate, kind: int) -> None:
 
 
 @inlined
-def _price_motion(coder: MacroblockCoder, candidate: Candidate) -> None:
+def _count_motion_bits(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Set a candidate's motion vector differences, and the bits of its type and motion."""
     kind, near = candidate.kind, coder.state.near
     width, height = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind]
     for index in range(PARTITION_COUNT[kind]):
@@ -95,7 +97,7 @@ def _price_motion(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def try_skip(coder: MacroblockCoder) -> None:
-    """Fill in `coder.skip`."""
+    """Make `coder.skip` the skip candidate, with its cost."""
     candidate = coder.skip
     candidate.motion.vectors[0], candidate.motion.references[0] = skip_motion(coder.state.near), 0
     _predict(coder, candidate, P_SKIP)
@@ -105,24 +107,30 @@ def try_skip(coder: MacroblockCoder) -> None:
 
 @kernel
 def try_inter(coder: MacroblockCoder, kind: int, motion: Motion) -> None:
-    """With the 8x8 transform where there is one. The 4x4 transform is tried on the winner."""
+    """Code an inter candidate on trial, and keep it if it is the best so far.
+
+    It gets the 8x8 transform where the profile has one. The 4x4 transform is tried later, on the winner alone.
+    """
     candidate = coder.trial
     assign(candidate.motion, motion)
     candidate.qp, candidate.transform_8x8 = coder.qp, coder.state.allows_8x8
     _predict(coder, candidate, kind)
-    _price_motion(coder, candidate)
+    _count_motion_bits(coder, candidate)
     transform_luma(coder, candidate)
     transform_chroma(coder, candidate)
     quantise_luma(coder, candidate)
     quantise_chroma(coder, candidate)
     set_cost(coder, candidate)
     keep_better(coder)
-    coder.analyses[coder.address].work += 8
+    coder.analyses[coder.address].work += TRIAL_WORK
 
 
 @inlined
 def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
-    """Neighbours in other slices cannot predict a vector, but they are good guesses all the same."""
+    """Add the 16x16 search's guesses: the pre-analysis's motion, none, and that of neighbours in time and space.
+
+    Neighbours in other slices cannot predict a vector, but they are good guesses all the same.
+    """
     picture, address, age = coder.state.picture, coder.address, coder.references[0].age
     add_guess(search, scale_motion(coder.analyses[address].motion, age, 1))
     add_guess(search, 0)
@@ -138,6 +146,7 @@ def _guess_whole(search: Search, coder: MacroblockCoder) -> None:
 
 @inlined
 def _search_whole(search: Search, coder: MacroblockCoder) -> int:
+    """Search each reference for the whole macroblock, and code the best on trial. Returns its estimated cost."""
     found, references = search.found[P_16X16], coder.references
     _guess_whole(search, coder)
     search.wholes[0] = found.vectors[0] = search_partition(search, coder, 0, 16, 16, 0)
@@ -163,12 +172,13 @@ def _search_whole(search: Search, coder: MacroblockCoder) -> int:
 
 @inlined
 def _guess_part(search: Search, coder: MacroblockCoder, kind: int, block: int, reference: int) -> bool:
-    """Returns whether there is a guess: halves try only the references of their quarters."""
+    """Add a partition's guesses in one reference, and return whether that reference is worth searching.
+
+    Quarters search those in which the whole did well, and halves those that their quarters chose.
+    """
     if kind == P_8X8:
-        if (
-            search.whole_costs[reference]
-            > coder.effort.reference_margin * search.whole_costs[search.found[P_16X16].references[0]]
-        ):
+        best_whole_cost = search.whole_costs[search.found[P_16X16].references[0]]
+        if search.whole_costs[reference] > coder.effort.reference_margin * best_whole_cost:
             return False
         add_guess(search, search.wholes[reference])
         add_guess(search, coder.references[0].picture.macroblocks[coder.address].motion[block])
@@ -182,7 +192,7 @@ def _guess_part(search: Search, coder: MacroblockCoder, kind: int, block: int, r
 
 @kernel
 def _search_split(search: Search, coder: MacroblockCoder, kind: int, limit: int) -> int:
-    """Gives up once the estimate passes `limit`."""
+    """Search each partition of a macroblock of this kind. Returns the estimated cost, or UNREACHABLE above `limit`."""
     width, height, found = PARTITION_WIDTH[kind], PARTITION_HEIGHT[kind], search.found[kind]
     estimate = search.lambda_16ths * _TYPE_BITS[kind] >> 4
     for index in range(PARTITION_COUNT[kind]):
@@ -207,7 +217,7 @@ def try_inter_modes(coder: MacroblockCoder, search: Search) -> int:
     set_search_bounds(search, coder)
     best = _search_whole(search, coder)
     if costs_more_than(coder, leader(coder), effort.split_above_bits):
-        coder.analyses[coder.address].work += 16
+        coder.analyses[coder.address].work += SEARCH_WORK
         limit = best + (search.lambda_16ths * effort.halves_margin_bits >> 4)
         estimates[P_8X8] = _search_split(search, coder, P_8X8, limit)
         if estimates[P_8X8] <= limit:

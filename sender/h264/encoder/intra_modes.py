@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....common.h264.bitstream import unsigned_size
-from ....common.h264.blocks import copy_luma, load_block, luma_block_offset, store_block
+from ....common.h264.blocks import copy_luma, load_block, load_row, luma_block_offset, store_block
 from ....common.h264.cabac_tables import LUMA_4X4_BLOCK, LUMA_8X8_BLOCK
 from ....common.h264.intra import (
     MODE_COUNT_4X4,
@@ -40,12 +40,13 @@ from .transforms import STRIDE, transform_8x8_pair
 
 _UNUSABLE = 1 << 30
 _OTHER_MODE_BITS = 3  # about what a mode costs more than the predicted one
-_LEAST_HEADER_BITS = 8
+_LEAST_HEADER_BITS = 8  # that an intra macroblock is taken to need besides its modes and levels
 _EASIEST_REMAINDER = 0.4  # the blocks still to be coded are taken to cost at least this share of those before
 
 
 @inlined
-def _estimate(source: Bytes, prediction: Bytes, size: int) -> int:
+def _satd(source: Bytes, prediction: Bytes, size: int) -> int:
+    """The SATD of `size` pixels, in rows of 16."""
     error = 0
     for at in range(0, size, 64):
         error += transformed_error(load(source, at, 64), load(prediction, at, 64))
@@ -54,7 +55,7 @@ def _estimate(source: Bytes, prediction: Bytes, size: int) -> int:
 
 @inlined
 def _saving_of_dc_transform(source: Bytes, prediction: Bytes) -> int:
-    """Intra 16x16 transforms its blocks' means once more, which makes a smooth residual cheap."""
+    """By how much the SATD overstates Intra 16x16, whose second transform makes a smooth residual cheap."""
     sums = scratch(np.int32, 16)
     for block in range(16):
         offset = luma_block_offset(block, STRIDE)
@@ -67,16 +68,12 @@ def _saving_of_dc_transform(source: Bytes, prediction: Bytes) -> int:
 def code_intra_chroma(coder: MacroblockCoder) -> None:
     """Choose and quantise the chroma that all intra candidates start from."""
     state, candidate = coder.state, coder.intra_chroma
-    prediction, sides, best_mode, best_cost = (
-        candidate.prediction + CHROMA_START,
-        state.near.intra_available,
-        0,
-        IMPOSSIBLE,
-    )
+    prediction, sides = candidate.prediction + CHROMA_START, state.near.intra_available
+    best_mode, best_cost = 0, IMPOSSIBLE
     for mode in range(4 if sides else 0):
         if SIDES_CHROMA[mode] & ~sides == 0:
             predict_chroma(prediction, STRIDE, state.chroma, state.picture.stride, mode, sides)
-            cost = _estimate(coder.pixels + CHROMA_START, prediction, 128) + coder.lambda_motion * unsigned_size(mode)
+            cost = _satd(coder.pixels + CHROMA_START, prediction, 128) + coder.lambda_motion * unsigned_size(mode)
             if cost < best_cost:
                 best_mode, best_cost = mode, cost
     candidate.kind, candidate.qp, candidate.drift, candidate.residual.chroma_mode = I_16X16, coder.qp, 0.0, best_mode
@@ -88,13 +85,13 @@ def code_intra_chroma(coder: MacroblockCoder) -> None:
 
 @kernel
 def estimate_intra_16x16(coder: MacroblockCoder) -> tuple[int, int]:
-    """The best mode, and its cost in absolute error."""
+    """The best Intra 16x16 mode by SATD, and that SATD."""
     state, prediction = coder.state, coder.trial.prediction
     sides, best_mode, best_cost = state.near.intra_available, 0, _UNUSABLE
     for mode in range(4):
         if SIDES_16X16[mode] & ~sides == 0:
             predict_16x16(prediction, STRIDE, state.luma, state.picture.stride, mode, sides)
-            cost = _estimate(coder.pixels, prediction, 256) - _saving_of_dc_transform(coder.pixels, prediction)
+            cost = _satd(coder.pixels, prediction, 256) - _saving_of_dc_transform(coder.pixels, prediction)
             if cost < best_cost:
                 best_mode, best_cost = mode, cost
     return best_mode, best_cost
@@ -102,7 +99,7 @@ def estimate_intra_16x16(coder: MacroblockCoder) -> tuple[int, int]:
 
 @kernel
 def try_intra_16x16(coder: MacroblockCoder, mode: int) -> float:
-    """Returns the candidate's cost."""
+    """Code Intra 16x16 on trial, and keep it if it is the best so far. Returns its cost."""
     state, candidate = coder.state, coder.trial
     assign(candidate, coder.intra_chroma)
     candidate.transform_8x8, candidate.residual.luma_mode = False, mode
@@ -117,20 +114,17 @@ def try_intra_16x16(coder: MacroblockCoder, mode: int) -> float:
 
 @inlined
 def _rank_modes(ranks: Ints, coder: MacroblockCoder, block: int, predictions: Bytes, sides: int, size: int) -> None:
-    """Each usable mode's estimate, with the mode in its low four bits."""
+    """Set each usable mode's rank: its estimated cost, with the mode in the low four bits."""
     fill(ranks, _UNUSABLE, 16)
     source, predicted = coder.pixels + luma_block_offset(block, STRIDE), coder.trial.predicted_modes[block]
     other_mode_cost = int(coder.lambda_motion * _OTHER_MODE_BITS)
     for mode in range(MODE_COUNT_4X4):
         if SIDES_4X4[mode] & ~sides == 0:
             if size == 8:
-                error = transformed_error(
-                    load_chunk(source, STRIDE, 8, 0), load_chunk(predictions + 64 * mode, 8, 8, 0)
-                )
+                prediction = load_chunk(predictions + 64 * mode, 8, 8, 0)
+                error = transformed_error(load_chunk(source, STRIDE, 8, 0), prediction)
             else:
-                error = transformed_block_error(
-                    load_block(source, STRIDE) - convert(load(predictions, 16 * mode, 16), np.int16)
-                )
+                error = transformed_block_error(load_block(source, STRIDE) - load_row(predictions, 16 * mode))
             ranks[mode] = (error + (0 if mode == predicted else other_mode_cost)) << 4 | mode
 
 
@@ -144,12 +138,11 @@ def _code_block(coder: MacroblockCoder, block: int, prediction: Bytes, size: int
         error = squared_error(load_chunk(source, STRIDE, 8, 0), load_chunk(prediction, 8, 8, 0))
     else:
         category, row = LUMA_4X4_BLOCK, block
-        residual = load_block(source, STRIDE) - convert(load(prediction, 0, 16), np.int16)
+        residual = load_block(source, STRIDE) - load_row(prediction, 0)
         store(candidate.coefficients[row], 0, forward_transform(residual))
         error = total(convert(residual, np.int32) * convert(residual, np.int32))
-    change, bits = quantise_block(
-        coder, candidate, category, row, steps_of(coder, category, coder.qp), coder.lambda_mode
-    )
+    steps = steps_of(coder, category, coder.qp)
+    change, bits = quantise_block(coder, candidate, category, row, steps, coder.lambda_mode)
     return error + change, bits
 
 
@@ -181,6 +174,7 @@ def _choose_mode(
 
 @inlined
 def _code_4x4(coder: MacroblockCoder, block: int) -> tuple[float, float]:
+    """Choose a 4x4 block's mode, and reconstruct it in the picture. Returns its error and its levels' bits."""
     candidate, near, stride = coder.trial, coder.state.near, coder.state.picture.stride
     pixels, predictions = coder.state.luma + luma_block_offset(block, stride), scratch(np.uint8, 144)
     sides, candidate.predicted_modes[block] = block_availability(near, block), predicted_intra_mode(near, block)
@@ -214,7 +208,7 @@ def _code_quadrant_4x4(coder: MacroblockCoder, quadrant: int) -> float:
 
 @kernel
 def _code_quadrant_8x8(coder: MacroblockCoder, quadrant: int) -> float:
-    """The same as one block."""
+    """Code a quarter of the luma as one 8x8 block, straight into the picture. Returns the bits of its mode."""
     candidate, near, stride, block = coder.trial, coder.state.near, coder.state.picture.stride, QUADRANT_BLOCK[quadrant]
     pixels, predictions = coder.state.luma + luma_block_offset(block, stride), scratch(np.uint8, 640)
     sides, candidate.predicted_modes[block] = quadrant_availability(near, quadrant), predicted_intra_mode(near, block)
@@ -234,7 +228,7 @@ def _code_quadrant_8x8(coder: MacroblockCoder, quadrant: int) -> float:
 
 @kernel
 def try_intra_blocks(coder: MacroblockCoder, kind: int) -> float:
-    """Intra 4x4 or 8x8. Returns the candidate's cost, or a guess at it if it was given up early."""
+    """Code Intra 4x4 or 8x8 on trial. Returns its cost, or a guess at that if it was given up early."""
     candidate, mode_bits = coder.trial, 0.0
     assign(candidate, coder.intra_chroma)
     candidate.kind, candidate.transform_8x8 = kind, kind == I_8X8

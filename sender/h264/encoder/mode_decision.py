@@ -5,6 +5,7 @@ from ....common.h264.neighbours import load_skip_neighbours, skip_motion
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.struct import assign
+from .analysis import SEARCH_WORK, SKIP_WORK, STILL_WORK, TRIAL_WORK
 from .candidate import IMPOSSIBLE, Candidate, MacroblockCoder, costs_more_than, has_qp, keep_better, leader, least_cost
 from .inter_modes import refine_motion, try_inter, try_inter_modes, try_skip
 from .intra_modes import code_intra_chroma, estimate_intra_16x16, try_intra_16x16, try_intra_blocks
@@ -19,7 +20,10 @@ _DRIFT_BENEFIT_OF_DOUBT = 2.0  # from 1.5 to 6 the quality under loss is the sam
 
 @inlined
 def _has_not_changed(coder: MacroblockCoder, skip_cost: float) -> bool:
-    """What was not worth coding the last time is not worth it now, unless bits have become much cheaper."""
+    """Whether skipping costs about what the last decision here left, and lambda has not fallen much since.
+
+    What was not worth coding then is not worth coding now.
+    """
     analysis = coder.analyses[coder.address]
     is_same = skip_cost - analysis.settled_cost < coder.effort.unchanged_below_bits * coder.lambda_mode
     return is_same and coder.lambda_mode > _CHEAPER * analysis.settled_lambda
@@ -34,13 +38,14 @@ def is_plainly_still(coder: MacroblockCoder) -> bool:
     cost = analysis.copy_error + coder.drift_weight * analysis.copy_drift
     if cost >= coder.effort.inter_above_bits * coder.lambda_mode and not _has_not_changed(coder, cost):
         return False
-    analysis.work = 1
+    analysis.work = STILL_WORK
     load_skip_neighbours(near, coder.state.picture, coder.address)
     return skip_motion(near) == 0
 
 
 @inlined
 def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
+    """Whether no search is needed: skipping is cheap, or its vector is the true motion and leaves no residual."""
     skip = coder.skip
     if skip.cost < coder.effort.inter_above_bits * coder.lambda_mode:
         return True
@@ -54,16 +59,17 @@ def _skip_is_plainly_best(coder: MacroblockCoder) -> bool:
 
 @kernel
 def _try_intra_modes(coder: MacroblockCoder, inter_estimate: float) -> None:
+    """Try Intra 16x16, 8x8 and 4x4 in turn, for as long as each comes close enough to the best so far."""
     effort = coder.effort
     mode, estimate = estimate_intra_16x16(coder)
     if estimate >= effort.intra_margin * inter_estimate:
         return
-    coder.analyses[coder.address].work += 8
+    coder.analyses[coder.address].work += TRIAL_WORK
     code_intra_chroma(coder)
     cost = try_intra_16x16(coder, mode)
     if cost >= effort.intra_cost_margin * least_cost(coder) and estimate >= effort.intra_blocks_margin * inter_estimate:
         return
-    coder.analyses[coder.address].work += 16
+    coder.analyses[coder.address].work += SEARCH_WORK
     if coder.state.allows_8x8 and try_intra_blocks(coder, I_8X8) >= effort.intra_4x4_margin * least_cost(coder):
         return
     try_intra_blocks(coder, I_4X4)
@@ -71,6 +77,7 @@ def _try_intra_modes(coder: MacroblockCoder, inter_estimate: float) -> None:
 
 @inlined
 def _try_4x4_transform(coder: MacroblockCoder) -> None:
+    """Try the best inter candidate with the 4x4 transform in place of the 8x8 one."""
     assign(coder.trial, coder.best)
     coder.trial.transform_8x8 = False
     transform_luma(coder, coder.trial)
@@ -81,7 +88,7 @@ def _try_4x4_transform(coder: MacroblockCoder) -> None:
 
 @inlined
 def _try_other_qps(coder: MacroblockCoder) -> None:
-    """Try the QPs around lambda's."""
+    """Try the best candidate at the QPs around the one that lambda suggests."""
     radius = coder.effort.qp_radius
     for qp in range(max(coder.qp - radius, 0), min(coder.qp + radius, MAX_QP) + 1):
         if qp != coder.qp:
@@ -95,6 +102,7 @@ def _try_other_qps(coder: MacroblockCoder) -> None:
 
 @inlined
 def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
+    """Try the inter modes, refine the best of them, and try the intra modes if the cost is still high."""
     effort, inter_estimate = coder.effort, try_inter_modes(coder, search)
     if coder.best.cost < effort.near_skip_margin * coder.skip.cost:
         if effort.refine_motion and not coder.whole_pixel_motion:
@@ -108,10 +116,10 @@ def _try_all_modes(coder: MacroblockCoder, search: Search) -> None:
 
 @kernel
 def choose_mode(coder: MacroblockCoder, search: Search) -> Candidate:
-    """The cheapest candidate."""
+    """The cheapest candidate for the macroblock at hand."""
     analysis = coder.analyses[coder.address]
     coder.skip.cost = coder.best.cost = IMPOSSIBLE
-    coder.best.kind, analysis.work = P_SKIP, 3
+    coder.best.kind, analysis.work = P_SKIP, SKIP_WORK
     if coder.state.is_intra or analysis.must_be_intra:
         _try_intra_modes(coder, IMPOSSIBLE)
     else:

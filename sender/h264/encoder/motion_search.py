@@ -13,10 +13,10 @@ from ..distortion.drift import nearest_drift
 from .analysis import STEPS
 from .candidate import MacroblockCoder, Motion
 from .entropy.interface import reference_bits
-from .reference import MAX_REFERENCES, Reference
+from .reference import MAX_LIST_LENGTH, Reference
 from .transforms import STRIDE
 
-_REACH_OUTSIDE = 20
+_REACH_OUTSIDE = 20  # pixels to the left of the picture or above it, within the half samples' margin
 _MAX_HORIZONTAL = 511  # pixels
 _MAX_GUESSES = 8
 _LANES = table(range(_MAX_GUESSES), np.int32)
@@ -52,8 +52,8 @@ class Search(Struct):
     cost: int
     guess_count: int
     reference_count: int  # that this macroblock tries
-    wholes: Ints = inline(MAX_REFERENCES)  # the whole macroblock's vector in each of them
-    whole_costs: Longs = inline(MAX_REFERENCES)
+    wholes: Ints = inline(MAX_LIST_LENGTH)  # the whole macroblock's vector in each of them
+    whole_costs: Longs = inline(MAX_LIST_LENGTH)
     found: Array[Motion] = inline(4)  # for each kind of macroblock
     guesses: Ints = inline(_MAX_GUESSES)
     chunks: Bytes = inline(256)
@@ -67,6 +67,7 @@ def add_guess(search: Search, motion: int) -> None:
 
 @inlined
 def set_search_bounds(search: Search, coder: MacroblockCoder) -> None:
+    """Limit the macroblock's vectors to the reference's margin, and to the range that the level allows."""
     state = coder.state
     search.min_x = 4 * max(-state.x - _REACH_OUTSIDE, -_MAX_HORIZONTAL)
     search.min_y = 4 * max(-state.y - _REACH_OUTSIDE, -coder.max_vertical_motion)
@@ -82,16 +83,17 @@ def within_bounds(search: Search, x: int, y: int) -> bool:
 
 @inlined
 def _vector_cost(search: Search, x: int, y: int) -> int:
+    """Lambda times the estimated bits of a vector's difference from its predictor."""
     bits = _DIFFERENCE_BITS[min(abs(x - search.predicted_x), _LONGEST_DIFFERENCE)]
     return search.lambda_16ths * (bits + _DIFFERENCE_BITS[min(abs(y - search.predicted_y), _LONGEST_DIFFERENCE)]) >> 8
 
 
 @inlined
 def _keep_if_better(search: Search, x: int, y: int, cost: int) -> bool:
+    """Add to `cost` the drift that a vector inherits, and keep the vector if it is then the best so far."""
     if search.drift_scale and cost < search.cost:
-        drift = nearest_drift(
-            search.reference.drift, search.x, search.y, search.width, search.height, pack_motion(x, y)
-        )
+        motion = pack_motion(x, y)
+        drift = nearest_drift(search.reference.drift, search.x, search.y, search.width, search.height, motion)
         cost += int(search.drift_scale * drift)
     if cost >= search.cost:
         return False
@@ -129,18 +131,17 @@ def _transformed_error(search: Search, first: Bytes, second: Bytes, width: int) 
 
 @kernel
 def _try_quarter(search: Search, x: int, y: int) -> bool:
-    """The same for any vector, by SATD."""
+    """Judge any vector by SATD. Returns whether it is the best so far."""
     cost = _vector_cost(search, x, y)
     if cost >= search.cost or not within_bounds(search, x, y):
         return False
     pixels = search.origin + ((y >> 2) * search.stride + (x >> 2))
     offsets = search.reference.sample_offsets[4 * (y & 3) + (x & 3)]
     first, second = pixels + offsets[0], pixels + offsets[1]
-    cost += (
-        _transformed_error(search, first, second, 16)
-        if search.width == 16
-        else _transformed_error(search, first, second, 8)
-    )
+    if search.width == 16:  # a constant width specialises the inlined code
+        cost += _transformed_error(search, first, second, 16)
+    else:
+        cost += _transformed_error(search, first, second, 8)
     return _keep_if_better(search, x, y, cost)
 
 
@@ -156,9 +157,8 @@ def _walk(search: Search, size: int, rounds: int) -> None:
     for _ in range(2 * rounds):
         failures += 1
         for step in range(2 * axis, 2 * axis + 2):
-            if step != came_from and _try(
-                search, search.best_x + size * STEPS[step][0], search.best_y + size * STEPS[step][1], size
-            ):
+            x, y = search.best_x + size * STEPS[step][0], search.best_y + size * STEPS[step][1]
+            if step != came_from and _try(search, x, y, size):
                 came_from, failures = step ^ 1, 0
                 break
         if failures == 2:
@@ -168,7 +168,7 @@ def _walk(search: Search, size: int, rounds: int) -> None:
 
 @inlined
 def _try_guesses(search: Search, size: int) -> None:
-    """Each distinct guess once, rounded to steps of `size` quarter pixels."""
+    """Start afresh from the best of the guesses, each rounded to steps of `size` quarter pixels and tried once."""
     tried, lanes = splat(np.int32, _NO_VECTOR, _MAX_GUESSES), load(_LANES, 0, _MAX_GUESSES)
     search.cost = UNREACHABLE
     for index in range(search.guess_count):
@@ -181,6 +181,7 @@ def _try_guesses(search: Search, size: int) -> None:
 
 @inlined
 def _load_partition(search: Search, coder: MacroblockCoder, block: int) -> None:
+    """Set the partition's place, and gather its source pixels into chunks."""
     offset_x, offset_y = 4 * (block & 3), block & 12
     search.x, search.y = coder.state.x + offset_x, coder.state.y + offset_y
     search.origin = search.reference.grids + (search.y * search.stride + search.x)

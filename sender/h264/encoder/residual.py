@@ -55,12 +55,14 @@ def prediction_error(coder: MacroblockCoder, candidate: Candidate, start: int, s
 
 @kernel
 def measure_prediction(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Set the squared errors of a candidate's luma and chroma prediction."""
     candidate.luma.prediction_error = prediction_error(coder, candidate, 0, 256)
     candidate.chroma.prediction_error = prediction_error(coder, candidate, CHROMA_START, 128)
 
 
 @kernel
 def transform_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Set a candidate's luma coefficients, from the source minus its prediction."""
     coefficients = candidate.coefficients
     if candidate.transform_8x8:
         for block in (0, 8):
@@ -79,6 +81,7 @@ def transform_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def transform_chroma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Set a candidate's chroma coefficients, from the source minus its prediction."""
     rows = candidate.coefficients
     for half in range(2):
         block, at = FIRST_CHROMA_BLOCK + 2 * half, CHROMA_START + 4 * STRIDE * half
@@ -97,7 +100,7 @@ def steps_of(coder: MacroblockCoder, category: int, qp: int) -> Steps:
 
 @inlined
 def _outside_dead_zone(coefficients: Shorts, steps: Steps, category: int) -> int:
-    """A bit for each such coefficient of a block."""
+    """A bit for each of a block's coefficients that may be worth a level, by its index."""
     if category == LUMA_8X8_BLOCK:
         return mask_bits(abs(load(coefficients, 0, 64)) > load(steps.dead_zone, 0, 64))
     return mask_bits(abs(load(coefficients, 0, 16)) > load(steps.dead_zone, 0, 16))
@@ -107,6 +110,7 @@ def _outside_dead_zone(coefficients: Shorts, steps: Steps, category: int) -> int
 def _quantise(
     coder: MacroblockCoder, candidate: Candidate, category: int, block: int, indices: int, steps: Steps, lambda_: float
 ) -> tuple[float, float, int]:
+    """Choose the levels of the coefficients in `indices`. Returns the change in error, the bits and the count."""
     present = 0
     while indices:
         index = trailing_zeros(indices)
@@ -145,7 +149,10 @@ def _clear_group(coder: MacroblockCoder, candidate: Candidate, first: int, count
 def _quantise_group(
     coder: MacroblockCoder, candidate: Candidate, category: int, first: int, count: int, qp: int, lambda_: float
 ) -> tuple[float, float]:
-    """4x4 blocks that the pattern switches on or off together, by coding order. No change means that all are empty."""
+    """Quantise 4x4 blocks that the pattern switches on or off together. `first` counts in coding order.
+
+    Returns the change in error, which is zero if all are empty, and the bits.
+    """
     steps, indices, change, bits = steps_of(coder, category, qp), 0, 0.0, 0.0
     for index in range(first, first + count):
         indices |= _outside_dead_zone(candidate.coefficients[_BLOCK_ORDER[index]], steps, LUMA_4X4_BLOCK)
@@ -172,7 +179,7 @@ def _quantise_16x16(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def quantise_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
-    """For a transformed candidate of any kind but Intra 4x4 and 8x8."""
+    """Choose the luma levels and pattern of a transformed candidate, of any kind but Intra 4x4 and 8x8."""
     luma, residual, lambda_ = candidate.luma, candidate.residual, coder.lambda_mode
     luma.error, luma.bits, residual.luma_pattern = luma.prediction_error, 0.0, 0
     if candidate.kind == I_16X16:
@@ -193,6 +200,7 @@ def quantise_luma(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def quantise_chroma(coder: MacroblockCoder, candidate: Candidate) -> None:
+    """Choose the chroma levels of a transformed candidate, and the cheapest pattern: none, DC, or DC and AC."""
     qp, lambda_ = chroma_qp(candidate.qp, coder.state.chroma_qp_offset), coder.lambda_mode / coder.chroma_weight
     steps, chroma, pattern = steps_of(coder, CHROMA_DC_BLOCK, qp), candidate.chroma, 0
     cb_change, cb_bits = quantise_block(coder, candidate, CHROMA_DC_BLOCK, CHROMA_DC, steps, lambda_)

@@ -23,8 +23,7 @@ from ....common.h264.macroblock import (
 )
 from ....common.h264.neighbours import clear_motion, load_neighbours, save_motion, set_count, set_count_8x8, set_motion
 from ....common.h264.parameter_sets import MAX_QP
-from ....common.h264.picture import chroma_at, luma_at
-from ....common.h264.pixel_cost import prefetch_ahead
+from ....common.h264.picture import chroma_at, luma_at, prefetch_ahead
 from ....common.h264.reconstruction import add_chroma_residual, add_luma_residual
 from ....common.h264.slice_state import locate_macroblock
 from ....common.jit.kernel import inlined, kernel
@@ -76,7 +75,7 @@ def _qp_for_lambda(lambda_mode: float) -> int:
 
 @inlined
 def _write_header(encoder: SliceEncoder, first_mb: int) -> None:
-    """7.3.3."""
+    """Start the output with the slice header (7.3.3), around the middle that Python has written."""
     state, output = encoder.coder.state, encoder.coder.entropy.writer.output
     output.position = 0
     put_unsigned(output, True, first_mb)
@@ -91,6 +90,7 @@ def _write_header(encoder: SliceEncoder, first_mb: int) -> None:
 
 @inlined
 def _load_macroblock(coder: MacroblockCoder) -> None:
+    """Load what mode decision needs: the neighbours, the source pixels, the motion lambda and the QP."""
     state, source = coder.state, coder.source
     load_neighbours(state.near, state.picture, coder.address, state.constrained_intra)
     copy_luma(coder.pixels, STRIDE, luma_at(source, state.x, state.y), source.stride)
@@ -116,6 +116,7 @@ def _commit_copy(coder: MacroblockCoder) -> None:
 
 @inlined
 def _set_motion(coder: MacroblockCoder, chosen: Candidate) -> None:
+    """Give the macroblock and the grid of neighbours the chosen vectors and references."""
     macroblock, motion = coder.state.macroblock, chosen.motion
     if chosen.kind in (P_SKIP, P_16X16):
         set_motion(coder.state.near, 0, 4, 4, motion.references[0], motion.vectors[0])
@@ -159,6 +160,7 @@ def _copy_to_picture(coder: MacroblockCoder, pixels: Bytes) -> None:
 
 @kernel
 def _commit_pcm(coder: MacroblockCoder) -> None:
+    """Write the source's pixels as an I_PCM macroblock."""
     macroblock = coder.state.macroblock
     macroblock.kind, macroblock.qp, macroblock.transform_8x8 = I_PCM, 0, False
     fill(macroblock.coefficient_counts, 16, BLOCK_COUNT)
@@ -199,7 +201,10 @@ def _commit(coder: MacroblockCoder, chosen: Candidate) -> None:
 
 @inlined
 def _encode_macroblock(encoder: SliceEncoder, skips_all: bool, is_nearly_full: bool) -> tuple[float, float]:
-    """Returns its distortion and its drift."""
+    """Decide, write and reconstruct the macroblock at hand. Returns its distortion and its drift.
+
+    Where it may overfill the slice, a checkpoint is set first, so that it can be taken back.
+    """
     coder, analysis = encoder.coder, encoder.coder.analyses[encoder.coder.address]
     if skips_all or (not is_nearly_full and is_plainly_still(coder)):
         _commit_copy(coder)

@@ -5,12 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from ....common.h264.cabac_tables import (
-    CHROMA_DC_BLOCK,
-    FIRST_POSITION,
-    LUMA_8X8_BLOCK,
-    LUMA_DC_BLOCK,
-)
+from ....common.h264.cabac_tables import CHROMA_DC_BLOCK, FIRST_POSITION, LUMA_8X8_BLOCK, LUMA_DC_BLOCK
 from ....common.h264.parameter_sets import MAX_QP
 from ....common.h264.transform import LEVEL_SCALE, ZIGZAG
 from ....common.h264.transform_8x8 import NORM_ADJUST_8X8, SCAN_TO_COLUMNS
@@ -27,7 +22,7 @@ _FORWARD_4, _INVERSE_4, _BOTH_8 = np.sqrt([4, 10] * 2), np.sqrt([4, 2.5] * 2), n
 
 
 class Steps(Struct):
-    """One category of block at one QP. An index is a place in the forward transform's output."""
+    """The quantiser of one category of block at one QP. An index is a place in the forward transform's output."""
 
     dead_zone: Shorts = inline(64)  # by index: a coefficient no larger than this is quantised to zero
     position: Bytes = inline(64)  # by index: the scan position
@@ -52,7 +47,7 @@ def _scan(category: int) -> tuple[NDArray[np.int_], NDArray[np.float64], NDArray
 
 @functools.cache
 def all_steps() -> Array[Steps]:
-    """Indexed by category * QP_COUNT + qp."""
+    """The steps of every category and QP, at index category * QP_COUNT + qp."""
     tables = Array(Steps, CATEGORY_COUNT * QP_COUNT)
     for category in range(CATEGORY_COUNT):
         indices, gains, steps = _scan(category)

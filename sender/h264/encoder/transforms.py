@@ -5,9 +5,10 @@ A 4x4 block's coefficients come out row by row, and an 8x8 block's column by col
 
 import numpy as np
 
+from ....common.h264.blocks import load_row
 from ....common.jit.kernel import inlined, kernel
 from ....common.jit.memory import Bytes, Shorts, copy, scratch, table
-from ....common.jit.vector import I16x16, Pattern, concatenate, convert, high_half, load, low_half, shuffle, store
+from ....common.jit.vector import I16x16, Pattern, concatenate, high_half, load, low_half, shuffle, store
 
 STRIDE = 16  # of a macroblock's pixels outside a picture
 
@@ -22,11 +23,12 @@ _LOW_RUNS, _HIGH_RUNS = (Pattern(4 * (at & 4) + (at & 11) + up for at in range(1
 
 @inlined
 def _difference(source: Bytes, prediction: Bytes) -> I16x16:
-    return convert(load(source, 0, 16), np.int16) - convert(load(prediction, 0, 16), np.int16)
+    return load_row(source, 0) - load_row(prediction, 0)
 
 
 @inlined
 def _along_rows(x: I16x16) -> I16x16:
+    """The four-point transform of each run of four lanes."""
     x = shuffle(x, _ORDER_3210) + x * load(_WEIGHTS[0], 0, 16)
     return shuffle(x, _ORDER_0303) * load(_WEIGHTS[1], 0, 16) + shuffle(x, _ORDER_1212) * load(_WEIGHTS[2], 0, 16)
 
@@ -43,7 +45,7 @@ def _store_two_rows(left: Shorts, right: Shorts, upper: I16x16, lower: I16x16) -
 
 @kernel
 def transform_4x4_strip(left: Shorts, right: Shorts, source: Bytes, prediction: Bytes) -> None:
-    """Four blocks side by side. The first two go to `left`, and the others to `right`."""
+    """Transform four 4x4 blocks that lie side by side. The first two go to `left`, and the others to `right`."""
     a, b = _difference(source, prediction), _difference(source + STRIDE, prediction + STRIDE)
     c = _difference(source + 2 * STRIDE, prediction + 2 * STRIDE)
     d = _difference(source + 3 * STRIDE, prediction + 3 * STRIDE)
@@ -74,7 +76,7 @@ def _down_columns(rows: Shorts) -> None:
 
 @inlined
 def _interleave_halves(rows: Shorts) -> None:
-    """Three rounds of this transpose both 8x8 blocks."""
+    """Interleave the upper four rows with the lower four. Three rounds of this transpose both 8x8 blocks."""
     before = scratch(np.int16, 128)
     copy(before, rows, 128)
     for row in range(4):
@@ -85,7 +87,7 @@ def _interleave_halves(rows: Shorts) -> None:
 
 @kernel
 def transform_8x8_pair(left: Shorts, right: Shorts, source: Bytes, prediction: Bytes, prediction_stride: int) -> None:
-    """Two blocks side by side."""
+    """Transform two 8x8 blocks that lie side by side."""
     rows = scratch(np.int16, 128)
     for row in range(8):
         store(rows, 16 * row, _difference(source + row * STRIDE, prediction + row * prediction_stride))

@@ -24,7 +24,7 @@ ORANGE = (230, 120, 20)
 def test_an_sps_reads_back(profile, profile_level_id):
     sps = SequenceParameters.for_video(VideoFormat(350, 288, Fraction(30), Colour(1, 1, 1)), 500e3, 2, profile)
     assert SequenceParameters.parse(sps.serialize()) == sps
-    assert sps.profile_level_id == profile_level_id
+    assert sps.serialize()[1:4].hex() == profile_level_id
     assert not sps.allows_b_slices
 
 

@@ -1,7 +1,7 @@
 """CABAC's binary arithmetic encoder (9.3.4), and what a bin costs.
 
-A `put` function writes if `emit` is set, and otherwise returns the bits that writing would take. Pricing leaves the
-contexts as they are.
+A `put` function writes if `emit` is set, and otherwise returns the bits that writing would take. Counting leaves
+the contexts as they are.
 """
 
 import numpy as np
@@ -25,13 +25,14 @@ _BITS = table(np.round(-np.log2([1 - _LESS_PROBABLE, _LESS_PROBABLE]).T.ravel(),
 
 @inlined
 def start_arithmetic(writer: SliceWriter) -> None:
-    """9.3.4.1. The output must be at a whole byte."""
+    """Initialise the arithmetic encoder (9.3.4.1). The output must be at a whole byte."""
     writer.low, writer.range, writer.spare_bits = 0, _FULL_RANGE, 0
     writer.held_byte, writer.held_ones, writer.zero_bytes = -1, 0, 0
 
 
 @inlined
 def _put_byte(writer: SliceWriter, byte: int) -> None:
+    """Write a byte, and count the emulation prevention byte that it will need, if any."""
     put_bits(writer.output, True, byte, 8)
     if writer.zero_bytes == 2 and byte <= 3:
         writer.escapes += 1
@@ -73,7 +74,7 @@ def _renormalise(writer: SliceWriter, low: int, width: int) -> None:
 
 @kernel
 def write_bin(writer: SliceWriter, context: int, value: int) -> None:
-    """9.3.4.2."""
+    """Encode a bin in a context, and update the context (9.3.4.2)."""
     state = writer.states[context]
     narrow = RANGE_LPS[state][writer.range >> 6 & 3]
     wide, is_unlikely = writer.range - narrow, (state ^ value) & 1
@@ -83,7 +84,7 @@ def write_bin(writer: SliceWriter, context: int, value: int) -> None:
 
 @kernel
 def write_bypass(writer: SliceWriter, value: int, count: int) -> None:
-    """9.3.4.4, for up to 32 bins at once."""
+    """Encode up to 32 equally likely bins at once (9.3.4.4)."""
     writer.low = (writer.low << count) + value * writer.range
     writer.spare_bits += count
     if writer.spare_bits >= 8:
@@ -92,13 +93,13 @@ def write_bypass(writer: SliceWriter, value: int, count: int) -> None:
 
 @inlined
 def write_continuation(writer: SliceWriter) -> None:
-    """9.3.4.5: a terminating bin of 0."""
+    """Encode a terminating bin of 0 (9.3.4.5)."""
     _renormalise(writer, writer.low, writer.range - _TERMINATING_RANGE)
 
 
 @kernel
 def write_termination(writer: SliceWriter) -> None:
-    """9.3.4.5: a terminating bin of 1, then all of `low` with the stop bit, padded to a whole byte."""
+    """Encode a terminating bin of 1 (9.3.4.5), and flush all of `low` with the stop bit, to a whole byte."""
     shift = _RANGE_BITS + (-(writer.spare_bits + _RANGE_BITS) & 7)
     writer.low = (writer.low + writer.range - _TERMINATING_RANGE | 1) << shift
     writer.spare_bits += shift
@@ -115,6 +116,7 @@ def terminated_bits(writer: SliceWriter) -> int:
 
 @inlined
 def bin_bits(writer: SliceWriter, context: int, value: int) -> float:
+    """What a bin would cost in its context's present state."""
     return _BITS[writer.states[context] ^ value]
 
 
@@ -135,17 +137,16 @@ def put_bypass(writer: SliceWriter, emit: bool, value: int, count: int) -> float
 
 @inlined
 def put_exp_golomb(writer: SliceWriter, emit: bool, value: int, order: int) -> float:
-    """9.3.2.3: the suffix of a large level or motion vector difference."""
+    """The Exp-Golomb suffix of a large level or motion vector difference (9.3.2.3)."""
     size = bit_length(value + (1 << order)) - 1
     ones = size - order
-    return put_bypass(
-        writer, emit, ((1 << ones) - 1) << (size + 1) | value + (1 << order) - (1 << size), ones + 1 + size
-    )
+    prefix, suffix = ((1 << ones) - 1) << 1, value + (1 << order) - (1 << size)
+    return put_bypass(writer, emit, prefix << size | suffix, ones + 1 + size)
 
 
 @inlined
 def put_unary(writer: SliceWriter, emit: bool, value: int, first: int, second: int, last: int, limit: int) -> float:
-    """9.3.2.2: `value` ones, and a zero unless there are `limit`; in contexts `first`, then `second` to `last`."""
+    """`value` ones, and a zero unless there are `limit` (9.3.2.2); in contexts `first`, then `second` to `last`."""
     bits, context = 0.0, first
     for index in range(min(value + 1, limit)):
         bits += put_bin(writer, emit, context, index < value)

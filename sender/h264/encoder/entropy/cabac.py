@@ -1,4 +1,4 @@
-"""A macroblock in CABAC (7.3.5, 9.3.2). The code that writes its header also prices it."""
+"""A macroblock in CABAC (7.3.5, 9.3.2). The code that writes its header also counts its bits."""
 
 from .....common.h264.bitstream import put_bits
 from .....common.h264.cabac_contexts import (
@@ -69,7 +69,7 @@ _MOTION_SUFFIX_ORDER = 3
 
 
 @inlined
-def forget_costs(coder: MacroblockCoder) -> None:
+def _forget_costs(coder: MacroblockCoder) -> None:
     for category in range(CATEGORY_COUNT):
         coder.entropy.level_costs[category].known_positions = 0
 
@@ -84,7 +84,7 @@ def begin_slice(coder: MacroblockCoder) -> None:
     start_arithmetic(writer)
     writer.has_macroblocks = writer.qp_changed = False
     writer.escapes = 0
-    forget_costs(coder)
+    _forget_costs(coder)
 
 
 @inlined
@@ -94,7 +94,7 @@ def skip_flag_bits(coder: MacroblockCoder, skipped: bool) -> float:
 
 @inlined
 def write_skip_flag(coder: MacroblockCoder, skipped: bool) -> None:
-    """The end_of_slice_flag before it is written only now, when it is known that the slice goes on."""
+    """Write mb_skip_flag, after the last macroblock's end_of_slice_flag, which only now is known to be 0."""
     writer = coder.entropy.writer
     if writer.has_macroblocks:
         write_continuation(writer)
@@ -171,7 +171,7 @@ def _put_motion_difference(coder: MacroblockCoder, emit: bool, block: int, axis:
 
 @inlined
 def _put_inter_prediction(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> float:
-    """The grid of neighbours must hold the candidate's references."""
+    """An inter macroblock's type, references and vector differences. The grid must hold its references."""
     writer, kind = coder.entropy.writer, candidate.kind
     is_halved = kind in (P_16X8, P_8X16)
     bits = put_bin(writer, emit, P_TYPE_CONTEXT, 0) + put_bin(writer, emit, P_TYPE_CONTEXT + 1, is_halved)
@@ -204,6 +204,7 @@ def put_chroma_pattern(coder: MacroblockCoder, emit: bool, pattern: int) -> floa
 
 @inlined
 def _put_pattern(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> float:
+    """coded_block_pattern, transform_size_8x8_flag and mb_qp_delta, each where it is present."""
     writer, near, pattern, bits = coder.entropy.writer, coder.state.near, candidate.residual.luma_pattern, 0.0
     if candidate.kind != I_16X16:
         for quadrant in range(4):

@@ -24,7 +24,7 @@ from .arithmetic import bin_bits, put_exp_golomb, put_unary, write_bin, write_by
 
 @kernel
 def write_levels(entropy: EntropyState, category: int, levels: Shorts, count: int) -> None:
-    """The significance map and the levels of a block that has `count` of them, at least one."""
+    """Write the significance map and the levels of a block that has `count` of them, at least one."""
     writer, position, remaining = entropy.writer, FIRST_POSITION[category], count
     entropy.level_costs[category].known_positions = 0
     while remaining and position < LAST_POSITION[category]:
@@ -50,7 +50,7 @@ def write_levels(entropy: EntropyState, category: int, levels: Shorts, count: in
 
 @kernel
 def _update_costs(costs: LevelCosts, writer: SliceWriter, category: int, needed: int) -> None:
-    """Most blocks end early, so only about the `needed` first positions are worked out."""
+    """Work out a category's costs from the contexts' states, for about `needed` positions, as most blocks end early."""
     zeros_bits, costs.known_positions = 0.0, (needed | 7) + 1
     for position in range(FIRST_POSITION[category], min(LAST_POSITION[category], costs.known_positions)):
         significance, last = SIGNIFICANCE_CONTEXT[category][position], LAST_CONTEXT[category][position]

@@ -1,4 +1,4 @@
-"""A macroblock in CAVLC (7.3.5), without the 8x8 transform. The code that writes it also prices it."""
+"""A macroblock in CAVLC (7.3.5), without the 8x8 transform. The code that writes it also counts its bits."""
 
 from .....common.h264.bitstream import BitWriter, put_bits, put_signed, put_unsigned
 from .....common.h264.cabac_tables import CHROMA_DC_BLOCK, FIRST_POSITION, LAST_POSITION, LUMA_DC_BLOCK
@@ -57,7 +57,7 @@ def put_intra_mode(coder: MacroblockCoder, emit: bool, mode: int, predicted: int
 
 @inlined
 def put_reference(coder: MacroblockCoder, emit: bool, reference: int) -> int:
-    """te(v)."""
+    """ref_idx, as te(v)."""
     output = coder.entropy.writer.output
     if coder.reference_count == 2:
         return put_bits(output, emit, 1 - reference, 1)
@@ -102,13 +102,11 @@ def _put_prediction(coder: MacroblockCoder, emit: bool, candidate: Candidate) ->
 
 @inlined
 def put_pattern(coder: MacroblockCoder, emit: bool, candidate: Candidate) -> int:
-    output, pattern = (
-        coder.entropy.writer.output,
-        candidate.residual.chroma_pattern << 4 | candidate.residual.luma_pattern,
-    )
-    bits = (
-        0 if candidate.kind == I_16X16 else put_unsigned(output, emit, ENCODE_PATTERN[candidate.kind == I_4X4][pattern])
-    )
+    """coded_block_pattern and mb_qp_delta, each where it is present."""
+    output, residual, bits = coder.entropy.writer.output, candidate.residual, 0
+    if candidate.kind != I_16X16:
+        pattern = residual.chroma_pattern << 4 | residual.luma_pattern
+        bits = put_unsigned(output, emit, ENCODE_PATTERN[candidate.kind == I_4X4][pattern])
     return bits + put_signed(output, emit, qp_delta(coder, candidate)) if has_qp(candidate) else bits
 
 

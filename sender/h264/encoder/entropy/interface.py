@@ -37,13 +37,13 @@ def skip_bits(coder: MacroblockCoder) -> float:
 
 @inlined
 def prediction_bits(coder: MacroblockCoder, candidate: Candidate) -> float:
-    """Of all that comes before a coded macroblock's pattern: its type, and its motion or intra modes."""
+    """The bits of all that precedes a coded macroblock's pattern: its type, and its motion or intra modes."""
     return cabac.prediction_bits(coder, candidate) if coder.state.cabac else cavlc.prediction_bits(coder, candidate)
 
 
 @inlined
 def pattern_bits(coder: MacroblockCoder, candidate: Candidate) -> float:
-    """Of the rest of its header: the coded block pattern, the size of the transform and the change of QP."""
+    """The bits of the rest of its header: the coded block pattern, the transform's size and the change of QP."""
     return cabac.pattern_bits(coder, candidate) if coder.state.cabac else cavlc.put_pattern(coder, False, candidate)
 
 
@@ -122,6 +122,7 @@ def slice_bits(coder: MacroblockCoder) -> int:
 
 @inlined
 def set_checkpoint(coder: MacroblockCoder) -> None:
+    """Save the writer's state for `return_to_checkpoint`."""
     assign(coder.entropy.checkpoint, coder.entropy.writer)
 
 
@@ -133,7 +134,7 @@ def return_to_checkpoint(coder: MacroblockCoder) -> None:
 
 @inlined
 def write_skip_flag(coder: MacroblockCoder, skipped: bool) -> None:
-    """Every macroblock starts with this, and a skipped one has no more."""
+    """Write whether the macroblock is skipped. Every macroblock starts with this, and a skipped one has no more."""
     if coder.state.cabac:
         cabac.write_skip_flag(coder, skipped)
     else:
@@ -150,7 +151,7 @@ def _write_block(coder: MacroblockCoder, candidate: Candidate, category: int, bl
 
 @inlined
 def _write_residual(coder: MacroblockCoder, candidate: Candidate) -> None:
-    """7.3.5.3."""
+    """Write the blocks that the pattern names (7.3.5.3)."""
     residual = candidate.residual
     if candidate.kind == I_16X16:
         _write_block(coder, candidate, LUMA_DC_BLOCK, LUMA_DC)
@@ -171,7 +172,7 @@ def _write_residual(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def write_macroblock(coder: MacroblockCoder, candidate: Candidate) -> None:
-    """A coded macroblock, whose motion and coefficient counts are on the grid of neighbours."""
+    """Write a coded macroblock, whose motion and coefficient counts are on the grid of neighbours."""
     if coder.state.cabac:
         cabac.write_header(coder, candidate)
         remember_macroblock(coder.state.near, coder.state.macroblock, candidate.residual)
@@ -182,7 +183,7 @@ def write_macroblock(coder: MacroblockCoder, candidate: Candidate) -> None:
 
 @kernel
 def write_pcm(coder: MacroblockCoder) -> None:
-    """The source's pixels as they are, for a macroblock whose kind is I_PCM."""
+    """Write the source's pixels as they are, for a macroblock whose kind is I_PCM."""
     if coder.state.cabac:
         cabac.write_pcm_type(coder)
         remember_macroblock(coder.state.near, coder.state.macroblock, coder.best.residual)

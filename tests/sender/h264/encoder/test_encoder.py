@@ -143,7 +143,7 @@ def test_a_scheme_sends_the_profile_that_its_sdp_names(name, wanted):
     (coded,) = encode_frames(scheme.coder(settings), frames, settings)
     sent = SequenceParameters.parse(split_annex_b(coded.stream)[0])
     description = SessionDescription("127.0.0.1", 5004, 96).serialize(scheme.h264_profile(wanted))
-    assert f"profile-level-id={sent.profile_level_id[:4]}" in description
+    assert f"profile-level-id={sent.profile_idc:02x}{sent.constraint_flags:02x}" in description
     assert sent.profile_idc == (100 if (wanted or name) in ("high", "jsc") else 66)
 
 
