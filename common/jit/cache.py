@@ -23,6 +23,7 @@ from .modes import BOUNDS_CHECKED
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from (\.+|fadecast\.)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ENTRY_NAME = re.compile(r"kernel-[0-9a-f]{32}(\.lock)?")
 _UNUSED_LIFETIME_S = 30 * 24 * 3600
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -88,9 +89,10 @@ def _warn_unwritable(reason: str | None) -> None:
 
 @functools.cache
 def _remove_unused_entries() -> None:
+    """Delete our expired entries. FADECAST_CACHE_DIR may name a folder that also holds the user's files."""
     for entry in cache_directory().glob("kernel-*"):
         with contextlib.suppress(OSError):
-            if time.time() - entry.stat().st_mtime > _UNUSED_LIFETIME_S:
+            if _ENTRY_NAME.fullmatch(entry.name) and time.time() - entry.stat().st_mtime > _UNUSED_LIFETIME_S:
                 entry.unlink()
 
 

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from fadecast.common.jit import cache
+
 CALLEE = """
 from fadecast.common.jit.kernel import kernel
 from fadecast.common.jit.memory import Bytes
@@ -63,6 +65,16 @@ def test_an_unwritable_cache_is_reported_and_survived(start, tmp_path):
     output, errors = start().communicate()
     assert output == "11 True\n"
     assert errors.count("\n") == 1 and "FADECAST_CACHE_DIR" in errors
+
+
+def test_expiry_removes_only_our_own_entries(tmp_path, monkeypatch):
+    monkeypatch.setenv("FADECAST_CACHE_DIR", str(tmp_path))
+    entry = "kernel-" + "0a" * 16
+    for name in (entry, f"{entry}.lock", "kernel-notes.txt"):
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (0, 0))
+    cache._remove_unused_entries.__wrapped__()
+    assert [path.name for path in tmp_path.iterdir()] == ["kernel-notes.txt"]
 
 
 def test_bounds_checks_catch_both_ends(start):
