@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ..bench.figure import Figure
 from ..scenario.model import Scenario
 from .options import STREAM, scenario_options
-from .sweeping import Runs, Workers, fail_if_incomplete, run_with_progress
+from .sweeping import fail_if_incomplete, run_with_progress
 
 if TYPE_CHECKING:
     from ...common.video.frame import Frame
@@ -27,6 +27,8 @@ HD_OPTIONS = {"size": "1280x720", "fps": "30", "bitrate": "1.5M", "frames": 60}
 
 
 class Part(StrEnum):
+    """What `--only` can name."""
+
     CODEC = "codec"
     HD = "hd"
     CODES = "codes"
@@ -51,22 +53,20 @@ class BrowserCodec(StrEnum):
 
 DEFAULT_PARTS = (Part.CODEC, Part.HD, Part.CODES, Part.THREADS)
 
-_LINKS, _OTHERS = "For links", "For webrtc, endurance, live and demo"
-_SCENARIO_KEYS = (
-    *(key for key in STREAM if key != "accounting"),
-    "out",
-    "overwrite",
-)  # each part counts its own way
+_LINKS, _OTHERS = "With --only links", "With --only webrtc, endurance, live or demo"
+# There is no --accounting, since each part counts the rate in its own way.
+_SCENARIO_KEYS = (*(key for key in STREAM if key != "accounting"), "out", "overwrite")
+_ONLY_HELP = f"What to measure: {', '.join(Part)}. Repeatable. Default: the first four."
 
 
-def _option(panel: str, description: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, rich_help_panel=panel)
+def _option(heading: str, description: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=description, rich_help_panel=heading, **settings)
 
 
 @scenario_options(*_SCENARIO_KEYS, file=False)
 def command(
     scenario: Scenario,
-    only: Annotated[list[Part] | None, typer.Option(help="What to measure. Default: the first four.")] = None,
+    only: Annotated[list[Part] | None, typer.Option(metavar="PART", help=_ONLY_HELP)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     hd_input: Annotated[str | None, typer.Option(metavar="FILE", help="The clip for 720p. Default: built in.")] = None,
     clips: Annotated[Path | None, _option(_LINKS, "The folder that holds the clips.", metavar="DIR")] = None,
@@ -79,13 +79,15 @@ def command(
     ] = None,
     sweep: Annotated[Path | None, _option(_LINKS, "Your own copy of the comparison's file.", metavar="FILE")] = None,
     codec: Annotated[
-        BrowserCodec, typer.Option(case_sensitive=False, help="Chromium's codec.", rich_help_panel=_OTHERS)
+        BrowserCodec, _option(_OTHERS, "Chromium's codec.", metavar="|".join(BrowserCodec), case_sensitive=False)
     ] = BrowserCodec.VP9,
     live: Annotated[bool, _option(_OTHERS, "Stream for endurance in real time.", "--live")] = False,
     compare: Annotated[bool, _option(_OTHERS, "Run the demo in compare mode.", "--compare")] = False,
     busy: Annotated[bool, _option(_OTHERS, "Measure live beside a loop that takes one core.", "--busy")] = False,
-    runs: Runs = None,
-    workers: Workers = None,
+    runs: Annotated[int | None, _option(_LINKS, "Channel seeds for each point.", metavar="N", min=1)] = None,
+    workers: Annotated[
+        int | None, _option(_LINKS, "Processes to use. Default: one for each core.", metavar="N")
+    ] = None,
 ) -> None:
     """Measure our speed beside libx264 and FFmpeg, and our picture beside the stock stacks and Chromium."""
     from .console import Console
@@ -123,7 +125,7 @@ class Comparison(NamedTuple):
     workers: int | None = None
 
     def run(self, scenario: Scenario) -> tuple["Results", "Standings"]:
-        """Of the scenario's settings, those that are not at their defaults replace the file's."""
+        """Run the comparison. The scenario's settings that are not at their defaults replace the file's."""
         from ..bench.links import STANDARD_FILE, comparison_plan, narrowed
         from ..bench.standings import Standings
         from ..results.folder import DEFAULT_PARENT

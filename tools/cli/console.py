@@ -27,7 +27,7 @@ class Console:
         self._started_s = time.perf_counter()
         self._next_draw_s = self._started_s + (0 if self._terminal else _LOGGED_REDRAW_S / 2)
         self._drawn_characters = 0
-        self._told: set[str] = set()
+        self._noticed: set[str] = set()
         self._kernels = 0
 
     def __enter__(self) -> Self:
@@ -44,6 +44,7 @@ class Console:
         return time.perf_counter() >= self._next_draw_s
 
     def status(self, text: str) -> None:
+        """Show the progress, unless it was shown a moment ago."""
         if not self.due:
             return
         self._next_draw_s = time.perf_counter() + (_REDRAW_S if self._terminal else _LOGGED_REDRAW_S)
@@ -53,9 +54,9 @@ class Console:
             _show(f"{text}\n")
 
     def notice(self, text: str) -> None:
-        """Each is printed once."""
-        if text not in self._told:
-            self._told.add(text)
+        """Print a line that stays. The same text is printed only once."""
+        if text not in self._noticed:
+            self._noticed.add(text)
             self._draw("")
             _show(f"{text}\n")
 
@@ -71,6 +72,13 @@ class Console:
         self._drawn_characters = len(text)
 
 
+def time_left(left_s: float) -> str:
+    """The words for the time that remains, in the largest unit of which there are more than two."""
+    if left_s > 2 * 3600:
+        return f"about {left_s / 3600:.1f} h left"
+    return f"about {left_s / 60:.0f} min left" if left_s > 2 * 60 else f"about {left_s:.0f} s left"
+
+
 def _show(text: str) -> None:
     """Write to standard error. If the terminal has been closed, the results must still be written."""
     with contextlib.suppress(OSError):
@@ -78,7 +86,7 @@ def _show(text: str) -> None:
 
 
 def _ending_signals() -> list[int]:
-    """Those that ask a command to end. Under nohup, SIGHUP is ignored and stays so."""
+    """The signals that ask a command to end. Under nohup, SIGHUP is ignored and stays so."""
     if threading.current_thread() is not threading.main_thread():
         return []
     heeds_hangup = _HANGUP and signal.getsignal(_HANGUP) is not signal.SIG_IGN

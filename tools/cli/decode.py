@@ -21,10 +21,15 @@ _CHUNK_BYTES = 1 << 20
 def command(
     source: Annotated[Path, typer.Argument(metavar="IN.h264", help="An H.264 byte stream (Annex B).")],
     target: Annotated[Path, typer.Argument(metavar="OUT.yuv", help="Raw I420, or with the suffix .y4m, YUV4MPEG2.")],
-    conceal: Annotated[Literal["copy", "motion"], typer.Option(help="How missing slices are concealed.")] = "motion",
+    conceal: Annotated[
+        Literal["copy", "motion"], typer.Option(metavar="copy|motion", help="How missing slices are concealed.")
+    ] = "motion",
     overwrite: OverwriteFile = False,
 ) -> None:
-    """Decode an H.264 stream without B frames with our decoder, those of schemes gscp and leaky included."""
+    """Decode an H.264 stream with our decoder.
+
+    It reads streams without B frames, and also those of the schemes gscp and leaky, which other decoders cannot.
+    """
     from ...common.h264.nal import read_annex_b
     from ...common.h264.reference_filter import ReferenceFilter
     from ...common.h264.stream import decode_pictures

@@ -15,11 +15,12 @@ from .options import OverwriteFile, scenario_options
 @scenario_options("frames", "duration", "fps", "size", "bitrate", "effort", "profile", "threads", "slices", file=False)
 def command(
     scenario: Scenario,
-    source: Annotated[str, typer.Argument(metavar="IN", help="A video, as for --input.")],
+    source: Annotated[str, typer.Argument(metavar="IN", help="A video, or anything else that `run --input` takes.")],
     target: Annotated[Path, typer.Argument(metavar="OUT.h264", help="The H.264 byte stream to write.")],
     loss: Annotated[str, typer.Option(metavar="RATE", help="Optimise for this share of slices being lost.")] = "0",
     estimate: Annotated[
-        Literal["auto", "rope", "block"], typer.Option(help="The distortion estimate under --loss.")
+        Literal["auto", "rope", "block"],
+        typer.Option(metavar="auto|rope|block", help="The distortion estimate under --loss."),
     ] = "auto",
     overwrite: OverwriteFile = False,
 ) -> None:

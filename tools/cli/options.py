@@ -1,4 +1,4 @@
-"""Giving a command the scenario's options."""
+"""The options that commands share, and the decorator that turns a Scenario's fields into flags."""
 
 import functools
 import inspect
@@ -30,7 +30,7 @@ OverwriteFile = Annotated[
 Plugins = Annotated[
     list[Path] | None,
     typer.Option(
-        "--plugin", metavar="FILE.py", help="Run this file, whose named classes can then be used as specs. Repeatable."
+        "--plugin", metavar="FILE.py", help="Load your own schemes, channels or codes from this file. Repeatable."
     ),
 ]
 # For a command that has no source. A scenario file's `duration` is the stream's, and this one may start long before.
@@ -40,10 +40,10 @@ TimeLimit = Annotated[str | None, typer.Option("--duration", metavar="TIME", hel
 def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable[[_Command], _Command]:
     """Replace a command's parameter `scenario` by these options and, with `file`, an optional scenario file.
 
-    `defaults` replace the usual ones where no file is given.
+    `defaults` replace the usual ones where no file is given. For example:
 
-    @scenario_options(*SOURCE, "bitrate")
-    def command(scenario: Scenario, verbose: bool = False) -> None: ...
+        @scenario_options(*SOURCE, "bitrate")
+        def command(scenario: Scenario, verbose: bool = False) -> None: ...
     """
 
     def decorate(command: _Command) -> _Command:
@@ -87,7 +87,7 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
 
 
 def _flag(key: str, default: Any) -> inspect.Parameter:
-    """Values stay text, for the Scenario to read. None means that the flag was not given."""
+    """The parameter for one of the scenario's keys. Its value stays text for the Scenario to read, or is None."""
     field, name = Scenario.model_fields[KEYS[key]], key.replace("_", "-")
     if isinstance(default, bool):
         return _parameter(key, Annotated[bool | None, typer.Option(f"--{name}/--no-{name}", help=field.description)])

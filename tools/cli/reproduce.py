@@ -11,8 +11,12 @@ from .sweeping import Overwrite, Runs, Scheduler, Workers, fail_if_incomplete, p
 
 def command(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="The paper. Without it, they are listed.")] = None,
-    clips: Annotated[Path, typer.Option(metavar="DIR", help="Where the test sequences are. Default: here.")] = Path(),
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: ./runs/NAME.")] = None,
+    clips: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the test sequences are. Default: here.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for results. Default: ./runs/NAME.")
+    ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller form, which takes a few minutes.")] = False,
     runs: Runs = None,
     workers: Workers = None,
@@ -35,7 +39,7 @@ def command(
     if name is None:
         print(*(f"{name:<16} {paper.citation}" for name, paper in sorted(known_papers().items())), sep="\n")
         return
-    paper, sequences = paper_named(name), Clips(clips)
+    paper, sequences = paper_named(name), Clips(clips or Path())
     folder = out or DEFAULT_PARENT / f"{paper.name}{'-quick' * quick}"
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and --out names a folder")

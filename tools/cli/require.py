@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Require = Annotated[
     list[str] | None,
-    typer.Option(metavar="TEST", help="Such as 'psnr_y>=32'. The exit status is 1 unless it holds. Can be repeated."),
+    typer.Option(metavar="TEST", help="Such as 'psnr_y>=32'. The exit status is 1 unless it holds. Repeatable."),
 ]
 
 
@@ -27,7 +27,7 @@ def summary_check(texts: Sequence[str] | None) -> Callable[[Mapping[str, Any]], 
 
 
 def enforce(requirements: "Sequence[Requirement]", figures: Mapping[str, Mapping[str, float | None]]) -> None:
-    """`figures` are by the name of their point, which is empty for a single run."""
+    """Raise if any requirement fails. `figures` are by the name of their point, which is empty for a single run."""
     faults = [
         f"{fault} at {place}" if place else fault
         for place, values in figures.items()

@@ -16,7 +16,7 @@ from ..live.messages import Compiling
 from ..observation.events import SourceOpened
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
-from .console import Console
+from .console import Console, time_left
 
 _STEP_S = 0.1
 _STEPS = 10  # of _STEP_S each: the figures cover the last second
@@ -70,7 +70,7 @@ class StatusLine(Watcher):
             self._second_run_s = time.perf_counter()
         elif self._run > 2:
             left_s = (time.perf_counter() - self._second_run_s) / (self._run - 2) * (self._runs - self._run + 1)
-            self._console.status(f"run {self._run}/{self._runs}  about {left_s:.0f} s left")
+            self._console.status(f"run {self._run}/{self._runs}  {time_left(left_s)}")
 
     def _packet_sent(self, event: PacketSent) -> None:
         sums = self._steps[-1][1]

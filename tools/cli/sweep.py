@@ -13,7 +13,9 @@ from .sweeping import Overwrite, Runs, Scheduler, Workers, fail_if_incomplete, p
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="A scenario in which any option can be a list.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: ./runs/ and the file's name.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for results. Default: ./runs/SWEEP.")
+    ] = None,
     runs: Runs = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use the file's [quick] table.")] = False,
     require: Require = None,

@@ -6,7 +6,7 @@ import typer
 
 from ...common.errors import FadecastError
 from ...common.jit.cache import cache_directory
-from .console import Console, interruptible
+from .console import Console, interruptible, time_left
 
 if TYPE_CHECKING:
     from ..sweep.plan import Plan
@@ -85,13 +85,5 @@ def _progress_text(progress: "Progress") -> str:
     if progress.failed_points:
         parts.append(f"failed points {progress.failed_points}")
     if progress.left_s is not None:
-        minutes = progress.left_s / 60
-        amount = (
-            f"{minutes / 60:.1f} h"
-            if minutes > 120
-            else f"{minutes:.0f} min"
-            if minutes > 2
-            else f"{60 * minutes:.0f} s"
-        )
-        parts.append(f"about {amount} left")
+        parts.append(time_left(progress.left_s))
     return "  ".join(parts)

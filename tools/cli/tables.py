@@ -15,8 +15,12 @@ _TABLE_HEAD = rb'.*"command": "fadecast tables'
 
 
 def command(
-    families: Annotated[list[str] | None, typer.Argument(help="turbo, rcpc4, rcpc6 or ldpc. Default: all.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The folder to write to. Default: the package's own.")] = None,
+    families: Annotated[
+        list[str] | None, typer.Argument(metavar="CODE...", help="turbo, rcpc4, rcpc6 or ldpc. Default: all.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write to. Default: the package's own.")
+    ] = None,
     overwrite: OverwriteFile = False,
 ) -> None:
     """Rebuild the radio codes' error-rate tables by simulating our decoders."""
@@ -42,7 +46,7 @@ def command(
 
 
 def _writable(folder: Path) -> Path:
-    """Checked before minutes of simulation, rather than after."""
+    """The folder, made if need be. A bad one is refused before minutes of simulation, rather than after."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -22,11 +22,13 @@ _AXIS_WIDTH = 11
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A trace, as it would follow `--channel trace:`.")],
     options: Annotated[
-        list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Such as format=snr, unit=kbps or column=3.")
+        list[str] | None, typer.Argument(metavar="KEY=VALUE...", help="Such as format=snr, unit=kbps or column=3.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the trace in the terminal.")] = False,
-    out: Annotated[Path | None, typer.Option(help="Draw it into this .png, .svg or .pdf file instead.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the trace into this .png, .svg or .pdf file.")
+    ] = None,
     overwrite: OverwriteFile = False,
 ) -> None:
     """Say what a recorded channel holds, and what is assumed in reading it."""

@@ -82,7 +82,7 @@ def _recipe(scenario: Scenario, clips: list[str], scheme: str, channel: str, gro
 
 
 def _states(channel: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Their bit error rates, and their shares of time."""
+    """The bit error rate of each of the channel's states, and each state's share of time."""
     from ...channel.models.bsc import Bsc
     from ...channel.models.markov import Markov
     from ...channel.specs import parse_model
@@ -109,7 +109,7 @@ def _opened(clips: list[str], scenario: Scenario, console: Console) -> Iterator[
 
 
 def _output(out: Path, clips: list[str], overwrite: bool) -> OutputFile:
-    """A bad name is refused before a minute of training, rather than after."""
+    """The file for the designs. A bad name is refused before a minute of training, rather than after."""
     if out.is_dir():
         raise InputError(f"{out} is a folder, and --out names a file")
     if out in Inputs(clips):
