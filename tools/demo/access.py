@@ -16,7 +16,10 @@ USUAL_PORT = 8642
 
 
 def open_listener(address: Address | None) -> socket.socket:
-    """By default the usual port, so that a page left open finds the next demo, or a free one if that is taken."""
+    """The page's listening socket.
+
+    By default it is on the usual port, so that a page left open finds the next demo, or on a free one if that is taken.
+    """
     try:
         wanted = address or Address(LOOPBACK, USUAL_PORT)
         return socket.create_server(wanted, family=socket.AF_INET6 if ":" in wanted.host else socket.AF_INET)
@@ -41,8 +44,7 @@ def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | No
 class Gate:
     """Decides which requests the demo's server answers, by their headers.
 
-    Host keeps out a site that points its own name here, and Origin one that calls from its own page.
-
+    Checking Host stops DNS rebinding, and checking Origin stops requests from other sites' pages.
     Beyond loopback there is a token as well. It comes once in the address, and from then on in a cookie.
     """
 

@@ -18,7 +18,7 @@ HISTORY_SAMPLES = round(30 / SAMPLE_INTERVAL_S)
 _BACKLOG = {"state": 1, "answer": 1, "notice": 3, "marks": 30, "picture": 2, "sample": HISTORY_SAMPLES}
 _WAITING_MOSAICS = 6
 _STAMP_BYTES = 4
-_SPARING_INTERVAL_TICKS = 0.045 * TICKS_PER_S  # which leaves every second frame of 30 a second
+_THINNED_INTERVAL_TICKS = 0.045 * TICKS_PER_S  # which leaves every second frame of 30 a second
 
 
 def _message(kind: str, **content: Any) -> str:
@@ -57,7 +57,7 @@ class Audience:
 
     def __init__(self) -> None:
         self.viewers: set[Viewer] = set()
-        self.is_sparing = False  # the machine is short of time, so the page gets fewer pictures
+        self.thins_pictures = False  # the machine is short of time, so the page gets fewer pictures
         self._state: str | None = None
         self._history: deque[str] = deque(maxlen=HISTORY_SAMPLES)
         self._mosaics: asyncio.Queue[Mosaic] = asyncio.Queue(_WAITING_MOSAICS)
@@ -65,15 +65,15 @@ class Audience:
         self._ticks = self._coded_ticks = 0
 
     def admit(self) -> Viewer:
-        """One who joins late is given the settings and the charts so far."""
+        """A new viewer, who is sent the settings and the charts so far."""
         viewer = Viewer()
         self.viewers.add(viewer)
-        self.remind(viewer)
+        self.send_state(viewer)
         for sample in self._history:
             viewer.post("sample", sample)
         return viewer
 
-    def remind(self, viewer: Viewer) -> None:
+    def send_state(self, viewer: Viewer) -> None:
         if self._state:
             viewer.post("state", self._state)
 
@@ -84,6 +84,7 @@ class Audience:
         self._history.append(self.tell("sample", **sample))
 
     def tell(self, kind: str, **content: Any) -> str:
+        """Send every viewer a message, and return its text."""
         message = _message(kind, **content)
         for viewer in self.viewers:
             viewer.post(kind, message)
@@ -95,7 +96,7 @@ class Audience:
         self._mosaics.put_nowait(mosaic)
 
     async def broadcast(self) -> None:
-        """Codes and hands out the mosaics, until it is cancelled."""
+        """Code the mosaics and send them to the viewers, until cancelled."""
         while True:
             mosaic = await self._mosaics.get()
             if self.viewers:
@@ -106,19 +107,20 @@ class Audience:
         stamp = mosaic.ticks % 256**_STAMP_BYTES
         self.tell("marks", stamp=stamp, lanes=mosaic.marks)
         calls = [viewer.call for viewer in self.viewers if viewer.call and viewer.call.is_connected]
-        askers = [viewer for viewer in self.viewers if viewer.wanted_pictures]
-        if not (calls or askers) or (self.is_sparing and mosaic.ticks < self._coded_ticks + _SPARING_INTERVAL_TICKS):
+        jpeg_viewers = [viewer for viewer in self.viewers if viewer.wanted_pictures]
+        is_skipped = self.thins_pictures and mosaic.ticks < self._coded_ticks + _THINNED_INTERVAL_TICKS
+        if is_skipped or not (calls or jpeg_viewers):
             return
         self._coded_ticks = mosaic.ticks
-        packet, jpeg = await asyncio.to_thread(self._code, mosaic, calls, bool(askers))
+        packet, jpeg = await asyncio.to_thread(self._code, mosaic, calls, bool(jpeg_viewers))
         if packet is not None:
             for call in calls:
                 call.offer_packet(packet)
-        for viewer in askers:
+        for viewer in jpeg_viewers:
             viewer.wanted_pictures -= 1
             viewer.post("picture", stamp.to_bytes(_STAMP_BYTES) + jpeg)
 
-    def _code(self, mosaic: Mosaic, calls: list[Call], as_picture: bool) -> tuple[av.Packet | None, bytes]:
+    def _code(self, mosaic: Mosaic, calls: list[Call], as_jpeg: bool) -> tuple[av.Packet | None, bytes]:
         stacked = self._coder.stack(mosaic)
         packet = self._coder.h264(stacked, any(call.needs_key_frame for call in calls)) if calls else None
-        return packet, self._coder.jpeg(stacked) if as_picture else b""
+        return packet, self._coder.jpeg(stacked) if as_jpeg else b""

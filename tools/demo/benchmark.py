@@ -3,6 +3,7 @@
     python -m fadecast.tools.demo.benchmark [--compare] [other options of fadecast demo]
 
 The viewer is in this process, and decodes what it is sent. The demo's own summary gives the late frames.
+This needs no browser, unlike `fadecast bench --only demo`.
 """
 
 import asyncio
@@ -26,17 +27,17 @@ _ROLE_ARGUMENT = 4  # of a worker's command line
 
 @contextlib.asynccontextmanager
 async def watching(url: str) -> AsyncIterator[MediaStreamTrack]:
-    """The mosaic, called for as the page does. All other messages are read and thrown away."""
+    """The demo's video track, requested as the page requests it. All other messages are read and thrown away."""
     connection = new_connection()
     transceiver = connection.addTransceiver("video", "recvonly")
-    async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}live") as line:
+    async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}live") as websocket:
         with listening_on(LOOPBACK):
             await connection.setLocalDescription(await connection.createOffer())
-        await line.send_json({"type": "offer", "sdp": connection.localDescription.sdp})
-        while (message := await line.receive_json())["type"] != "answer":
+        await websocket.send_json({"type": "offer", "sdp": connection.localDescription.sdp})
+        while (message := await websocket.receive_json())["type"] != "answer":
             pass
         await connection.setRemoteDescription(RTCSessionDescription(message["sdp"], "answer"))
-        reading = asyncio.create_task(_read_all(line))
+        reading = asyncio.create_task(_read_all(websocket))
         try:
             yield transceiver.receiver.track
         finally:
@@ -44,8 +45,8 @@ async def watching(url: str) -> AsyncIterator[MediaStreamTrack]:
             await connection.close()
 
 
-async def _read_all(line: aiohttp.ClientWebSocketResponse) -> None:
-    async for _ in line:
+async def _read_all(websocket: aiohttp.ClientWebSocketResponse) -> None:
+    async for _ in websocket:
         pass
 
 

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 from ...common.errors import InputError
 from ...common.jit.cache import compile_listeners
@@ -46,13 +46,13 @@ class Director:
         self._feed: Feed | None = None
         self._last_good: Panel | None = None
         self._video: VideoFormat | None = None
-        self._phase = "starting"
+        self._phase: Literal["starting", "live", "switching"] = "starting"
         self._stopping = False
         self._streams = self._played_frames = 0
-        self._calm: asyncio.TimerHandle | None = None
+        self._disturbance_timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
-        """Until the input or the duration ends, or `stop` is called."""
+        """Stream until the input or the duration ends, or `stop` is called."""
         loop, sampling = asyncio.get_running_loop(), asyncio.create_task(self._sample())
 
         def on_compiling(kernel: str) -> None:
@@ -71,18 +71,18 @@ class Director:
                 compile_listeners.remove(on_compiling)
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
+        """End the demo. A signal handler may call this."""
         self._stopping = True
         if self._lanes:
             self._lanes.stop()
 
     def control(self, control: str, value: object) -> None:
-        """Raises InputError, and then changes nothing."""
+        """Set one of the page's controls. A refused value raises InputError and changes nothing."""
         self._set(self.panel.changed(control, value))
         if control == "disturb":
-            if self._calm:
-                self._calm.cancel()
-            self._calm = asyncio.get_running_loop().call_later(
+            if self._disturbance_timer:
+                self._disturbance_timer.cancel()
+            self._disturbance_timer = asyncio.get_running_loop().call_later(
                 DISTURBANCES_S[str(value)], lambda: self._set(replace(self.panel, disturbance=None))
             )
 
@@ -107,6 +107,7 @@ class Director:
         self._audience.tell("notice", text="Compiling kernels for this machine. That happens only once.")
 
     def _set(self, panel: Panel) -> None:
+        """Apply a panel to the running lanes, or stop them if it needs new ones."""
         if self._lanes and panel.fixed_settings != self._launched.fixed_settings:
             self._phase = "switching"
             self._lanes.stop()
@@ -126,6 +127,7 @@ class Director:
         )
 
     async def _stream(self) -> None:
+        """Run one set of lanes, until they end or must be replaced."""
         self._launched, self._phase = self.panel, "starting"
         self._publish()
         lanes = self.panel.lanes()
@@ -157,7 +159,7 @@ class Director:
             clear_later_folders(self.panel.base)
 
     def _fall_back(self, error: InputError) -> None:
-        """What the page asked for cannot start, so the stream goes on as it was. Any other fault ends the demo."""
+        """Go back to the last settings that ran, if the page asked for some that cannot start. Otherwise raise."""
         if (
             self._phase == "live"
             or not self._last_good
@@ -176,7 +178,7 @@ class Director:
         return scenario.changed(out=scenario.out and stream_folder(scenario.out, self._streams + lane + 1))
 
     def _frames_left(self) -> int | None:
-        """Of --frames and --duration, which count over all streams."""
+        """How many frames --frames and --duration still allow, or None for no limit. They count over all streams."""
         base = self.panel.base
         timed = self._video and base.duration_s and max(1, round(base.duration_s * self._video.fps))
         limits = [limit for limit in (base.frames, timed) if limit]
@@ -187,5 +189,5 @@ class Director:
         while True:
             await asyncio.sleep(SAMPLE_INTERVAL_S)
             if self._lanes and self._phase == "live":
-                self._audience.is_sparing = headroom.is_short()
+                self._audience.thins_pictures = headroom.is_short()
                 self._audience.add_sample(time_s=round(time.perf_counter() - origin_s, 3), lanes=self._lanes.sample())

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import psutil
 
 _SHORT_ABOVE_PERCENT = 85.0  # of all cores; beyond it, the senders wait for their turns and frames come late
-_AMPLE_BELOW_PERCENT = 60.0  # showing every frame again then adds about 20
+_AMPLE_BELOW_PERCENT = 60.0  # leaves room for showing every frame again, which adds about 20
 _AMPLE_SAMPLES = 20
 
 
@@ -20,7 +20,7 @@ class Headroom:
         self._is_short = False
 
     def is_short(self) -> bool:
-        """Call it at each sample. It turns true after two of much load, and false after many of little."""
+        """Whether the cores are too busy. Two samples of high load make it true, and many of low load false again."""
         self._loads.append(self._busy_percent())
         if len(self._loads) > 1 and (self._loads[-1] + self._loads[-2]) / 2 > _SHORT_ABOVE_PERCENT:
             self._is_short = True

@@ -34,7 +34,7 @@ def _modules_in(package: ModuleType) -> Iterator[ModuleType]:
 
 
 def _named_kernels(module: Any) -> list[Kernel]:
-    """Those that the module's own functions name, directly or as attributes of a module that it imports."""
+    """The kernels that the module's own functions name, directly or as attributes of a module that it imports."""
     scopes = [vars(module), *(vars(value) for value in vars(module).values() if isinstance(value, ModuleType))]
     names = sorted(set(_names_in(module.__loader__.get_code(module.__name__), module.__name__)))
     return [value for scope in scopes for name in names if isinstance(value := scope.get(name), Kernel)]

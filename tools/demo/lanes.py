@@ -44,8 +44,8 @@ class Lanes:
         self._prepare = prepare
         self._listener, self._loop = listener, asyncio.get_running_loop()
         self._video: VideoFormat | None = None
-        self._gate = threading.Barrier(len(scenarios), self._begin)
-        self._launchers = [Launcher(scenario, self._gate.wait) for scenario in scenarios]
+        self._start_barrier = threading.Barrier(len(scenarios), self._begin)
+        self._launchers = [Launcher(scenario, self._start_barrier.wait) for scenario in scenarios]
         self._meters = [Meter() for _ in scenarios]
         self._pairing = Pairing(len(scenarios), functools.partial(self._tell, listener.mosaic))
 
@@ -59,7 +59,7 @@ class Lanes:
         return [summary for outcome in outcomes if (summary := outcome.result())]
 
     def reconfigure(self, scenarios: Sequence[Scenario]) -> None:
-        """Only once they have started."""
+        """Change the lanes' settings in mid-stream. They must have started."""
         for launcher, scenario in zip(self._launchers, scenarios, strict=True):
             launcher.reconfigure(
                 **{key: getattr(scenario, KEYS[key]) for key in LIVE_KEYS} | {"bitrate": scenario.ceiling_bps}
@@ -71,7 +71,7 @@ class Lanes:
     def stop(self) -> None:
         for launcher in self._launchers:
             launcher.stop()
-        self._loop.call_soon_threadsafe(self._gate.abort)  # it takes a lock, which a signal handler must not
+        self._loop.call_soon_threadsafe(self._start_barrier.abort)  # it takes a lock, which a signal handler must not
 
     def _begin(self) -> None:
         self._prepare()

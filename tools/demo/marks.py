@@ -1,4 +1,6 @@
-"""What the overlays draw on a received picture: its slices with their fates and code rates, and two maps."""
+"""What the overlays draw on a received picture: its slices with their fates and code rates, its intra
+macroblocks, and the PSNR that the sender expects for each macroblock.
+"""
 
 import base64
 from collections.abc import Callable
@@ -15,7 +17,7 @@ from ..results.observer import Watcher
 from ..results.records import FrameRecord
 
 Marks = dict[str, Any]
-_Label = tuple[int, int | None]  # SSRC and sequence number
+_PacketId = tuple[int, int | None]  # SSRC and sequence number
 
 
 class Shot(NamedTuple):
@@ -32,7 +34,7 @@ class Shot(NamedTuple):
 class _Packets:
     """What has been sent for a frame that is not shown yet."""
 
-    media: list[_Label] = field(default_factory=list)
+    media: list[_PacketId] = field(default_factory=list)
     media_bits: int = 0
     parity_bits: int = 0
 
@@ -40,13 +42,13 @@ class _Packets:
 class Marker(Watcher):
     """Marks which parts of each shown frame were lost or repaired.
 
-    Fates are those at the frame's deadline: what is repaired later is lost to this picture.
+    A packet's status is taken at the frame's deadline, so one that is repaired later counts as lost.
     """
 
     def __init__(self, on_shot: Callable[[Shot], None]) -> None:
         self._on_shot = on_shot
         self._frames: dict[int, _Packets] = {}
-        self._fates: dict[_Label, PlayoutStatus] = {}
+        self._fates: dict[_PacketId, PlayoutStatus] = {}
         self._next_frame = 0
 
     def event(self, event: object) -> None:
@@ -65,7 +67,7 @@ class Marker(Watcher):
     def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
         self._next_frame = frame.index + 1
         packets = self._frames.pop(frame.index, _Packets())
-        fates = [self._fates.pop(label, PlayoutStatus.LOST) for label in packets.media]
+        fates = [self._fates.pop(packet, PlayoutStatus.LOST) for packet in packets.media]
         marks: Marks = {"frozen": frame.frozen or frame.dropped}
         if frame.sent and not frame.dropped:
             detail = frame.sent.detail
@@ -80,7 +82,7 @@ class Marker(Watcher):
 
 
 def _slice(sent: SliceSent, fates: list[PlayoutStatus], parity_rate: float) -> tuple[int, int, str, float | None]:
-    """First macroblock, count, fate, and the rate of its radio code times that of its frame's parity."""
+    """A slice for the page: first macroblock, count, fate, and its radio code's rate times its frame's parity's."""
     if not sent.payloads:
         return sent.first_mb, sent.mb_count, "discarded", None
     carried = set(fates[sent.payloads.start : sent.payloads.stop])
@@ -96,5 +98,5 @@ def _decibels(mse_map: NDArray[np.float32]) -> NDArray[Any]:
 
 
 def _packed(macroblocks: NDArray[Any]) -> str:
-    """One byte for each, in rows."""
+    """A map as base64, with one byte for each macroblock in raster order."""
     return base64.b64encode(macroblocks.astype(np.uint8).tobytes()).decode()

@@ -1,4 +1,4 @@
-"""The figures behind the charts: one lane's events, boiled down to a sample a few times a second."""
+"""The figures behind the charts: one lane's events, averaged into a sample a few times a second."""
 
 import base64
 from collections import defaultdict, deque
@@ -69,7 +69,7 @@ class Meter(Watcher):
         self._note(mse=frame.mse_y, predicted_mse=predicted, delay_ms=frame.delay_s and 1000 * frame.delay_s)
 
     def sample(self) -> Sample:
-        """The figures since the last call. One is None where nothing stands behind it."""
+        """The figures since the last call. A figure is None if no event gave it a value."""
         step, self._step = self._step, defaultdict(list)
         self._steps.append(step)
         recent = list(self._steps)[-_ESTIMATE_STEPS:]
@@ -87,6 +87,7 @@ class Meter(Watcher):
         }
 
     def _radio(self) -> Sample:
+        """The latest received symbols, with their modulation and code rate. Those beyond int8 are left out."""
         shown, self._constellation = self._constellation, None
         if shown is None:
             return dict.fromkeys(("modulation", "code_rate", "constellation"))
@@ -110,7 +111,7 @@ class Meter(Watcher):
                 self._step[name].append(value)
 
     def _kbps(self, share: str) -> float | None:
-        """Time is counted in frames, so that it does not matter how evenly the events come."""
+        """The rate of one share. Time is counted in frames, so it does not matter how evenly the events come."""
         frames = len(_values("frames", self._steps))
         return sum(_values(share, self._steps)) * self._fps / frames / 1000 if frames else None
 

@@ -20,7 +20,7 @@ TICKS_PER_S = 90_000  # RTP's clock
 MAX_PANE_PIXELS = 1280 * 720  # larger pictures are scaled down for the page
 
 _MAX_WAITING_BYTES = 128 << 20  # for a lane that is behind, as one is that holds back a GOP
-# These copies serve the eye alone. They are finer than the stream that they show, and cheap.
+# These codings are only for display. They are finer than the stream that they show, and cheap.
 _H264_OPTIONS = {
     "preset": "ultrafast",
     "tune": "zerolatency",
@@ -67,7 +67,7 @@ class MosaicCoder:
 
     def __init__(self) -> None:
         self._contexts: dict[str, av.VideoCodecContext] = {}
-        self._scaler, self._ranger = VideoReformatter(), VideoReformatter()
+        self._scaler, self._range_converter = VideoReformatter(), VideoReformatter()
 
     def stack(self, mosaic: Mosaic) -> av.VideoFrame:
         stacked = to_av(Frame(*map(np.concatenate, zip(*mosaic.panes, strict=True))))
@@ -84,7 +84,7 @@ class MosaicCoder:
         return packet
 
     def jpeg(self, stacked: av.VideoFrame) -> bytes:
-        full_range = self._ranger.reformat(stacked, format="yuvj420p")
+        full_range = self._range_converter.reformat(stacked, format="yuvj420p")
         return b"".join(map(bytes, self._context("mjpeg", full_range, _JPEG_OPTIONS).encode(full_range)))
 
     def _context(self, codec: str, frame: av.VideoFrame, options: dict[str, str]) -> av.VideoCodecContext:

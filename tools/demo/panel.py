@@ -60,7 +60,7 @@ class Panel:
 
     @classmethod
     def of(cls, scenario: Scenario, compare: bool = False, against: str | None = None) -> Self:
-        """What was given on the command line stays on offer, options and files included."""
+        """The panel at the start. What the command line gave stays on offer, options and files included."""
         given: list[Stage] = []
         for spec in scenario.channel:
             given.append(Stage.of_spec(spec_of(spec), given))
@@ -102,7 +102,7 @@ class Panel:
         return [scenario.changed(scheme=scheme) for scheme in self.schemes[: 1 + self.compare]]
 
     def changed(self, control: str, value: object) -> Self:
-        """Raises InputError for an unknown control, or for a value that the matching option would refuse."""
+        """The panel with one control set. An unknown control, or a value that its option refuses, raises InputError."""
         stage_id, _, key = control.partition(".")
         match control:
             case "bitrate":
@@ -196,7 +196,7 @@ class Panel:
         return _chain([faded if stage is noise else stage for stage in self.stages])
 
     def _with_noise(self, stage_id: str) -> Self:
-        """The SNR carries over from one model to the next."""
+        """The panel with another radio model, or none. The SNR carries over from one model to the next."""
         stages = [stage for stage in self.stages if not stage.is_radio]
         if stage_id != NO_NOISE:
             old, new = self._noise(), self.stage_offers[stage_id]
@@ -209,7 +209,7 @@ class Panel:
         return replace(self, base=base, stages=tuple(stages))._with_usable_schemes()
 
     def _with_scheme(self, lane: int, spec: str) -> Self:
-        """A scheme that is made for the other kind of link brings that link along."""
+        """The panel with another scheme in a lane. The link and the budget change too, if the scheme needs that."""
         panel, link, scheme = self, self.fixed_settings.link, parse_scheme(spec)
         if link not in scheme.links:
             panel = self._with_noise(NO_NOISE if link == "radio" else _DEFAULT_NOISE)
@@ -219,6 +219,8 @@ class Panel:
         return replace(panel, schemes=(*panel.schemes[:lane], spec, *panel.schemes[lane + 1 :]))
 
     def _with_usable_schemes(self) -> Self:
+        """The panel with the default scheme in place of any that cannot run on its link or budget."""
+
         def is_usable(scheme: Scheme) -> bool:
             has_budget = self.base.has_symbol_budget or not isinstance(scheme, SymbolCodec)
             return has_budget and self.fixed_settings.link in scheme.links

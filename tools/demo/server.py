@@ -70,22 +70,22 @@ class Server:
         if len(self._audience.viewers) >= MAX_VIEWERS or request.transport is None:
             raise web.HTTPServiceUnavailable(text=f"At most {MAX_VIEWERS} can watch at once.")
         address = request.transport.get_extra_info("sockname")[0]
-        line = web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=MAX_MESSAGE_BYTES, compress=False)
-        await line.prepare(request)
+        websocket = web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=MAX_MESSAGE_BYTES, compress=False)
+        await websocket.prepare(request)
         viewer = self._audience.admit()
-        writing = asyncio.create_task(_write(viewer, line))
+        writing = asyncio.create_task(_write(viewer, websocket))
         try:
-            async for message in line:
+            async for message in websocket:
                 if message.type is WSMsgType.TEXT:
-                    await self._obey(viewer, message.data, address)
+                    await self._handle(viewer, message.data, address)
         finally:
             self._audience.viewers.discard(viewer)
             writing.cancel()
             if viewer.call:
                 await viewer.call.close()
-        return line
+        return websocket
 
-    async def _obey(self, viewer: Viewer, text: str, address: str) -> None:
+    async def _handle(self, viewer: Viewer, text: str, address: str) -> None:
         try:
             match _parse(text):
                 case {"type": "picture"}:
@@ -98,7 +98,7 @@ class Server:
                     raise InputError("the message is not understood")
         except InputError as error:
             viewer.tell("notice", text=str(error))
-            self._audience.remind(viewer)
+            self._audience.send_state(viewer)
 
 
 def _parse(text: str) -> object:
@@ -116,7 +116,7 @@ async def _answer(viewer: Viewer, offer: str, address: str) -> None:
         raise InputError(f"WebRTC is not used, since the browser's offer is refused: {error}") from None
 
 
-async def _write(viewer: Viewer, line: web.WebSocketResponse) -> None:
+async def _write(viewer: Viewer, websocket: web.WebSocketResponse) -> None:
     with contextlib.suppress(ConnectionError):
         async for message in viewer.messages():
-            await (line.send_str(message) if isinstance(message, str) else line.send_bytes(message))
+            await (websocket.send_str(message) if isinstance(message, str) else websocket.send_bytes(message))

@@ -14,6 +14,7 @@ from .server import Server
 
 
 async def present(director: Director, audience: Audience, listen: Address | None, open_browser: bool) -> None:
+    """Serve the page and run the streams, until the director ends."""
     with open_listener(listen) as listener:
         gate = Gate(Address(*listener.getsockname()[:2]), listen.host if listen else "localhost")
         async with Server(director, audience, gate).serving(listener):
@@ -29,7 +30,7 @@ async def present(director: Director, audience: Audience, listen: Address | None
 
 
 def _has_desktop() -> bool:
-    """Without one, `webbrowser` would start a text browser in this terminal."""
+    """Whether there is a desktop. Without one, `webbrowser` would start a text browser in this terminal."""
     return sys.platform in ("darwin", "win32") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 

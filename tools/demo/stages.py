@@ -17,7 +17,7 @@ PERMANENT = (BOTTLENECK, LOSS)  # always on the page, and out of the chain while
 
 _UNITS = ("db", "s", "bps", "hz")
 _NOT_OFFERED = ("clean", "outage")  # one does nothing, and the other has its button
-# Where a newly added model starts. Any other setting that must be given starts a fifth of the way along its slider.
+# Where a newly added model starts.
 _STARTS = {"esn0": 6.0, "doppler": 1.0, "ber": 0.02}
 _START_SHARE = 0.2  # where on its slider a required setting starts, unless _STARTS says
 _LABELS = {
@@ -43,12 +43,12 @@ _OFF = {"loss.rate": Off(0, "none"), "loss.burst": Off(1, "random"), "bottleneck
 
 @dataclass(frozen=True)
 class Slider:
-    """A slider on the page, for one setting of a channel model."""
+    """A slider on the page, for the budget, the delay or one setting of a channel model."""
 
     control: str
     label: str
     hint: str
-    unit: str  # one of _UNITS, "share" or ""
+    unit: str  # a key of UNITS in page/elements.js, or "" for a plain number
     low: float
     high: float
     step: float
@@ -82,6 +82,7 @@ def _settings(name: str) -> dict[str, _Setting]:
 
 
 def summary_of(kind: type) -> str:
+    """The first paragraph of a class's docstring, as the page's hint."""
     return " ".join((kind.__doc__ or "").split("\n\n")[0].replace("`", "").split())
 
 
@@ -134,7 +135,7 @@ class Stage:
         return getattr(self._model(), _settings(self.name)[key].field_name)
 
     def with_value(self, key: str, value: float) -> Self:
-        """The value replaces any schedule that the setting had. One that the model refuses raises InputError."""
+        """The stage with a setting changed, in place of any schedule. A value that is refused raises InputError."""
         setting = None if self.file_spec else _settings(self.name).get(key)
         if setting is None:
             raise InputError(f"channel {self.name} has no slider for {key!r}")
@@ -143,7 +144,7 @@ class Stage:
         return stage
 
     def sliders(self) -> Iterator[Slider]:
-        """A setting that excludes one that is set, as ebn0 does esn0, has none."""
+        """The stage's sliders. A setting that excludes one that is set, as ebn0 does esn0, has none."""
         for key, setting in {} if self.file_spec else _settings(self.name).items():
             low, high, step = setting.span
             with contextlib.suppress(InputError):
@@ -161,7 +162,7 @@ class Stage:
         return replace(self, arguments=arguments)
 
     def _model(self) -> ChannelModel:
-        """An idle stage stands at the harmless end of its slider, and one with a schedule at its start."""
+        """The stage's model, with an idle stage's rate at the harmless end and a schedule at its start."""
         resting = {"rate": f"{_OFF[f'{self.name}.rate'].value}"} if self.is_idle else {}
         model = parse_model(replace(self, arguments={**self.arguments, **resting}).spec)
         return model.models[0] if isinstance(model, Scheduled) else model

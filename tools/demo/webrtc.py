@@ -36,7 +36,7 @@ def listening_on(address: str) -> Iterator[None]:
 
 
 def new_connection() -> RTCPeerConnection:
-    """Left to itself, aiortc would ask a public STUN server."""
+    """A peer connection with no ICE servers. By default, aiortc would ask a public STUN server."""
     return RTCPeerConnection(RTCConfiguration(iceServers=[]))
 
 
@@ -59,7 +59,7 @@ class Call:
     def __init__(self) -> None:
         self._connection = new_connection()
         self._track = _CodedTrack()
-        self._in_step = False
+        self._has_reference = False
 
     @property
     def is_connected(self) -> bool:
@@ -67,10 +67,13 @@ class Call:
 
     @property
     def needs_key_frame(self) -> bool:
-        return not self._in_step and self._track.packets.empty()
+        return not self._has_reference and self._track.packets.empty()
 
     async def answer(self, offer: str, address: str) -> str:
-        """The offer's candidates are left out, so we send to nobody but whoever knocks with the right password."""
+        """The SDP answer to a browser's offer.
+
+        The offer's candidates are left out, so we send only to a peer whose ICE check has the right password.
+        """
         transceiver = self._connection.addTransceiver(self._track, "sendonly")
         codecs = RTCRtpSender.getCapabilities("video").codecs
         transceiver.setCodecPreferences([codec for codec in codecs if codec.mimeType in ("video/H264", "video/rtx")])
@@ -83,8 +86,8 @@ class Call:
         return self._connection.localDescription.sdp
 
     def offer_packet(self, packet: av.Packet) -> None:
-        self._in_step = (self._in_step or packet.is_keyframe) and not self._track.packets.full()
-        if self._in_step:
+        self._has_reference = (self._has_reference or packet.is_keyframe) and not self._track.packets.full()
+        if self._has_reference:
             self._track.packets.put_nowait(packet)
 
     async def close(self) -> None:

@@ -6,7 +6,7 @@ const LEVELS_PER_UNIT = 64; // as meter.py packs the points
 const REACH = 1.55; // from the centre to an edge, where a symbol's mean power is 1
 const BPSK_REACH = 2;
 const BPSK_BINS = 32;
-const PATIENCE_SAMPLES = 4; // without symbols, before it goes
+const PATIENCE_SAMPLES = 4; // the inset is hidden after so many samples without symbols
 
 export class ConstellationInset {
   #canvas = element("canvas", { role: "img" });

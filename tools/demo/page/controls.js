@@ -3,7 +3,7 @@
 import { byId, element, quantity, rebuild } from "./elements.js";
 
 const SEND_INTERVAL_MS = 100;
-const SETTLE_MS = 600; // after a touch, until which a slider is not moved by what the server said before it
+const SETTLE_MS = 600; // for so long after a touch, the server's older values do not move the slider
 const RATE_STOPS_KBPS = [
   64, 80, 100, 128, 160, 200, 256, 320, 384, 448, 512, 640, 768, 1000, 1250, 1500, 2000, 3000, 4000, 6000, 8000,
 ];

@@ -8,7 +8,7 @@ import { Panes } from "./panes.js";
 import { Player } from "./player.js";
 
 const NOTICE_MS = 5000;
-const WAYS = { webrtc: "live over WebRTC", pictures: "live over WebSocket", none: "not connected" };
+const TRANSPORTS = { webrtc: "live over WebRTC", pictures: "live over WebSocket", none: "not connected" };
 
 let panel;
 let held = false;
@@ -17,7 +17,7 @@ let noticeTimer;
 const panes = new Panes();
 const charts = new Charts();
 const controls = new Controls((control, value) => connection.send("control", { control, value }));
-const player = new Player(panes, () => connection.send("picture"), showWay);
+const player = new Player(panes, () => connection.send("picture"), showTransport);
 
 const connection = new Connection({
   open() {
@@ -25,7 +25,7 @@ const connection = new Connection({
     charts.clear();
   },
   closed() {
-    showWay("none");
+    showTransport("none");
     byId("controls").inert = true;
     byId("banner").textContent = "The demo has ended, or cannot be reached. This page keeps trying.";
   },
@@ -54,9 +54,9 @@ const connection = new Connection({
   stream: (stream) => panes.play(stream),
 });
 
-function showWay(way) {
-  byId("transport").dataset.way = way;
-  byId("transport").textContent = WAYS[way];
+function showTransport(transport) {
+  byId("transport").dataset.way = transport;
+  byId("transport").textContent = TRANSPORTS[transport];
 }
 
 function startingText({ compare, schemes, link }) {

@@ -41,7 +41,7 @@ class Pane {
   }
 }
 
-/** Under the source stands what the channel does to it. */
+/** The source, with the channel's state beneath it. */
 class SourcePane extends Pane {
   #state = element("div", { className: "state" });
 
@@ -70,7 +70,7 @@ class SourcePane extends Pane {
   }
 }
 
-/** Under a received picture stands how its bits were spent, and what became of its slices. */
+/** A received picture, with how its bits were spent and what became of its slices beneath it. */
 class LanePane extends Pane {
   #sheet = new Sheet(this.part(".overlay"));
   #split = element("div", { className: "split" });
@@ -154,7 +154,7 @@ export class Panes {
     this.#lanes[1].figure.hidden = true;
   }
 
-  /** The one whose frames are counted: the first received picture, which every layout shows. */
+  /** The video element whose frames are counted: the first received picture, which every layout shows. */
   get leadVideo() {
     return this.#lanes[0].video;
   }

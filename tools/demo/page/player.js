@@ -29,32 +29,32 @@ class OffsetVote {
 export class Player {
   #panes;
   #askForPicture;
-  #onWay;
+  #onTransport;
   #marks = new Map();
   #vote;
   #videoSeenMs = -Infinity;
   #asked = 0;
   #held = false;
-  #way;
+  #transport;
 
-  constructor(panes, askForPicture, onWay) {
+  constructor(panes, askForPicture, onTransport) {
     this.#panes = panes;
     this.#askForPicture = askForPicture;
-    this.#onWay = onWay;
+    this.#onTransport = onTransport;
     this.#watchVideo();
   }
 
-  /** The connection is new. */
+  /** Forgets what came over the last connection. */
   reset() {
     this.#marks.clear();
     this.#vote = new OffsetVote();
     this.#videoSeenMs = -Infinity;
     this.#asked = 0;
-    this.#way = undefined;
+    this.#transport = undefined;
   }
 
   hold(held) {
-    if (held && this.#way === "webrtc") this.#panes.showStill(this.#panes.leadVideo);
+    if (held && this.#transport === "webrtc") this.#panes.showStill(this.#panes.leadVideo);
     this.#held = held;
   }
 
@@ -91,8 +91,8 @@ export class Player {
     return performance.now() - this.#videoSeenMs < STALL_MS;
   }
 
-  #shown(way, lanes) {
+  #shown(transport, lanes) {
     this.#panes.mark(lanes ?? []);
-    if (way !== this.#way) this.#onWay((this.#way = way));
+    if (transport !== this.#transport) this.#onTransport((this.#transport = transport));
   }
 }
