@@ -17,17 +17,21 @@ from ..scenario.model import Scenario
 from .inputs import Input, relocated
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
+# The code that can change a run's figures. An edit to the command line or to a report keeps the stored runs.
 _CODE_THAT_COUNTS = (
-    *("channel", "common", "receiver", "sender"),
-    *(
-        "tools/api",
-        "tools/error_tables",
-        "tools/plugins",
-        "tools/results",
-        "tools/scenario",
-        "tools/virtual",
-        "tools/sweep/measure.py",
-    ),
+    "channel",
+    "common",
+    "receiver",
+    "sender",
+    "tools/api",
+    "tools/error_tables",
+    "tools/observation",
+    "tools/plugins",
+    "tools/results",
+    "tools/scenario",
+    "tools/sweep/bound.py",
+    "tools/sweep/measure.py",
+    "tools/virtual",
 )
 _LIBRARIES = ("av", "numpy")  # x264, VMAF and the random generators
 
@@ -48,9 +52,14 @@ def code_digest() -> str:
 
 
 def point_key(scenario: Scenario, inputs: Iterable[Input], metrics: Sequence[str]) -> str:
-    """The number of runs is left out, so that asking for more keeps those that are done."""
+    """The digest under which a point's runs are stored.
+
+    The number of runs is left out, so that asking for more keeps those that are done.
+    """
     portable = relocated(scenario, {given.path: given.digest for given in inputs}).model_copy(update={"runs": 1})
-    described = [code_digest(), sorted({*metrics} - {"psnr"}), portable]
+    # Under a symbol budget, a default that is written out means something else than one that is left unset.
+    in_force = [scenario.code_family, scenario.ceiling_bps]
+    described = [code_digest(), sorted({*metrics} - {"psnr"}), portable, in_force]
     return hashlib.sha256(json.dumps(described, default=_described).encode()).hexdigest()[:32]
 
 

@@ -13,6 +13,7 @@ from fadecast.tools.cli.main import main
 from fadecast.tools.sweep.execution import Execution, run_sweep
 from fadecast.tools.sweep.files import read_results
 from fadecast.tools.sweep.folder import STORE, claimed
+from fadecast.tools.sweep.job import make_jobs
 from fadecast.tools.sweep.plan import make_plan
 from support.sweeps import sweep, tiny_clip
 
@@ -70,6 +71,12 @@ def test_only_what_is_new_is_run_again(tiny, tmp_path, pool):
     assert new_runs() == [0, 1, 2]
     tiny_clip(tiny["input"], level=1)
     assert new_runs() == [0, 1, 2]
+
+
+def test_a_default_that_a_symbol_budget_replaces_is_another_point_when_written_out(tiny):
+    cases = [{"label": "unset"}, {"code": "turbo"}, {"bitrate": "384k"}]
+    table = {"input": tiny["input"], "symbol_rate": "400k", "channel": "awgn:esn0=5", "case": cases}
+    assert len({job.key for job in make_jobs(make_plan(table, Path()))}) == 3
 
 
 def test_a_schemes_file_is_known_by_its_content(tiny, tmp_path, pool):
