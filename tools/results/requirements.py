@@ -32,11 +32,8 @@ class Requirement(NamedTuple):
 
 
 def parse_requirements(texts: Iterable[str], metrics: Sequence[str] = ()) -> list[Requirement]:
-    """`metrics` are those that will be measured besides the summary's figures."""
-    empty = Summariser()
-    empty.add(Tally())
-    known = [*figures_of(empty.summary()), *_METRIC_OF_FIGURE]
-    requirements = []
+    """The tests of `--require`, checked before any run. `metrics` are measured besides the summary's figures."""
+    known, requirements = _known_figures(), []
     for text in texts:
         match = _FORM.fullmatch(text.lower())
         if not match:
@@ -49,3 +46,10 @@ def parse_requirements(texts: Iterable[str], metrics: Sequence[str] = ()) -> lis
             raise InputError(f"{match[1]} is required, but not measured here: {where}")
         requirements.append(Requirement(match[1], match[2], float(match[3]) / (100 if match[4] else 1)))
     return requirements
+
+
+def _known_figures() -> list[str]:
+    """Those of an empty run's summary, and those that only some runs have."""
+    empty = Summariser()
+    empty.add(Tally())
+    return [*figures_of(empty.summary()), "symbol_rate", *_METRIC_OF_FIGURE]

@@ -169,6 +169,7 @@ def test_version_1_is_still_read_and_written(tiny, tmp_path):
         ("PSNR_Y >= 99", 1, "psnr_y>=99 is required, but it is"),
         ("loss_after_fec<1%", 1, "loss_after_fec<0.01"),
         ("predicted_mse_y>0", 1, "not measured"),
+        ("symbol_rate<=4e5", 1, "symbol_rate<=400000 is required, but it was not measured"),
         ("psnry>1", 2, "did you mean 'psnr_y'"),
         ("psnr_y", 2, "needs the quotes"),
         ("vmaf>1", 2, "not measured here"),
