@@ -31,7 +31,8 @@ from .tables import FRAME_COLUMNS, PACKET_COLUMNS, Table, frame_row, packet_row
 DEFAULT_PARENT = Path("runs")
 
 _SCENARIO = "scenario.toml"
-_USUAL_NAMES = ("summary.json", "frames.csv", "packets.csv", "channel.csv", "sent.h264", "received.y4m")
+_STREAM_NAMES = ("sent.h264", "sent.h265", "sent.ivf")  # which one is needed shows only with the first coded frame
+_USUAL_NAMES = ("summary.json", "frames.csv", "packets.csv", "channel.csv", "received.y4m", *_STREAM_NAMES)
 _CAPTURE_NAMES = {"sender": "sent.pcap", "receiver": "received.pcap"}
 # Captures show the same addresses whichever driver ran, and whichever ports were free.
 _CAPTURE_ADDRESSES = (("127.0.0.1", 5002), ("127.0.0.1", 5004))

@@ -97,6 +97,15 @@ def test_a_run_refuses_a_name_that_the_user_holds_and_removes_nothing(tmp_path):
     assert (tmp_path / "summary.json").exists()
 
 
+@pytest.mark.parametrize(("scheme", "name"), [("x265", "sent.h265"), ("vp9", "sent.ivf")])
+def test_a_run_refuses_the_users_stream_of_any_codec_before_it_removes_results(scheme, name, tmp_path):
+    fadecast.simulate(**TINY, out=tmp_path)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match="is not Fadecast's file"):
+        fadecast.simulate(**TINY, scheme=scheme, out=tmp_path, overwrite=True)
+    assert (tmp_path / "summary.json").exists() and (tmp_path / name).read_text() == "mine"
+
+
 def test_an_edited_scenario_reruns_in_its_own_folder(tmp_path):
     fadecast.simulate(**TINY, out=tmp_path)
     file = tmp_path / "scenario.toml"
