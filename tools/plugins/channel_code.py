@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...common.errors import InputError, unknown_name
 from ...common.extension import Extension
 from ...common.fec.codes import CodeFamily
-from ...common.spec import named_subclasses, parse_arguments, split_spec
+from .specs import parse_part
+
+BUILT_IN_CODES = tuple(CodeFamily)
 
 
 class ChannelCode(Extension):
@@ -34,15 +35,4 @@ class ChannelCode(Extension):
 
 def parse_code(spec: str | ChannelCode) -> str | ChannelCode:
     """The name of a built-in code, or a user's as an object."""
-    if not isinstance(spec, str) or spec in tuple(CodeFamily):
-        return spec
-    name, arguments = split_spec(spec)
-    codes = named_subclasses(ChannelCode)
-    if name in tuple(CodeFamily):
-        raise InputError(f"code {name} has no settings")
-    if name not in codes:
-        raise unknown_name("code", name, [*CodeFamily, *codes])
-    try:
-        return codes[name].from_user(parse_arguments(arguments))
-    except InputError as error:
-        raise InputError(f"code {name}: {error}") from None
+    return parse_part(spec, ChannelCode, BUILT_IN_CODES, "code")

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
-from ...common.errors import InputError, unknown_name
+from ...common.errors import InputError
 from ...common.extension import Extension, call, mistake
-from ...common.spec import named_subclasses, parse_arguments, split_spec
 from ...sender.transport.congestion import controller as private
 from ...sender.transport.packets import SentPacket
+from .specs import parse_part
 
-OURS, NONE = "delay", "none"
+BUILT_IN_CONTROLLERS = ("delay", "none")
 
 _LEAST_BPS = 8000.0  # a lower rate holds the frame back; the pacer still drains at this
 _FRAME_ROOM_S = 0.1  # of the rate: the most that one frame may take, which suits the default playout buffer
@@ -62,25 +62,14 @@ class CongestionController(Extension):
 
 def parse_controller(spec: str | CongestionController) -> str | CongestionController:
     """The name of a built-in controller, or a user's as an object."""
-    if not isinstance(spec, str) or spec in (OURS, NONE):
-        return spec
-    name, arguments = split_spec(spec)
-    controllers = named_subclasses(CongestionController)
-    if name in (OURS, NONE):
-        raise InputError(f"congestion {name} has no settings")
-    if name not in controllers:
-        raise unknown_name("congestion controller", name, [OURS, NONE, *controllers])
-    try:
-        return controllers[name].from_user(parse_arguments(arguments))
-    except InputError as error:
-        raise InputError(f"congestion {name}: {error}") from None
+    return parse_part(spec, CongestionController, BUILT_IN_CONTROLLERS, "congestion controller")
 
 
 def controller_factory(spec: str | CongestionController) -> private.ControllerFactory | None:
     """What the Sender takes. None stands for ours."""
     controller = parse_controller(spec)
     if isinstance(controller, str):
-        return private.CongestionController if controller == NONE else None
+        return private.CongestionController if controller == "none" else None
     if not (isinstance(controller.pacing_gain, int | float) and controller.pacing_gain >= 1):
         raise InputError(f"{type(controller).__name__}.pacing_gain must be at least 1, not {controller.pacing_gain!r}")
     return partial(_Adapter, controller)

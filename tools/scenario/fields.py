@@ -84,14 +84,14 @@ def _slices(value: str | int) -> str | int:
 
 def _scheme(value: object) -> str | Scheme:
     if not isinstance(value, str | Scheme):
-        raise InputError(f"{described(value)} is not the name of a scheme")
+        raise InputError(f"a scheme or its name is needed, not {described(value)}")
     return value
 
 
 def _spec_or(kind: type, what: str) -> PlainValidator:
     def validate(value: object) -> object:
         if not isinstance(value, str | kind):
-            raise InputError(f"{described(value)} is not the name of {what}")
+            raise InputError(f"{what} or its name is needed, not {described(value)}")
         return value.strip().lower() if isinstance(value, str) and ":" not in value else value
 
     return PlainValidator(validate)
@@ -105,7 +105,7 @@ def _chain(value: object) -> tuple[str | ChannelModel, ...]:
     chain = tuple(value) if isinstance(value, list | tuple) else (value,)
     for stage in chain:
         if not isinstance(stage, str | ChannelModel):
-            raise InputError(f"{described(stage)} is not a channel spec such as loss:rate=0.1")
+            raise InputError(f"a model or a spec such as loss:rate=0.1 is needed, not {described(stage)}")
     return chain  # pyright: ignore[reportReturnType]
 
 
