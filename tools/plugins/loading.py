@@ -1,18 +1,58 @@
 """`--plugin FILE`. This is the only place where code is loaded, and only the command line leads here."""
 
+import logging
 import re
 import sys
 import types
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
+from ...channel.model import ChannelModel
+from ...channel.specs import known_models
 from ...common.errors import FadecastError, InputError
-from ...common.extension import Extension, raised_by
+from ...common.extension import Extension, name_of, raised_by
+from ...sender.scheme import Scheme, known_schemes
+from .channel_code import BUILT_IN_CODES, ChannelCode
+from .controller import BUILT_IN_CONTROLLERS, CongestionController
 
 _MODULE_PREFIX = "_fadecast_plugin_"  # so that a file named code.py hides no library
 
+_LOG = logging.getLogger("fadecast")
+
 
 def load_plugin(path: Path) -> list[type[Extension]]:
-    """Runs a file as a module, which may import its neighbours, and returns the named classes that it holds."""
+    """Run a plugin's file, and return the classes in it that have a `name`."""
+    built_in = _built_in_names()
+    contents = vars(_run_as_module(path)).values()
+    named = [
+        kind for kind in contents if isinstance(kind, type) and issubclass(kind, Extension) and "name" in vars(kind)
+    ]
+    if not named:
+        raise InputError(f'plugin {path} has no codec, policy, code, controller or channel model with a name = "..."')
+    for kind in named:
+        name = name_of(kind).lower()
+        if any(issubclass(kind, base) and name in names for base, names in built_in.items()):
+            clash = "plugin %s: %s is named %r, like a built-in one, so only one of the two can be used; rename it"
+            _LOG.warning(clash, path, kind.__name__, name)
+    return named
+
+
+def _built_in_names() -> dict[type, Collection[str]]:
+    """The names that are taken, by the base class whose specs they are."""
+
+    def ours(classes: Mapping[str, type]) -> list[str]:
+        return [name for name, kind in classes.items() if kind.__module__.startswith("fadecast.")]
+
+    return {
+        Scheme: ours(known_schemes()),
+        ChannelModel: ours(known_models()),
+        ChannelCode: BUILT_IN_CODES,
+        CongestionController: BUILT_IN_CONTROLLERS,
+    }
+
+
+def _run_as_module(path: Path) -> types.ModuleType:
+    """The module that the file defines. It may import the files beside it."""
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -32,7 +72,4 @@ def load_plugin(path: Path) -> list[type[Extension]]:
         raise
     except Exception as error:
         raise raised_by(f"plugin {path}", error) from error
-    kinds = [kind for kind in vars(module).values() if isinstance(kind, type) and issubclass(kind, Extension)]
-    if named := [kind for kind in kinds if "name" in vars(kind)]:
-        return named
-    raise InputError(f'plugin {path} has no codec, policy, code, controller or channel model with a name = "..."')
+    return module

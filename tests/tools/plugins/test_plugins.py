@@ -16,6 +16,7 @@ from fadecast.common.fec.registry import known_codes
 from fadecast.tools.cli.main import main
 from fadecast.tools.demo.panel import Panel
 from fadecast.tools.plugins.code_adapter import UsersCode, install_code
+from fadecast.tools.plugins.loading import load_plugin
 from fadecast.tools.plugins.shipping import pickled
 from fadecast.tools.scenario.model import Scenario
 from support.examples import EXAMPLES, example, waves
@@ -159,3 +160,10 @@ def test_a_faulty_plugin_is_named(source, status, cause, tmp_path, capsys):
     assert main(["simulate", "--plugin", str(tmp_path / "mine.py")]) == status
     lines = capsys.readouterr().err.splitlines()
     assert cause in lines[-1] and ("Traceback" in lines[0]) == (status == 1)
+
+
+@pytest.mark.parametrize(("name", "warnings"), [("delay", 1), ("jsc", 0)])
+def test_a_plugin_is_warned_of_a_name_that_a_built_in_part_of_its_kind_has(name, warnings, tmp_path, caplog):
+    (tmp_path / "mine.py").write_text(f"import fadecast\nclass Mine(fadecast.CongestionController): name = {name!r}")
+    load_plugin(tmp_path / "mine.py")
+    assert caplog.text.count("like a built-in one") == warnings
