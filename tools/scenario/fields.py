@@ -105,7 +105,7 @@ def _chain(value: object) -> tuple[str | ChannelModel, ...]:
     chain = tuple(value) if isinstance(value, list | tuple) else (value,)
     for stage in chain:
         if not isinstance(stage, str | ChannelModel):
-            raise InputError(f"a model or a spec such as loss:rate=0.1 is needed, not {described(stage)}")
+            raise InputError(f"a model or a channel spec such as loss:rate=0.1 is needed, not {described(stage)}")
     return chain  # pyright: ignore[reportReturnType]
 
 
