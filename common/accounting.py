@@ -6,10 +6,12 @@ IP_UDP_HEADER_BYTES = 28  # IPv4's 20 and UDP's 8
 
 
 class Accounting(StrEnum):
+    """The ways to count what a datagram costs against the budget."""
+
     PAYLOAD = "payload"  # slices and their FEC, as the papers count
     WIRE = "wire"  # every byte of UDP payload
     IP = "ip"  # those, and each datagram's IP and UDP headers
-    # Under a symbol budget, the last two in channel symbols. All of the sender's "bits" are then symbols.
+    # WIRE and IP under a symbol budget. Whatever the sender calls bits is then counted in channel symbols.
     SYMBOLS = "symbols"
     SYMBOLS_IP = "symbols-ip"
 

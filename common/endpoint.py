@@ -1,4 +1,4 @@
-"""The shape that Sender, Channel and Receiver share. They own no socket, clock or thread."""
+"""The interface that Sender, Channel and Receiver share. They own no socket, clock or thread."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum

@@ -11,6 +11,8 @@ from .video.frame import Frame, VideoFormat
 
 
 class Purpose(StrEnum):
+    """Why a datagram was sent."""
+
     MEDIA = "media"
     REPAIR = "repair"
     RETRANSMISSION = "retransmission"
@@ -35,6 +37,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class SliceSent:
+    """One slice of a coded frame, and the packets that carry it."""
+
     first_mb: int
     mb_count: int
     size_bytes: int
@@ -56,6 +60,8 @@ class FrameDetail:
 
 @dataclass(frozen=True)
 class FrameSent:
+    """The sender has coded a frame and queued its packets. A dropped frame has an empty `stream`."""
+
     frame_index: int
     captured_s: float
     stream: bytes  # what this frame adds to `detail.stream_file`
@@ -65,7 +71,10 @@ class FrameSent:
 
 @dataclass(frozen=True)
 class PacketSent:
-    """The three bit counts add up to the datagram's size. `--accounting payload` leaves out `header_bits`."""
+    """A datagram has left the sender.
+
+    The three bit counts add up to its size. `--accounting payload` leaves out `header_bits`.
+    """
 
     time_s: float
     purpose: Purpose
@@ -100,6 +109,8 @@ class StreamStarted:
 
 @dataclass(frozen=True)
 class FrameShown:
+    """The receiver has put a frame on the screen."""
+
     frame_index: int
     shown_s: float
     picture: Frame
@@ -119,7 +130,7 @@ class Constellation:
 
 @dataclass(frozen=True)
 class ChannelEstimated:
-    """What the receiver makes of the channel, once for each report."""
+    """The receiver's own estimate of the channel, which it makes up to four times a second."""
 
     time_s: float
     loss_rate: float

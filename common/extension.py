@@ -73,7 +73,7 @@ class Extension(Parameters, metaclass=_Checked):
 
 
 def is_users(part: object) -> bool:
-    """Whether it is a scheme, a model or the like whose class is not one of ours."""
+    """Whether `part` is a scheme, a channel model or the like whose class a user wrote."""
     return isinstance(part, Parameters) and not type(part).__module__.startswith(f"{_PACKAGE}.")
 
 
@@ -91,7 +91,7 @@ def same_value(first: Any, second: Any) -> bool:
 
 
 def name_of(part: object) -> str:
-    """The name of its spec, or else of its class."""
+    """The name by which a spec refers to `part`, or else the name of its class."""
     return getattr(part, "name", type(part).__name__)
 
 
@@ -100,15 +100,15 @@ def spec_of(part: str | Parameters) -> str:
     if isinstance(part, str):
         return part
     arguments = [
-        f"{field.alias or name}={_written(value)}{'s' * name.endswith('_s')}"
+        f"{field.alias or name}={_value_text(value)}{'s' * name.endswith('_s')}"
         for name, field in type(part).model_fields.items()
         if not same_value(value := getattr(part, name), field.default)
     ]
     return f"{name_of(part)}:{','.join(arguments)}".removesuffix(":")
 
 
-def _written(value: Any) -> str:
-    """Short, and the same in every process."""
+def _value_text(value: Any) -> str:
+    """A setting's value as short text that is the same in every process."""
     if isinstance(value, np.ndarray):
         return f"array-{hashlib.sha256(value.tobytes()).hexdigest()[:8]}"
     if isinstance(value, Parameters):
@@ -118,7 +118,7 @@ def _written(value: Any) -> str:
 
 
 def described(value: Any) -> str:
-    """A wrong value, in a few words."""
+    """A few words that describe a wrong value in an error message."""
     if isinstance(value, np.ndarray):
         return f"a {value.dtype} array of shape {value.shape}"
     if isinstance(value, type):
@@ -142,19 +142,19 @@ def call(part: object, method: str, *arguments: Any) -> Any:
 
 
 def blame(part: object, method: str, error: Exception) -> NoReturn:
-    """Raises an exception that came out of a method again: if the method is a user's, as an error that names it."""
+    """Raise again what a method raised. If a user wrote the method, the error names it and the line."""
     if isinstance(error, FadecastError) or not is_users(part):
         raise error
     place = f"{type(part).__name__}.{method}"
     ours = next(kind for kind in type(part).__mro__ if kind.__module__.startswith(f"{_PACKAGE}."))
-    if isinstance(error, TypeError) and not _takes_the_same(getattr(type(part), method), getattr(ours, method)):
+    if isinstance(error, TypeError) and not _accepts_arguments_of(getattr(type(part), method), getattr(ours, method)):
         names = ", ".join(inspect.signature(getattr(ours, method)).parameters)
         raise InputError(f"{place} must take the arguments ({names})") from None
     raise raised_by(place, error) from error
 
 
 def raised_by(place: str, error: BaseException) -> UsersCodeError:
-    """One line that says what was raised and where, with the traceback from the user's first frame on."""
+    """The error for an exception in a user's code: one line, and the traceback from the user's first frame on."""
     entry = error.__traceback__
     while entry and entry.tb_frame.f_globals.get("__name__", "").startswith(f"{_PACKAGE}."):
         entry = entry.tb_next
@@ -166,7 +166,8 @@ def raised_by(place: str, error: BaseException) -> UsersCodeError:
     return failure
 
 
-def _takes_the_same(written: Callable[..., Any], wanted: Callable[..., Any]) -> bool:
+def _accepts_arguments_of(written: Callable[..., Any], wanted: Callable[..., Any]) -> bool:
+    """Whether the method that a user has `written` accepts the arguments of the one that it overrides."""
     with contextlib.suppress(TypeError):
         return bool(inspect.signature(written).bind(*inspect.signature(wanted).parameters))
     return False

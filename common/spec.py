@@ -20,6 +20,7 @@ def split_spec(spec: str) -> tuple[str, str]:
 
 
 def parse_arguments(text: str) -> dict[str, str]:
+    """The settings in `key=value,key=value`, by their keys in lower case."""
     arguments: dict[str, str] = {}
     for item in filter(str.strip, text.split(",")):
         key, equals, value = item.partition("=")

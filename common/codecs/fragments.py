@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..h264.header_bits import DamagedStream, HeaderReader, HeaderWriter
+from ..wire.fragments import equal_parts
 
 MAX_PAYLOADS = 4096  # in one frame
 _MAX_HEADER_BYTES = 12
@@ -16,17 +17,19 @@ _USUAL_HEADER_BYTES = 4
 
 
 def fragment(payloads: Sequence[bytes], is_key_frame: bool, max_bytes: int) -> list[bytes]:
-    """Each payload in equal pieces that fit `max_bytes`."""
+    """RTP payloads that carry each of `payloads` in equal pieces.
+
+    They fit `max_bytes` as long as their header takes at most four bytes, as it does for 63 payloads of 15 pieces.
+    """
     packets = []
     for place, payload in enumerate(payloads):
-        count = max(1, -(-len(payload) // (max_bytes - _USUAL_HEADER_BYTES)))
-        for number in range(count):
+        pieces = equal_parts(payload, max_bytes - _USUAL_HEADER_BYTES)
+        for number, piece in enumerate(pieces):
             header = HeaderWriter()
             for field in (len(payloads) - 1, place, number):
                 header.unsigned(field)
-            header.flags(number == count - 1, is_key_frame)
+            header.flags(number == len(pieces) - 1, is_key_frame)
             header.bits(0, -header.size_bits % 8)
-            piece = payload[len(payload) * number // count : len(payload) * (number + 1) // count]
             packets.append(header.value.to_bytes(header.size_bits // 8) + piece)
     return packets
 

@@ -1,4 +1,4 @@
-"""What a codec's two methods are given."""
+"""The arguments that a user's codec gets in `encode` and `decode`."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

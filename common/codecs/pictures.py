@@ -12,19 +12,19 @@ from .interface import Pixels
 
 
 def picture_for_codec(frame: Frame, pixels: Pixels) -> Any:
-    """A copy, which the codec may write to."""
+    """A copy of the frame in the codec's pixel format, which the codec may write to."""
     return to_rgb(frame) if pixels == "rgb" else tuple(plane.copy() for plane in frame)
 
 
 def group_for_codec(frames: Sequence[Frame], pixels: Pixels) -> Any:
-    """The same with a first axis of frames."""
+    """A copy of several frames in the codec's pixel format, stacked along a first axis."""
     if pixels == "rgb":
         return np.stack([to_rgb(frame) for frame in frames])
     return tuple(np.stack(planes) for planes in zip(*frames, strict=True))
 
 
 def decoded_frames(codec: object, answer: Any, pixels: Pixels, video: VideoFormat, count: int | None) -> list[Frame]:
-    """What `decode` returned, checked. With a `count` it is a group, and otherwise one picture."""
+    """The frames that a codec's `decode` returned, checked. It owes `count` of them, or one picture if that is None."""
     lead = () if count is None else (count,)
     luma, chroma = (*lead, video.height, video.width), (*lead, video.height // 2, video.width // 2)
     shapes = [(*luma, 3)] if pixels == "rgb" else [luma, chroma, chroma]

@@ -1,6 +1,6 @@
-"""The sender's description of its stream, and the reading of our two RTCP APP messages: that and the status.
+"""The sender's description of its stream, and the parser of RTCP packets that hold a description or a status.
 
-The APP name says which a message is, and the subtype is the version of its format.
+Both are RTCP APP messages. The name tells them apart, and the subtype is the version of the format.
 
 A description (`FCSD`, version 1) has these big-endian fields, by their size in bytes:
 
@@ -25,10 +25,8 @@ from .status import STATUS_NAME, STATUS_VERSION, ReceiverStatus
 
 DESCRIPTION_VERSION = 1
 DESCRIPTION_NAME = b"FCSD"
-MIN_FPS = Fraction(1, 60)
-MAX_FPS = 1000
-MAX_DECODING_BYTES = 255
 
+_MIN_FPS, _MAX_FPS = Fraction(1, 60), 1000  # a description that states a rate beyond these is damaged
 _UNKNOWN_COUNT = 0xFFFFFFFF
 _WANTS_FEEDBACK = 1
 
@@ -70,7 +68,7 @@ class StreamDescription:
         decoding = struct.unpack_from(f"{length}s", message.data, _DESCRIPTION.size)[0].decode(errors="replace")
         if not all(0 < side <= MAX_SIDE and side % 2 == 0 for side in (width, height)) or width * height > MAX_PIXELS:
             raise MalformedPacket("impossible picture size")
-        if not seconds or not MIN_FPS <= Fraction(frames, seconds) <= MAX_FPS:
+        if not seconds or not _MIN_FPS <= Fraction(frames, seconds) <= _MAX_FPS:
             raise MalformedPacket("impossible frame rate")
         video = VideoFormat(width, height, Fraction(frames, seconds))
         frame_count = None if count == _UNKNOWN_COUNT else count
@@ -86,13 +84,15 @@ _PARSERS = {
 
 
 def parse_control(data: bytes) -> list[Message]:
-    """The messages of an RTCP packet, with our APP messages opened. Raises MalformedPacket."""
+    """The messages of an RTCP packet, with descriptions and statuses parsed. Raises MalformedPacket."""
     try:
-        return [_opened(message) if isinstance(message, Application) else message for message in parse_rtcp(data)]
+        return [
+            _parse_application(message) if isinstance(message, Application) else message for message in parse_rtcp(data)
+        ]
     except struct.error:
         raise MalformedPacket("an APP message is too short for its kind") from None
 
 
-def _opened(message: Application) -> Message:
+def _parse_application(message: Application) -> Message:
     parse = _PARSERS.get((message.name, message.subtype))
     return parse(message) if parse else message

@@ -21,7 +21,7 @@ class BitWriter:
         self._size_bits += count
 
     def unsigned(self, value: int, order: int = 0) -> None:
-        """value + 2 ** order in binary, after a zero for each of its bits beyond the first order + 1."""
+        """Write value + 2 ** order in binary, after a zero for each of its bits beyond the first order + 1."""
         code = value + (1 << order)
         self.bits(code, 2 * code.bit_length() - order - 1)
 
@@ -30,7 +30,7 @@ class BitWriter:
         self.unsigned(2 * value - 1 if value > 0 else -2 * value, order)
 
     def series(self, values: Sequence[int]) -> None:
-        """Each value's difference from the one before, or from zero, in the order of code that suits their median."""
+        """Write each value's difference from the one before, in the code whose order suits the median difference."""
         if steps := [later - earlier for earlier, later in pairwise([0, *values])]:
             order = min(sorted(map(abs, steps))[(len(steps) - 1) // 2].bit_length(), (1 << _ORDER_BITS) - 1)
             self.bits(order, _ORDER_BITS)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
+from .fragments import AGGREGATED_SIZE_BYTES, aggregation_groups, equal_parts, with_lengths
+
 STAP_A = 24
 FU_A = 28
 STAP_HEADER_BYTES = 1
-STAP_SIZE_BYTES = 2
 FU_HEADER_BYTES = 2
 
 _TYPE_MASK = 0x1F
@@ -33,55 +34,38 @@ class Fragment(NamedTuple):
 
     @classmethod
     def parse(cls, payload: bytes) -> Self | None:
-        """None for any other payload."""
+        """The fragment that a payload holds, or None if it is no FU-A."""
         if len(payload) < FU_HEADER_BYTES or payload[0] & (_FORBIDDEN_BIT | _TYPE_MASK) != FU_A:
             return None
         header = bytes([payload[0] & ~_TYPE_MASK | payload[1] & _TYPE_MASK])
         return cls(header, payload[FU_HEADER_BYTES:], bool(payload[1] & _FU_START), bool(payload[1] & _FU_END))
 
 
-def packetize(nal_units: Sequence[bytes], max_bytes: int, aggregate: bool = True) -> Packetized:
-    """Payloads of at most `max_bytes`, in order. With `aggregate`, neighbours that fit together share one."""
+def packetize(nal_units: Sequence[bytes], max_bytes: int) -> Packetized:
+    """Payloads of at most `max_bytes`, in order. Neighbours that fit together share one."""
     payloads: list[bytes] = []
     payload_ranges: list[range] = []
-    for group in _groups(nal_units, max_bytes if aggregate else 0):
+    for group in aggregation_groups(nal_units, max_bytes - STAP_HEADER_BYTES):
         first = len(payloads)
         payloads += [aggregate_units(group)] if len(group) > 1 else fragment_unit(group[0], max_bytes)
         payload_ranges += [range(first, len(payloads))] * len(group)
     return Packetized(payloads, payload_ranges)
 
 
-def _groups(nal_units: Sequence[bytes], max_bytes: int) -> list[list[bytes]]:
-    groups: list[list[bytes]] = []
-    room = 0
-    for nal in nal_units:
-        needed = STAP_SIZE_BYTES + len(nal)
-        if needed > room:
-            groups.append([])
-            room = max_bytes - STAP_HEADER_BYTES
-        groups[-1].append(nal)
-        room -= needed
-    return groups
-
-
 def aggregate_units(nal_units: Sequence[bytes]) -> bytes:
     """One STAP-A payload (section 5.7.1)."""
     priority = max(nal[0] & _PRIORITY_MASK for nal in nal_units)
-    return bytes([priority | STAP_A]) + b"".join(len(nal).to_bytes(STAP_SIZE_BYTES) + nal for nal in nal_units)
+    return bytes([priority | STAP_A]) + with_lengths(nal_units)
 
 
 def fragment_unit(nal: bytes, max_bytes: int) -> list[bytes]:
     """The unit itself if it fits, otherwise FU-A payloads (section 5.8), of equal size so that parity wastes least."""
     if len(nal) <= max_bytes:
         return [nal]
-    body = nal[1:]
-    count = -(-len(body) // (max_bytes - FU_HEADER_BYTES))
-    indicator = nal[0] & ~_TYPE_MASK | FU_A
-    return [
-        bytes([indicator, nal[0] & _TYPE_MASK | _FU_START * (part == 0) | _FU_END * (part == count - 1)])
-        + body[part * len(body) // count : (part + 1) * len(body) // count]
-        for part in range(count)
-    ]
+    parts = equal_parts(nal[1:], max_bytes - FU_HEADER_BYTES)
+    flags = [_FU_START, *[0] * (len(parts) - 2), _FU_END]
+    indicator, kind = nal[0] & ~_TYPE_MASK | FU_A, nal[0] & _TYPE_MASK
+    return [bytes([indicator, flag | kind]) + part for flag, part in zip(flags, parts, strict=True)]
 
 
 def depacketize(packets: Iterable[tuple[int, bytes]]) -> list[bytes]:
@@ -111,13 +95,13 @@ def depacketize(packets: Iterable[tuple[int, bytes]]) -> list[bytes]:
 
 def _aggregated_units(payload: bytes) -> list[bytes]:
     nal_units = []
-    start = STAP_HEADER_BYTES + STAP_SIZE_BYTES
+    start = STAP_HEADER_BYTES + AGGREGATED_SIZE_BYTES
     while start < len(payload):
-        end = start + int.from_bytes(payload[start - STAP_SIZE_BYTES : start])
+        end = start + int.from_bytes(payload[start - AGGREGATED_SIZE_BYTES : start])
         if not start < end <= len(payload):
             break
         nal_units.append(payload[start:end])
-        start = end + STAP_SIZE_BYTES
+        start = end + AGGREGATED_SIZE_BYTES
     return nal_units
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from ..h264.nal import join_annex_b, split_annex_b
-from .fragments import equal_parts
+from .fragments import AGGREGATED_SIZE_BYTES, aggregation_groups, equal_parts, with_lengths
 from .rtp import MalformedPacket
 
 _VPS = 32
 _AGGREGATION = 48
 _FRAGMENT = 49
 _HEADER_BYTES = 2
-_SIZE_BYTES = 2
 _FRAGMENT_HEADER_BYTES = 3
 _TYPE_MASK = 0x3F
 _START = 0x80
@@ -19,14 +18,7 @@ _END = 0x40
 
 def packetize(frame: bytes, max_bytes: int) -> list[bytes]:
     """Payloads of at most `max_bytes` for an access unit in Annex B form."""
-    groups: list[list[bytes]] = []
-    room = 0
-    for nal in split_annex_b(frame):
-        if _SIZE_BYTES + len(nal) > room:
-            groups.append([])
-            room = max_bytes - _HEADER_BYTES
-        groups[-1].append(nal)
-        room -= _SIZE_BYTES + len(nal)
+    groups = aggregation_groups(split_annex_b(frame), max_bytes - _HEADER_BYTES)
     return [payload for group in groups for payload in _payloads(group, max_bytes)]
 
 
@@ -48,10 +40,12 @@ def depacketize(payloads: Sequence[bytes]) -> bytes:
 
 
 def starts_key_frame(payload: bytes) -> bool:
-    """Whether it begins with the video parameter set, which leads each key frame."""
+    """Whether a payload begins with the video parameter set, which leads each key frame."""
     if _type_of(payload) == _FRAGMENT:
         return len(payload) > _HEADER_BYTES and payload[2] & ~_END == _START | _VPS
-    return _type_of(payload[_HEADER_BYTES + _SIZE_BYTES :] if _type_of(payload) == _AGGREGATION else payload) == _VPS
+    if _type_of(payload) == _AGGREGATION:
+        return _type_of(payload[_HEADER_BYTES + AGGREGATED_SIZE_BYTES :]) == _VPS
+    return _type_of(payload) == _VPS
 
 
 def _type_of(nal: bytes) -> int | None:
@@ -67,7 +61,7 @@ def _payloads(group: list[bytes], max_bytes: int) -> list[bytes]:
     """An aggregation packet (section 4.4.2), a single unit, or fragmentation units (section 4.4.3)."""
     first = group[0]
     if len(group) > 1:
-        return [_header(first, _AGGREGATION) + b"".join(len(nal).to_bytes(_SIZE_BYTES) + nal for nal in group)]
+        return [_header(first, _AGGREGATION) + with_lengths(group)]
     if len(first) <= max_bytes:
         return [first]
     parts = equal_parts(first[_HEADER_BYTES:], max_bytes - _FRAGMENT_HEADER_BYTES)
@@ -79,7 +73,7 @@ def _payloads(group: list[bytes], max_bytes: int) -> list[bytes]:
 def _aggregated_units(payload: bytes) -> Iterator[bytes]:
     end = _HEADER_BYTES
     while end < len(payload):
-        start = end + _SIZE_BYTES
+        start = end + AGGREGATED_SIZE_BYTES
         end = start + int.from_bytes(payload[end:start])
         if end > len(payload):
             raise MalformedPacket("an aggregated H.265 unit runs past its packet")

@@ -3,7 +3,7 @@
     RTP header, with RADIO_PAYLOAD_TYPE                                                           undamaged
     control, 3 bytes   code (6 bits), payload bytes (11), inner payload type - 96 (5), I (1), D (1)   undamaged
     if code > 55, 2    the family and the rate (see radio_codes.py); or, if analog, the number of symbols
-    if analog, 7       the label: where these symbols belong (see radio/analog.py)
+    if analog, 7       the label: where these symbols belong (see common/radio/analog.py)
     if I, 3 bytes      increment: the code sent so far (8 bits; 255 for none), the packet's sequence number (16)
       and code > 55, 1   its redundancy version (2 bits), its length in sixteenths of the first transmission (6)
     if type 120, 2     the number of bits in the trailer, which follows the codeword (see trailer.py)
@@ -20,7 +20,7 @@ import math
 import struct
 from bisect import bisect
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ from ..fec.registry import part_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft, antipodal, quantize
 from . import radio_codes
 from .radio_codes import ANALOG_NUMBER, FIRST_LONG_NUMBER, is_long
+from .rtp import RTP_HEADER_BYTES
 
 RADIO_PAYLOAD_TYPE = 127
 INNER_PAYLOAD_TYPES = range(96, RADIO_PAYLOAD_TYPE)
@@ -40,12 +41,11 @@ CONTROL_BYTES = 3
 ANALOG_SYMBOL_BYTES = 4
 ANALOG_LABEL_BYTES = 7
 ANALOG_PILOTS = 128  # known symbols that follow the payload's. They stand for the header, and are charged as that.
-# What the channel makes of these, gains included, still fits a UDP datagram.
+# The longest frames. With the channel's soft values and gains, each still fits a UDP datagram.
 MAX_BPSK_SYMBOLS = 60_000
 MAX_QAM_SYMBOLS = 21_000
 MAX_ANALOG_SYMBOLS = 10_000
 
-_RTP_HEADER_BYTES = 12
 _LONG_CODE_BYTES = 2
 _MAX_STEP = 1e6  # beyond the noise of any model
 _INCREMENT = struct.Struct("!BH")
@@ -54,8 +54,28 @@ _DEMODULATOR = struct.Struct("!Bff")
 _SYMBOLS_OF_BYTE = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8).astype(np.float32)
 
 
+class _Control(NamedTuple):
+    """The three bytes that follow the RTP header, and say which other fields there are."""
+
+    code_number: int
+    payload_bytes: int
+    payload_type: int
+    has_increment: bool
+    has_demodulation: bool
+
+    def serialize(self) -> bytes:
+        fields = self.code_number << 18 | self.payload_bytes << 7 | INNER_PAYLOAD_TYPES.index(self.payload_type) << 2
+        return (fields | self.has_increment << 1 | self.has_demodulation).to_bytes(CONTROL_BYTES)
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        bits = int.from_bytes(data[:CONTROL_BYTES])
+        payload_type = INNER_PAYLOAD_TYPES.start + (bits >> 2 & 0x1F)
+        return cls(bits >> 18, bits >> 7 & 0x7FF, payload_type, bool(bits & 2), bool(bits & 1))
+
+
 class Increment(NamedTuple):
-    """The frame adds to the earlier packet with this number. The other fields are those of its `Part`."""
+    """The mark of a frame that holds incremental redundancy for packet `sequence`. The rest are a `Part`'s fields."""
 
     after: RadioCode | None
     sequence: int
@@ -92,6 +112,7 @@ class RadioFrame(NamedTuple):
 
     @property
     def part(self) -> Part:
+        """Which bits of the codeword the frame holds."""
         if self.increment is None:
             return Part(self.code)
         return Part(self.code, self.increment.after, self.increment.version, self.increment.sixteenths)
@@ -103,13 +124,14 @@ class RadioFrame(NamedTuple):
 
     @property
     def bit_count(self) -> int:
+        """How many coded bits the frame holds, with its trailer."""
         if self.code == ANALOG:
             return 8 * self.payload_bytes
         return part_bits(self.part, self.payload_bytes) + self.trailer_bits
 
     @property
     def symbol_count(self) -> int:
-        """Of the payload, without the header."""
+        """How many channel symbols those bits take. The header's are not counted."""
         return self.bit_count // (8 * ANALOG_SYMBOL_BYTES if self.code == ANALOG else self.code.bits_per_symbol)
 
     @property
@@ -152,39 +174,37 @@ class RadioFrame(NamedTuple):
         return self.with_levels(values.tobytes(), known_esn0_db, gain_spread)
 
     def with_levels(self, values: bytes, known_esn0_db: float | None, gain_spread: float = 0.0) -> "RadioFrame":
-        """The same with soft values that are quantised already."""
+        """The frame with soft values that are quantised already."""
         header, code, payload_bytes, payload_type, _, increment, _, trailer_bits, _ = self
         demodulation = Demodulation(True, gain_spread, known_esn0_db)
         return RadioFrame(header, code, payload_bytes, payload_type, values, increment, demodulation, trailer_bits)
 
     def serialize(self) -> bytes:
         if self.code == ANALOG:
-            control, extensions = ANALOG_NUMBER << 18, self.symbol_count.to_bytes(_LONG_CODE_BYTES) + self.label
+            number, payload_bytes = ANALOG_NUMBER, 0
+            extensions = self.symbol_count.to_bytes(_LONG_CODE_BYTES) + self.label
         else:
-            number, extensions = radio_codes.pack(self.code)
-            control = number << 18 | self.payload_bytes << 7
-        control |= INNER_PAYLOAD_TYPES.index(self.payload_type) << 2
+            (number, extensions), payload_bytes = radio_codes.pack(self.code), self.payload_bytes
         if self.increment:
             after, sequence, version, sixteenths = self.increment
-            control |= 2
             extensions += _INCREMENT.pack(radio_codes.pack_after(after, self.code), sequence)
             extensions += bytes([version << 6 | sixteenths]) * is_long(self.code)
         if self.has_trailer:
             extensions += _TRAILER.pack(self.trailer_bits)
         if self.demodulation:
-            control |= 1
             soft, gain_spread, known_db, step, has_gains = self.demodulation
             scale = step if self.is_complex else gain_spread
             extensions += _DEMODULATOR.pack(soft + has_gains, scale, math.nan if known_db is None else known_db)
-        return self.rtp_header + control.to_bytes(CONTROL_BYTES) + extensions + self.values
+        control = _Control(number, payload_bytes, self.payload_type, bool(self.increment), bool(self.demodulation))
+        return self.rtp_header + control.serialize() + extensions + self.values
 
     @staticmethod
     def parse(datagram: bytes) -> "RadioFrame | None":
-        """None for anything but a well-formed radio frame."""
+        """The frame that a datagram holds, or None for anything but a well-formed radio frame."""
         if not is_radio_frame(datagram):
             return None
         header_bytes = rtp_header_bytes(datagram)
-        values_at = header_bytes + _fields_bytes(int.from_bytes(datagram[header_bytes : header_bytes + CONTROL_BYTES]))
+        values_at = header_bytes + _fields_bytes(datagram[header_bytes : header_bytes + CONTROL_BYTES])
         empty, values_bytes = _read_fields(datagram[header_bytes:values_at])
         if empty is None or len(datagram) != values_at + values_bytes:
             return None
@@ -192,7 +212,7 @@ class RadioFrame(NamedTuple):
 
 
 def control_bytes(code: RadioCode, is_increment: bool = False) -> int:
-    """What the sender puts between the RTP header and the values."""
+    """The size of the control field, with the code's and an increment's further bytes."""
     long = is_long(code)
     return CONTROL_BYTES + _LONG_CODE_BYTES * long + (_INCREMENT.size + long) * is_increment
 
@@ -212,12 +232,12 @@ def max_payload_bytes(code: RadioCode) -> int:
 
 def is_radio_frame(datagram: bytes) -> bool:
     """Whether a datagram claims to be a radio frame."""
-    return len(datagram) > _RTP_HEADER_BYTES and datagram[0] >> 6 == 2 and datagram[1] & 0x7F == RADIO_PAYLOAD_TYPE
+    return len(datagram) > RTP_HEADER_BYTES and datagram[0] >> 6 == 2 and datagram[1] & 0x7F == RADIO_PAYLOAD_TYPE
 
 
 def rtp_header_bytes(datagram: bytes) -> int:
     """The length of an RTP header with its contributing sources and extension (RFC 3550, 5.1 and 5.3.1)."""
-    length = _RTP_HEADER_BYTES + 4 * (datagram[0] & 0x0F)
+    length = RTP_HEADER_BYTES + 4 * (datagram[0] & 0x0F)
     if datagram[0] & 0x10:
         length += 4 + 4 * int.from_bytes(datagram[length + 2 : length + 4])
     return length
@@ -227,16 +247,23 @@ def with_payload_type(rtp_header: bytes, payload_type: int) -> bytes:
     return bytes((rtp_header[0], rtp_header[1] & 0x80 | payload_type)) + rtp_header[2:]
 
 
-def _fields_bytes(control: int) -> int:
-    """All that lies between the RTP header and the values."""
-    long = control >> 18 >= FIRST_LONG_NUMBER
-    has_trailer = INNER_PAYLOAD_TYPES.start + (control >> 2 & 0x1F) == TRAILED_PAYLOAD_TYPE
-    optional = (_INCREMENT.size + long) * (control >> 1 & 1) + _TRAILER.size * has_trailer
-    optional += ANALOG_LABEL_BYTES * (control >> 18 == ANALOG_NUMBER)
-    return CONTROL_BYTES + _LONG_CODE_BYTES * long + optional + _DEMODULATOR.size * (control & 1)
+@lru_cache(maxsize=4096)
+def _fields_bytes(control_field: bytes) -> int:
+    """The size of all that lies between the RTP header and the values."""
+    control = _Control.parse(control_field)
+    long = control.code_number >= FIRST_LONG_NUMBER
+    return (
+        CONTROL_BYTES
+        + _LONG_CODE_BYTES * long
+        + ANALOG_LABEL_BYTES * (control.code_number == ANALOG_NUMBER)
+        + (_INCREMENT.size + long) * control.has_increment
+        + _TRAILER.size * (control.payload_type == TRAILED_PAYLOAD_TYPE)
+        + _DEMODULATOR.size * control.has_demodulation
+    )
 
 
 def _values_bytes(frame: RadioFrame) -> int:
+    """How many bytes of values a frame with these fields must have."""
     has_gains = frame.demodulation is not None and frame.demodulation.has_gains
     if frame.code == ANALOG:
         return (frame.symbol_count + ANALOG_PILOTS * frame.is_soft) * (ANALOG_SYMBOL_BYTES + 2 * has_gains)
@@ -256,13 +283,15 @@ def _read_fields(fields: bytes) -> tuple[RadioFrame | None, int]:
 
 
 def forget_fields() -> None:
-    """To be called once a code has been registered, since the numbers in a frame may then mean another."""
+    """Clear the cache of parsed fields. Call it after registering a code, which can change what a number means."""
     _read_fields.cache_clear()
 
 
 def _unpack(fields: bytes) -> RadioFrame:
-    control = int.from_bytes(fields[:CONTROL_BYTES])
-    number, payload_bytes, payload_type = control >> 18, control >> 7 & 0x7FF, INNER_PAYLOAD_TYPES[control >> 2 & 0x1F]
+    """A frame without header or values, from its fields. Raises LookupError or struct.error."""
+    number, payload_bytes, payload_type, has_increment, has_demodulation = _Control.parse(fields)
+    if payload_type not in INNER_PAYLOAD_TYPES:
+        raise LookupError("a radio frame cannot hold another")
     at = CONTROL_BYTES + _LONG_CODE_BYTES * (number >= FIRST_LONG_NUMBER)
     if number == ANALOG_NUMBER:
         code, payload_bytes = ANALOG, ANALOG_SYMBOL_BYTES * int.from_bytes(fields[CONTROL_BYTES:at])
@@ -272,7 +301,7 @@ def _unpack(fields: bytes) -> RadioFrame:
     if code == ANALOG:
         frame = frame._replace(label=struct.unpack_from(f"{ANALOG_LABEL_BYTES}s", fields, at)[0])
         at += ANALOG_LABEL_BYTES
-    if control & 2:
+    if has_increment:
         if code == ANALOG:
             raise LookupError("analog symbols have no further parity")
         after, sequence = _INCREMENT.unpack_from(fields, at)
@@ -283,7 +312,7 @@ def _unpack(fields: bytes) -> RadioFrame:
     if frame.has_trailer:
         frame = frame._replace(trailer_bits=_TRAILER.unpack_from(fields, at)[0])
         at += _TRAILER.size
-    if control & 1:
+    if has_demodulation:
         kind, scale, known_db = _DEMODULATOR.unpack_from(fields, at)
         known_db = known_db if math.isfinite(known_db) else None
         if frame.is_complex:
@@ -293,6 +322,7 @@ def _unpack(fields: bytes) -> RadioFrame:
 
 
 def _is_consistent(frame: RadioFrame) -> bool:
+    """Whether a sender and a channel could have produced these fields."""
     front_end = frame.demodulation or Demodulation(soft=False)
     if not (0 <= front_end.gain_spread < math.inf and 0 <= front_end.step < _MAX_STEP):
         return False

@@ -31,7 +31,10 @@ def is_long(code: RadioCode) -> bool:
 
 
 def family_number(name: str) -> int:
-    """A user's code is known by a hash of its name, so both ends must have loaded it. What follows a # is left out."""
+    """The byte that names a code family on the wire.
+
+    A user's code is known by a hash of its name, up to any #, so both ends must have loaded it.
+    """
     if name in _BUILT_IN_FAMILIES:
         return _BUILT_IN_FAMILIES.index(name)
     return _FIRST_USER_FAMILY + zlib.crc32(name.partition("#")[0].encode()) % (256 - _FIRST_USER_FAMILY)
@@ -47,6 +50,7 @@ def pack(code: RadioCode) -> tuple[int, bytes]:
 
 
 def unpack(number: int, following: bytes) -> RadioCode:
+    """The inverse of `pack`."""
     if number < FIRST_LONG_NUMBER:
         return _SHORT_CODES[number]
     family = {family_number(name): name for name in known_codes()}[following[0]]
@@ -64,4 +68,5 @@ def pack_after(after: RadioCode | None, code: RadioCode) -> int:
 
 
 def unpack_after(byte: int, code: RadioCode) -> RadioCode | None:
+    """The inverse of `pack_after`."""
     return None if byte == _NONE else (code_rates(code.family) if is_long(code) else _SHORT_CODES)[byte]

@@ -10,12 +10,20 @@ from typing import NamedTuple, Protocol, Self
 from .rtp import PADDING_BIT, VERSION_BITS, VERSION_MASK, MalformedPacket
 from .serial import wrap16, wrap32
 
-SENDER_REPORT, RECEIVER_REPORT, SOURCE_DESCRIPTION, GOODBYE, APPLICATION, TRANSPORT_FEEDBACK, PAYLOAD_FEEDBACK = range(
-    200, 207
-)
+# The packet types.
+SENDER_REPORT = 200
+RECEIVER_REPORT = 201
+SOURCE_DESCRIPTION = 202
+GOODBYE = 203
+APPLICATION = 204
+TRANSPORT_FEEDBACK = 205
+PAYLOAD_FEEDBACK = 206
+
+# The kinds of feedback message.
 NACK_FORMAT = 1
 PICTURE_LOSS_FORMAT = 1
 FULL_INTRA_FORMAT = 4
+
 SHORT_NTP_HZ = 1 << 16
 
 _COUNT_MASK = 0x1F
@@ -48,7 +56,7 @@ def _framed(packet_type: int, count: int, body: bytes) -> bytes:
 
 
 class SenderReport(NamedTuple):
-    """RFC 3550, 6.4.1. Reception reports inside it are skipped, since our streams run one way."""
+    """An SR (RFC 3550, 6.4.1). Reception reports inside it are skipped, since our streams run one way."""
 
     ssrc: int
     ntp_time: int
@@ -88,7 +96,7 @@ class ReceptionReport(NamedTuple):
 
 
 class ReceiverReport(NamedTuple):
-    """RFC 3550, 6.4.2."""
+    """An RR (RFC 3550, 6.4.2)."""
 
     ssrc: int
     reports: Sequence[ReceptionReport] = ()
@@ -119,7 +127,7 @@ class SourceName(NamedTuple):
 
 
 class Goodbye(NamedTuple):
-    """RFC 3550, 6.6."""
+    """A BYE (RFC 3550, 6.6)."""
 
     sources: Sequence[int]
 
@@ -132,7 +140,7 @@ class Goodbye(NamedTuple):
 
 
 class Application(NamedTuple):
-    """RFC 3550, 6.7. `data` comes back padded with zeros to a multiple of four bytes."""
+    """An APP message (RFC 3550, 6.7). `data` comes back padded with zeros to a multiple of four bytes."""
 
     ssrc: int
     name: bytes
@@ -149,7 +157,7 @@ class Application(NamedTuple):
 
 
 class Nack(NamedTuple):
-    """RFC 4585, 6.2.1. `missing` is in the order of sending, and not empty."""
+    """A generic NACK (RFC 4585, 6.2.1). `missing` is in the order of sending, and not empty."""
 
     ssrc: int
     media_ssrc: int
@@ -176,7 +184,7 @@ class Nack(NamedTuple):
 
 
 class PictureLoss(NamedTuple):
-    """RFC 4585, 6.3.1."""
+    """A picture loss indication, or PLI (RFC 4585, 6.3.1)."""
 
     ssrc: int
     media_ssrc: int
@@ -186,7 +194,7 @@ class PictureLoss(NamedTuple):
 
 
 class FullIntraRequest(NamedTuple):
-    """RFC 5104, 4.3.1. A request that is repeated keeps its number."""
+    """A FIR (RFC 5104, 4.3.1). A request that is repeated keeps its number."""
 
     ssrc: int
     numbers: dict[int, int]  # by the SSRC of the media

@@ -29,7 +29,7 @@ class SessionDescription(NamedTuple):
     retransmission_type: int | None = None  # the payload type of its retransmissions (RFC 4588)
 
     def serialize(self, profile: str = "baseline", encoding: str = "H264") -> str:
-        """Parameter sets are left to the stream. `profile` is H.264's; the other encodings' defaults are ours."""
+        """The text of an SDP file. It leaves the parameter sets to the stream. `profile` applies to H.264 only."""
         h264_format = f"a=fmtp:{self.payload_type} packetization-mode=1;profile-level-id={_PROFILE_LEVEL_IDS[profile]}"
         address = f"IN IP{6 if ':' in (self.host or '') else 4} {self.host}"
         lines = (
@@ -76,7 +76,7 @@ def _retransmission_type(section: str, payload_type: str) -> int | None:
 
 
 def _parameter_sets(listing: str) -> tuple[bytes, ...]:
-    """GStreamer's caps, from which people copy them, have quotes and backslashes."""
+    """The NAL units in sprop-parameter-sets. People copy them from GStreamer's caps, with quotes and backslashes."""
     units = filter(None, (unit.strip('" =') for unit in listing.replace("\\", "").split(",")))
     try:
         return tuple(base64.b64decode(unit + "=" * (-len(unit) % 4), validate=True) for unit in units)

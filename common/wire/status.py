@@ -52,7 +52,7 @@ class PacketSet(NamedTuple):
 
     @classmethod
     def without(cls, span: range, missing: Iterable[int]) -> Self:
-        """`missing` is in order. Those outside the span are passed over."""
+        """The packets of `span` that are not in `missing`, which is sorted and may reach beyond the span."""
         gaps: list[range] = []
         for sequence in filter(span.__contains__, missing):
             start = gaps.pop().start if gaps and gaps[-1].stop == sequence else sequence
@@ -70,7 +70,7 @@ class PacketSet(NamedTuple):
         return PacketSet(span, tuple(gaps))
 
     def write(self, writer: BitWriter) -> None:
-        """The lengths of its runs and gaps, from the newest packet back. Where the span ends is left to the caller."""
+        """Write the lengths of the runs and gaps, from the newest packet back. The span's end is the caller's job."""
         writer.unsigned(len(self.gaps))
         end = self.span.stop
         for gap in reversed(self.gaps):
@@ -81,6 +81,7 @@ class PacketSet(NamedTuple):
 
     @classmethod
     def read(cls, reader: BitReader, stop: int) -> Self:
+        """Read a set whose span ends at `stop`."""
         gaps, start = [], stop
         for _ in range(reader.unsigned()):
             end = start - reader.unsigned(_RUN_ORDER)
@@ -143,7 +144,7 @@ class ArrivalBlock(NamedTuple):
 
 
 class ReceiverStatus(NamedTuple):
-    """A stream without a block has had no packet since long enough ago for many statuses to have told of it."""
+    """One status message. It has no block for a stream whose last packet has been reported often enough."""
 
     ssrc: int
     stream_tag: int

@@ -1,7 +1,10 @@
-"""For how long a lost packet is worth repairing. Sender and receiver must agree, so all follow from one figure.
+"""For how long a lost packet is worth repairing.
 
-Each is counted from the moment at which the packet's frame is shown.
+Sender and receiver must agree, so the three limits follow from one figure. Each is counted from the moment at which the
+packet's frame is shown.
 """
+
+DEFAULT_PLAYOUT_BUFFER_S = 0.15  # which a sender assumes until the receiver has reported its own
 
 # The receiver can decode again from this far back. It covers three retransmissions on a path of 200 ms each way.
 REPAIR_HISTORY_S = 1.25

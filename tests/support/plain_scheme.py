@@ -5,7 +5,7 @@ import av
 from fadecast.common.events import FrameDetail
 from fadecast.common.h264.nal import split_annex_b
 from fadecast.common.video.convert import to_av
-from fadecast.common.wire.h264_payload import packetize
+from fadecast.common.wire.h264_payload import fragment_unit
 from fadecast.sender.coder import CodedFrame, Coder, Payload
 from fadecast.sender.scheme import Scheme
 
@@ -33,7 +33,7 @@ class PlainCoder(Coder):
     def encode(self, frame, request):
         PlainCoder.frames_coded += 1
         stream = b"".join(bytes(packet) for packet in self._codec.encode(to_av(frame)))
-        payloads = packetize(split_annex_b(stream), 1200, False).payloads
+        payloads = [data for nal in split_annex_b(stream) for data in fragment_unit(nal, 1200)]
         return CodedFrame([Payload(data) for data in payloads], stream, FrameDetail(predicted_mse_y=PREDICTED_MSE))
 
 

@@ -11,7 +11,7 @@ from fadecast.common.events import Notice
 from fadecast.common.h264.nal import split_annex_b
 from fadecast.common.video.convert import from_av, to_av
 from fadecast.common.video.reader import open_video
-from fadecast.common.wire.h264_payload import packetize
+from fadecast.common.wire.h264_payload import fragment_unit
 from fadecast.common.wire.rtcp import parse_rtcp
 from fadecast.common.wire.rtp import RtpPacket
 from fadecast.common.wire.serial import wrap16, wrap32
@@ -71,7 +71,7 @@ def rtp_of(frames, ssrc=SSRC, start_s=0.0, fps=FPS, max_bytes=200):
     """Both counters wrap early on."""
     stream = []
     for order, (index, nal_units) in enumerate(frames):
-        payloads = packetize(nal_units, max_bytes, aggregate=False).payloads
+        payloads = [payload for nal in nal_units for payload in fragment_unit(nal, max_bytes)]
         for number, payload in enumerate(payloads, 1):
             sequence, timestamp = wrap16(len(stream) - 30), wrap32(round(90_000 * (index - 7) / fps))
             packet = RtpPacket(PAYLOAD_TYPE, sequence, timestamp, ssrc, payload, number == len(payloads))

@@ -14,10 +14,9 @@ def units(*sizes):
     return [b"\x65" + generator.randbytes(size - 1) for size in sizes]
 
 
-@pytest.mark.parametrize("aggregate", [False, True])
-def test_units_around_the_packet_size_survive_and_aiortc_agrees(aggregate):
+def test_units_around_the_packet_size_survive_and_aiortc_agrees():
     nal_units = units(2, 47, 48, 48, 48, 97, 98, 99, 100, 101, 197, 198, 5, 1000)
-    payloads, payload_ranges = packetize(nal_units, MAX_BYTES, aggregate)
+    payloads, payload_ranges = packetize(nal_units, MAX_BYTES)
     assert max(map(len, payloads)) == MAX_BYTES
     assert depacketize(enumerate(payloads)) == nal_units
     assert b"".join(map(h264_depayload, payloads)) == join_annex_b(nal_units)
