@@ -42,6 +42,7 @@ class Candidate:
 
     @property
     def awaits_description(self) -> bool:
+        """Whether it seems to be a Fadecast sender whose description is still to come."""
         return (
             self.description is None
             and has_signature(self.ssrc)
@@ -50,6 +51,7 @@ class Candidate:
 
     @property
     def is_stock_video(self) -> bool:
+        """Whether it is a stock sender of H.264 whose parameter sets are in hand."""
         return self.description is None and not self.awaits_description and self._parameter_sets is not None
 
     def hold(self, heard: Heard, is_described: bool) -> None:
@@ -73,7 +75,7 @@ class Candidate:
         return [sequence for sequence in opening if all(packet.sequence != sequence for packet in recent)]
 
     def restore(self, heard: Heard) -> Heard | None:
-        """The original, if this is a retransmission of one of those."""
+        """The original packet, if `heard` is a retransmission of one in `lost_opening`."""
         if not self.held or has_signature(self.ssrc):
             return None
         newest = self.held[-1].packet
@@ -99,7 +101,7 @@ def carries_sps(packet: RtpPacket) -> bool:
 
 
 def _is_sps(nal: bytes) -> bool:
-    """Another codec's payload passes this about once in 30,000 times."""
+    """Whether a NAL unit looks like an SPS. Another codec's payload does so about once in 30,000 times."""
     if len(nal) < _MIN_SPS_BYTES or nal[0] & 0x9F != NalType.SPS:  # with the forbidden bit
         return False
     return nal[1] in _H264_PROFILES and not nal[2] & _RESERVED_FLAGS and nal[3] <= _HIGHEST_LEVEL

@@ -54,7 +54,7 @@ class VideoDecoder(ABC):
 
     @abstractmethod
     def decode(self, received: ReceivedFrame) -> Picture | None:
-        """Called for every frame in turn, however little arrived. None if there is no picture to show."""
+        """The next frame's picture, or None if there is none to show. Called for every frame, however little came."""
 
     def snapshot(self) -> Self | None:
         """An independent copy, from which to decode again when a late packet comes. None if that cannot be done."""
@@ -71,7 +71,8 @@ class Decoding(Parameters):
     name: ClassVar[str]
 
     @abstractmethod
-    def decoder(self) -> VideoDecoder: ...
+    def decoder(self) -> VideoDecoder:
+        """A new decoder for one stream."""
 
     def warm_up(self) -> None:
         """Compile or load whatever the first frame would otherwise wait for."""

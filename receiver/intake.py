@@ -20,7 +20,7 @@ class RadioReading(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """An RTP packet. Of a radio packet that could not be decoded, only the header is there."""
+    """An RTP packet as it was received. Of a radio packet that could not be decoded, only the header is there."""
 
     packet: RtpPacket
     arrived_s: float

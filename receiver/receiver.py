@@ -29,9 +29,10 @@ ASK_INTERVAL_S = 0.1  # between requests to a sender that cannot be followed yet
 
 
 class Receiver:
-    """An Endpoint. It is finished when its stream has ended, or has been silent for `idle_timeout_s`.
+    """The Endpoint that receives, decodes and shows a video.
 
-    It may be run on after that, and then follows the next sender.
+    It is finished when its stream has ended, or has been silent for `idle_timeout_s`. It may be run on after that, and
+    then follows the next sender.
     """
 
     def __init__(
@@ -125,6 +126,7 @@ class Receiver:
         self._stream, self._has_abandoned = None, True
 
     def _take_packet(self, heard: Heard, now_s: float, output: Output) -> None:
+        """Give a packet to the present stream, or else hold it with its sender's candidate."""
         if self._stream and self._stream.accept(heard, output):
             return
         heard = next(filter(None, (candidate.restore(heard) for candidate in self._candidates.values())), heard)
@@ -173,9 +175,8 @@ class Receiver:
             return True
         patience_s = max(TAKEOVER_S, 2 * stream.frame_interval_s)
         is_stock = candidate.description is None and not candidate.awaits_description
-        if now_s - stream.heard_s < (
-            STOCK_TAKEOVER_S if is_stock and isinstance(stream, DescribedStream) else patience_s
-        ):
+        silence_s = STOCK_TAKEOVER_S if is_stock and isinstance(stream, DescribedStream) else patience_s
+        if now_s - stream.heard_s < silence_s:
             return False
         # After an outage of both, the other sender's packets may come first. So it must have been alone just now.
         since_s = max(stream.heard_s, now_s - 2 * patience_s)
@@ -183,6 +184,7 @@ class Receiver:
         return len(alone) >= TAKEOVER_PACKETS and alone[-1] - alone[0] >= TAKEOVER_S
 
     def _follow(self, stream: Stream, candidate: Candidate, held: list[Heard], now_s: float, output: Output) -> None:
+        """Make `stream` the present one, and give it the packets that were held for its candidate."""
         self._abandon(now_s, output)
         self._stream = stream
         stream.said_goodbye = candidate.said_goodbye

@@ -12,7 +12,10 @@ from .coder import FrameRequest
 
 
 def charge(header_bits: int, body_bits: int, code: RadioCode | None, accounting: Accounting) -> int:
-    """What a datagram counts against the budget. In symbols, its headers cost as much as payload under its code."""
+    """What a datagram counts against the budget: bits, or under a symbol budget symbols.
+
+    In symbols, a bit of header costs as much as a bit of payload does under the packet's code.
+    """
     if code is None or not accounting.counts_symbols:
         return accounting.counted_bits(header_bits, body_bits)
     if code == ANALOG and body_bits:  # the label opens the payload, but crosses the link as the header does
@@ -31,7 +34,7 @@ def packet_bits(payload_bytes: int, code: RadioCode | None, accounting: Accounti
 
 
 def part_charge(part: Part, payload_bytes: int, accounting: Accounting) -> int:
-    """The same for further parity."""
+    """What a packet of incremental redundancy counts against the budget."""
     bits = part_bits(part, payload_bytes)
     return charge(8 * (RTP_HEADER_BYTES + control_bytes(part.code, True)) + -bits % 8, bits, part.code, accounting)
 

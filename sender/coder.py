@@ -52,7 +52,7 @@ class SnrReading(NamedTuple):
 
 @dataclass(frozen=True)
 class LinkEstimate:
-    """What the reports so far say of the link. While `informed` is false, these are safe guesses."""
+    """The sender's estimate of the link, from the reports so far. While `informed` is false, it is a safe guess."""
 
     informed: bool = False
     loss_rate: float = 0.1  # of packets, before Reed-Solomon and retransmission
@@ -87,15 +87,15 @@ class FrameRequest:
 
     @property
     def is_hurried(self) -> bool:
-        """Time is so short that what surrounds the encoder should save some too."""
+        """Whether time is so short that planning and the distortion estimate should save some too."""
         return self.effort_shed >= 2
 
 
 class EffortRange(NamedTuple):
-    """How much effort a coder can shed under `--effort auto`."""
+    """By how many steps a coder can lower its effort under `--effort auto`, and what a step saves."""
 
     steps: int = 0
-    step_ratio: float = 1.0  # of a whole frame's time at one step to that at the next lower
+    step_ratio: float = 1.0  # how many times faster a whole frame is coded after one step down
     needs_key_frame: bool = False  # for each change
 
 
@@ -116,13 +116,14 @@ class Coder(ABC):
     effort_range = EffortRange()
 
     @abstractmethod
-    def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame: ...
+    def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
+        """Code the next frame. A result without payloads drops it."""
 
     def warm_up(self) -> None:  # noqa: B027
         """Compile or load the kernels that the first frames do not call, so that no later one waits for them."""
 
     def finish(self, coded: CodedFrame) -> CodedFrame:
-        """Called as each frame leaves, in order. A coder with a delay settles here what it left open in `encode`."""
+        """The frame as it leaves. A coder with a delay settles here, frame by frame, what `encode` left open."""
         return coded
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:  # noqa: B027

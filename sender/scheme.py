@@ -28,6 +28,8 @@ class KnownChannel:
 
 @dataclass(frozen=True)
 class StreamSettings:
+    """The options of one stream that a scheme's coder and the transport need."""
+
     video: VideoFormat
     bitrate_bps: float  # under a symbol budget, symbols a second
     frame_count: int | None = None  # where known, rate control lands on the target at the last frame
@@ -66,7 +68,8 @@ class Scheme(Parameters):
     file_options: ClassVar[tuple[str, ...]] = ()  # those that name a file, which a sweep must fingerprint and ship
 
     @abstractmethod
-    def coder(self, settings: StreamSettings) -> Coder: ...
+    def coder(self, settings: StreamSettings) -> Coder:
+        """A new coder for one stream."""
 
     def decoding(self) -> str:
         """The spec of the decoder that the receiver needs. The stream's description carries it there."""
@@ -77,15 +80,17 @@ class Scheme(Parameters):
         return wanted or self.usual_profile
 
     def with_fixed_rate(self) -> "Scheme":
-        """What it becomes under `--fec-rate`, which may leave it nothing to learn from feedback."""
+        """The scheme to use under `--fec-rate`, which may leave it nothing to learn from feedback."""
         return self
 
 
 def known_schemes() -> dict[str, type[Scheme]]:
+    """Every scheme by its name: those in schemes/, and any that a user has defined."""
     return named_subclasses(Scheme, f"{__package__}.schemes")
 
 
 def parse_scheme(spec: str) -> Scheme:
+    """The scheme that a spec such as `jsc:resend=no` names. Raises InputError."""
     name, arguments = split_spec(spec)
     schemes = known_schemes()
     if name not in schemes:

@@ -19,7 +19,7 @@ from ..common.wire.application import parse_control
 from ..common.wire.rtp import MalformedPacket, is_rtcp
 from .coder import CodedFrame, Coder, EffortRange, FrameRequest, LinkEstimate
 from .scheme import KnownChannel, Scheme, StreamSettings
-from .transport.congestion.controller import ControllerFactory
+from .transport.congestion.controller import Budget, ControllerFactory
 from .transport.frame_clock import FrameClock
 from .transport.session import Session, describe_stream
 from .workload import Workload
@@ -66,13 +66,16 @@ class Sender:
         controller: ControllerFactory | None = None,
         timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
-        """`for_players`: until a Fadecast receiver answers, take the far end for a stock RTP player.
+        """Raises InputError if the scheme does not suit the link or the settings.
 
-        `for_latecomers`: even under a scheme without feedback, a receiver can ask for a description and a key frame.
+        With `for_players`, the far end is taken for a stock RTP player until a Fadecast receiver answers.
+
+        With `for_latecomers`, a receiver can ask for a description and a key frame even if the scheme takes no
+        feedback.
 
         `controller` makes the congestion controller of a scheme with feedback, in place of ours.
 
-        `timer` tells how long the sender's own work takes, in seconds. By default it takes none.
+        `timer` is a clock in seconds that measures the sender's own work. By default that takes no time.
         """
         _check_link(scheme, settings)
         self._settings = settings
@@ -101,7 +104,7 @@ class Sender:
         return Session(self._settings, description, self._start_s, self._for_players, self._controller)
 
     def warm_up(self, scheme: Scheme | None = None, known_channel: KnownChannel | None = None) -> None:
-        """Compile or load the kernels of the scheme, or of one to be switched to, by coding frames for nobody."""
+        """Compile or load the kernels of the scheme, or of one to be switched to, by coding a few grey frames."""
         settings = replace(self._settings, known_channel=known_channel or self._settings.known_channel)
         coder = (scheme or self._scheme).coder(settings)
         grey = Frame.grey(settings.video.width, settings.video.height)
@@ -223,29 +226,14 @@ class Sender:
         return frame
 
     def _send_frame(self, frame: Frame, now_s: float, waited_s: float, output: Output) -> None:
-        """Code a frame, for which the source took `waited_s` from `now_s`, and queue what can leave."""
+        """Code a frame that the source delivered `waited_s` after `now_s`, and queue the frames that can leave."""
         session, workload, clock, index = self._session, self._workload, self._clock, self._next_frame
         captured_s, began_s = clock.due_s(index), self._timer()
         budget = session.budget(self._settings.bitrate_bps, self._frames_left, now_s)
         if budget is None:
             self._pass_over_frame(output)
             return
-        buffer_s = session.link.playout_buffer_s
-        lateness_s = clock.lateness_s(index, now_s + waited_s + workload.coding_s)
-        request = FrameRequest(
-            index=index - self._coder_first_frame,
-            now_s=now_s,
-            bitrate_bps=budget.bitrate_bps,
-            spent_bits=session.outbox.spent_bits - self._bits_before_coder,
-            link=workload.as_felt(session.link_estimate(now_s), lateness_s),
-            max_bits=budget.max_bits,
-            ceiling_bps=budget.ceiling_bps or self._settings.bitrate_bps if budget.is_limited else None,
-            is_starting=budget.is_starting,
-            burst_bps=budget.burst_bps,
-            nominal_bps=self._settings.bitrate_bps,
-            picture_lost=session.take_picture_loss(now_s),
-            effort_shed=workload.steps_to_shed(now_s - captured_s, waited_s, buffer_s),
-        )
+        request = self._frame_request(budget, now_s, waited_s)
         coded = self._coder.encode(frame, request)
         self._held.append(_Held(index, captured_s, coded, self._coder, request.effort_shed))
         self._next_frame += 1
@@ -253,9 +241,32 @@ class Sender:
             self._send_held(now_s, output)
         workload.record(coding_s := self._timer() - began_s)
         clock.note_ready(index, ready_s := now_s + waited_s + coding_s)
-        if 0 < buffer_s < clock.lateness_s(index, ready_s):
+        self._report_pace(request, clock.lateness_s(index, ready_s), output)
+
+    def _frame_request(self, budget: Budget, now_s: float, waited_s: float) -> FrameRequest:
+        """All that the coder is told along with the next frame."""
+        session, workload, clock, index = self._session, self._workload, self._clock, self._next_frame
+        lateness_s = clock.lateness_s(index, now_s + waited_s + workload.coding_s)
+        return FrameRequest(
+            index=index - self._coder_first_frame,
+            now_s=now_s,
+            bitrate_bps=budget.bitrate_bps,
+            spent_bits=session.outbox.spent_bits - self._bits_before_coder,
+            link=workload.with_own_delays(session.link_estimate(now_s), lateness_s),
+            max_bits=budget.max_bits,
+            ceiling_bps=(budget.ceiling_bps or self._settings.bitrate_bps) if budget.is_limited else None,
+            is_starting=budget.is_starting,
+            burst_bps=budget.burst_bps,
+            nominal_bps=self._settings.bitrate_bps,
+            picture_lost=session.take_picture_loss(now_s),
+            effort_shed=workload.steps_to_shed(now_s - clock.due_s(index), waited_s, session.link.playout_buffer_s),
+        )
+
+    def _report_pace(self, request: FrameRequest, lateness_s: float, output: Output) -> None:
+        """Tell the user when frames are coded too late for the receiver, or with less effort than was asked for."""
+        if 0 < self._session.link.playout_buffer_s < lateness_s:
             self._late_frames += 1
-            self._notify_too_slow(now_s, output)
+            self._notify_too_slow(request.now_s, output)
         self._hurried_frames += request.effort_shed > 0
         if request.effort_shed and self._hurried_frames == HURRIED_FRAMES_BEFORE_NOTICE:
             output.events.append(Notice("the encoder lowers its effort where it must, to keep up in real time"))
@@ -267,6 +278,7 @@ class Sender:
         output.events.append(FrameSent(index, captured_s, coded.stream, coded.detail, effort_shed))
 
     def _drain_s(self) -> float:
+        """When the oldest held frame is to leave, once the input has ended."""
         return self._clock.due_s(self._held[0].frame_index + self._coder.delay_frames)
 
     def _drop_frames(self, count: int, now_s: float, output: Output) -> None:

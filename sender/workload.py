@@ -10,14 +10,14 @@ _HIGH_LOAD = 0.75  # above it, a step of effort is shed
 _SAFE_LOAD = 0.65  # a step is taken back if the load is then expected to stay below this
 _MAX_COUNTED_LOAD = 2.0  # a key frame or a stall of the machine does not last, so it counts as no more than this
 _MEMORY_S = 0.25  # of the mean load; about the period of the quantiser cascade, whose frames differ in cost
-_CLIMB_WAIT_S = 0.3
+_CLIMB_WAIT_S = 0.3  # after a change, before a step is taken back
 # Where each change costs a key frame, only a lasting overload is worth one.
 _COSTLY_HIGH_LOAD, _COSTLY_SHED_WAIT_S, _COSTLY_CLIMB_WAIT_S = 0.9, 0.5, 10.0
 
-_HARMLESS_LAG = 0.25  # of a frame period
+_HARMLESS_LAG = 0.25  # of a frame period; a frame that begins no later keeps the usual effort
 _FULL_HASTE_LAG_S = 0.06  # a frame that begins so late gets the least effort; well before it would be dropped
 _MAX_LAG_LIMITS_S = 0.1, 0.3  # the first is two thirds of the default playout buffer
-_HOPELESS_AFTER_S = 0.5
+_HOPELESS_AFTER_S = 0.5  # of overload at the least effort, after which late frames are dropped at once
 
 
 class Workload:
@@ -50,9 +50,10 @@ class Workload:
         return min(max(playout_buffer_s - self.coding_s, _MAX_LAG_LIMITS_S[0]), _MAX_LAG_LIMITS_S[1])
 
     def steps_to_shed(self, lag_s: float, waited_s: float, playout_buffer_s: float) -> int:
-        """For a frame that was asked for `lag_s` after it was due, and came `waited_s` later. A buffer of 0 is unknown.
+        """By how many steps to lower the effort for the next frame.
 
-        Haste is of no use where it is the source that lags.
+        The frame was asked for `lag_s` after it was due, and the source took another `waited_s`. Where it is the source
+        that lags, less effort would not help. A playout buffer of zero is unknown.
         """
         self._shed = self._usual_shed
         excess_s = lag_s - _HARMLESS_LAG * self._interval_s
@@ -76,11 +77,12 @@ class Workload:
             self._step(-1)
             self._climb_wait_s *= 2 if effort.needs_key_frame else 1
 
-    def as_felt(self, link: LinkEstimate, lateness_s: float) -> LinkEstimate:
-        """The link as protection must plan for it, given that this frame leaves `lateness_s` later than the fastest.
+    def with_own_delays(self, link: LinkEstimate, lateness_s: float) -> LinkEstimate:
+        """The link estimate, corrected for the time that the sender's own work takes.
 
-        That much of the playout buffer is gone. And a report that arrives while a frame is being coded waits for the
-        rest of it: by the mean residual time, half of a frame's coding in as large a share of cases as the load.
+        This frame leaves `lateness_s` later than the fastest did, so that much of the playout buffer is gone. The round
+        trip is longer too, since a report that arrives while a frame is being coded has to wait. The chance of that is
+        the load, and the mean wait is half a frame's coding time.
         """
         wait_s = min(self._load, 1.0) * self.coding_s / 2
         buffer_s = max(link.playout_buffer_s - max(lateness_s, 0.0), 0.0)

@@ -23,7 +23,11 @@ class Ffmpeg(Decoding):
 
 
 class FfmpegDecoder(VideoDecoder):
-    """Its state cannot be copied, so it cannot go back. Like a stock player, it waits, or asks for a key frame."""
+    """libavcodec's H.264 decoder.
+
+    Its state cannot be copied, so it cannot go back to a repaired frame. Like a stock player, it waits for late
+    packets, or asks for a key frame.
+    """
 
     waits_for_late_frames = True
 

@@ -11,6 +11,8 @@ from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder, parse_dec
 
 
 class H264(Decoding):
+    """The decoding of every scheme that uses our H.264 encoder, and of a stock sender's stream."""
+
     name = "h264"
     conceal: Literal["copy", "motion"] = "copy"
 
@@ -22,6 +24,8 @@ class H264(Decoding):
 
 
 class _H264Decoder(VideoDecoder):
+    """Our decoder, which falls back on libavcodec for good once it meets a feature that it lacks."""
+
     def __init__(self, decoder: Decoder) -> None:
         self._decoder = decoder
         self._parameter_sets: dict[int, bytes] = {}  # the latest of each type, for libavcodec to start from

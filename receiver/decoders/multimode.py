@@ -25,6 +25,8 @@ from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder
 
 
 class Multimode(Decoding):
+    """The decoding of the multimode schemes. `design` is the fingerprint of the sender's codebook."""
+
     name = "multimode"
     design: str | None = Field(None, pattern="^[0-9a-f]{8}$")
     estimate: Literal["soft", "hard"] = "soft"

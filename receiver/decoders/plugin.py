@@ -24,7 +24,7 @@ _offered: dict[str, Callable[[], VideoDecoder]] = {}
 
 
 def offer(spec: str, make_decoder: Callable[[], VideoDecoder]) -> None:
-    """Lets streams name a decoder by this spec."""
+    """Register a decoder, so that a stream's description can name it by this spec."""
     key = parse_arguments(split_spec(spec)[1])["id"]
     _offered.pop(key, None)
     _offered[key] = make_decoder
@@ -33,6 +33,8 @@ def offer(spec: str, make_decoder: Callable[[], VideoDecoder]) -> None:
 
 
 class Plugin(Decoding):
+    """The decoding of a user's codec. `group` is read from the spec by `group_frames_of`."""
+
     name = "plugin"
     id: str = ""
     group: int = 1
@@ -96,6 +98,7 @@ class SymbolDecoder(_CodecDecoder):
         return Picture(self._decoded[place]) if place < len(self._decoded) else None
 
     def _gathered(self, payloads: list[bytes]) -> ReceivedSymbols | None:
+        """A group's symbols and side information from its payloads, or None if no usable symbols arrived."""
         packets, digital = list[AnalogPacket](), []
         for payload in payloads:
             try:

@@ -9,6 +9,8 @@ from .plugin import SymbolDecoder
 
 
 class SoftCast(Decoding):
+    """The decoding of scheme `softcast`."""
+
     name = "softcast"
     group: int = Field(1, ge=1, le=MAX_GROUP_FRAMES)
 

@@ -85,7 +85,7 @@ class _WholeFrameDecoder(VideoDecoder):
         return Picture(frame) if frame else None
 
     def snapshot(self) -> Self:
-        """The copy shares libavcodec's state. That stands still after a gap, and a key frame gets a new one."""
+        """A shallow copy will do: libavcodec's context stands still after a gap, and a key frame gets a new one."""
         return copy.copy(self)
 
     def _decode(self, context: VideoCodecContext, payloads: list[bytes]) -> Frame | None:

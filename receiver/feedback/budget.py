@@ -5,15 +5,15 @@ import math
 from ...common.accounting import IP_UDP_HEADER_BYTES
 
 FORWARD_SHARE = 0.05  # RFC 3550, 6.2
-FLOOR_BYTES_PER_S = 1000  # about 15 reports a second
+FLOOR_BYTES_PER_S = 1000  # about 14 reports a second
 MARGIN = 0.98  # a report's size is known only once it is written, and a lost packet's never
 
 ADVANCE_BYTES = 250  # lent at the start, so that the first frames' losses are reported at once
 TAIL_S = 0.4  # for which reports go on after a stream's last frame
-SAVED_REPORTS = 5  # as many may be sent in quick succession at the floor,
-SAVED_SHARE_REPORTS = 32  # and a second's worth above it, where a large frame earns for the small ones after it
+SAVED_REPORTS = 5  # the depth of the floor's bucket: so many may be sent in quick succession
+SAVED_SHARE_REPORTS = 32  # that of the share's: a second's worth, so that a large frame earns for small ones after it
 MAX_DEBT_BYTES = 5000  # so that a stream whose rate has risen is held to the floor for a few seconds at most
-FIRST_REPORT_BYTES = 65
+FIRST_REPORT_BYTES = 65  # the size that is assumed until reports have been sent
 
 
 class FeedbackBudget:
@@ -37,6 +37,7 @@ class FeedbackBudget:
         return self._report_bytes / self._floor_bytes_per_s
 
     def earn(self, forward_bytes: float) -> None:
+        """Credit the share of so many bytes of forward traffic."""
         self._share_bytes = min(
             self._share_bytes + self._share * forward_bytes, SAVED_SHARE_REPORTS * self._report_bytes
         )
@@ -49,6 +50,7 @@ class FeedbackBudget:
         return self._floor_empty_s + needed_bytes / self._floor_bytes_per_s
 
     def spend(self, payload_bytes: int, now_s: float) -> None:
+        """Charge a report that is sent now."""
         size_bytes = payload_bytes + IP_UDP_HEADER_BYTES
         full_since_s = now_s - SAVED_REPORTS * self.floor_interval_s
         self._floor_empty_s = max(self._floor_empty_s, full_since_s) + size_bytes / self._floor_bytes_per_s

@@ -19,6 +19,8 @@ SILENCE_S = 1.0  # reports stop when nothing has arrived for this long
 # How many reports' worth of the budget a report must leave for more urgent ones.
 URGENT, PRESSING, ROUTINE, SPARE = 0.0, 0.5, 2.0, 6.0
 
+Trigger = tuple[float, float]  # a reason to report: from when, and which of those reserves it must leave
+
 
 class Reporter:
     """Decides when to report on one stream, within the feedback budget, and writes the reports."""
@@ -63,11 +65,12 @@ class Reporter:
 
     def due_s(self) -> float:
         """When the next report is to be sent, unless more packets arrive first."""
-        wishes = [(self._hurried_s, URGENT), *self._wishes()]
-        due_s = min(max(wanted_s, self._budget.affordable_s(reserve)) for wanted_s, reserve in wishes)
+        triggers = [(self._hurried_s, URGENT), *self._triggers()]
+        due_s = min(max(wanted_s, self._budget.affordable_s(reserve)) for wanted_s, reserve in triggers)
         return max(due_s, self._sent_s + MIN_INTERVAL_S) if self._sent_s < self._heard_s + SILENCE_S else math.inf
 
     def report(self, picture_lost: bool, now_s: float, output: Output) -> None:
+        """Send a report now, with a PLI if `picture_lost`."""
         self._store.forget_old_gaps(now_s)
         messages = self._messages(now_s)
         if picture_lost:
@@ -80,11 +83,11 @@ class Reporter:
             output.events.append(self._estimator.estimate(self._logs.values(), now_s))
 
     def _first_sequence_of(self, heard: Heard) -> int:
-        """Where the RTP stream starts of which this is the first packet heard."""
+        """The first sequence number of the RTP stream whose first packet to arrive this is."""
         return heard.packet.sequence
 
-    def _wishes(self) -> list[tuple[float, float]]:
-        """The times at which a report is wanted, each with the reserve that it must leave."""
+    def _triggers(self) -> list[Trigger]:
+        """The present reasons to report. The first that is both due and affordable sends the report."""
         return [(max(self._sent_s + REPORT_INTERVAL_S, self._heard_s), URGENT)]
 
     def _messages(self, now_s: float) -> list[rtcp.Message]:
@@ -107,13 +110,13 @@ class NackReporter(Reporter):
     _start, _offset = -math.inf, 0
 
     def follow(self, media_ssrc: int, start: int, offset: int) -> None:
-        """The sender has started afresh. From `start` on, the store's numbers exceed its own by `offset`."""
+        """Follow a sender that has started afresh. From `start` on, the store's numbers exceed its own by `offset`."""
         self._media_ssrc, self._start, self._offset = media_ssrc, start, offset
         self._logs.clear()
         self._sender_report = None
         self._estimator = ChannelEstimator()
 
-    def _wishes(self) -> list[tuple[float, float]]:
+    def _triggers(self) -> list[Trigger]:
         missing = self._store.missing
         asking_s = self._heard_s if self._requests.has_new(missing) else self._requests.overdue_s(missing)
         return [(max(self._sent_s + REPORT_INTERVAL_S, self._heard_s), PRESSING), (asking_s, URGENT)]

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Collection
 from statistics import median_low
 
-ANSWER_SAMPLES = 9
-PATIENCE = 1.1  # times the usual wait for an answer,
-MARGIN_S = 0.006  # and this much more, which is past the sender's own margin for silence
+ANSWER_SAMPLES = 9  # the usual wait is the median of so many
+# A request is repeated after this many times the usual wait, plus a margin that exceeds the sender's own for silence.
+PATIENCE, MARGIN_S = 1.1, 0.006
 MAX_REQUESTS = 6  # for one packet; at 40% loss each way, fewer than one in ten outlasts them
 
 
@@ -15,7 +15,7 @@ class Requests:
     """Times the repeating of requests by how long answers have taken."""
 
     def __init__(self, first_timeout_s: float = math.inf) -> None:
-        """By default nothing is repeated until the sender has answered once, since many never do."""
+        """`first_timeout_s` applies until the first answer. By default it never ends, as many senders never answer."""
         self._asked_s: dict[int, list[float]] = {}  # the times of the requests, by sequence number
         self._waits_s: deque[float] = deque(maxlen=ANSWER_SAMPLES)
         self._timeout_s = first_timeout_s
@@ -36,7 +36,7 @@ class Requests:
         return due
 
     def note_answer(self, sequence: int, now_s: float) -> None:
-        """As in Karn's algorithm, only a packet that was asked for once tells how long an answer takes."""
+        """Note a retransmission. As in Karn's algorithm, only one that was asked for once gives a time sample."""
         if len(asked_s := self._asked_s.pop(sequence, ())) == 1:
             self._waits_s.append(now_s - asked_s[0])
             self._timeout_s = PATIENCE * median_low(self._waits_s) + MARGIN_S

@@ -1,4 +1,4 @@
-"""Reports to a Fadecast sender. If it asks for feedback, each is one small status, and the urgent ones go first."""
+"""The receiver's RTCP for a Fadecast sender. If that asks for feedback, each report is one small status."""
 
 import math
 
@@ -10,7 +10,7 @@ from ...common.wire.status import CLOCK_HZ, PacketSet, ReceiverStatus
 from ..intake import Heard
 from ..packet_store import PacketStore
 from .budget import FeedbackBudget
-from .reporter import PRESSING, REPORT_INTERVAL_S, ROUTINE, SPARE, URGENT, Reporter
+from .reporter import PRESSING, REPORT_INTERVAL_S, ROUTINE, SPARE, URGENT, Reporter, Trigger
 from .requests import Requests
 
 COMPOUND_INTERVAL_S = 2.0  # between these, reports are of reduced size (RFC 5506), which asking for feedback agrees to
@@ -22,7 +22,10 @@ MAX_LOST_AT_START = 100  # packets; a stream that is first seen further on than 
 
 
 class StatusReporter(Reporter):
-    """Every status tells all that is known, so each reason for one differs only in when and how urgently."""
+    """Reports to a Fadecast sender.
+
+    Every status tells all that is known, so the reasons to send one differ only in their time and urgency.
+    """
 
     def __init__(
         self, ssrc: int, description: StreamDescription, store: PacketStore, buffer_s: float, now_s: float
@@ -67,28 +70,37 @@ class StatusReporter(Reporter):
         start, sequence = self._first_sequence, heard.packet.sequence
         return start if 0 <= unwrap16(sequence, start) - start <= MAX_LOST_AT_START else sequence
 
-    def _wishes(self) -> list[tuple[float, float]]:
+    def _triggers(self) -> list[Trigger]:
         if not self.wants_feedback:
-            return super()._wishes()
+            return super()._triggers()
+        return [*self._triggers_by_arrivals(), *self._triggers_by_losses(), *self._triggers_in_silence()]
+
+    def _triggers_by_arrivals(self) -> list[Trigger]:
+        """Acknowledge at the end of a frame, and otherwise after a while, or soon if there is budget to spare."""
+        heard_s, sent_s = self._heard_s, self._sent_s
+        triggers = [(self._frame_ended_s, URGENT)]
+        if heard_s > sent_s:
+            triggers.append((max(sent_s + self._max_gap_s + self._frame_interval_s, heard_s), URGENT))
+            triggers.append((heard_s + FOLLOW_UP_S, SPARE))
+        return triggers
+
+    def _triggers_by_losses(self) -> list[Trigger]:
+        """Report a loss at once, and again for as long as a retransmission could come in time."""
         store, heard_s, sent_s = self._store, self._heard_s, self._sent_s
-        wishes = [(self._frame_ended_s, URGENT), *self._wishes_in_silence()]
-        if heard_s > sent_s:  # packets keep coming, but end no frame or none that could be reported
-            wishes.append((max(sent_s + self._max_gap_s + self._frame_interval_s, heard_s), URGENT))
+        in_time = [sequence for sequence, noticed_s in store.missing.items() if noticed_s + self._buffer_s > heard_s]
+        triggers = [(self._requests.overdue_s(in_time), PRESSING)]
         if self._is_frame_open and sent_s < heard_s + FOLLOW_UP_S:
-            wishes.append((heard_s + FOLLOW_UP_S, PRESSING))
+            triggers.append((heard_s + FOLLOW_UP_S, PRESSING))
         newest_heard = self._logs[self._media_ssrc].highest if self._has_media else store.highest
         is_newest_damaged = unwrap16(newest_heard, store.highest) > store.highest
         if store.missing or self._is_frame_open or is_newest_damaged:  # else parity has made the loss good
-            wishes.append((self._loss_seen_s, URGENT))
-        in_time = [sequence for sequence, noticed_s in store.missing.items() if noticed_s + self._buffer_s > heard_s]
-        if heard_s > sent_s:
-            wishes.append((heard_s + FOLLOW_UP_S, SPARE))
+            triggers.append((self._loss_seen_s, URGENT))
         if in_time and sent_s < heard_s + self._buffer_s:
-            wishes.append((sent_s + FOLLOW_UP_S, SPARE))
-        return [*wishes, (self._requests.overdue_s(in_time), PRESSING)]
+            triggers.append((sent_s + FOLLOW_UP_S, SPARE))
+        return triggers
 
-    def _wishes_in_silence(self) -> list[tuple[float, float]]:
-        """Only a report tells the sender that nothing arrives. Without budget to spare, they grow ever rarer."""
+    def _triggers_in_silence(self) -> list[Trigger]:
+        """Tell the sender that nothing arrives. Without budget to spare, these reports grow ever rarer."""
         overdue_s = min(self._frame_interval_s + OVERDUE_S, REPORT_INTERVAL_S)
         silent_s = self._sent_s - self._heard_s
         if self._sent_s < self._heard_s + overdue_s:

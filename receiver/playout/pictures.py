@@ -33,7 +33,7 @@ class Decoded(NamedTuple):
     is_outage: bool = False  # the last good picture stays on the screen, whatever the decoder guessed
 
     def shown(self, frame_index: int, now_s: float, previous: Frame) -> FrameShown:
-        """The event of showing it. Without a picture of its own, `previous` stays on the screen."""
+        """The event of showing this frame. If it has no picture of its own, `previous` stays on the screen."""
         received, picture = self.received, self.picture or Picture(previous)
         concealed = picture.concealed_map
         # Where sequence numbers cannot tell whose packet is missing, the decoder can.
@@ -58,6 +58,7 @@ class Pictures:
 
     @property
     def needs_key_frame(self) -> bool:
+        """Whether the decoder asks for a key frame, and no late repair is about to help it."""
         return self._decoder is not None and self._decoder.needs_key_frame and not self._repaired
 
     @property
@@ -110,7 +111,10 @@ class Pictures:
         return self._decoder.flush() if self._decoder else []
 
     def _catch_up(self, key: int, newest_key: float) -> tuple[ReceivedFrame, Picture | None, bool]:
-        """For a decoder that waits: leave an incomplete frame undecoded until a later one has been heard."""
+        """Decode for a decoder that waits, leaving an incomplete frame until a packet of a later one has come.
+
+        Returns what is in hand of the frame, the newest picture, and whether earlier frames were decoded too.
+        """
         awaited, picture, has_caught_up = self._awaited, None, False
         awaited.append(key)
         while awaited and (
@@ -134,6 +138,7 @@ class Pictures:
         return picture
 
     def _step(self, key: int) -> tuple[ReceivedFrame, Picture | None]:
+        """Decode one frame, keeping a snapshot to go back to if it is incomplete."""
         received, decoder = self._frame_of(key), self._decoder
         self._history.append(_Step(key, None if received.complete or decoder is None else decoder.snapshot()))
         return received, decoder and decoder.decode(received)

@@ -108,6 +108,7 @@ class DescribedStream(Stream):
         return round(ticks * self._fps / VIDEO_CLOCK_HZ)
 
     def _add_protection(self, heard: Heard, frame: int, output: Output) -> None:
+        """Take a retransmission or a repair packet. Raises MalformedPacket."""
         packet, now_s = heard.packet, heard.arrived_s
         if packet.ssrc - self.ssrc == Role.RETRANSMISSION:
             sequence, payload = parse_retransmission(packet.payload)
@@ -132,7 +133,10 @@ class DescribedStream(Stream):
                 self._keep(sequence, packet, False, now_s, output)
 
     def _earliest_frame_of(self, sequence: int) -> int:
-        """A symbol holds its frame's index modulo 64. The nearest later packet in hand is less than that ahead."""
+        """The earliest frame that a rebuilt packet can belong to, since its symbol holds the index only modulo 64.
+
+        The nearest later packet in hand is fewer than 64 frames ahead of it.
+        """
         later = (self._store.get(number) for number in range(sequence + 1, self._store.highest + 1))
         latest_frame = next((packet.frame for packet in later if packet), self._newest_frame)
         return latest_frame - MAX_BLOCK_FRAMES + 1
@@ -157,7 +161,7 @@ class DescribedStream(Stream):
         return True
 
     def _note_empty(self, frames: range) -> None:
-        """Consecutive packets lie on both sides of these frames, so the sender sent nothing for them."""
+        """Note that the sender sent nothing for these frames, as consecutive packets on both sides of them show."""
         self._empty_frames.update(range(max(frames.start, self._next_frame), frames.stop))
 
     def _group_of(self, frame: int) -> tuple[range, int]:
@@ -170,6 +174,7 @@ class DescribedStream(Stream):
         return range(first, first + size), number
 
     def _received(self, frame: int) -> ReceivedFrame:
+        """What is in hand of a frame, or of its whole group if the decoder takes several together."""
         group, number = self._group_of(frame)
         if len(group) == 1:
             return self._in_hand(frame)._replace(number=number)
@@ -244,7 +249,7 @@ def _first_frame(present_frame: int, listened_s: float, fps: float) -> int:
 
 
 def _open_store(description: StreamDescription, first: Heard | None, is_late: bool) -> PacketStore:
-    """From the stream's start, so that its first packets can be asked for, unless the receiver has joined late."""
+    """A packet store from the stream's start, so that its first packets can be asked for, unless we joined late."""
     if first and (is_late or wrap16(first.packet.sequence - description.first_sequence) > MAX_LOST_AT_START):
         return PacketStore(first.packet.sequence, is_stream_start=False)
     return PacketStore(description.first_sequence, is_stream_start=True)

@@ -38,7 +38,8 @@ class Stream(ABC):
         """When the next frame is to be shown. Infinite if none is known to exist."""
 
     @abstractmethod
-    def _show_frame(self, now_s: float, output: Output) -> None: ...
+    def _show_frame(self, now_s: float, output: Output) -> None:
+        """Decode and show the next frame."""
 
     @abstractmethod
     def _show_buffered(self, now_s: float, output: Output) -> None:
@@ -55,6 +56,7 @@ class Stream(ABC):
             self.said_goodbye = True
 
     def show_frames(self, due_by_s: float, now_s: float, output: Output) -> None:
+        """Show every frame that is due by `due_by_s`, and ask at once for a key frame if one has become necessary."""
         needed_key_frame = self._pictures.needs_key_frame
         while self._frame_deadline_s() <= due_by_s:
             self._show_frame(now_s, output)
@@ -62,6 +64,7 @@ class Stream(ABC):
             self.reporter.hurry(now_s)
 
     def advance(self, now_s: float, output: Output) -> None:
+        """Show the frames and send the report that are due, and close the stream if it is over."""
         self.show_frames(now_s, now_s, output)
         if now_s >= self.reporter.due_s() and not self.said_goodbye:
             self.reporter.report(self._pictures.needs_key_frame, now_s, output)

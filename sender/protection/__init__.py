@@ -1,1 +1,1 @@
-"""The interface of a protection policy, and what several schemes share of one."""
+"""The interface of a protection policy, and the parts that several schemes' policies share."""

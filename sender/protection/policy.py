@@ -33,19 +33,19 @@ class Plan:
 
     @property
     def typical_loss(self) -> float:
-        """Of an ordinary slice under the strongest protection."""
+        """The probability of losing an ordinary slice under the strongest protection."""
         return self.options[-1].loss(_TYPICAL_SLICE_BYTES)
 
 
 @dataclass
 class PayloadAtRisk:
-    """A payload, and what hangs on it."""
+    """A payload, with the distortion that its loss would cause and the probability of that."""
 
     payload: Payload
     loss_distortion: float  # the squared error that losing it would put into the picture; fragments share their slice's
     coding_distortion: float  # the squared error of its macroblocks when it arrives, shared likewise
     loss: float  # the probability that it is lost for good
-    gaps: Sequence[float] = ()  # that it is missing, but only for now, when its frame is shown and each one after
+    gaps: Sequence[float] = ()  # the probability that it awaits repair when its frame is shown, and each later one
     is_repeat: bool = False  # of parameter sets that the receiver has, or has been sent before
 
 
@@ -68,20 +68,17 @@ class ProtectionPolicy:
         return packet_bits(size_bytes, code, self.settings.accounting)
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
-        """Before a frame is coded."""
+        """The options that the encoder has for the frame that it is about to code."""
         is_radio = self.settings.link == "radio"
         return Plan([self.plain_option(code=offered_codes(self.settings)[0] if is_radio else None)])
 
     def protect(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> float:
-        """After a frame is coded: set each payload's `code` and `repair`, and correct its `loss`.
-
-        Returns the bits of the repair packets that it orders.
-        """
+        """Set each coded payload's `code` and `repair`, and correct its `loss`. Returns the repair packets' bits."""
         return 0.0
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
-        """Reports have changed what is known of a payload."""
+        """Called whenever reports change what is known of a payload."""
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
-        """As `Coder.should_resend`."""
+        """How many copies of a missing payload to send. `in_time`: they would arrive before its frame is shown."""
         return 0

@@ -13,7 +13,8 @@ from ...common.wire.repair import REPAIR_OVERHEAD_BYTES
 from ..scheme import StreamSettings
 from .snr_forecast import esn0_db_of
 
-# Before the first reading. It works from about -1 dB, and HARQ makes up for less; a lower rate starves the key frame.
+# Bits a symbol before the first SNR reading. This works from about -1 dB, and HARQ makes up for a lower SNR. Fewer bits
+# would starve the key frame.
 _FIRST_EFFICIENCY = 0.75
 _TYPICAL_BYTES, _TYPICAL_LOSS = 400, 0.03  # at which rates and modulations are ranked
 _LEAST_STEP_DB = 0.2  # a pair that saves less SNR than this is not worth a place among the choices
@@ -37,7 +38,7 @@ def offered_codes(settings: StreamSettings) -> Sequence[RadioCode]:
 
 
 def fixed_code(settings: StreamSettings) -> RadioCode | None:
-    """The one code that `--fec-rate` or `--mcs` leaves, if they do."""
+    """The one code that `--fec-rate` or `--mcs` fixes, or None if the scheme has a choice."""
     codes = offered_codes(settings) if settings.fec_rate or settings.mcs is not None else ()
     return codes[0] if len(codes) == 1 else None
 

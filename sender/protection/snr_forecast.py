@@ -22,14 +22,19 @@ CLEAN_SNR_DB = 30.0  # stands for a link without noise
 _HISTORY_FRAMES = 150
 _MEMORY_S = 2.0  # the time in which a pair's weight falls to 1/e
 _LEAST_PAIRS = 6  # for a regression
-_FIRST_SPREAD_DB = np.array([-1.0, -0.5, 0.0, 0.5])  # until there are that many, for each dB between the readings
-_FIRST_RANGE_DB, _LEAST_RANGE_DB = 1.0, 0.3  # the second is about the readings' own error
+# With fewer pairs, the forecast is these offsets from the mean, in units of the readings' range.
+_FIRST_SPREAD = np.array([-1.0, -0.5, 0.0, 0.5])
+_FIRST_RANGE_DB = 1.0  # the range that is assumed for a single reading
+_LEAST_RANGE_DB = 0.3  # about the readings' own error
 _STEADY_DB = 1.0  # a link that deviates by more is fading, and has no steps
 _SURPRISE = 5.0  # a reading this many deviations from the rest is a step
+_LEAST_DEVIATION_DB = 0.05  # so that on a link without any spread, not every change is a step
+_VARIANCE_FLOOR = 1e-3  # keeps the regression finite on such a link
+_MAX_CORRELATION = 0.9  # at 1, a fade would be forecast to last for ever
 
 
 def esn0_db_of(snr_db: float, code: RadioCode, settings: StreamSettings) -> float:
-    """A link's SNR is Eb/N0 where the energy per information bit is constant, and otherwise Es/N0."""
+    """The Es/N0 of a code on a link whose SNR is `snr_db`, which is Eb/N0 where the energy per bit is constant."""
     return snr_db + 10 * math.log10(code.efficiency) if settings.constant_bit_energy else snr_db
 
 
@@ -45,9 +50,22 @@ class SnrForecast:
 
 def spread_around(snr_db: float, range_db: float = _FIRST_RANGE_DB) -> SnrForecast:
     """A cautious forecast from too few readings for a regression. They lie within `range_db` of each other."""
-    samples = snr_db + _FIRST_SPREAD_DB * max(range_db, _LEAST_RANGE_DB)
+    samples = snr_db + _FIRST_SPREAD * max(range_db, _LEAST_RANGE_DB)
     weights = np.full(len(samples), 1 / len(samples))
     return SnrForecast(samples, weights, samples, 0.0)
+
+
+def _regression(
+    known: NDArray[np.float64], came: NDArray[np.float64], weights: NDArray[np.float64], latest_db: float
+) -> SnrForecast:
+    """The forecast after `latest_db`, by weighted least squares over pairs of a known SNR and the one that came."""
+    known_mean, came_mean = weights @ known, weights @ came
+    covariance = weights @ ((known - known_mean) * (came - came_mean))
+    slope = np.clip(covariance / (weights @ (known - known_mean) ** 2 + _VARIANCE_FLOOR), 0, 1)
+    residuals = came - came_mean - slope * (known - known_mean)
+    autocovariance = weights[1:] @ (residuals[1:] * residuals[:-1])
+    correlation = np.clip(autocovariance / (weights @ residuals**2 + _VARIANCE_FLOOR), 0, _MAX_CORRELATION)
+    return SnrForecast(came_mean + slope * (latest_db - known_mean) + residuals, weights, came, float(correlation))
 
 
 class SnrForecaster:
@@ -78,16 +96,10 @@ class SnrForecaster:
         if any(self._is_step(levels, count) for count in (1, 2)):  # a fall is believed at once, and a rise twice seen
             return spread_around(float(levels[-2:].min()), _LEAST_RANGE_DB)
         weights = np.exp((periods[earlier >= 0] - periods[-1]) * self._frame_s / _MEMORY_S)
-        weights /= weights.sum()
-        known_mean, came_mean = weights @ known, weights @ came
-        slope = np.clip(
-            weights @ ((known - known_mean) * (came - came_mean)) / (weights @ (known - known_mean) ** 2 + 1e-3), 0, 1
-        )
-        residuals = came - came_mean - slope * (known - known_mean)
-        correlation = np.clip(weights[1:] @ (residuals[1:] * residuals[:-1]) / (weights @ residuals**2 + 1e-3), 0, 0.9)
-        return SnrForecast(came_mean + slope * (levels[-1] - known_mean) + residuals, weights, came, float(correlation))
+        return _regression(known, came, weights / weights.sum(), levels[-1])
 
     def _take(self, readings: tuple[SnrReading, ...]) -> None:
+        """Add the mean SNR of each frame period that has new readings to the history."""
         news = list(takewhile(lambda reading: reading.sent_s > self._latest_s, reversed(readings)))[::-1]
         for period, group in groupby(news, lambda reading: round(reading.sent_s / self._frame_s)):
             levels = [reading.esn0_db - esn0_db_of(0.0, reading.code, self._settings) for reading in group]
@@ -98,7 +110,7 @@ class SnrForecaster:
             self._latest_s = news[-1].sent_s
 
     def _forget_before_step(self) -> None:
-        """A steady link whose last three readings agree on another level has changed for good."""
+        """Forget the older history if the last three readings of a steady link agree on another level."""
         if self._is_step(np.array([level for _, level in self._history]), 3):
             self._history = deque(list(self._history)[-3:], _HISTORY_FRAMES)
 
@@ -111,5 +123,5 @@ class SnrForecaster:
         mean = float(before.sum()) / len(before)  # numpy's mean and std take ten times as long
         deviation = math.sqrt((before - mean) @ (before - mean) / len(before))
         distance = min(abs(level - mean) for level in after.tolist())
-        is_far = deviation < _STEADY_DB and distance > _SURPRISE * max(deviation, 0.05)
+        is_far = deviation < _STEADY_DB and distance > _SURPRISE * max(deviation, _LEAST_DEVIATION_DB)
         return is_far and distance > _SURPRISE * float(after.std())

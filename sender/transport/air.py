@@ -1,60 +1,65 @@
-"""The air of a radio link with a symbol budget: one packet at a time, each for as long as its symbols take.
+"""The air interface of a radio link with a symbol budget: one packet at a time, for as long as its symbols take.
 
-A datagram leaves the sender when its last symbol has been sent. Air time that goes unused is lost, so frames are
-steered to keep a short queue, which is the only store of rate that there is.
+A datagram leaves the sender when its last symbol has been sent. Air time that goes unused is lost, so the rate of each
+frame is steered to keep a short queue.
 """
 
 import math
 from collections import deque
 
+from ...common.wire.timeouts import DEFAULT_PLAYOUT_BUFFER_S
 from .congestion.controller import Budget
 
-TARGET_QUEUE_S = 0.02  # as a frame is coded: enough to cover one that comes out small
-STEERING_S = 0.25  # a queue is brought to that in about this long; several frames, since their sizes scatter
-RATE_RANGE = 0.25, 2.0  # within which the queue moves a frame's rate
+# Steering the rate.
+TARGET_QUEUE_S = 0.02  # when a frame is coded; enough to keep the air busy if that frame comes out small
+STEERING_S = 0.25  # the queue is brought to its target in about this long; several frames, since their sizes scatter
+RATE_RANGE = 0.25, 2.0  # the least and the largest factor on a frame's rate
 # A coder that leaves the air idle has misjudged its frames, as after a step in the SNR. So idle time counts as a queue
-# below zero. This share of it is kept from frame to frame: while the queue is short, and once it is not.
+# below zero. It decays by the first factor with each frame while the queue is short, and by the second otherwise.
 IDLE_KEPT = 0.9, 0.5
-BUFFER_SHARE = 0.7  # of the playout buffer, that a frame may take to be sent; the rest is for HARQ
-BLIND_S = 0.08  # the same before any report: symbols are worth more once the SNR is known
-LEAST_SHARE = 0.3  # of its period, that a frame gets if it can still come in time
-# In real time, coding a frame delays it, and coding the next delays its last packets. The lag is kept for a second.
-LAG_WEIGHT, LAG_KEPT = 2.0, 0.97
-DEFAULT_BUFFER_S = 0.15  # until the receiver has told its own
+_END_SHARE = 0.25  # of the stream's remaining time, which the queue may hold, so that it is empty at the end
+_NO_DEBT = 4.0  # a ceiling of this many times the rate runs up no debt in a coder: the queue keeps that account
+_RECENT_PACKETS = 32  # over which the effect of a ceiling in bits is measured
+
+# The longest that one frame may take on the air.
+BUFFER_SHARE = 0.7  # of the playout buffer; the rest is for HARQ
+BLIND_S = 0.08  # before any report, since symbols are worth more once the SNR is known
 LEAST_ROOM_FRAMES = 2.0  # however short the buffer, a frame that finds the air free may take this many periods
-MAX_QUEUE_S = 0.3  # frames stop long before this, so only a link on which all fails gets here
-_END_SHARE = 0.25  # of the time that is left, which the queue may hold, so that it is empty at the end
-_RECENT_PACKETS = 32
-_NO_DEBT = 4.0  # a ceiling so many times the rate runs up no debt in a coder: the queue keeps that account
+LEAST_SHARE = 0.3  # of a frame period; a frame that cannot have this much in time is dropped
+# In real time a frame is delayed twice: by its own coding, and by that of the next frame while its last packets wait.
+LAG_WEIGHT = 2.0
+LAG_KEPT = 0.97  # with each frame, so a lag is remembered for about a second
+
+MAX_QUEUE_S = 0.3  # retransmissions stop here; frames stop long before, so only a link on which all fails gets this far
 
 
 class Air:
-    """The schedule of the transmitter. `max_bps` is a ceiling on the bit rate besides, which can slow a packet."""
+    """The transmitter's schedule. `max_bps` is a further ceiling in bits, which can slow a packet down."""
 
     def __init__(self, symbol_rate: float, max_bps: float | None, frame_interval_s: float) -> None:
         self.symbol_rate = symbol_rate
         self.ends_s: float | None = None  # of the packet that is being sent
         self._max_bps, self._frame_interval_s = max_bps or math.inf, frame_interval_s
-        self._waiting_s = 0.0  # of those that have not begun
+        self._waiting_s = 0.0  # the air time of the packets that have not begun
         self._idle_s, self._idle_since_s = 0.0, math.inf
         self._lag_s = 0.0  # the longest that a packet has lately waited, after its end, for a busy process
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT_PACKETS)  # their symbols and times
 
     def add(self, symbols: int, bits: int) -> float:
-        """Enters a packet in the queue, and returns its air time."""
+        """Enter a packet in the queue, and return its air time."""
         duration_s = max(symbols / self.symbol_rate, bits / self._max_bps)
         self._waiting_s += duration_s
         self._recent.append((symbols, duration_s))
         return duration_s
 
     def begin(self, duration_s: float, now_s: float) -> None:
-        """Starts on a packet: at the end of the last one, if it has waited for that."""
+        """Start to send a packet. If it has waited for the last one, it follows that without a gap."""
         start_s = now_s if self.ends_s is None else self.ends_s
         self.ends_s, self._lag_s = start_s + duration_s, max(self._lag_s, now_s - start_s)
         self._waiting_s -= duration_s
 
     def rest(self) -> None:
-        """The queue is empty."""
+        """Note that the queue has run empty."""
         self._idle_since_s = self._idle_since_s if self.ends_s is None else self.ends_s
         self.ends_s, self._waiting_s = None, 0.0
 
@@ -97,9 +102,12 @@ class Air:
         self._idle_since_s = math.inf if queue_s else now_s
 
     def _room_s(self, queue_s: float, playout_buffer_s: float, later_s: float) -> float | None:
-        """The air time that the next frame may take, if it can come in time. `later_s` of the stream follow it."""
+        """The air time that the next frame may take, or None if it cannot come in time.
+
+        `later_s` is how much of the stream follows the frame.
+        """
         interval_s, least_s = self._frame_interval_s, LEAST_ROOM_FRAMES * self._frame_interval_s
-        buffer_s = max(playout_buffer_s or DEFAULT_BUFFER_S, least_s)
+        buffer_s = max(playout_buffer_s or DEFAULT_PLAYOUT_BUFFER_S, least_s)
         if queue_s > min(buffer_s, interval_s + later_s) - LEAST_SHARE * interval_s:
             return None
         longest_s = (BUFFER_SHARE * buffer_s if playout_buffer_s else BLIND_S) - LAG_WEIGHT * self._lag_s

@@ -8,7 +8,10 @@ MAX_DEBT_S = 1.5  # more than a first frame runs up, since its packets are the o
 
 
 class Allowance:
-    """Answers to feedback get a share of the rate, and stop while the sender as a whole is well ahead of its rate."""
+    """Limits retransmissions and other answers to feedback.
+
+    They get a share of the bit rate, and stop while the sender as a whole is well ahead of that rate.
+    """
 
     def __init__(self, bitrate_bps: float, now_s: float) -> None:
         self.bitrate_bps = bitrate_bps
@@ -24,6 +27,7 @@ class Allowance:
 
     @property
     def is_overdrawn(self) -> bool:
+        """Whether the sender as a whole is too far ahead of its rate to answer feedback."""
         return self._debt.bits >= MAX_DEBT_S * self.bitrate_bps
 
     @property

@@ -23,7 +23,7 @@ GOODBYE_BYTES = 64  # a compound packet with a report, a CNAME and the BYE
 
 
 def closing_bits(settings: StreamSettings) -> int:
-    """What a coder must leave for the goodbyes, which are 3% of a short and slow stream."""
+    """The bits that a coder must leave for the closing BYEs, which are 3% of a short and slow stream."""
     return GOODBYES * settings.accounting.counted_bits(8 * GOODBYE_BYTES, 0) if settings.frame_count else 0
 
 
@@ -72,10 +72,12 @@ class Announcer:
             self._describe(now_s)
 
     def start_goodbyes(self, now_s: float) -> None:
+        """Schedule the BYEs that end the stream."""
         count = GOODBYES_WITH_NEWS if self._is_news else GOODBYES
         self._goodbyes_s = deque(now_s + number * GOODBYE_INTERVAL_S for number in range(count))
 
     def say_goodbye(self, now_s: float) -> None:
+        """Send the next BYE, if it is due."""
         if not self._goodbyes_s or now_s < self._goodbyes_s[0]:
             return
         self._goodbyes_s.popleft()

@@ -54,11 +54,12 @@ class RoundTrip:
 
     @property
     def timeout_s(self) -> float:
+        """How long a round trip may take before it is overdue."""
         return max(self.smoothed_s, self.latest_s) + 4 * self.variation_s + SILENCE_MARGIN_S
 
 
 class ArrivalTracker:
-    """The fate of each packet sent, from which it feeds congestion control and the loss estimates."""
+    """Follows whether and when each packet arrived, and feeds congestion control and the loss estimates."""
 
     def __init__(self, first_measured_frame: int, congestion: CongestionController) -> None:
         self.round_trip = RoundTrip()
@@ -82,6 +83,7 @@ class ArrivalTracker:
         self._read_s = 0.0
 
     def add_sent(self, packets: list[SentPacket], now_s: float) -> None:
+        """Start to follow packets that have just left, and forget the oldest."""
         for packet in packets:
             packet.order = self._sent_count
             self._sent_count += 1
@@ -102,9 +104,11 @@ class ArrivalTracker:
         return next(reversed(self._by_sequence[role]), 0)
 
     def find(self, role: int, sequence: int) -> SentPacket | None:
+        """The packet that a 16-bit sequence number names on one of the three streams, if it is still remembered."""
         return self._by_sequence[role].get(unwrap16(sequence, self.newest_sequence(role))) if role < len(Role) else None
 
     def is_measured(self, packet: SentPacket) -> bool:
+        """Whether a packet counts in the estimates. Those of a first frame that the channel spares do not."""
         return packet.frame_index >= self._first_measured_frame
 
     def timeout_s(self, now_s: float) -> float:
@@ -175,6 +179,7 @@ class ArrivalTracker:
         return news
 
     def _add_arrivals(self, arrivals: list[tuple[SentPacket, float | None]], now_s: float) -> None:
+        """Mark packets as delivered, sample the round trip, and take back the losses that were only late."""
         newest, age_s = max(arrivals, key=lambda arrival: arrival[0].order)
         if newest.order >= self._newest_heard and age_s is not None:
             self.round_trip.add(max(0.0, now_s - newest.sent_s - age_s))
@@ -196,11 +201,15 @@ class ArrivalTracker:
         self._reordering_seen_s = now_s
 
     def _reordering_at(self, now_s: float) -> float:
+        """How much later than its neighbours a packet may still arrive: RACK's reordering window."""
         decay = math.exp((self._reordering_seen_s - now_s) / REORDERING_DECAY_S)
         return min(self._reordering_s, MAX_REORDERING_S) * decay
 
     def _settle(self, first_reported: list[int], absent_before_s: float) -> None:
-        """Pass on to the estimator, in order, the packets whose fate is now clear."""
+        """Pass on to the loss estimates, in order, the packets that are now known to be delivered or lost.
+
+        `first_reported` is the oldest sequence number of each stream that the status covers.
+        """
         run: list[SentPacket] = []
         while self._unsettled and self._unsettled[0].order <= self._newest_heard:
             packet = self._unsettled[0]

@@ -25,7 +25,7 @@ class FrameClock:
         return self._start_s + self.slipped_s + frame_index * self._fps.denominator / self._fps.numerator
 
     def note_ready(self, frame_index: int, ready_s: float) -> None:
-        """A frame has been coded."""
+        """Note when a frame's coding has ended."""
         taken_s = ready_s - self.due_s(frame_index)
         self._fastest_s = taken_s if self._fastest_s is None else min(self._fastest_s, taken_s)
 
@@ -34,10 +34,13 @@ class FrameClock:
         return time_s - self.due_s(frame_index) - (self._fastest_s or 0.0)
 
     def frames_to_drop(self, frame_index: int, now_s: float, max_lag_s: float) -> int:
-        """How many frames to pass over, from this one, if the `lateness_s` of a beginning may be `max_lag_s`.
+        """How many frames to drop, starting with this one, so that none begins more than `max_lag_s` late.
 
-        At zero, it keeps to the times of capture.
-        If dropping has just failed to help, then reading the frames is what is slow, and the clock waits for them.
+        Lateness counts from the fastest frame, as in `lateness_s`. A limit of zero keeps to the times of capture
+        instead.
+
+        If dropping has just failed to help, then reading the frames is what is slow, and the clock slips to wait for
+        them.
         """
         lag_s = now_s - self.due_s(frame_index)
         limit_s = max(max_lag_s and max_lag_s + (self._fastest_s or 0.0), self.interval_s)

@@ -19,36 +19,34 @@ from ...common.fec.registry import channel_code, codeword_shape
 from ...common.wire.radio import fits
 from ..accounting import packet_bits, part_charge
 from ..coder import LinkEstimate
-from .packets import Codeword, Piece
+from .packets import Codeword, Transmission
 
 FAILURE_COST = 6.0  # of failing again, in packets like the first: another round trip may be too late
-LEAST_LIKELY_FAILURE = 0.05  # a packet has failed, so a reading that makes this rarer was too kind
+LEAST_LIKELY_FAILURE = 0.05  # the packet did fail, so an SNR reading that makes this rarer was too high
 MARGIN_DB = 0.3  # for the error of the readings and of the forecast
-RECENT_S = 1.0
-RECENT_SAMPLES = 12
-LATEST_WEIGHT = 0.4  # the link may still be as the packet found it, or anywhere that it has lately been
+# The next transmission may meet the SNR that the packet found, or any that the link has lately had.
+LATEST_WEIGHT = 0.4  # the chance of the first
+RECENT_S, RECENT_SAMPLES = 1.0, 12  # the others are this many quantiles of the readings of this long
 # Parity alone gives an iterative decoder nothing to start from, if the first bits met a fade deeper than this.
 LEAST_FIRST_INFORMATION = 0.4  # relative to the payload's
 LEAST_BIT_INFORMATION = 0.5  # below this, the next smaller constellation carries as much and decodes better
 
-_LEAST_SNR = 1e-6
+_LEAST_SNR = 1e-6  # keeps the logarithm finite for bits that were never sent
+_NO_WRAP_BITS = 1 << 30  # the length of a codeword that is no circular buffer
 
 
-def choose_extension(
+def choose_increment(
     word: Codeword, link: LinkEstimate, constant_bit_energy: bool, accounting: Accounting
 ) -> Part | None:
     """The part that costs least in bits plus expected failure. None if the receiver holds nothing to build on."""
-    heard = [piece for piece in word.pieces if piece.attempt.esn0_db is not None]
-    if not heard or heard[0] is not word.pieces[0]:
+    heard = [each for each in word.transmissions if each.attempt.esn0_db is not None]
+    if not heard or heard[0] is not word.transmissions[0]:
         return None
     payload_bytes, first = len(word.packet.payload), heard[0].part.code
     levels_db, weights = _coming_levels_db(heard[-1], link, constant_bit_energy)
-    modulation = first.bits_per_symbol
-    if modulation > 1 and not (constant_bit_energy or link.hard_decisions):
-        usual_db = float(np.median(levels_db))
-        usable = [bits for bits in QAMS if bit_information(usual_db, bits) >= LEAST_BIT_INFORMATION]
-        modulation = max(usable, default=QAMS[0])
-    held = _HeldWord(heard, payload_bytes, link.hard_decisions, modulation)
+    is_fixed = first.bits_per_symbol == 1 or constant_bit_energy or link.hard_decisions
+    modulation = first.bits_per_symbol if is_fixed else _largest_usable_qam(float(np.median(levels_db)))
+    held = _SoftBuffer(heard, payload_bytes, link.hard_decisions, modulation)
     failure_cost = FAILURE_COST * packet_bits(payload_bytes, first, accounting)
 
     def cost(part: Part) -> float:
@@ -59,54 +57,69 @@ def choose_extension(
     return min(held.offers, key=cost, default=None)
 
 
-class _HeldWord:
-    """The SNR that the receiver has gathered for each run of a codeword's bits, as on BPSK."""
+def _largest_usable_qam(esn0_db: float) -> int:
+    """The bits a symbol of the largest constellation whose bits carry enough information at this SNR."""
+    return max((bits for bits in QAMS if bit_information(esn0_db, bits) >= LEAST_BIT_INFORMATION), default=QAMS[0])
 
-    def __init__(self, pieces: Sequence[Piece], payload_bytes: int, hard: bool, modulation: int) -> None:
-        self._parts, self._payload_bytes, self._hard = [piece.part for piece in pieces], payload_bytes, hard
+
+class _SoftBuffer:
+    """The sender's model of the receiver's soft buffer, and the parts that could be added to it (`offers`).
+
+    The codeword is cut into runs of bits at the ends of every part. Each run has the SNR that the receiver has gathered
+    for it, as on BPSK.
+    """
+
+    def __init__(self, heard: Sequence[Transmission], payload_bytes: int, hard: bool, modulation: int) -> None:
+        self._parts, self._payload_bytes, self._hard = [each.part for each in heard], payload_bytes, hard
         first = self._parts[0].code
         self._family = family = channel_code(first.family)
-        self._lap = family.buffer_bits(first, payload_bytes) or 1 << 30
+        self._wrap_bits = wrap = family.buffer_bits(first, payload_bytes) or _NO_WRAP_BITS
         offers = [
             part._replace(code=part.code.on(modulation)) for part in family.further_parity(self._parts, payload_bytes)
         ]
         self._spans = {part: family.span(part, payload_bytes) or range(0) for part in (*self._parts, *offers)}
-        edges = np.unique(
-            [(0, span.start, span.stop % self._lap, min(span.stop, self._lap)) for span in self._spans.values()]
-        )
+        edges = np.unique([(0, span.start, span.stop % wrap, min(span.stop, wrap)) for span in self._spans.values()])
         self._starts, self._lengths = edges[:-1], np.diff(edges)
-        self._snrs = sum((self._gathered(piece.part, piece.attempt.esn0_db or 0.0) for piece in pieces), np.zeros(1))
-        information = self._information(self._snrs)
-        if float(information @ self._copies(self._parts[0])) < LEAST_FIRST_INFORMATION * first.rate * len(
-            self._spans[self._parts[0]]
-        ):
+        self._snrs = sum((self._gathered(each.part, each.attempt.esn0_db or 0.0) for each in heard), np.zeros(1))
+        if self._has_lost_first_bits():
             offers = [part for part in offers if self._spans[part].start == 0]
         self.offers = [part for part in offers if fits(part, payload_bytes)]
-        code, esn0_db = self._equivalent(self._snrs, self._parts)
-        kindest_db = esn0_db_for_loss(code.on(1), payload_bytes, LEAST_LIKELY_FAILURE, hard)
-        self._snrs *= min(1.0, 10 ** ((kindest_db - float(esn0_db)) / 10))
+        self._discount_readings()
         self._failure = max(float(self._failure_at(self._snrs, self._parts)), LEAST_LIKELY_FAILURE)
 
     def failure_after(self, part: Part, esn0_db: NDArray[np.float64]) -> NDArray[np.float64]:
-        """For each SNR that the part may meet, given that the word has failed so far."""
+        """The probability of failing again with this part added, for each SNR that the part may meet."""
         snrs = self._snrs + self._gathered(part, esn0_db)
         return np.minimum(self._failure_at(snrs, [*self._parts, part]) / self._failure, 1.0)
+
+    def _has_lost_first_bits(self) -> bool:
+        """Whether the bits of the first transmission hold too little information for a decoder to start from."""
+        first = self._parts[0]
+        information = float(self._information(self._snrs) @ self._copies(first))
+        return information < LEAST_FIRST_INFORMATION * first.code.rate * len(self._spans[first])
+
+    def _discount_readings(self) -> None:
+        """Lower the SNRs until they make the failure that did happen plausible."""
+        code, esn0_db = self._equivalent(self._snrs, self._parts)
+        highest_db = esn0_db_for_loss(code.on(1), self._payload_bytes, LEAST_LIKELY_FAILURE, self._hard)
+        self._snrs *= min(1.0, 10 ** ((highest_db - float(esn0_db)) / 10))
 
     def _copies(self, part: Part) -> NDArray[np.int64]:
         """How often a part holds each run."""
         span = self._spans[part]
-        return (span.stop - 1 - self._starts) // self._lap - (span.start - 1 - self._starts) // self._lap
+        return (span.stop - 1 - self._starts) // self._wrap_bits - (span.start - 1 - self._starts) // self._wrap_bits
 
     def _gathered(self, part: Part, esn0_db: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        """The linear SNR that a part adds to each run, when it is received at this Es/N0."""
         bpsk_db = as_bpsk_db(esn0_db, 1 if self._hard else part.code.bits_per_symbol)
         return np.multiply.outer(10 ** (bpsk_db / 10), self._copies(part))
 
     def _information(self, snrs: NDArray[np.float64]) -> NDArray[np.float64]:
-        """In bits, for each run."""
+        """The mutual information of each run, in bits."""
         return bit_information(10 * np.log10(np.maximum(snrs, _LEAST_SNR))) * self._lengths
 
     def _equivalent(self, snrs: NDArray[np.float64], parts: Sequence[Part]) -> tuple[RadioCode, NDArray[np.float64]]:
-        """The code and the even SNR that are as good as these parts."""
+        """The code rate, and the one Es/N0 for all bits, that decode as well as these parts at these SNRs."""
         distinct_bits = int(self._lengths @ (np.atleast_2d(snrs)[0] > 0))
         code = self._family.combined(parts, self._payload_bytes, distinct_bits)
         bits = max(codeword_shape(code, self._payload_bytes)[1], distinct_bits)
@@ -118,7 +131,7 @@ class _HeldWord:
 
 
 def _coming_levels_db(
-    last: Piece, link: LinkEstimate, constant_bit_energy: bool
+    last: Transmission, link: LinkEstimate, constant_bit_energy: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The SNRs that the next transmission may meet, and their weights. They are Eb/N0 where that is what is fixed."""
     own_db = (last.attempt.esn0_db or 0.0) - constant_bit_energy * _efficiency_db(last.part.code)

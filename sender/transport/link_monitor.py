@@ -67,6 +67,7 @@ class LinkMonitor:
             self._reported_losses.append((now_s, report.fraction_lost))
 
     def estimate(self, now_s: float) -> LinkEstimate:
+        """The link as the reports so far show it. When they stay away, the loss is taken as at least the safe guess."""
         losses, erasures = self._arrivals.losses, self._arrivals.erasures
         informed = now_s - self._arrivals.progress_s < self._patience_s
         return LinkEstimate(

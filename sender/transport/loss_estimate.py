@@ -34,7 +34,7 @@ def _log_likelihood(lost: int, packets: int) -> float:
 
 
 def has_erased(link: LinkEstimate) -> bool:
-    """Whether a packet has failed to arrive: the safe guess alone accounts for less than one."""
+    """Whether some packet has failed to arrive. The safe guess alone accounts for less than one."""
     return link.erasure_rate * (link.packets_observed + PRIOR_PACKETS) > 0.99
 
 

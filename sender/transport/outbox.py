@@ -20,10 +20,10 @@ from ...common.wire.trailer import Trailer
 from ..accounting import charge
 from ..coder import Payload, Repair
 from .air import Air
-from .packets import Codeword, MediaPacket, Piece, RepairPacket, SentPacket
+from .packets import Codeword, MediaPacket, RepairPacket, SentPacket, Transmission
 
-MAX_SPAN_PACKETS = 4096
-_SHARE_MEMORY = 0.2  # for each packet; about a frame's
+MAX_SPAN_PACKETS = 4096  # the most media packets that are kept for parity, and for a stock player's NACKs
+_SHARE_MEMORY = 0.2  # each packet's weight in `counted_share`, which so covers about a frame
 
 _PAYLOAD_TYPES = (rtp.MEDIA_PAYLOAD_TYPE, rtp.REPAIR_PAYLOAD_TYPE, rtp.RETRANSMISSION_PAYLOAD_TYPE)
 _PURPOSES = (Purpose.MEDIA, Purpose.REPAIR, Purpose.RETRANSMISSION)
@@ -39,6 +39,10 @@ class _Queued(NamedTuple):
     symbols: int = 0  # these two under a symbol budget
     air_s: float = 0.0
     is_copy: bool = False  # of a media packet, under its own number
+
+    @property
+    def header_bits(self) -> int:
+        return 8 * len(self.data) - self.content_bits - self.coding_bits
 
     @property
     def is_urgent(self) -> bool:
@@ -76,6 +80,7 @@ class Outbox:
         return self.spent_bits / self._wire_bits if self.spent_bits else 1.0
 
     def add_frame(self, frame_index: int, payloads: list[Payload]) -> tuple[list[MediaPacket], list[RepairPacket]]:
+        """Queue a frame's media packets, and the repair packets that its payloads order. Returns both."""
         media, repairs = [], []
         while self._recent_media and self._recent_media[0].frame_index <= frame_index - MAX_BLOCK_FRAMES:
             self._recent_media.popleft()
@@ -93,8 +98,9 @@ class Outbox:
         return media, repairs
 
     def add_retransmission(self, media: MediaPacket) -> None:
+        """Queue a whole media packet again (RFC 4588), under the code that it first had."""
         payload = rtp.retransmission_payload(wrap16(media.sequence), media.payload)
-        code = media.codeword.pieces[0].part.code if media.codeword else media.attempt.code
+        code = media.codeword.transmissions[0].part.code if media.codeword else media.attempt.code
         media.attempt, media.codeword = self._add(
             Role.RETRANSMISSION, media.frame_index, payload, len(media.payload), code, media.marker
         )
@@ -108,13 +114,13 @@ class Outbox:
             sent = SentPacket(Role.MEDIA, media.sequence, media.frame_index, len(data), None)
             self._enqueue(_Queued(data, sent, 8 * len(media.payload), is_copy=True))
 
-    def add_extension(self, media: MediaPacket, word: Codeword, part: Part) -> None:
-        """More of a codeword's bits. They travel on the retransmission stream, so that they are reported apart."""
+    def add_increment(self, media: MediaPacket, word: Codeword, part: Part) -> None:
+        """Queue incremental redundancy. It travels on the retransmission stream, so that it is reported apart."""
         role, size_bytes = Role.RETRANSMISSION, len(word.packet.payload)
         header = self._number(role, media.frame_index, b"", media.marker).serialize()
         data = further_parity(word.packet.serialize(), part, header)
         media.attempt = SentPacket(role, self._next_sequence[role] - 1, media.frame_index, len(data), part.code)
-        word.pieces.append(Piece(media.attempt, part))
+        word.transmissions.append(Transmission(media.attempt, part))
         self._enqueue(_Queued(data, media.attempt, part_bits(part, size_bytes)))
 
     def add_control(self, data: bytes) -> None:
@@ -124,29 +130,29 @@ class Outbox:
         """Send from the queue until `burst_bits` is passed, and return the RTP packets among what was sent."""
         released = []
         while burst_bits >= 0 and (queued := self._next_to_leave(now_s)):
-            data, packet, content_bits, coding_bits, symbols, *_ = queued
-            burst_bits -= 8 * len(data)
-            self.waiting_bits -= 8 * len(data)
-            bits = (8 * len(data) - content_bits - coding_bits, content_bits, coding_bits)
-            output.datagrams.append(Datagram(data, Direction.FORWARD))
-            if packet is None:
-                output.events.append(
-                    PacketSent(now_s, Purpose.CONTROL, self._stream.ssrc, None, None, *bits, None, symbols)
-                )
-                continue
-            packet.sent_s = now_s
-            released += [] if queued.is_copy else [packet]
-            purpose = Purpose.RETRANSMISSION if queued.is_copy else _PURPOSES[packet.role]
-            ssrc = self._stream.ssrc + packet.role
-            output.events.append(
-                PacketSent(
-                    now_s, purpose, ssrc, wrap16(packet.sequence), packet.frame_index, *bits, packet.code, symbols
-                )
-            )
+            burst_bits -= 8 * len(queued.data)
+            self.waiting_bits -= 8 * len(queued.data)
+            output.datagrams.append(Datagram(queued.data, Direction.FORWARD))
+            output.events.append(self._sent_event(queued, now_s))
+            if queued.packet:
+                queued.packet.sent_s = now_s
+                released += [] if queued.is_copy else [queued.packet]
         return released
 
+    def _sent_event(self, queued: _Queued, now_s: float) -> PacketSent:
+        packet, ssrc = queued.packet, self._stream.ssrc
+        bits = queued.header_bits, queued.content_bits, queued.coding_bits
+        if packet is None:
+            return PacketSent(now_s, Purpose.CONTROL, ssrc, None, None, *bits, None, queued.symbols)
+        purpose = Purpose.RETRANSMISSION if queued.is_copy else _PURPOSES[packet.role]
+        numbers = ssrc + packet.role, wrap16(packet.sequence), packet.frame_index
+        return PacketSent(now_s, purpose, *numbers, *bits, packet.code, queued.symbols)
+
     def _next_to_leave(self, now_s: float) -> _Queued | None:
-        """Under a symbol budget that is the packet on the air, once it has ended, and the next takes its place."""
+        """Take the next datagram that can leave now, if any.
+
+        Under a symbol budget that is the one on the air, once it has ended. The next in the queue then takes its place.
+        """
         air = self._air
         if air is None:
             return self._queue.popleft() if self._queue else None
@@ -183,6 +189,7 @@ class Outbox:
         marker: bool = False,
         trailer: Trailer | None = None,
     ) -> tuple[SentPacket, Codeword | None]:
+        """Number, encode and queue one RTP packet. Returns its record, and its codeword if HARQ can add to that."""
         packet = self._number(role, frame_index, payload, marker)
         data, content_bits, coding_bits = packet.serialize(), 8 * content_bytes, 0
         is_coded = code is not None and code != ANALOG
@@ -196,9 +203,10 @@ class Outbox:
             coding_bits += len(trailer.bits) - trailer.content_bits
         sent = SentPacket(role, self._next_sequence[role] - 1, frame_index, len(data), code)
         self._enqueue(_Queued(data, sent, content_bits, coding_bits))
-        return sent, Codeword(packet, [Piece(sent, Part(code))]) if code and is_coded and not trailer else None
+        return sent, Codeword(packet, [Transmission(sent, Part(code))]) if code and is_coded and not trailer else None
 
     def _number(self, role: Role, frame_index: int, payload: bytes, marker: bool) -> rtp.RtpPacket:
+        """An RTP packet under the next sequence number of its stream."""
         self._next_sequence[role] += 1
         return self._rtp(role, self._next_sequence[role] - 1, frame_index, payload, marker)
 
@@ -211,7 +219,7 @@ class Outbox:
         bits, body_bits = 8 * len(queued.data), queued.content_bits + queued.coding_bits
         if queued.packet:  # RTCP has no code of its own, and is charged as the latest packet's header was
             self._latest_code = queued.packet.code
-        cost = charge(bits - body_bits, body_bits, self._latest_code, self._accounting)
+        cost = charge(queued.header_bits, body_bits, self._latest_code, self._accounting)
         if self._air:
             queued = queued._replace(symbols=cost, air_s=self._air.add(cost, bits + self._accounting.ip_udp_bits))
             self._latest_share += _SHARE_MEMORY * (cost / bits - self._latest_share) * (queued.packet is not None)
@@ -226,7 +234,10 @@ class Outbox:
 
 
 def _blocks(covered: list[MediaPacket], count: int) -> list[tuple[list[MediaPacket], int]]:
-    """An order that is too large for one codeword becomes equal blocks, each with its share of the parity."""
+    """The Reed-Solomon blocks for `count` repair packets over `covered`, each with its share of that count.
+
+    There is one block, unless the packets are too many for one codeword.
+    """
     if not covered or count <= 0:
         return []
     count = min(count, len(covered) * (MAX_BLOCK_SYMBOLS - 1))

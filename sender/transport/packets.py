@@ -28,7 +28,7 @@ class SentPacket:
     esn0_db: float | None = None
 
 
-class Piece(NamedTuple):
+class Transmission(NamedTuple):
     """One transmission of some of a radio codeword's bits."""
 
     attempt: SentPacket
@@ -39,7 +39,7 @@ class Codeword(NamedTuple):
     """A packet on a radio link, and all that was sent towards decoding it."""
 
     packet: RtpPacket
-    pieces: list[Piece]
+    transmissions: list[Transmission]
 
 
 @dataclass(slots=True)

@@ -16,7 +16,7 @@ NACK_PATIENCE_S = 0.05  # a frame interval and a half, in which an arrival repor
 
 
 @dataclass(slots=True)
-class _Followed:
+class _Outstanding:
     """A media packet that is not yet known to be received."""
 
     media: MediaPacket
@@ -53,18 +53,20 @@ class Recovery:
         self.last_capture_s = math.inf  # once the stream has ended, nothing is resent that its last frame cannot use
         self._arrivals = arrivals
         self._may_resend, self._send_again = may_resend, resend
-        self._open: dict[int, _Followed] = {}  # not known to be received, by sequence number
+        self._open: dict[int, _Outstanding] = {}  # not known to be received, by sequence number
         self._repairs: deque[RepairPacket] = deque()
 
     @property
     def is_settled(self) -> bool:
+        """Whether every packet has been received or given up."""
         return all(followed.status is PacketStatus.LOST for followed in self._open.values())
 
     def follow(
         self, media: list[MediaPacket], repairs: list[RepairPacket], coder: Coder, frame_index: int, captured_s: float
     ) -> None:
+        """Start to follow a frame's packets. `frame_index` is the frame's number as its coder counts."""
         for payload_index, packet in enumerate(media):
-            self._open[packet.sequence] = _Followed(packet, coder, frame_index, payload_index, captured_s)
+            self._open[packet.sequence] = _Outstanding(packet, coder, frame_index, payload_index, captured_s)
         self._repairs += repairs
 
     def read(self, window: range, nacked: Collection[int], now_s: float) -> None:
@@ -106,8 +108,11 @@ class Recovery:
         while self._repairs and self._repairs[0].covers.stop <= oldest:
             self._repairs.popleft()
 
-    def _resend(self, missing: list[_Followed], playout_buffer_s: float, now_s: float) -> None:
-        """Offer the coder those that parity will not bring. Each one that is resent may free parity for the others."""
+    def _resend(self, missing: list[_Outstanding], playout_buffer_s: float, now_s: float) -> None:
+        """Resend the missing packets that parity will not rebuild, as far as their coder wants them.
+
+        Each packet that is resent may free parity for the others.
+        """
         unknown = {followed.media.sequence for followed in missing}
         unknown.update(sequence for sequence, followed in self._open.items() if followed.status is PacketStatus.LOST)
         parities = [repair.covers for repair in self._repairs if not repair.attempt.missing]

@@ -19,7 +19,7 @@ from .arrivals import ArrivalTracker
 from .congestion.controller import Budget, CongestionController, ControllerFactory
 from .congestion.delay_based import DelayBasedController
 from .congestion.start import initial_window_bits
-from .harq import choose_extension
+from .harq import choose_increment
 from .link_monitor import LinkMonitor
 from .outbox import Outbox
 from .packets import MediaPacket
@@ -31,7 +31,11 @@ PLAYER_KEY_FRAME_INTERVAL_S = 2.0  # a stock player cannot ask for one when it j
 
 
 def describe_stream(settings: StreamSettings, scheme: Scheme, start_s: float) -> StreamDescription:
-    """The numbering follows from the seed and the time, so that a sender restarted with the same seed is told apart."""
+    """The description of a new stream.
+
+    Its SSRC and numbering follow from the seed and the time, so that a sender that restarts with the same seed is told
+    apart.
+    """
     generator = random.Random(f"sender {settings.seed} {float(start_s)}")
     return StreamDescription(
         ssrc=draw_media_ssrc(generator),
@@ -78,6 +82,7 @@ class Session:
 
     @property
     def listens(self) -> bool:
+        """Whether the present scheme takes feedback."""
         return self.announcer.description.wants_feedback
 
     @property
@@ -87,6 +92,7 @@ class Session:
 
     @property
     def next_release_s(self) -> float:
+        """When the pacer and the air let the next datagram leave. Infinite if none waits."""
         air_s = self._air.ends_s if self._air and self._air.ends_s is not None else -math.inf
         return math.inf if self.outbox.is_empty else max(self._congestion.next_release_s(), air_s)
 
@@ -118,6 +124,7 @@ class Session:
             self._congestion = self.arrivals.congestion = self._new_controller(self._congestion.ceiling_bps)
 
     def link_estimate(self, now_s: float) -> LinkEstimate:
+        """The link as the coder is to plan for it."""
         if self._serves_player:
             return self.link.stock_player_estimate()
         link = self.link.estimate(now_s) if self.listens else LinkEstimate()
@@ -129,6 +136,7 @@ class Session:
     def send_frame(
         self, frame_index: int, payloads: list[Payload], coder: Coder, captured_s: float, now_s: float
     ) -> None:
+        """Queue a frame's packets, with any RTCP that is due, and follow them if the scheme takes feedback."""
         if self._serves_player:
             payloads = [replace(payload, repair=None) for payload in payloads]
         self.announcer.before_frame(now_s)
@@ -139,6 +147,7 @@ class Session:
             self.recovery.follow(media, repairs, coder, coder_index, captured_s)
 
     def release(self, now_s: float, output: Output) -> None:
+        """Send the queued datagrams that may leave now."""
         self._allowance.update(self.outbox.spent_bits, now_s)
         if now_s < self.next_release_s:
             return
@@ -168,6 +177,7 @@ class Session:
                         self.link.read_reception(report, now_s)
 
     def answer_feedback(self, now_s: float) -> None:
+        """Queue the description and the retransmissions that reports have called for."""
         self._now_s = now_s
         self._allowance.update(self.outbox.spent_bits, now_s)
         if self._description_wanted and self._allowance.is_open:
@@ -177,7 +187,10 @@ class Session:
         self.recovery.review(self.link.playout_buffer_s, self._congestion.has_bottleneck, now_s)
 
     def take_picture_loss(self, now_s: float) -> bool:
-        """Whether a key frame is asked for. Requests made before the answer can have been shown are not new ones."""
+        """Whether the next frame is to be a key frame, which answers all requests so far.
+
+        A PLI that was sent before that frame can have been shown is then ignored.
+        """
         is_routine = self._serves_player and now_s >= self._key_frame_s + PLAYER_KEY_FRAME_INTERVAL_S
         if self._allowance.is_overdrawn or not (self._picture_lost or is_routine):
             return False
@@ -188,6 +201,7 @@ class Session:
 
     @property
     def _serves_player(self) -> bool:
+        """Whether the far end is taken for a stock RTP player."""
         return self._for_players and not self.link.has_own_receiver
 
     def _new_controller(self, ceiling_bps: float) -> CongestionController:
@@ -205,19 +219,19 @@ class Session:
         return self._allowance.is_open and not self._congestion.is_backed_up(self.outbox.waiting_bits, self._now_s)
 
     def _resend(self, media: MediaPacket) -> None:
+        """Send incremental redundancy if the receiver holds soft values of the packet, and otherwise all of it."""
         word = media.codeword
-        if word and (
-            extension := choose_extension(
-                word, self.link.estimate(self._now_s), self._constant_bit_energy, self._accounting
-            )
-        ):
-            self.outbox.add_extension(media, word, extension)
+        part = word and choose_increment(
+            word, self.link.estimate(self._now_s), self._constant_bit_energy, self._accounting
+        )
+        if word and part:
+            self.outbox.add_increment(media, word, part)
         else:
             self.outbox.add_retransmission(media)
         self._allowance.charge(self.outbox.spent_bits)
 
     def _read_nack(self, nack: Nack, now_s: float) -> None:
-        """A stock player gets copies of what it asks for. Otherwise the scheme decides."""
+        """Answer a stock player's NACK with copies of the packets. Otherwise it only marks them as missing."""
         if not self._serves_player:
             newest = self.arrivals.newest_sequence(Role.MEDIA)
             self.recovery.read(range(0), {unwrap16(sequence, newest) for sequence in nack.missing}, now_s)

@@ -103,6 +103,7 @@ class AccessUnitReader:
         return start is not None and frame.excludes(start, has_moved_on)
 
     def _conclude(self, frame: AccessUnit, following: Unit | None) -> AccessUnit:
+        """Settle whether the frame is whole and over. `following` is the next frame's first unit, if it has come."""
         is_marked = frame.first_slice is not None and frame.units[-1].marker
         if following and is_marked and self._markers_end_frames is None:
             self._markers_end_frames = True

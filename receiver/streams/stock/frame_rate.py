@@ -61,6 +61,11 @@ def are_alike(fps: Fraction | float, other: Fraction, tolerance: float = SAME_RA
 
 
 def _rate_of(steps_ticks: list[int], is_regular: list[bool], stated: Fraction | None) -> Fraction | None:
+    """The frame rate that these steps between frames show, or None if they show none.
+
+    Nearly equal steps give it exactly. Others are fitted by least squares, and a stated or common rate is preferred if
+    it lies within the error.
+    """
     regular = [step for step, counts in zip(steps_ticks, is_regular, strict=True) if counts]
     usual = median_low(regular) if regular else 0
     if usual <= 0 or not MIN_FPS <= VIDEO_CLOCK_HZ / usual <= 2 * MAX_FPS:

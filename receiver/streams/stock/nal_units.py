@@ -32,7 +32,10 @@ class Unit(NamedTuple):
 
     @property
     def is_slice(self) -> bool:
-        """The middle of a unit that is labelled as a parameter set is a slice that was packed behind one."""
+        """Whether it is a slice. Without its first fragment it is taken for one, unless it is labelled as SEI.
+
+        Some senders pack a slice behind a parameter set, whose label its fragments then carry.
+        """
         return self.kind in _SLICE_KINDS if self.data else self.kind != NalType.SEI
 
 
@@ -81,5 +84,5 @@ def _pieces_at(store: PacketStore, sequence: int, payload: bytes) -> tuple[int, 
 
 
 def _split(data: bytes) -> list[bytes]:
-    """Some cameras leave start codes in what should be one unit. No real unit holds one (7.4.1)."""
+    """The units in `data`. Some cameras leave start codes in what should be one unit, which never holds any (7.4.1)."""
     return [nal for part in data.split(_START_CODE) if (nal := part.rstrip(b"\0"))]

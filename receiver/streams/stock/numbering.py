@@ -32,8 +32,9 @@ class Run(NamedTuple):
 class Numbering:
     """Hands each packet to `keep` with its number, at once or when it is clear that it belongs to the stream.
 
-    A packet that does not fit is held until the next confirms a restart. Another SSRC is held until the present one
-    has stayed silent, and so has a successor, or has gone on, and so has a rival.
+    A packet whose sequence number does not fit (a *misfit*) is held until the next one confirms a restart. The packets
+    of another SSRC (*newcomers*) are held too. If the present SSRC stays silent, they succeed it. If it goes on, theirs
+    is a *rival*, and is ignored from then on.
     """
 
     def __init__(self, first: Heard, store: PacketStore, keep: Callable[[int, Heard], None]) -> None:
@@ -93,6 +94,7 @@ class Numbering:
         self.strays += self._misfit is not None
 
     def _add_own(self, heard: Heard) -> None:
+        """Take a packet of the present SSRC. Two misfits in a row that fit each other restart the numbering."""
         sequence, misfit = heard.packet.sequence, self._misfit
         number = self.run.number_of(sequence, self._store.highest)
         fits = self._fits(number, heard)
@@ -111,6 +113,7 @@ class Numbering:
             self._misfit = heard
 
     def _fits(self, number: int, heard: Heard) -> bool:
+        """Whether a packet can have this number in the present run."""
         store = self._store
         if number > store.highest:
             return number - store.highest <= MAX_DROPOUT

@@ -10,7 +10,10 @@ MAX_AGE_S = 10.0  # a retransmission keeps its packet's timestamp, and another s
 
 
 class Retransmissions:
-    """Their payload type is the SDP file's, or else is learnt from the first that brings a missing packet (5.3)."""
+    """Recognises a stock sender's retransmissions, and restores the original packets.
+
+    Their payload type is the SDP file's, or else is learnt from the first that brings a missing packet (section 5.3).
+    """
 
     def __init__(self, payload_type: int | None) -> None:
         self.have_come = False

@@ -16,9 +16,9 @@ from .access_units import AccessUnit
 from .frame_rate import USUAL_FPS, FrameRate, FrameTime, are_alike, frame_rate_of
 from .headers import SequenceInfo
 
-# The rate is announced before the first picture, so pictures are held back while it is measured: this many frames,
+# The rate is announced before the first picture, so pictures are held back while it is measured.
 MEASURED_FRAMES = 48
-MEASURED_S, FEWEST_MEASURED_FRAMES = 3.0, 8  # or, of a slow stream, this long and at least this many
+MEASURED_S, FEWEST_MEASURED_FRAMES = 3.0, 8  # a slow stream is measured for this long, over at least this many frames
 MAX_REORDERED_FRAMES = 16  # H.264, A.3.1
 MAX_REORDERING_S = 1.0  # a timestamp that goes back further has jumped,
 MAX_LEAD_S = 10.0  # and so has one that gains this much on the arrival times
@@ -38,7 +38,7 @@ class _Pending(NamedTuple):
 
 
 class _Row(NamedTuple):
-    """A frame with its picture."""
+    """A frame whose turn has come, with its picture."""
 
     time: FrameTime
     decoded: Decoded
@@ -48,7 +48,10 @@ class _Row(NamedTuple):
 
 
 class Screen:
-    """A frame that is lost, or for which the decoder gives no picture, repeats the last and counts as frozen."""
+    """Puts decoded pictures in the order of presentation, and shows them.
+
+    A frame that is lost, or for which the decoder gives no picture, repeats the last and counts as frozen.
+    """
 
     def __init__(self) -> None:
         self.undecodable_frames = 0  # ahead of the first picture
@@ -76,7 +79,7 @@ class Screen:
             self._present(heapq.heappop(self._pending), decoded.picture, now_s, output)
 
     def measure_again(self) -> None:
-        """The sender may have been restarted at another rate."""
+        """Measure the frame rate afresh, since the sender may have been restarted at another."""
         self._held = self._held or []
 
     def close(self, pictures: list[Picture], now_s: float, output: Output) -> None:
@@ -99,6 +102,7 @@ class Screen:
         )
 
     def _present(self, frame: _Pending, picture: Picture | None, now_s: float, output: Output) -> None:
+        """Show a frame whose turn has come, or hold it back while the frame rate is being measured."""
         if picture is None and self._shown is None and not self._held:
             self.undecodable_frames += 1
             return
@@ -148,7 +152,7 @@ class Screen:
         self._next_frame += 1
 
     def _frames_lost_before(self, row: _Row) -> int:
-        """As many as the time since the last frame leaves room for, but no more than there are packets missing."""
+        """How many whole frames were lost: as many as the time leaves room for, but at most the packets missing."""
         if self._shown_time is None or not row.missing_packets:
             return 0
         waited_s = row.time.arrived_s - self._shown_time.arrived_s

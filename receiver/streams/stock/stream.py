@@ -28,7 +28,7 @@ from .screen import Screen
 
 DECODING = "h264:conceal=motion"
 SLOWEST_INTERVAL_S = 1.0  # between frames, which is assumed until they have shown their pace
-PACE_MEMORY = 0.8  # for each frame
+PACE_MEMORY = 0.8  # the frame interval is the longest recent one, which decays by this factor with each frame
 MIN_PATIENCE_S, PATIENCE_FRAMES = 0.15, 3  # of silence from one SSRC, before another can succeed it
 
 
@@ -123,6 +123,7 @@ class StockStream(Stream):
             self._store_packet(number, heard, arrived=False)
 
     def _store_packet(self, number: int, heard: Heard, arrived: bool) -> None:
+        """Store a packet under its number, and count it. It has not `arrived` if it is a retransmission."""
         packet, now_s, is_next = heard.packet, heard.arrived_s, number == self._store.highest + 1
         # A packet of another payload type takes up its sequence number, but holds no video.
         payload = packet.payload if packet.payload_type == self._newest.payload_type else b""
@@ -142,6 +143,7 @@ class StockStream(Stream):
             self._head = None
 
     def _is_mid_frame(self, head: AccessUnit, heard: Heard) -> bool:
+        """Whether a packet can neither end the frame that is next to be shown, nor find it due."""
         return not heard.packet.marker and heard.arrived_s < self._arrived_s(head) + self._playout.buffer_s
 
     def _set_pace(self, interval_s: float) -> None:

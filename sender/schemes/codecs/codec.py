@@ -17,7 +17,7 @@ class Codec(Scheme, Extension):
     pixels: ClassVar[Pixels] = "rgb"
 
     def decoding(self) -> str:
-        """Private. It holds no settings: a packet can only pick among the codecs that the receiver was given."""
+        """Private. The spec holds no settings, so a packet can only pick among the codecs that the receiver has."""
         name = "".join(filter(str.isalnum, name_of(self)))[:_MAX_NAME_CHARACTERS]
         return f"plugin:id={name}-{zlib.crc32(spec_of(self).encode()):08x}"
 

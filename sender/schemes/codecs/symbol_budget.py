@@ -21,7 +21,7 @@ from ...transport.announcer import GOODBYES, REPEAT_AFTER_S, REPORT_INTERVAL_S
 
 # The sender's RTCP, as the announcer writes it. A description also holds the decoder's spec, padded to whole words.
 _REPORT_BYTES, _DESCRIPTION_BYTES, _GOODBYE_BYTES = 48, 40, 16
-_SIDE_PACKET_S = 0.07  # the longest air time for one; beyond it, the queue would leave no room for the next frame
+_SIDE_PACKET_S = 0.07  # of air time for a packet of side information; a longer one would crowd out the next frame
 _LEAST_SIDE_BYTES = 32  # smaller packets would be mostly header
 _OPEN_ENDED_S = 5.0  # in which a stream of unknown length pays for its opening descriptions
 
@@ -48,6 +48,7 @@ class SymbolPlanner:
         self._side_code = offered_codes(settings)[-1]
 
     def budget(self, symbol_rate: float, frame_count: int) -> SymbolBudget:
+        """The budget of a group of so many frames. Raises InputError if it is too small or too large to use."""
         gross = symbol_rate / self._fps - self._control_per_frame
         packets = max(1, math.ceil(gross / (MAX_ANALOG_SYMBOLS + self._header_symbols)))
         net = min(math.floor(gross - packets * self._header_symbols), packets * MAX_ANALOG_SYMBOLS)
@@ -61,9 +62,10 @@ class SymbolPlanner:
     def shares(
         self, symbols: NDArray[np.complex128], side: bytes | None, symbol_rate: float, frame_count: int
     ) -> list[list[Payload]]:
-        """The payloads of each frame period, at equal cost as far as the side information, which goes first, allows.
+        """A group's payloads, as one list for each frame period.
 
-        Each period ends on symbols, since RTCP is charged under the code of the packet before it.
+        The periods cost the same, as far as the side information allows, which goes first. Each ends on analog symbols,
+        since RTCP is charged under the code of the packet before it.
         """
         unsent, count = self._side_payloads(side, symbol_rate), len(symbols)
         total, side_cost, stop, shares = self._cost(unsent) + count, 0, 0, []
@@ -89,7 +91,7 @@ class SymbolPlanner:
 
 
 def _control_symbols_per_s(settings: StreamSettings, decoding: str, delay_frames: int) -> float:
-    """The RTCP of the whole stream, spread over its length. Beside analog packets each of its bits costs a symbol."""
+    """The symbols a second that RTCP takes over the whole stream. Beside analog packets, each bit costs a symbol."""
     duration_s = settings.frame_count / settings.video.fps if settings.frame_count else _OPEN_ENDED_S
     report_bits = 8 * _REPORT_BYTES + settings.accounting.ip_udp_bits
     description_bits = 8 * (_DESCRIPTION_BYTES + len(decoding) + -len(decoding) % 4)

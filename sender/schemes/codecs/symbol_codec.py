@@ -88,7 +88,10 @@ class _SymbolCoder(Coder):
         return replace(coded, payloads=self._shares.pop(index))
 
     def _code_group(self) -> None:
-        """A frame that the sender passed over is replaced by its neighbour, and its share of the symbols is lost."""
+        """Encode the frames gathered so far, and cut their symbols into each frame's share.
+
+        A frame that the sender dropped is replaced by its neighbour, and its share of the symbols is lost.
+        """
         gathered, self._gathered = self._gathered, {}
         indices = range(min(gathered) // self._size * self._size, max(gathered) + 1)
         frames = [gathered[min(known for known in gathered if known >= index)] for index in indices]

@@ -9,6 +9,6 @@ With the weight w = 64 * alpha, each sample becomes (w * picture + (64 - w) * ol
 concealment. Under gscp a key frame is not filtered. A picture that is wholly lost is filtered once the gap in frame_num
 shows, with the alpha of the picture that shows it.
 
-The distortion estimate is h264/distortion/filtered_rope.py. It takes the errors of two pixels d apart to have a
-correlation of 1 / (1 + d / 5), which was fitted on Foreman, Carphone, Coastguard and Salesman.
+The distortion estimate is sender/h264/distortion/filtered_rope.py. It takes the errors of two pixels d apart to
+have a correlation of 1 / (1 + d / 5), which was fitted on Foreman, Carphone, Coastguard and Salesman.
 """

@@ -22,6 +22,7 @@ class UnprotectedPolicy(KnownChannelPolicy):
         return self.plan_for(request.link)
 
     def plan_for(self, link: LinkEstimate) -> Plan:
+        """The plan on this link, whose estimate counts only under `loss=reported`."""
         if self._loss == "told":
             return self._plan
         loss = link.loss_rate if self._loss == "reported" else self._loss

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,27 +27,27 @@ from .recovery_model import ALONE, GAP_FRAMES, HORIZON_FRAMES, Block, gaps, stil
 RATE_SLOPE = 0.8
 _PERSISTENCE = DAMAGE_KEPT_PER_FRAME ** np.arange(GAP_FRAMES)
 _DRIFT_FRAMES = 8.0  # for which the damage of a packet that is never repaired stays, until the encoder has cleared it
-_COPIES = (1, 2, 3)
+_COPIES = (1, 2, 3)  # of a retransmission, to choose from
 LASTING_AGE = 9  # frames; what is missing for longer is drift, for the encoder to fight
 
 
 class Traffic(NamedTuple):
-    """One frame, or one block of it."""
+    """The packets of one frame, or of one block of it, as the cost model sees them."""
 
     packets: int
     size_bytes: float  # of all its payloads
     longest_bytes: int
     damage: float  # the loss distortion of all of it, relative to the coding error of a picture
-    is_one_slice: bool
+    is_one_slice: bool  # the packets are fragments, which are of use only together
 
 
 class Protection(NamedTuple):
-    """A code and a number of parity packets, with the probability that a slice is missing at each frame shown."""
+    """A choice of radio code and parity, with its cost."""
 
     cost: float
     code: RadioCode | None
-    parity: float
-    gaps: NDArray[np.float64]
+    parity: float  # packets; a fraction is one that only some frames carry
+    gaps: NDArray[np.float64]  # the probability that a slice is missing when its frame is shown, and each later one
 
 
 @dataclass
@@ -54,21 +55,22 @@ class CostModel:
     """Weighs protection for one frame period."""
 
     view: LinkView
-    bit_cost: float
+    bit_cost: float  # of one bit, on the module's scale
     packet_bits: Callable[[int, RadioCode | None], int]
     adds_parity: bool
 
     def bits(self, traffic: Traffic, code: RadioCode | None, parity: float) -> float:
-        """Of the media and the parity."""
+        """The bits of the traffic's media packets, and of so many parity packets."""
         media_bits = traffic.packets * self.packet_bits(math.ceil(traffic.size_bytes / traffic.packets), code)
         return media_bits + parity * self.packet_bits(traffic.longest_bytes + REPAIR_OVERHEAD_BYTES, code)
 
     def cheapest(
         self, traffic: Traffic, codes: Sequence[RadioCode | None], around: Block | None = None, least: float = 0.0
     ) -> Protection:
-        """The best of these codes, with `least` parity or more, among frames like `around`, or by default like itself.
+        """The cheapest protection with one of these codes and at least `least` parity packets.
 
-        A choice whose bits alone cost more than the best so far is not weighed, so the weakest code is tried first.
+        The frames before and after are taken to be like `around`, or by default like this one. A choice whose bits
+        alone cost more than the best so far is not weighed, so the weakest code is tried first.
         """
         best: Protection | None = None
         for code in reversed(codes):
@@ -85,7 +87,7 @@ class CostModel:
         return best
 
     def copies_to_resend(self, payload: Payload, damage: float, age_frames: float) -> int:
-        """How often to send a missing payload now. More than once pays where another round would come too late."""
+        """How many copies of a missing payload to send. Several pay off where another round would come too late."""
         bits_cost, timing = self.bit_cost * self.packet_bits(len(payload.data), payload.code), self.view.timing
         if payload.code or timing.round_trip == math.inf:  # on a radio link, HARQ sizes what is sent
             return 1
@@ -97,9 +99,9 @@ class CostModel:
         return min(_COPIES, key=lambda copies: copies * bits_cost + rate * lost_too ** (copies - 1) * failure_cost)
 
     def best_code(self, traffic: Traffic, codes: Sequence[RadioCode | None], frame_packets: int) -> Protection:
-        """The cheapest for one slice that has no parity, in a frame of so many packets."""
+        """The cheapest code for one slice without parity, in a frame of `frame_packets` packets."""
         links = ((code, self.view.losses(code, traffic.longest_bytes, frame_packets)) for code in codes)
-        return min((self._weigh(traffic, code, 0.0, ALONE, *losses) for code, losses in links), key=by_cost)
+        return min((self._weigh(traffic, code, 0.0, ALONE, *losses) for code, losses in links), key=attrgetter("cost"))
 
     def _weigh(
         self,
@@ -110,6 +112,7 @@ class CostModel:
         losses: Losses,
         retry_loss: float,
     ) -> Protection:
+        """The cost of one choice: its bits, those of the retransmissions expected, and the damaged frames expected."""
         timing, bits, block = self.view.timing, self.bits(traffic, code, parity), Block(traffic.packets, parity)
         missing = gaps(losses, block, around or block, timing, retry_loss, traffic.is_one_slice)
         if timing.round_trip < math.inf:
@@ -118,11 +121,9 @@ class CostModel:
         damaged_frames = float(_PERSISTENCE @ missing)
         if timing.round_trip == math.inf:
             damaged_frames = float(_PERSISTENCE[:LASTING_AGE] @ missing[:LASTING_AGE] + _DRIFT_FRAMES * missing[-1])
-        return Protection(_harm(traffic, losses) * damaged_frames + self.bit_cost * bits, code, parity, missing)
-
-
-def by_cost(protection: Protection) -> float:
-    return protection.cost
+        return Protection(
+            _damaged_frame_cost(traffic, losses) * damaged_frames + self.bit_cost * bits, code, parity, missing
+        )
 
 
 def _parity_choices(packets: int, losses: Losses) -> Iterator[float]:
@@ -132,7 +133,10 @@ def _parity_choices(packets: int, losses: Losses) -> Iterator[float]:
     yield from range(max(math.ceil(least), 1), 2 * packets + 3)
 
 
-def _harm(traffic: Traffic, losses: Losses) -> float:
-    """What one damaged frame costs if all of the traffic is lost, when it is lost a burst at a time."""
+def _damaged_frame_cost(traffic: Traffic, losses: Losses) -> float:
+    """The cost of one damaged frame, scaled to the loss of all the traffic.
+
+    A burst takes only a share of the packets, and the cost is logarithmic in that share's damage.
+    """
     hit_share = 1.0 if traffic.is_one_slice else min((1 + losses.burst_packets) / traffic.packets, 1.0)
     return math.log1p(hit_share * traffic.damage) / hit_share

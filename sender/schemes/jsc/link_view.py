@@ -1,4 +1,4 @@
-"""What scheme `jsc` makes of the reports: how often each code will fail, and how long repair takes."""
+"""The link as scheme `jsc` forecasts it from the reports: how often each code will fail, and how long repair takes."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,8 @@ from .recovery_model import Timing
 
 _FIRST_REPORT_WAIT_S = 1.0  # after this, a link without reports is taken to have no way back
 _DETECTION_S = 0.012  # from a packet's expected arrival to the report that it is missing
-_SAFE_LOSS = 0.01  # until the first reading, the strongest code is assumed to lose this share of large packets
+# Without readings, the SNR is taken to lie this far above that at which the code loses this share of such packets.
+_SAFE_MARGIN_DB, _SAFE_LOSS, _SAFE_BYTES = 0.5, 0.01, 100
 _SAFE_BURST_PACKETS = 3.0  # until reports say otherwise
 _UNSEEN_BURST_PACKETS, _UNSEEN_BURST_S = 5.0, 4.0  # a burst that the next seconds may yet bring
 _PRIOR_PACKETS = 8.0  # the safe guess counts as this many independent packets
@@ -29,11 +30,11 @@ _COMBINING_GAIN_DB = 3.0  # the receiver adds a second transmission to the soft 
 
 
 class _Failure(NamedTuple):
-    """Of decoding, under one code."""
+    """How often packets of one size fail to decode under one code."""
 
-    forecast: float
+    forecast: float  # the probability in the next frame
     correlation: float  # of the failures within a frame
-    usual: float  # regardless of the latest reading
+    usual: float  # the probability regardless of the latest reading
     left_by_combining: float  # the share of failures that a repeat at the same SNR would not repair
 
 
@@ -48,7 +49,7 @@ class LinkView:
     hard_decisions: bool
     timing: Timing
     window_s: float  # how far back parity should reach
-    can_repair: bool
+    can_repair: bool  # parity is of use
     awaits_first_report: bool  # so that all this is a safe guess, and no forecast
     _failures: dict[tuple[RadioCode, int], _Failure] = field(default_factory=dict)
 
@@ -71,7 +72,7 @@ class LinkView:
         return Losses.rounded(rate, max(burst_packets, 1.0)), Losses.rounded(retry_loss, 1.0).rate
 
     def _memory_of_erasure(self, packets_per_frame: int) -> float:
-        """What is left of a burst once a round trip's packets have passed."""
+        """The correlation between a packet's erasure and that of its retransmission, a round trip later."""
         rate, burst_packets = self.erasures
         return max(1 - 1 / (burst_packets * (1 - rate)), 0.0) ** max(packets_per_frame * self.timing.round_trip, 1)
 
@@ -105,39 +106,45 @@ class LinkViewer:
         return self._codes[-1]
 
     def view(self, request: FrameRequest, retry_interval_s: float | None) -> LinkView:
-        """`retry_interval_s` is the mean time that retransmissions have taken, if there have been any."""
+        """The view for the next frame. `retry_interval_s` is the mean time that retransmissions have taken, if any."""
         link, fps = request.link, float(self._settings.video.fps)
         round_trip_s = link.round_trip_s + _DETECTION_S
         expects_reports = link.informed or request.index < _FIRST_REPORT_WAIT_S * fps
         can_resend = self.resends and link.can_repair and expects_reports and round_trip_s < PLANNED_REPAIR_S
         wait_s = max(retry_interval_s - round_trip_s, 0.0) if retry_interval_s else _FIRST_WAIT_FRAMES / fps
+        # The times are rounded, so that the recovery model's results can be cached.
         round_trip = max(round(round_trip_s * fps, 1), 0.1) if can_resend else math.inf
         timing = Timing(round(link.playout_buffer_s * fps, 1), round_trip, round(2 * wait_s * fps) / 2)
-        codes, snr = self._codes, None
-        if codes[0] is not None:
-            snr = self._forecaster.forecast(link.snr_readings, request.now_s) if link.informed else None
-            if snr is None:
-                codes = [strongest := blind_code(self._settings, expects_reports and not self._forecaster.has_readings)]
-                safe_db = esn0_db_for_loss(strongest, 100, _SAFE_LOSS) - esn0_db_of(0.0, strongest, self._settings)
-                snr = spread_around(safe_db + 0.5)
-            elif self._settings.uses_qam:
-                codes = self._codes[: codes_within_capacity(self._settings, float(snr.samples_db.max()))]
+        codes, snr = self._radio(request, expects_reports) if self._settings.link == "radio" else (self._codes, None)
         erasures = _erasures(link, request.index / fps)
         # Parity throws a failed packet's soft values away. Under fading at 5 Hz it costs 1.3 dB where HARQ can work.
         harq_suffices = self._settings.uses_qam and can_resend and not (link.informed and has_erased(link))
         if harq_suffices:
             erasures = Losses(0.0, 1.0)
+        can_repair = link.can_repair and not harq_suffices
         return LinkView(
-            self._settings,
-            codes,
-            erasures,
-            snr,
-            link.hard_decisions and link.informed,
-            timing,
-            min(round_trip_s, PLANNED_REPAIR_S / 2),
-            link.can_repair and not harq_suffices,
-            link.can_repair and expects_reports and not link.informed and not harq_suffices,
+            settings=self._settings,
+            codes=codes,
+            erasures=erasures,
+            snr=snr,
+            hard_decisions=link.hard_decisions and link.informed,
+            timing=timing,
+            window_s=min(round_trip_s, PLANNED_REPAIR_S / 2),
+            can_repair=can_repair,
+            awaits_first_report=can_repair and expects_reports and not link.informed,
         )
+
+    def _radio(self, request: FrameRequest, expects_reports: bool) -> tuple[list[RadioCode] | list[None], SnrForecast]:
+        """The codes that are worth weighing, and the SNRs to weigh them at."""
+        link, settings = request.link, self._settings
+        snr = self._forecaster.forecast(link.snr_readings, request.now_s) if link.informed else None
+        if snr is None:
+            code = blind_code(settings, expects_reports and not self._forecaster.has_readings)
+            safe_db = esn0_db_for_loss(code, _SAFE_BYTES, _SAFE_LOSS) - esn0_db_of(0.0, code, settings)
+            return [code], spread_around(safe_db + _SAFE_MARGIN_DB)
+        if settings.uses_qam:
+            return self._codes[: codes_within_capacity(settings, float(snr.samples_db.max()))], snr
+        return self._codes, snr
 
 
 def _erasures(link: LinkEstimate, age_s: float) -> Losses:

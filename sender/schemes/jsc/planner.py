@@ -12,20 +12,20 @@ from .recovery_model import ALONE, MAX_BLOCK_PACKETS, Block
 
 _PACKET_SIZES_BYTES = (80, 120, 180, 270, 400, 600, 850, MAX_PAYLOAD_BYTES)  # each half as large again as the last
 _SLICE_BREAK_BYTES = 14  # a slice's header, and the prediction and the adapted contexts that are lost at its start
-_LAYOUT_REACH = 3.5  # how far in packet size one replanning looks
-_REPLAN_FRAMES = 6  # the search over layouts takes longer than all else here
+_LAYOUT_REACH = 3.5  # one replanning looks at packets up to this many times larger or smaller
+_REPLAN_FRAMES = 6  # between searches over the layouts, which take longer than all else here
 _BIT_WEIGHTED_SIZE = 1.6  # under the cascade, most bits travel in frames this much larger than the mean
-SMOOTHING = 0.125  # over one period of the quantiser cascade
+SMOOTHING = 0.125  # each frame's weight in the means, which so cover one period of the quantiser cascade
 _FAILING = 0.5  # a code that loses this share of its packets gives the search no slope to follow
 _KEPT_PLAN_FAILURES = 0.2  # twice what the best code usually loses
 
-# Guesses, until frames have been coded. The damage is relative to the coding error.
+# Guesses, until frames have been coded. Sizes are in frame budgets, and the damage is relative to the coding error.
 _FIRST_PICTURE_SHARES, _FIRST_PICTURE_DAMAGE = 5.0, 200.0  # grey is about 23 dB worse than the picture
 _FIRST_FRAME_SHARES, _FIRST_FRAME_DAMAGE = 0.6, 4.0
 
 
 class Layout(NamedTuple):
-    """Either each packet is a slice, which stands alone, or they are equal fragments of one, which waste least."""
+    """How a frame is cut: into slices that each stand alone, or into equal fragments of one, which waste least."""
 
     packet_bytes: int
     is_one_slice: bool
@@ -51,6 +51,7 @@ class Planner:
         self._planned_at = self._laid_out_at = -math.inf
 
     def plan(self, model: CostModel, request: FrameRequest, share_bits: float, is_first_picture: bool) -> None:
+        """Bring `layout`, `traffic` and `protection` up to date. `share_bits` is one frame period's budget."""
         if not self.frames_seen:
             self._guess_traffic(model, share_bits, is_first_picture)
         elif self._can_keep_plan(model, request):
@@ -75,12 +76,16 @@ class Planner:
         return model.view.codes[max(self._code_index - 1, 0) : self._code_index + 2]
 
     def _guess_traffic(self, model: CostModel, share_bits: float, is_first_picture: bool) -> None:
+        """Guess at the typical frame, until an inter frame has been coded."""
         share_bytes = share_bits * MAX_PAYLOAD_BYTES / model.packet_bits(MAX_PAYLOAD_BYTES, model.view.codes[0])
         self._frame_bytes = share_bytes * (_FIRST_PICTURE_SHARES if is_first_picture else _FIRST_FRAME_SHARES)
         self._damage = _FIRST_PICTURE_DAMAGE if is_first_picture else _FIRST_FRAME_DAMAGE
 
     def _can_keep_plan(self, model: CostModel, request: FrameRequest) -> bool:
-        """A hurried sender keeps a plan for as many frames as it has shed steps, unless its code has begun to fail."""
+        """Whether a hurried sender may keep its last plan.
+
+        It does so for as many frames as it has shed steps of effort, unless its code has begun to fail.
+        """
         view = model.view
         is_fresh = request.is_hurried and request.index < self._planned_at + request.effort_shed
         if not (is_fresh and self._code_index < len(view.codes)):
@@ -113,7 +118,7 @@ class Planner:
         return min(near, key=cost_of)
 
     def _choose_code(self, model: CostModel, traffic: Traffic, around: Block | None) -> Protection:
-        """Walk downhill from the latest choice of code."""
+        """The cheapest protection, found by descent from the latest choice of code."""
         view = model.view
         self._code_index = min(self._code_index, len(view.codes) - 1)
         if view.losses(view.codes[self._code_index], traffic.longest_bytes, traffic.packets)[0].rate > _FAILING:

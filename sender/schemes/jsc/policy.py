@@ -68,7 +68,7 @@ class JointPolicy(ProtectionPolicy):
         self._coding_error = max(sum(packet.coding_distortion for packet in packets), self._least_coding_error)
         if self._is_spared(request):
             self._is_first = False
-            self._window.pass_over(packets)
+            self._window.add_intact(packets)
             return 0.0
         count = math.ceil(len(packets) / MAX_BLOCK_PACKETS)
         blocks = [packets[at * len(packets) // count : (at + 1) * len(packets) // count] for at in range(count)]
@@ -87,7 +87,10 @@ class JointPolicy(ProtectionPolicy):
         self._window.learn(frame_index, payload_index, status)
 
     def should_resend(self, frame_index: int, payload_index: int, in_time: bool) -> int:
-        """Even a payload too late to be shown repairs the references, for less than coding the repair would cost."""
+        """How many copies of a missing payload to send.
+
+        Even one that is too late to be shown repairs the references, for less than coding the repair would cost.
+        """
         packet = self._window.recent_payload(frame_index, payload_index)
         if packet is None or not self._viewer.resends or packet.is_repeat:
             return 0
@@ -96,16 +99,18 @@ class JointPolicy(ProtectionPolicy):
             return 0
         age_frames = self._window.age_s(frame_index, payload_index) * self._fps
         self._window.note_retry(frame_index, payload_index)
-        if frame_index == 0 or missing_frames > 2:  # the one has its second parity, and the others may be in an outage
+        # One copy will do for the first picture, which has its deferred parity, and for what may be an outage.
+        if frame_index == 0 or missing_frames > 2:
             return 1
         return self._model.copies_to_resend(packet.payload, packet.loss_distortion / self._coding_error, age_frames)
 
     @property
     def _least_coding_error(self) -> float:
-        """That of a picture at 54 dB, so that damage to a blank one is not infinite."""
+        """The squared error of a picture at 54 dB. This floor keeps the damage to a blank picture finite."""
         return self.settings.video.width * self.settings.video.height / 4
 
     def _is_spared(self, request: FrameRequest) -> bool:
+        """Whether the channel leaves this frame intact."""
         return request.index == 0 and self.settings.intact_first_frame
 
     @property
@@ -115,6 +120,7 @@ class JointPolicy(ProtectionPolicy):
         return self._is_first and self._model.view.awaits_first_report and is_small
 
     def _protect_first_picture(self, packets: Sequence[PayloadAtRisk], request: FrameRequest) -> float:
+        """Protect one block of the first picture, perhaps deferring most of its parity. Returns the parity's bits."""
         best = self._best_for(packets, ALONE, 0.0)
         if self._defers_parity and self._adds_parity:
             owed = max((1 - _FIRST_PARITY_SHARE) * best.parity, _LEAST_SECOND_PARITY * len(packets))
@@ -131,7 +137,10 @@ class JointPolicy(ProtectionPolicy):
         return 0 if is_needless else round(owed)
 
     def _protect_among_typical(self, packets: Sequence[PayloadAtRisk], second_parity: float) -> float:
-        """The frames before count on this one's parity, so it has at least its share of the typical one's."""
+        """Protect one block of a later frame. Returns the parity's bits.
+
+        The frames before count on this one's parity, so it gets at least its share of a typical frame's.
+        """
         typical = Block(self._planner.traffic.packets, self._planner.protection.parity)
         longest_bytes = max(len(packet.payload.data) for packet in packets)
         is_covered = longest_bytes <= MAX_PADDING * self._planner.traffic.longest_bytes

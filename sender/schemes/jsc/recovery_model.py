@@ -48,7 +48,7 @@ def _media_steps(losses: Losses, count: int) -> tuple[_Matrix, _Matrix, _Matrix]
 
 @functools.lru_cache(maxsize=256)
 def _parity_steps(losses: Losses, count: float) -> _Matrix:
-    """A fraction of a packet is one that is sent with some frames only."""
+    """The transition over `count` parity packets. A fraction of a packet is one that only some frames carry."""
     parity, (whole, fraction) = _packet_steps(losses)[2], divmod(count, 1)
     steps = np.linalg.matrix_power(parity, int(whole))
     return (1 - fraction) * steps + fraction * steps @ parity if fraction else steps
@@ -61,26 +61,30 @@ class Block(NamedTuple):
     parity: float
 
 
-ALONE = Block(1, 0.0)  # as the frames around one that their parity does not help
+ALONE = Block(1, 0.0)  # stands for the neighbours of a frame that gets no help from their parity
 
 
 @functools.lru_cache(maxsize=8192)
 def still_missing(losses: Losses, block: Block, around: Block) -> NDArray[np.float64]:
-    """How likely a given packet is missing, and any in its frame, after each frame's parity from its own on.
+    """The probability of a hole after this frame's parity, and after that of each later frame.
 
-    The frames before and after it are like `around`.
+    Row 0 is for a given packet, and row 1 for any packet of the frame. The frames before and after are like `around`.
     """
     if not losses.rate:
         return np.zeros((2, HORIZON_FRAMES))
     steps, weighted_steps, clear_steps = _media_steps(losses, block.media)
-    state, unrepaired = _among(losses, around)
+    state, unrepaired = _surroundings(losses, around)
     holes = np.array([state @ weighted_steps / block.media, state @ steps - state @ clear_steps])
     return np.maximum(holes @ _parity_steps(losses, block.parity) @ unrepaired, 0)
 
 
 @functools.lru_cache(maxsize=512)
-def _among(losses: Losses, frames: Block) -> tuple[_Matrix, _Matrix]:
-    """The state that such frames leave, and for each state, how likely its deficit lasts through 0, 1, ... more."""
+def _surroundings(losses: Losses, frames: Block) -> tuple[_Matrix, _Matrix]:
+    """The chain among frames that are all like `frames`.
+
+    Returns the distribution of the state that they leave, and for each state the probability that its deficit lasts
+    through 0, 1, 2... more of them.
+    """
     frame_steps = _media_steps(losses, frames.media)[0] @ _parity_steps(losses, frames.parity)
     state = np.zeros(2 * _DEFICITS)
     state[0], state[_DEFICITS] = 1 - losses.rate, losses.rate

@@ -39,25 +39,29 @@ class ParityWindow:
         self._credit = 0.5  # fractions of a parity packet add up here
 
     def begin_frame(self, frame_index: int, now_s: float, reach_s: float) -> None:
-        """This frame's parity will cover packets up to `reach_s` old."""
+        """Start a frame, whose parity will cover packets up to `reach_s` old."""
         self._frame_index, self._payload_index, self._now_s, self._reach_s = frame_index, 0, now_s, reach_s
         while self._sent and self._sent[oldest := next(iter(self._sent))].sent_s < now_s - PLANNED_REPAIR_S:
             del self._sent[oldest]
 
-    def pass_over(self, packets: Sequence[PayloadAtRisk]) -> None:
+    def add_intact(self, packets: Sequence[PayloadAtRisk]) -> None:
         """Take note of packets that cannot be lost."""
         self._remember(packets, PacketStatus.RECEIVED)
 
     def add(self, packets: Sequence[PayloadAtRisk], parity: float, covers_all: bool = False) -> tuple[int, int]:
-        """Order the parity that is due after these packets. Returns its count, and its length in bytes."""
+        """Order the parity that is due after these packets. Returns its count, and its length in bytes.
+
+        The block reaches back over the recent packets that are still in doubt. Unless it `covers_all`, it stops at one
+        that is too old, or so long that it would pad the parity.
+        """
         self._remember(packets, PacketStatus.PENDING)
         count, self._credit = divmod(self._credit + parity, 1) if parity else (0, self._credit)
         longest_bytes = max(len(packet.payload.data) for packet in packets)
         span, allowed_bytes, seen_bytes = 0, MAX_PADDING * longest_bytes, 0
         for distance, sent in enumerate(reversed(self._sent.values()), start=1):
             seen_bytes = max(seen_bytes, sent.size_bytes)
-            is_too_dear = sent.sent_s < self._now_s - self._reach_s or (seen_bytes > allowed_bytes and parity >= 1)
-            if distance > _MAX_SPAN or sent.status is PacketStatus.LOST or (is_too_dear and not covers_all):
+            is_too_costly = sent.sent_s < self._now_s - self._reach_s or (seen_bytes > allowed_bytes and parity >= 1)
+            if distance > _MAX_SPAN or sent.status is PacketStatus.LOST or (is_too_costly and not covers_all):
                 break
             if sent.status is not PacketStatus.RECEIVED:
                 span, longest_bytes = distance, max(longest_bytes, seen_bytes)
@@ -79,7 +83,7 @@ class ParityWindow:
         return self._now_s + self._frame_interval_s / 2 - self._sent[frame_index, payload_index].sent_s
 
     def note_retry(self, frame_index: int, payload_index: int) -> None:
-        """A packet is being sent again, on average half a frame interval after the last frame."""
+        """Note that a packet is being sent again, which is on average half a frame interval after the last frame."""
         sent, now_s = self._sent[frame_index, payload_index], self._now_s + self._frame_interval_s / 2
         interval_s, sent.tried_s = now_s - sent.tried_s, now_s
         self._retries += 1

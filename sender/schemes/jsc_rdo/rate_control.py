@@ -18,10 +18,11 @@ _Coded = TypeVar("_Coded")
 
 
 class IntegratingRateControl(RateControl):
-    """The paper says nothing of its first frame or its first lambda, so those are chosen as usual.
+    """Rate control by equation 7, for inter frames.
 
-    What a key frame overspends is taken evenly from the targets after it. As a surplus it would swing lambda by many
-    powers of ten.
+    The paper says nothing of its first frame or its first lambda, so those are chosen as usual. What a key frame
+    overspends is taken evenly from the targets after it, since as a surplus it would swing lambda by many powers of
+    ten.
     """
 
     def __init__(self, settings: StreamSettings, options: RateOptions) -> None:

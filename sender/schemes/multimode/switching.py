@@ -1,7 +1,8 @@
-"""The paper's future work: with feedback, the design that suits the state that the next frame will probably meet.
+"""Switching designs by feedback, which the paper leaves as future work.
 
-Reports are old when they come. So the sender counts which state followed each state that it knew of when sending.
-Where states outlast the delay it comes to trust the last report, and where they do not, their distribution.
+The sender takes the design that suits the state that the next frame will probably meet. Reports are old when they come,
+so it counts which state followed each state that it knew of when sending. Where states outlast the delay it comes to
+trust the last report, and where they do not, their distribution.
 """
 
 import math
@@ -27,7 +28,7 @@ class DesignSwitch:
         self._ladders = codebook.ladders
         self._error_rates = np.array(codebook.recipe.error_rates)
         self._shares = np.array(codebook.recipe.shares)
-        self._followers = (self._shares + np.eye(len(self._shares))) / 2  # from the row's state to the column's
+        self._transition_counts = (self._shares + np.eye(len(self._shares))) / 2  # from row to column
         self._known = self._forecast = self._shares
         self._read_until_s = -math.inf
         self._frames_s: deque[float] = deque(maxlen=_REMEMBERED_FRAMES)
@@ -38,15 +39,16 @@ class DesignSwitch:
         for reading in [reading for reading in link.snr_readings if reading.sent_s > self._read_until_s]:
             self._known, self._read_until_s = self._state_of(reading.esn0_db), reading.sent_s
             if frames_before := bisect_right(self._frames_s, reading.sent_s):
-                self._followers *= _KEPT_PER_READING
-                self._followers += np.outer(self._known_then[frames_before - 1], self._known)
-                self._followers += (1 - _KEPT_PER_READING) * self._shares  # so that no row fades to nothing
+                self._transition_counts *= _KEPT_PER_READING
+                self._transition_counts += np.outer(self._known_then[frames_before - 1], self._known)
+                self._transition_counts += (1 - _KEPT_PER_READING) * self._shares  # so that no row fades to nothing
         self._frames_s.append(now_s)
         self._known_then.append(self._known)
-        transitions = self._followers / self._followers.sum(axis=1, keepdims=True)
+        transitions = self._transition_counts / self._transition_counts.sum(axis=1, keepdims=True)
         self._forecast = self._known @ transitions if link.informed and link.snr_readings else self._shares
 
     def design(self, rung: int) -> Design:
+        """The design of least expected cost, among those at this place on their ladders."""
         return min((ladder[rung] for ladder in self._ladders), key=lambda design: design.state_costs @ self._forecast)
 
     def _state_of(self, esn0_db: float) -> NDArray[np.float64]:

@@ -56,7 +56,10 @@ class SoftCast(SymbolCodec):
 
 
 def _selection(chunks: list[NDArray[np.float32]], bare: Metadata, budget: SymbolBudget) -> tuple[Metadata, int]:
-    """The fewest of the strongest chunks that fill what their own metadata leaves, and the real values that fit."""
+    """The metadata of the chunks to send, and how many real values fit beside it.
+
+    The chunks are the fewest of the strongest that fill the symbols which their own metadata leaves.
+    """
     variances = np.array([chunk @ chunk / len(chunk) for chunk in chunks])
     ranking = np.argsort(-variances, kind="stable").tolist()
     filled = np.cumsum([len(chunks[place]) for place in ranking])

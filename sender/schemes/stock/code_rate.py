@@ -10,10 +10,10 @@ from ...protection.radio_codes import fixed_code, offered_codes, payload_limit
 from ...scheme import StreamSettings
 from .damage import damage_cost_frames, retransmission_rounds
 
-CHOICE_INTERVAL_S = 0.1
+CHOICE_INTERVAL_S = 0.1  # a choice forecasts every code, so it is not made for each frame
 PAYLOAD_BYTES = 630  # one turbo block
 SNR_WINDOW_S = 1.0  # several fades, at a Doppler shift of 5 Hz
-MAX_SNR_SAMPLES = 24
+MAX_SNR_SAMPLES = 24  # bounds the work of a choice
 SNR_MARGIN_DB = 0.2  # since packets shorter than the usual one fail more often
 
 
@@ -32,9 +32,10 @@ class LinkAdaptation:
         return payload_limit(PAYLOAD_BYTES, self._code)
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
-        """The readings tell it all that it needs."""
+        """Does nothing, since the SNR readings are all that it needs."""
 
     def choose(self, request: FrameRequest) -> RadioCode:
+        """The code for this frame's packets."""
         if request.now_s >= self._chosen_s + CHOICE_INTERVAL_S:
             self._code, self._chosen_s = fixed_code(self._settings) or self._cheapest(request), request.now_s
         return self._code
@@ -58,7 +59,7 @@ class LinkAdaptation:
         return min(reversed(self._codes), key=cost)
 
     def _recent_esn0_db(self, link: LinkEstimate, code: RadioCode) -> list[float]:
-        """What packets under this code would have met."""
+        """A sample of the Es/N0 that packets under this code would have met in the last second."""
         since_s = link.snr_readings[-1].sent_s - SNR_WINDOW_S
         recent = [reading for reading in link.snr_readings if reading.sent_s > since_s]
         shift = 10 * self._settings.constant_bit_energy

@@ -16,6 +16,7 @@ from .rate import RateSteering
 from .recovery import LossRecovery
 
 LAST_KEY_FRAME_S = 0.5  # nearer the end than this, a key frame cannot be paid for
+_PARITY_ROUNDING = 0.25  # a fraction of a repair packet is rounded up if it is more than this
 
 
 class StockCoder(Coder):
@@ -55,7 +56,7 @@ class StockCoder(Coder):
         packets = encoded.packetize(payload_bytes)
         self._recovery.sent(request.index, list(map(len, packets.payloads)), encoded.is_key_frame)
         payloads = [Payload(data, code) for data in packets.payloads]
-        if parity := math.ceil(parity_share * len(payloads) - 0.25):
+        if parity := math.ceil(parity_share * len(payloads) - _PARITY_ROUNDING):
             payloads[-1].repair = Repair(len(payloads), parity)
         slices = [replace(piece, code=code) for piece in packets.slices]
         return CodedFrame(payloads, encoded.stream, FrameDetail(slices, stream_file=self._encoder.stream_file))
@@ -77,6 +78,7 @@ class StockCoder(Coder):
     def _protection(
         self, encoded: EncodedFrame, target: RateTarget, code: RadioCode | None, request: FrameRequest
     ) -> tuple[RadioCode | None, FramePlan]:
+        """The frame's radio code, packet size and parity."""
         if self._settings.intact_first_frame and request.index == 0:
             return self._radio.weakest if self._radio else None, FramePlan(MAX_PAYLOAD_BYTES, 0.0)
         if self._radio:

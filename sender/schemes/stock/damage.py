@@ -2,7 +2,7 @@
 
 from ...coder import LinkEstimate
 
-MAX_PLANNED_LOSS = 0.5
+MAX_PLANNED_LOSS = 0.5  # heavier loss is planned for as this, so that the video keeps some bits
 NOTICE_S = 0.015  # for a loss to be noticed, in each round
 LOST_REPORT_S = 0.15  # what a lost report adds to a round, at the receiver's lowest rate of feedback
 
@@ -23,7 +23,7 @@ def damage_cost_frames(link: LinkEstimate, fps: float) -> float:
 
 
 def _round_s(link: LinkEstimate) -> float:
-    """From one attempt to the next, if reports are lost as often as packets are."""
+    """The mean time from one attempt to the next, if reports are lost as often as packets are."""
     return link.round_trip_s + NOTICE_S + LOST_REPORT_S * _failures_per_success(link)
 
 

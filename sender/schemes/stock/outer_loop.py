@@ -21,16 +21,16 @@ from ...scheme import StreamSettings
 
 # The latest reading is a dB better on drive logs, and the mean a dB better under fading at 5 Hz. So both are used.
 CQI_PERIOD_S, CQI_WINDOW_S = 0.03, 0.3
-SLOW_CHANGE_DB = 0.4  # from one period to the next
+SLOW_CHANGE_DB = 0.4  # a link changes slowly if it usually moves by less from one period to the next
 STEP_DB = 0.5  # for each failure; every success takes back the share that makes the target the balance
 OFFSET_RANGE_DB = (-2.0, 15.0)  # so that it does not wind up at either end of the table
-FIRST_REPORT_WAIT_S = 1.0
+FIRST_REPORT_WAIT_S = 1.0  # after this, a link without reports is taken to have no way back
 _REMEMBERED_FAILURES = 512
 _SIZE_STEP = 1.5  # thresholds are looked up for packet sizes this far apart
 
 
 class OuterLoopAdaptation:
-    """`target` is the share of first transmissions that may fail."""
+    """Chooses the modulation and code rate at which the share `target` of first transmissions fails."""
 
     def __init__(self, settings: StreamSettings, target: float) -> None:
         self._settings, self._target = settings, target
@@ -45,6 +45,7 @@ class OuterLoopAdaptation:
         return payload_limit(MAX_PAYLOAD_BYTES, self._code)
 
     def choose(self, request: FrameRequest) -> RadioCode:
+        """The inner loop: the code for this frame's packets."""
         link, fps = request.link, float(self._settings.video.fps)
         if not link.snr_readings or not link.informed:
             self._code = blind_code(self._settings, not link.snr_readings and request.index < FIRST_REPORT_WAIT_S * fps)
@@ -63,7 +64,10 @@ class OuterLoopAdaptation:
         return self._code
 
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
-        """Only the first transmission of a packet counts, and losses beyond the radio are allowed for."""
+        """The outer loop: shift the SNR by the outcome of a packet's first transmission.
+
+        The target allows for the packets that are lost beyond the radio.
+        """
         key = frame_index, payload_index
         if key not in self._failed and status is not PacketStatus.LOST:
             target = min(self._target + (1 - self._target) * self._erasure_rate, 0.9)
@@ -73,7 +77,7 @@ class OuterLoopAdaptation:
             self._failed.append(key)
 
     def _reported_db(self, link: LinkEstimate) -> float:
-        """The latest reading where the link changes slowly, and otherwise the mean over a fade or two."""
+        """The SNR to plan for: the latest reading where the link changes slowly, or else the mean of a fade or two."""
         newest_s, levels_db = link.snr_readings[-1].sent_s, dict[int, list[float]]()
         for reading in takewhile(lambda reading: reading.sent_s > newest_s - CQI_WINDOW_S, reversed(link.snr_readings)):
             level_db = reading.esn0_db - esn0_db_of(0.0, reading.code, self._settings)

@@ -12,8 +12,8 @@ from ...protection.gilbert import Losses
 from ...scheme import StreamSettings
 from .damage import MAX_PLANNED_LOSS, damage_cost_frames, retransmission_rounds
 
-LOSS_WINDOW_S = 5.0
-REPORTS_PER_SECOND = 4
+LOSS_WINDOW_S = 5.0  # the worst second of this long is planned for
+REPORTS_PER_SECOND = 4  # in `LinkEstimate.reported_losses`
 PAYLOAD_SIZES = (MAX_PAYLOAD_BYTES, 600, 400, 300, 200, 140, 100, 70, 50)
 MAX_PLANNED_PACKETS = 48  # a larger frame gets the same share of parity, which saves time
 SAME_BURST_SHARE = 0.4  # how often a retransmission follows a loss closely enough to share its burst
@@ -34,7 +34,7 @@ class FramePlan(NamedTuple):
 def plan_frame(frame_bytes: int, video_bps: float, request: FrameRequest, settings: StreamSettings) -> FramePlan:
     """The packet size and parity that cost least in bits sent plus damage expected.
 
-    Damage is priced in the bits of the video, so parity thins out as it leaves the video less.
+    Damage is counted in the bits of the video, so parity thins out as it leaves the video less.
     """
     link, fps = request.link, float(settings.video.fps)
     if not link.can_repair:
@@ -65,7 +65,7 @@ def plan_frame(frame_bytes: int, video_bps: float, request: FrameRequest, settin
 
 
 def _expected_losses(link: LinkEstimate) -> Losses:
-    """Rounded, so that outcomes can be cached."""
+    """The loss process to plan for, rounded so that outcomes can be cached."""
     doubt = math.exp(-link.packets_observed / CAUTION_PACKETS)
     loss_rate = max(_windowed_loss(link), doubt * LinkEstimate.loss_rate)
     return Losses(round(loss_rate, 2), round(2 * max(link.burst_packets, doubt * CAUTIOUS_BURST)) / 2)
@@ -87,5 +87,5 @@ def _block_outcome(packets: int, parity: int, losses: Losses, rounds: int) -> tu
     """The probability that a block is not whole at its deadline, and the mean number of packets that parity leaves."""
     shortfalls = list(enumerate(losses.count_distribution(packets + parity)[parity + 1 :], 1))
     lost_again = max(losses.rate, SAME_BURST_SHARE * (1 - 1 / losses.burst_packets))
-    failure = sum(odds * (1 - (1 - lost_again**rounds) ** short) for short, odds in shortfalls)
-    return failure, sum(odds * short for short, odds in shortfalls)
+    failure = sum(probability * (1 - (1 - lost_again**rounds) ** short) for short, probability in shortfalls)
+    return failure, sum(probability * short for short, probability in shortfalls)

@@ -2,6 +2,7 @@
 
 import math
 
+from ....common.wire.timeouts import DEFAULT_PLAYOUT_BUFFER_S
 from ...accounting import FrameDebt
 from ...coder import FrameRequest
 from ...scheme import StreamSettings
@@ -9,13 +10,13 @@ from ...transport.announcer import closing_bits
 from .encoder import EncodedFrame, RateTarget
 
 # Tuned for PSNR on Foreman and Hall, while holding runs of 20 and 100 frames to their rate.
-PAYBACK_S = 2.5
+PAYBACK_S = 2.5  # over which a debt is paid
 END_PAYBACK_SHARE = 0.45  # of the frames that are left, so that the debt is gone before they are
-MAX_CREDIT_S = 0.5
+MAX_CREDIT_S = 0.5  # of unused rate, that later frames may still spend
 RATE_RANGE = 0.1, 3.0  # within which the debt moves a frame's rate
-BUFFER_S = 0.5
+BUFFER_S = 0.5  # of the rate: the most that one frame should take
 SHORT_RUN_BUFFER_SHARE = 0.25  # of the stream that is left
-BOTTLENECK_BUFFER_S = 0.15  # the default playout buffer
+BOTTLENECK_BUFFER_S = DEFAULT_PLAYOUT_BUFFER_S
 MIN_BUFFER_FRAMES = 2
 
 # The coarsest quantiser can still overshoot. Frames are dropped when the debt passes either of these.
@@ -64,19 +65,13 @@ class RateSteering:
         debt_bits = self._debt.bits_before(request) + self._closing_bits
         if request.index and self._must_drop(debt_bits / ceiling_bits, frames_left):
             return None
-        payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * frames_left))
-        least, most = RATE_RANGE[0], 1.0 if request.ceiling_bps else RATE_RANGE[1]
-        wanted_bits = min(max(ceiling_bits - debt_bits / payback_frames, least * frame_bits), most * frame_bits)
-        if request.is_starting and request.max_bits:
-            wanted_bits = min(wanted_bits, request.max_bits)
+        wanted_bits = self._wanted_bits(request, debt_bits)
         video_bps = share * request.bitrate_bps
         self._steady_bps = self._smoothed(self._steady_bps or video_bps, video_bps, STEADY_MEMORY_S)
         has_bottleneck = request.max_bits is not None and not request.is_starting
-        buffer_s = BOTTLENECK_BUFFER_S if has_bottleneck else BUFFER_S
-        buffer_frames = max(min(buffer_s * self._fps, SHORT_RUN_BUFFER_SHARE * frames_left), MIN_BUFFER_FRAMES)
         miss = min(max(self._given_bits / self._asked_bits, MISS_RANGE[0]), MISS_RANGE[1])
         self._last_asked_bits = share * wanted_bits / miss
-        buffer_bits = buffer_frames * share * frame_bits
+        buffer_bits = self._buffer_frames(frames_left, has_bottleneck) * share * frame_bits
         return RateTarget(self._last_asked_bits * self._fps, self._steady_bps, buffer_bits, has_bottleneck)
 
     def count(self, encoded: EncodedFrame) -> None:
@@ -86,12 +81,26 @@ class RateSteering:
             self._asked_bits = self._smoothed(self._asked_bits, self._last_asked_bits, MISS_MEMORY_S)
             self._given_bits = self._smoothed(self._given_bits, 8 * encoded.size_bytes, MISS_MEMORY_S)
 
+    def _wanted_bits(self, request: FrameRequest, debt_bits: float) -> float:
+        """All that this frame should send: one period's bits, less an instalment of the debt."""
+        frame_bits = request.bitrate_bps / self._fps
+        payback_frames = max(1.0, min(PAYBACK_S * self._fps, END_PAYBACK_SHARE * self.frames_left(request)))
+        least, most = RATE_RANGE[0], 1.0 if request.ceiling_bps else RATE_RANGE[1]
+        bits = min(max(self._ceiling_bits - debt_bits / payback_frames, least * frame_bits), most * frame_bits)
+        return min(bits, request.max_bits) if request.is_starting and request.max_bits else bits
+
+    def _buffer_frames(self, frames_left: float, has_bottleneck: bool) -> float:
+        """The size of the encoder's buffer, in frame periods."""
+        buffer_s = BOTTLENECK_BUFFER_S if has_bottleneck else BUFFER_S
+        return max(min(buffer_s * self._fps, SHORT_RUN_BUFFER_SHARE * frames_left), MIN_BUFFER_FRAMES)
+
     def _must_drop(self, debt_frames: float, frames_left: float) -> bool:
         """Whether the debt, in frames' worth of bits, is more than coarser frames can be relied on to pay."""
         payable_frames = (1 - RATE_RANGE[0]) * (frames_left - 1) + MAX_OVERSHOOT * self._frame_count
         return debt_frames > min(max(MAX_DEBT_S * self._fps, 2 * MIN_BUFFER_FRAMES), payable_frames)
 
     def _video_share(self, request: FrameRequest) -> float:
+        """The share of all recent bits that went to the video and its radio code."""
         if self._last_coded_bits is not None:
             self._coded_bits = self._smoothed(self._coded_bits, self._last_coded_bits, SHARE_MEMORY_S)
             self._sent_bits = self._smoothed(self._sent_bits, request.spent_bits - self._spent_bits, SHARE_MEMORY_S)

@@ -22,6 +22,7 @@ class LossRecovery:
 
     @property
     def has_key_frame(self) -> bool:
+        """Whether a key frame has been sent."""
         return bool(self._sizes_bytes)
 
     @property
@@ -30,6 +31,7 @@ class LossRecovery:
         return any(frame_index < self._newest_received for frame_index, _ in self._given_up)
 
     def sent(self, frame_index: int, sizes_bytes: list[int], is_key_frame: bool) -> None:
+        """Take note of a frame's payloads."""
         if is_key_frame:
             self._sizes_bytes, self._missing_bytes, self._given_up = {}, {}, set()
             self._key_frame_bytes = sum(sizes_bytes)
@@ -51,5 +53,6 @@ class LossRecovery:
             self._newest_received = max(self._newest_received, frame_index)
 
     def should_resend_late(self, frame_index: int) -> bool:
+        """Whether a payload of this frame is worth resending after the frame was due."""
         is_needed = self._uses_late_packets and frame_index in self._sizes_bytes
         return is_needed and sum(self._missing_bytes.values()) <= _KEY_FRAME_WORTH * self._key_frame_bytes

@@ -2,6 +2,7 @@
 
 from ....common.h264.decoder import Decoder
 from ....common.video.frame import Frame
+from ....common.wire.timeouts import DEFAULT_PLAYOUT_BUFFER_S
 from ...coder import CodedFrame, Coder, FrameRequest
 from ...h264.coder import H264Coder
 from ...h264.gop import PLAIN, KeyFrames
@@ -10,7 +11,6 @@ from .blocks import BlockPolicy
 from .model import DistortionModel
 from .trial import Trial
 
-DEFAULT_SPAN_S = 0.15  # the default playout buffer, for as long as no receiver has reported its own
 _TRIAL_EVERY_GOPS = 5  # our choice: a trial codes its GOP twice, so this adds a fifth to the encoding
 _UNTRIED_DAMAGE = 10.0  # until the first trial ends, b is taken as this many times the coding error at the full rate
 
@@ -21,7 +21,7 @@ class BlockCoder(Coder):
     effort_range = H264Coder.effort_range
 
     def __init__(self, settings: StreamSettings, n: int, k: int, gop_frames: int, span_s: float | None) -> None:
-        self._policy = BlockPolicy(settings, n, k, DEFAULT_SPAN_S if span_s is None else span_s)
+        self._policy = BlockPolicy(settings, n, k, DEFAULT_PLAYOUT_BUFFER_S if span_s is None else span_s)
         self._coder = H264Coder(settings, self._policy, PLAIN)
         self._keys = KeyFrames(settings.video, gop_frames)
 

@@ -50,12 +50,15 @@ class DistortionModel:
         return cls(high.mse * (high.bitrate_bps - r0_bps), r0_bps, b)
 
     def residual_thresholds(self, n: int, total_bps: float) -> dict[int, float]:
-        """The RLTS, by k (equation 12). Where k - 1 would leave the source less than R0, no loss justifies it."""
+        """The residual loss threshold set (RLTS), by k (equation 12).
+
+        Where k - 1 would leave the source less than R0, no loss justifies it.
+        """
         alpha, beta = self.r0_bps * n / total_bps, self.theta * n / (self.b * total_bps)
         return {k: min(beta / ((k - alpha - 1) * (k - alpha)), 1.0) if k - 1 > alpha else 1.0 for k in range(2, n + 1)}
 
     def channel_thresholds(self, n: int, total_bps: float) -> dict[int, float]:
-        """The CLTS, by k: the channel loss above which k - 1 is better than k (equations 7 and 8)."""
+        """The channel loss threshold set (CLTS): by k, the loss above which k - 1 is better (equations 7 and 8)."""
         residuals = self.residual_thresholds(n, total_bps)
         return {k: channel_loss_for(n, k, residual) for k, residual in residuals.items()}
 

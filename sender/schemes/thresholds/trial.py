@@ -53,7 +53,7 @@ class Trial:
     """Runs beside a GOP as it is sent: a second coding at a lower rate, and a decoding with slices left out."""
 
     def __init__(self, settings: StreamSettings, frame_count: int, source_bps: float, before: Decoder | None) -> None:
-        """`before` has decoded the previous picture, which conceals losses in the key frame. Else that has none."""
+        """`before` has decoded the previous picture, to conceal the key frame from. Without it, that loses nothing."""
         self._fps = float(settings.video.fps)
         self._trial_bps = _TRIAL_RATE_SHARE * source_bps
         self._policy = _Unprotected(settings)

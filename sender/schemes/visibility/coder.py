@@ -31,12 +31,8 @@ def _pack(picture: CodedPicture, codes: list[RadioCode], equal: RadioCode) -> Co
         first = len(payloads)
         payloads += [Payload(data, code) for data in fragment_unit(nal, MAX_PAYLOAD_BYTES)]
         payload_ranges.append(range(first, len(payloads)))
-    slices = [
-        replace(sent, payloads=payload_range, code=code)
-        for sent, payload_range, code in zip(
-            picture.detail.slices, payload_ranges, codes, strict=False
-        )  # a source may list none
-    ]
+    records = zip(picture.detail.slices, payload_ranges, codes, strict=False)  # a ready-made stream lists none
+    slices = [replace(sent, payloads=payload_range, code=code) for sent, payload_range, code in records]
     stream = join_annex_b([*picture.parameter_sets, *picture.slices])
     return CodedFrame(payloads, stream, replace(picture.detail, slices=slices))
 

@@ -1,4 +1,4 @@
-"""A user's own Baseline stream, picture by picture."""
+"""A user's own H.264 stream, picture by picture."""
 
 import contextlib
 from collections.abc import Generator, Iterator

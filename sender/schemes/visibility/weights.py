@@ -11,7 +11,7 @@ from .model import Factors
 
 
 class Weights:
-    """Problem 1: a slice weighs its visibility."""
+    """The paper's weights (problem 1): a slice weighs its visibility."""
 
     def of(self, picture: PictureReading, factors: Sequence[Factors], frames_affected: int) -> list[float]:
         """The weight of each slice of a picture, whose loss would reach `frames_affected` frames."""

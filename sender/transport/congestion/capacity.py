@@ -2,14 +2,14 @@
 
 import math
 
+from .controller import RESOLUTION_S
+
 # Tuned on the recorded cellular links.
 MAX_PAUSE_S = 0.15  # a longer one is an outage, which says nothing of the link that comes back
 MEMORY_S = 0.4  # over which the rate is averaged
 MEMORY_BITS = 80_000  # the past fades no faster than bits arrive, since a slow link says little in a given time
 UNSTEADY_STRETCH = 0.6  # both are longer by this share on an unsteady link, whose every reading is noisy
-UNSTEADINESS_MEMORY = 0.02  # for each packet
-
-RESOLUTION_S = 0.001  # of the arrival times in a report
+UNSTEADINESS_MEMORY = 0.02  # each packet's weight in that measure
 
 
 class CapacityMeter:
@@ -51,5 +51,6 @@ class CapacityMeter:
             self.rate_bps = self._bits / max(self._busy_s, self._bits / at_most_bps)
 
     def _compare(self, busy_s: float, expected_s: float) -> None:
+        """Learn the link's unsteadiness from the time that a packet took, and the time that it should have taken."""
         self._error_s += UNSTEADINESS_MEMORY * (max(abs(busy_s - expected_s) - RESOLUTION_S, 0.0) - self._error_s)
         self._expected_s += UNSTEADINESS_MEMORY * (expected_s - self._expected_s)

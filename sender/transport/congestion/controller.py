@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from ..packets import SentPacket
 
+RESOLUTION_S = 0.001  # of the arrival times in a report
+
 
 class Budget(NamedTuple):
     """What the next frame may use, in bits on the wire."""
 
     bitrate_bps: float
     max_bits: float | None = None
-    is_limited: bool = False  # by the link, and not by the ceiling
+    is_limited: bool = False  # the link sets the rate, and not the ceiling
     ceiling_bps: float | None = None  # at which a limited coder's debt is paid, if not at the stream's own ceiling
     is_starting: bool = False  # `max_bits` is a precaution, since the link has not been measured yet
     burst_bps: float = 0.0  # at which the link has been seen to deliver packets that left together
@@ -31,7 +33,7 @@ class CongestionController:
         return math.inf
 
     def add_sent(self, packets: list[SentPacket]) -> None:
-        """These packets have just left."""
+        """Take note of packets that have just left."""
 
     def read(self, newest_heard: int, absent_before_s: float, report_s: float, now_s: float) -> None:
         """Follow a report made at `report_s` on the receiver's clock, which has been entered in the packets.

@@ -11,17 +11,21 @@ from collections.abc import Collection
 from statistics import fmean
 from typing import NamedTuple
 
+from .controller import RESOLUTION_S
+
 FAIR_SHARE = 0.4  # of the link; under half, so that the queue drains once the other flows end
 LOSS_BACKOFF = 2.0  # the share falls by this many times the loss rate, so that many such streams cannot swamp a link
 
 # The evidence. These keep the cellular traces free of false alarms, and find one TCP flow in about half a second.
-MIN_WAIT_S = 0.02  # that every packet has met
-MIN_STANDING_S = 0.4  # for this long
-MAX_OWN_SHARE = 0.7  # while ours kept the link busy for less than this much of the time
-UNSTEADY_SCATTER = 0.3  # if the gaps in pairs scatter by more than this share, the link may just have faded,
-UNSTEADY_STANDING_S, UNSTEADY_OWN_SHARE = 1.4, 0.5  # and those two are stricter
-RESOLUTION_S = 0.001  # of the arrival times in a report
-MAX_GAP_S = 0.3  # with no pause, as a fading link makes
+# The queue is other flows' if every packet has waited MIN_WAIT_S for MIN_STANDING_S, while our packets kept the link
+# busy for less than MAX_OWN_SHARE of that time.
+MIN_WAIT_S = 0.02
+MIN_STANDING_S = 0.4
+MAX_OWN_SHARE = 0.7
+# If the gaps within pairs scatter by more than this share, the link may just have faded, so stricter limits apply.
+UNSTEADY_SCATTER = 0.3
+UNSTEADY_STANDING_S, UNSTEADY_OWN_SHARE = 1.4, 0.5
+MAX_GAP_S = 0.3  # a longer pause between arrivals is a fade, and the evidence starts again
 MIN_PAIR_BITS = 36_000  # three full packets, since a cellular link serves a packet's worth of small ones at once
 MIN_FRESH_PAIRS = 2  # on a steady link the rest may be older than the queue
 LEVEL_S = 0.003  # waits that differ by less are the same, to a report's resolution
@@ -50,7 +54,7 @@ class _Pair(NamedTuple):
     gap_s: float
 
 
-class CrossTrafficWatch:
+class CrossTrafficDetector:
     """Follows the packets that have met a standing queue, and says whether it is ours."""
 
     def __init__(self) -> None:
@@ -94,10 +98,10 @@ class CrossTrafficWatch:
             samples.popleft()
 
     def review(self, now_s: float) -> None:
-        """Weigh the packets added so far."""
+        """Update `share_bps` from the packets added so far."""
         if now_s > self._seen_s + HOLD_S:
             self.share_bps = None
-        if not self.queue_stands or not (pairs := self._telling_pairs()):
+        if not self.queue_stands or not (pairs := self._measuring_pairs()):
             return
         link_bps = _link_bps(pairs)
         if self._is_level(link_bps):
@@ -110,8 +114,8 @@ class CrossTrafficWatch:
         loss_rate = fmean(sample.wait_s is None for sample in self._samples)
         self.share_bps = FAIR_SHARE * link_bps / (1 + LOSS_BACKOFF * loss_rate)
 
-    def _telling_pairs(self) -> list[_Pair]:
-        """The pairs that met this queue, and as many before them as it takes to measure the link. Perhaps none."""
+    def _measuring_pairs(self) -> list[_Pair]:
+        """The pairs that met this queue, and as many earlier ones as it takes to measure the link. Empty if too few."""
         pairs, bits, since_s = [], 0, self._samples[0].sent_s
         for pair in reversed(self._pairs):
             if pair.sent_s < since_s and (bits >= MIN_PAIR_BITS or len(pairs) < MIN_FRESH_PAIRS):
@@ -142,6 +146,7 @@ class CrossTrafficWatch:
 
 
 def _link_bps(pairs: Collection[_Pair]) -> float:
+    """The rate of the whole link, by the packet-pair method."""
     return sum(pair.bits for pair in pairs) / max(sum(pair.gap_s for pair in pairs), RESOLUTION_S)
 
 

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from ..packets import SentPacket
 from .capacity import CapacityMeter
 from .controller import Budget, CongestionController
-from .cross_traffic import PAIR_INTERVAL_S, CrossTrafficWatch
-from .overflow import OverflowWatch
+from .cross_traffic import PAIR_INTERVAL_S, CrossTrafficDetector
+from .overflow import OverflowDetector
 from .path import Path
-from .policer import PolicerWatch
-from .spacing import BurstMeter, SpacingWatch
-from .start import INITIAL_WINDOW_BITS, Start
+from .policer import PolicerDetector
+from .spacing import BurstMeter, SpacingDetector
+from .start import INITIAL_WINDOW_BITS, StartupLimit
 
 # Unless a line says otherwise, these gave the best picture at 70% use of three cellular links (docs/congestion.md).
 
@@ -30,11 +30,10 @@ USED_SHARE = 0.95  # of the capacity
 DRAIN_S = 0.1  # the queue is drained at a pace that would take this long
 MIN_RATE_SHARE = 0.1  # of the capacity; a frame that would get less is held back
 MIN_RATE_BPS = 24_000.0  # 100 bytes a frame, about the least that a coder can make
-MAX_FRAME_SHARES = 1.4  # a frame may take this many frames' time on the link,
-FRAME_ROOM_S = 0.005  # and this much more
+MAX_FRAME_SHARES, FRAME_ROOM_S = 1.4, 0.005  # a frame may take this many periods on the link, plus this long
 RESERVE_S = 0.01  # the queue that is left standing, so that the link does not run dry
 UNSTEADY_RESERVE_S = 0.025  # an unsteady link is left more, for the moments at which it speeds up
-RESERVE_MARGIN_BITS = 20_000  # less the packet in service
+RESERVE_MARGIN_BITS = 20_000  # taken off the reserve, for the packet in service
 
 # Outages.
 STALL_S = 0.11  # frames are held back once a packet has waited this long
@@ -45,12 +44,12 @@ UNHEARD_S = 0.3  # for which reports may be silent: four of them at the lowest f
 UNHEARD_RATE_SHARE = 0.5  # after that, as in RFC 5348, 4.4
 
 # Pacing.
-PACED_QUEUE_S = 0.065  # the pacer fills the queue up to this,
-PACED_MARGIN_BITS = 40_000  # less this, since on a slow link each packet that is misjudged is a long wait,
-MIN_PACED_QUEUE_S = 0.03  # but at least to this
+PACED_QUEUE_S = 0.065  # the pacer fills the bottleneck's queue up to this
+PACED_MARGIN_BITS = 40_000  # taken off that, since on a slow link each packet that is misjudged is a long wait
+MIN_PACED_QUEUE_S = 0.03  # the least that the margin leaves
 MAX_PACING_GAP_S = 0.1  # so that a capacity that is thought too low is found out
 SAFE_QUEUE_SHARE = 0.12  # of a queue that has overflowed; tuned on queues of 3 to 5 packets
-PAIR_WAIT_FRAMES = 2.1  # after the last packet, two more frames have been coded
+PAIR_WAIT_FRAMES = 2.1  # the pacer waits this long to gather a pair, by when two more frames have been coded
 PAIR_BITS = 12_000  # room for one full packet ahead of another
 
 
@@ -63,10 +62,10 @@ class DelayBasedController(CongestionController):
     def __init__(self, ceiling_bps: float, frame_interval_s: float, window_bits: float = INITIAL_WINDOW_BITS) -> None:
         """`window_bits` is the most that the first picture may take."""
         super().__init__(ceiling_bps, frame_interval_s)
-        self._path, self._overflow, self._spacing = Path(), OverflowWatch(), SpacingWatch()
-        self._cross_traffic, self._policer = CrossTrafficWatch(), PolicerWatch()
+        self._path, self._overflow, self._spacing = Path(), OverflowDetector(), SpacingDetector()
+        self._cross_traffic, self._policer = CrossTrafficDetector(), PolicerDetector()
         self._bursts = BurstMeter()
-        self._start = Start(window_bits, frame_interval_s)
+        self._start = StartupLimit(window_bits, frame_interval_s)
         self._capacity = CapacityMeter(ceiling_bps)
         self._is_hinted = False  # the first reports point to a bottleneck, which is followed until more is known
         self._policed_free_s = -math.inf  # when the policer will have earned all that was sent
@@ -82,7 +81,7 @@ class DelayBasedController(CongestionController):
 
     @property
     def usable_bps(self) -> float:
-        queued_bps = self._cross_traffic.share_bps or self._capacity.rate_bps if self.has_bottleneck else math.inf
+        queued_bps = (self._cross_traffic.share_bps or self._capacity.rate_bps) if self.has_bottleneck else math.inf
         return min(queued_bps, self._policer.limit_bps(self._sent_s))
 
     def add_sent(self, packets: list[SentPacket]) -> None:
@@ -95,7 +94,7 @@ class DelayBasedController(CongestionController):
             self._policed_free_s = max(self._policed_free_s, packet.sent_s) + sending_s
 
     def next_release_s(self) -> float:
-        """Pacing: packets leave while the bottleneck's queue is thought to be short, and otherwise wait here."""
+        """When the next packet may leave: while the bottleneck's queue is thought to be short."""
         release_s = self._policed_free_s
         if self._needs_pair:  # wait for the next frame
             return max(release_s, self._sent_s + PAIR_WAIT_FRAMES * self.frame_interval_s)
@@ -180,10 +179,13 @@ class DelayBasedController(CongestionController):
         """The rate that the link has room for now: zero if it is backed up, and infinite if nothing limits it."""
         rate_bps = math.inf
         if self._keeps_queue_short:
+            if self._stall_s() > STALL_S:
+                return 0.0
             rate_bps = self._drained_bps(self._capacity.rate_bps, self._excess_queue_s(now_s), waiting_bits)
-            rate_bps *= self._stall_s() <= STALL_S
         elif share_bps := self._cross_traffic.share_bps:
-            rate_bps = share_bps * (self._stall_s() <= SHARED_STALL_S)
+            if self._stall_s() > SHARED_STALL_S:
+                return 0.0
+            rate_bps = share_bps
         if (limit_bps := self._policer.limit_bps(now_s)) < math.inf:
             rate_bps = min(rate_bps, self._drained_bps(limit_bps, 0.0, waiting_bits))
         return rate_bps * UNHEARD_RATE_SHARE if now_s > self._heard_s + UNHEARD_S else rate_bps
@@ -197,33 +199,38 @@ class DelayBasedController(CongestionController):
         self.has_bottleneck, self._safe_queue_bits = False, math.inf
 
     def _follow(self, packet: SentPacket, now_s: float) -> None:
-        """Show every watch a packet whose fate is known."""
-        bits, previous, path = 8 * packet.size_bytes, self._previous, self._path
-        previous_arrived_s = previous and previous.arrived_s
+        """Pass a packet that is known to be delivered or lost to the meters and the detectors."""
+        bits = 8 * packet.size_bytes
+        follows_arrival = self._previous is not None and self._previous.arrived_s is not None
         if packet.arrived_s is None:
-            starts_losses = previous_arrived_s is not None and packet.reported_absent and packet.esn0_db is None
+            starts_losses = follows_arrival and packet.reported_absent and packet.esn0_db is None
             is_crowded = self._overflow.add(bits, packet.sent_s, None, starts_losses)
         else:
-            if path.add(packet.frame_index, packet.sent_s, packet.arrived_s - packet.sent_s):
-                self._judge_delay(now_s)
-            served_s = self._served_s = min(packet.arrived_s - path.empty_transit_s, now_s)
-            self._wait_s = served_s - packet.sent_s
-            is_crowded = self._overflow.add(bits, packet.sent_s, served_s, starts_losses=False)
-            self._capacity.add(bits, packet.sent_s, served_s, follows_last=previous_arrived_s is not None)
-            self._bursts.add(bits, packet.sent_s, packet.arrived_s)
-            self._spacing.add(packet.size_bytes, packet.sent_s, packet.arrived_s, self.ceiling_bps)
+            self._measure(packet, packet.arrived_s, follows_arrival, now_s)
+            is_crowded = self._overflow.add(bits, packet.sent_s, self._served_s, starts_losses=False)
         if self._overflow.overflows:
             self._note_overflow(now_s)
         if self._spacing.is_slow:
             self._spacing.forget()
             self._note_bottleneck(now_s)
         if packet.arrived_s is not None or not packet.delivered:
-            self._cross_traffic.add(bits, packet.sent_s, packet.arrived_s, path.empty_transit_s)
+            self._cross_traffic.add(bits, packet.sent_s, packet.arrived_s, self._path.empty_transit_s)
         if not packet.delivered and self._is_queue_long:  # such a loss is overflow
             self._policer.forget_losses()
         elif packet.delivered or packet.reported_absent:
             self._policer.add(bits, packet.sent_s, lost=not packet.delivered and packet.esn0_db is None)
         packet.crowded = self._policer.may_have_dropped(packet.sent_s) or (is_crowded and self.has_bottleneck)
+
+    def _measure(self, packet: SentPacket, arrived_s: float, follows_arrival: bool, now_s: float) -> None:
+        """Learn the delay, the capacity and the spacing from a packet's arrival time."""
+        bits = 8 * packet.size_bytes
+        if self._path.add(packet.frame_index, packet.sent_s, arrived_s - packet.sent_s):
+            self._judge_delay(now_s)
+        self._served_s = min(arrived_s - self._path.empty_transit_s, now_s)
+        self._wait_s = self._served_s - packet.sent_s
+        self._capacity.add(bits, packet.sent_s, self._served_s, follows_last=follows_arrival)
+        self._bursts.add(bits, packet.sent_s, arrived_s)
+        self._spacing.add(packet.size_bytes, packet.sent_s, arrived_s, self.ceiling_bps)
 
     def _review_policer(self, now_s: float) -> None:
         queued_bps = POLICED_SHARE * self._capacity.rate_bps if self.has_bottleneck else math.inf
@@ -242,7 +249,7 @@ class DelayBasedController(CongestionController):
         """Pace more finely. The first time, give up any policer: a short queue drops as one does, until it is paced."""
         self._overflow.forget()
         if self._safe_queue_bits == math.inf:
-            self._policer = PolicerWatch(from_s=now_s)
+            self._policer = PolicerDetector(from_s=now_s)
         self._safe_queue_bits = SAFE_QUEUE_SHARE * min(self._overflow.fullest_bits, self._safe_queue_bits)
         self._note_bottleneck(now_s)
 

@@ -7,20 +7,20 @@ does not care, so the other packets measure it without bias, and losses that pre
 import math
 from collections import deque
 
+from .controller import RESOLUTION_S
+
 # Tuned so that queues of 3 packets to 5 s are found, and no random or bursty loss is taken for one.
 CROWDED_SHARE = 0.8  # of the fullest queue seen lately
 MEMORY_S = 10.0  # for that queue, and for the longest run of random losses
 MAX_SILENCE_S = 0.3  # a longer run is an outage
-SHARE_MEMORY = 0.01  # for each packet, in the share of those that are crowded
+SHARE_MEMORY = 0.01  # each packet's weight in the share of those that are crowded
 LEAST_CROWDED_SHARE = 0.2  # so that no single loss weighs much
 CROWDED_UNDER_OVERFLOW = 0.9  # the share of runs of losses that then start at a crowded packet
 EVIDENCE_NEEDED = 10.0  # a log-likelihood ratio
 HINT = 2.0  # enough, once the losses are known not to be random
 
-RESOLUTION_S = 0.002  # of a difference between two arrival times in a report
 
-
-class OverflowWatch:
+class OverflowDetector:
     """Rebuilds the bottleneck's queue from arrival times, and weighs where in it packets are lost."""
 
     def __init__(self) -> None:
@@ -42,8 +42,11 @@ class OverflowWatch:
         return self._evidence >= HINT
 
     def add(self, bits: int, sent_s: float, served_s: float | None, starts_losses: bool) -> bool:
-        """Returns whether this packet was crowded. They come in the order of sending, the lost ones with no time."""
-        while self._queue and self._queue[0][0] <= sent_s + RESOLUTION_S:
+        """Take in a packet, and return whether it was crowded.
+
+        Packets come in the order of sending. `served_s` is when one left the bottleneck, or None if it was lost.
+        """
+        while self._queue and self._queue[0][0] <= sent_s + 2 * RESOLUTION_S:
             self._queued_bits -= self._queue.popleft()[1]
         kept, self._updated_s = math.exp((self._updated_s - sent_s) / MEMORY_S), sent_s
         self.fullest_bits *= kept
@@ -65,7 +68,7 @@ class OverflowWatch:
         self._evidence = 0.0
 
     def _weigh(self, is_crowded: bool) -> None:
-        """Page's cumulative sum, over where runs of losses start. A random burst thus counts once."""
+        """Add the start of a run of losses to the evidence, by Page's CUSUM test. A random burst thus counts once."""
         by_chance = min(max(self._crowded_share, LEAST_CROWDED_SHARE), CROWDED_UNDER_OVERFLOW)
         odds = CROWDED_UNDER_OVERFLOW / by_chance if is_crowded else (1 - CROWDED_UNDER_OVERFLOW) / (1 - by_chance)
         self._evidence = max(self._evidence + math.log(odds), 0.0)

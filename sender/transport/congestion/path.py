@@ -1,4 +1,4 @@
-"""The transit time of an empty path, and what the packets' delays beyond it say.
+"""The transit time of the path with empty queues, and the queueing delay beyond it.
 
 A transit time includes the unknown offset between the two clocks, which cancels out.
 """
@@ -12,7 +12,7 @@ BUCKETS = 30  # longer than a queue of our own stands, and short enough to follo
 STANDING_BUCKETS = 3  # a delay that lasts this long is more than one large frame's
 LEVEL_S = 0.002  # transit times this close are the same, to a report's resolution
 FIRST_JITTER_S = 0.01  # that of a poor path, so that the first delays raise no alarm
-JITTER_MEMORY = 0.04  # for each frame, so about a second
+JITTER_MEMORY = 0.04  # each frame's weight in the mean, which so covers about a second
 
 
 @dataclass(slots=True)
@@ -35,7 +35,7 @@ class Path:
         self._frame_transit_s = -math.inf
 
     def add(self, frame_index: int, sent_s: float, transit_s: float) -> bool:
-        """Returns whether this packet has closed a bucket. They come in the order of sending."""
+        """Take in a packet that arrived, in the order of sending. Returns whether it has closed a bucket."""
         if frame_index > self._frame_index:
             self.jitter_s += JITTER_MEMORY * (max(self._frame_transit_s - transit_s, 0.0) - self.jitter_s)
             self._frame_index, self._frame_transit_s = frame_index, transit_s
@@ -71,4 +71,5 @@ class Path:
             self.empty_transit_s = min(bucket.fastest_s for bucket in self._buckets)
 
     def _closed(self, count: int) -> list[_Bucket]:
+        """The last `count` closed buckets, or none if there are fewer."""
         return list(self._buckets)[-count - 1 : -1] if len(self._buckets) > count else []

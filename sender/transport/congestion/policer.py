@@ -19,9 +19,11 @@ TEST_INTERVAL_S = 0.1
 EVIDENCE_NEEDED = 14.0  # a log-likelihood ratio
 MIN_RUNS = 5  # of losses; an outage or two can mimic a bucket
 MIN_EXPLAINED = 0.5  # the share of the packets above the load that must be lost, and of the losses that must be there
-PACKET_BITS = 9600  # by which a count of the bits between two losses is uncertain,
-RATE_SPAN_BITS = 25 * PACKET_BITS  # so the rate is measured over this many
-RATE_SPANS_S = 0.2, 0.6  # and at least the first of these times, or else over the second
+
+# Measuring the rate, between two losses.
+PACKET_BITS = 9600  # a count of the bits that got through is uncertain by one packet
+RATE_SPAN_BITS = 25 * PACKET_BITS  # which is small against this many
+RATE_SPANS_S = 0.2, 0.6  # the losses lie this far apart: the first with so many bits between them, or else the second
 
 # Probing, without which a rate that has risen would never be found. These keep its losses near 1%.
 SETTLING_S = 0.25  # for which the bucket is still nearly empty after the rate has been cut
@@ -34,7 +36,7 @@ PROBE_SPAN_S = 0.1  # over which the rate is then checked
 LEAST_RANDOM_LOSS = 0.005  # so that it takes two losses, even on a link that has had none
 
 
-class _Trial(NamedTuple):
+class _Sample(NamedTuple):
     """A packet whose fate is known."""
 
     sent_s: float
@@ -43,13 +45,13 @@ class _Trial(NamedTuple):
     loads_bits: NDArray[np.float64]  # its own bits, and the fading sum of those that got through before it
 
 
-class PolicerWatch:
+class PolicerDetector:
     """Finds a policer's rate, and now and then tries whether it has risen."""
 
     def __init__(self, from_s: float = -math.inf) -> None:
         """Packets sent before `from_s` are passed over."""
         self.rate_bps = math.inf  # as last measured
-        self._trials: deque[_Trial] = deque(maxlen=WINDOWS_PACKETS[-1])
+        self._samples: deque[_Sample] = deque(maxlen=WINDOWS_PACKETS[-1])
         self._loads_bits = np.zeros(len(LOAD_MEMORIES_S))
         self._sent_s = self._tested_s = self._lost_s = -math.inf
         self._settled_s = from_s
@@ -73,12 +75,12 @@ class PolicerWatch:
         if sent_s != self._sent_s:
             self._loads_bits = self._loads_bits * np.exp((self._sent_s - sent_s) / LOAD_MEMORIES_S)
             self._sent_s = sent_s
-        starts_run = lost and not (self._trials and self._trials[-1].lost)
-        self._trials.append(_Trial(sent_s, bits, lost, self._loads_bits + bits))
+        starts_run = lost and not (self._samples and self._samples[-1].lost)
+        self._samples.append(_Sample(sent_s, bits, lost, self._loads_bits + bits))
         if lost:
             self._lost_s = sent_s
         else:
-            self._loads_bits = self._trials[-1].loads_bits
+            self._loads_bits = self._samples[-1].loads_bits
         if sent_s >= self._probe_from_s:
             self._weigh_probe(lost, starts_run)
         else:
@@ -88,7 +90,7 @@ class PolicerWatch:
     def forget_losses(self) -> None:
         """Drop the evidence gathered so far, but not a rate that was found."""
         self._probe_evidence = 0.0
-        self._trials.clear()
+        self._samples.clear()
 
     def review(self, ceiling_bps: float, queued_bps: float, now_s: float) -> None:
         """Weigh the packets added so far. Drops that let `queued_bps` through are a queue's, and no policer's."""
@@ -108,13 +110,14 @@ class PolicerWatch:
                 self._hold(bits / span_s, now_s)
 
     def _hold(self, rate_bps: float, now_s: float) -> None:
+        """Keep to this rate, and schedule the next probe."""
         self.rate_bps, self._settled_s, self._found_s = rate_bps, now_s + SETTLING_S, min(self._found_s, now_s)
         self._probe_from_s = now_s + min(max((now_s - self._found_s) / 2, HOLD_RANGE_S[0]), HOLD_RANGE_S[1])
         self._held_packets = self._held_runs = 0
         self.forget_losses()
 
     def _weigh_probe(self, lost: bool, starts_run: bool) -> None:
-        """Page's cumulative sum, over where runs of losses start."""
+        """Add a packet to the evidence that a probe has failed, by Page's CUSUM test. A run of losses counts once."""
         usual = min(max(self._held_runs / max(self._held_packets, 1), LEAST_RANDOM_LOSS), 0.5)
         failing = usual + PROBE_EXCESS_LOSS
         if starts_run or not lost:
@@ -124,7 +127,7 @@ class PolicerWatch:
     def _passed(self, least_s: float, enough_s: float) -> tuple[int, float] | None:
         """The bits that got through between two recent losses, and the time. The bucket was empty at both."""
         bits = 0
-        for sent_s, size_bits, lost, _ in dropwhile(lambda trial: not trial.lost, reversed(self._trials)):
+        for sent_s, size_bits, lost, _ in dropwhile(lambda sample: not sample.lost, reversed(self._samples)):
             span_s = self._lost_s - sent_s
             if not lost:
                 bits += size_bits
@@ -133,11 +136,12 @@ class PolicerWatch:
         return None
 
     def _losses_follow_load(self) -> bool:
-        lost = np.array([trial.lost for trial in self._trials])
+        """Whether, in any window of recent packets, the losses came when the load was high."""
+        lost = np.array([sample.lost for sample in self._samples])
         follows_loss = np.append(False, lost[:-1])
         if np.count_nonzero(lost & ~follows_loss) < MIN_RUNS:
             return False
-        loads_bits = np.array([trial.loads_bits for trial in self._trials]).T
+        loads_bits = np.array([sample.loads_bits for sample in self._samples]).T
         counts = {min(count, len(lost)) for count in WINDOWS_PACKETS}
         return any(
             _threshold_evidence(loads_bits[:, -count:], lost[-count:], follows_loss[-count:]) >= EVIDENCE_NEEDED
@@ -164,5 +168,5 @@ _N_LOG_N = np.array([count * math.log(count or 1) for count in range(WINDOWS_PAC
 
 
 def _log_likelihood(transitions: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Of the Gilbert chain that best fits these 2 x 2 counts of transitions."""
+    """The log-likelihood of the Gilbert chain that best fits these 2 x 2 counts of transitions."""
     return _N_LOG_N[transitions].sum(axis=(-2, -1)) - _N_LOG_N[transitions.sum(axis=-1)].sum(axis=-1)

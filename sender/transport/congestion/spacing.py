@@ -7,8 +7,9 @@ every full packet's worth of bytes.
 import math
 from typing import NamedTuple
 
+from .controller import RESOLUTION_S
+
 CHUNK_BYTES = 1500  # a cellular link serves about this much at once
-RESOLUTION_S = 0.001  # of the arrival times in a report
 
 # Evidence is a log-likelihood ratio, summed as in Page's test. The chances are as measured on the recorded cellular
 # links and under the channel's three shapes of jitter.
@@ -16,7 +17,8 @@ EVIDENCE_NEEDED = 10.0
 HINT = 1.3  # two slow gaps in a row
 OVERTAKING = -3.0  # for a packet that arrives before an earlier one, as none does in a queue
 SLOW_ON_BOTTLENECK = 0.7  # the chance of a slow gap
-CRAWLING, CRAWLING_GAP_S, CRAWLING_SPEED = 2.5, 0.04, 1 / 3  # a gap that is this long and this slow weighs this much
+CRAWLING = 2.5  # for a gap of over CRAWLING_GAP_S, at under CRAWLING_SPEED times the stream's bit rate
+CRAWLING_GAP_S, CRAWLING_SPEED = 0.04, 1 / 3
 
 BURST_MEMORY_BITS = 200_000  # a first picture and more, so that its measure lasts through a run of small frames
 
@@ -33,7 +35,7 @@ EARLY_CHUNKS = 4
 _EARLY, _LATE = _Rule(1.0, 0.35), _Rule(4.0, 0.15)
 
 
-class SpacingWatch:
+class SpacingDetector:
     """Weighs the gaps within each burst for and against a bottleneck."""
 
     def __init__(self) -> None:
@@ -69,14 +71,15 @@ class SpacingWatch:
         self._evidence = 0.0
 
     def _end_chunk(self, bitrate_bps: float) -> None:
-        speed, by_chance = _EARLY if self._chunks < EARLY_CHUNKS else _LATE
+        """Weigh the time that the last chunk of a burst took to arrive."""
+        rule = _EARLY if self._chunks < EARLY_CHUNKS else _LATE
         gap_s, due_s = self._arrived_s - self._chunk_start_s, 8 * self._chunk_bytes / bitrate_bps
         if gap_s > max(due_s / CRAWLING_SPEED, CRAWLING_GAP_S):
             self._weigh(CRAWLING)
-        elif gap_s > due_s / speed + RESOLUTION_S:
-            self._weigh(math.log(SLOW_ON_BOTTLENECK / by_chance))
+        elif gap_s > due_s / rule.speed + RESOLUTION_S:
+            self._weigh(math.log(SLOW_ON_BOTTLENECK / rule.slow_under_jitter))
         else:
-            self._weigh(math.log((1 - SLOW_ON_BOTTLENECK) / (1 - by_chance)))
+            self._weigh(math.log((1 - SLOW_ON_BOTTLENECK) / (1 - rule.slow_under_jitter)))
         self._chunk_start_s, self._chunk_bytes = self._arrived_s, 0
         self._chunks += 1
 
@@ -94,7 +97,7 @@ class BurstMeter:
 
     @property
     def rate_bps(self) -> float:
-        """Zero until a burst has arrived."""
+        """The measured rate, or zero until a burst has arrived."""
         return self._bits / self._spread_s if self._bits else 0.0
 
     def add(self, bits: int, sent_s: float, arrived_s: float) -> None:

@@ -14,7 +14,7 @@ def initial_window_bits(pixel_count: int) -> float:
     return max(INITIAL_WINDOW_BITS, INITIAL_BITS_PER_PIXEL * pixel_count)
 
 
-class Start:
+class StartupLimit:
     """Limits the size of frames until the first one has been reported on, and so has measured the link."""
 
     def __init__(self, window_bits: float, frame_interval_s: float) -> None:

@@ -41,7 +41,7 @@ def in_time(run):
 def test_it_beats_plain_retransmission_on_a_fading_channel(monkeypatch):
     scenario = "rayleigh:esn0=5,doppler=5", RadioCode(CodeFamily.TURBO, 12), 8
     incremental = radio_run(*scenario)
-    monkeypatch.setattr(session, "choose_extension", lambda *_: None)
+    monkeypatch.setattr(session, "choose_increment", lambda *_: None)
     plain = radio_run(*scenario)
     assert bits(incremental.of(PacketSent)) == pytest.approx(bits(plain.of(PacketSent)), rel=0.02)
     (video_bits, missed), (plain_video_bits, plain_missed) = in_time(incremental), in_time(plain)

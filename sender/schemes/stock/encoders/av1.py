@@ -11,7 +11,6 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 
 import av
 import psutil
@@ -21,16 +20,16 @@ from .....common.errors import FadecastError
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import av1_payload
-from ....scheme import Effort, StreamSettings
-from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
+from ....scheme import StreamSettings
+from ..encoder import EncodedFrame, Packets, RateTarget
 from .ivf import STREAM_FILE, IvfStream
-from .libav import code_picture, open_encoder, parameters, whole_kbps
+from .libav import LibavEncoder, code_picture, open_encoder, parameters, whole_kbps
 
 PRESETS = {"fast": 10, "default": 7, "best": 7}  # 7 is the slowest of the real-time mode
 
 # Measured on Foreman, Hall and Carphone.
 OPENING_SHARE = 0.9  # of the steady rate: any lower, and fast clips fall short of it; any higher, and loss drops frames
-KEPT_WITHIN = 0.8, 1.6  # times the rate that it was opened with
+KEPT_WITHIN = 0.8, 1.6  # a context is kept while the rate is within so many times the one that it was opened for
 KEPT_WHILE_MOVING = 0.6, 3.5
 SETTLED_CHANGE_PER_S = 0.25  # as a share of the rate
 KEY_FRAME_BUFFER_SHARE = 0.6  # its first frames come out at up to twice their aim
@@ -40,18 +39,14 @@ MAX_BITRATE_BPS = 100e6  # its own limit
 os.environ.setdefault("SVT_LOG", "0")  # it would print its settings at each start
 
 
-class Av1Encoder(VideoEncoder):
+class Av1Encoder(LibavEncoder):
     """AV1, in the packets of its RTP format."""
 
     stream_file = STREAM_FILE
 
-    def change_effort(self, effort: Effort) -> None:
-        self._settings, self._context = replace(self._settings, effort=effort), None
-
     def __init__(self, settings: StreamSettings) -> None:
-        self._settings = settings
+        super().__init__(settings)
         self._file = IvfStream(b"AV01", settings.video)
-        self._context: VideoCodecContext | None = None
         self._previous: Frame | None = None
         self._opened_bps = self._steady_bps = 0.0
         self._pictures = 0
@@ -77,7 +72,10 @@ class Av1Encoder(VideoEncoder):
         return code_picture(context, to_av(frame), self._pictures - 1, key_frame=False)
 
     def _is_outgrown(self, target: RateTarget) -> bool:
-        """Whether the rate has left the span. A rate that is still moving is waited for, so that one key frame does."""
+        """Whether the rate has left the range that this context can follow.
+
+        The range is wider while the rate is still moving, so that one key frame does for the whole change.
+        """
         is_moving = abs(target.steady_bps / self._steady_bps - 1) * self._settings.video.fps > SETTLED_CHANGE_PER_S
         least, most = KEPT_WHILE_MOVING if is_moving else KEPT_WITHIN
         return not least <= _opening_bps(target) / OPENING_SHARE / self._opened_bps <= most
@@ -96,7 +94,7 @@ class Av1Encoder(VideoEncoder):
 
 @contextlib.contextmanager
 def _scheduling_kept() -> Iterator[None]:
-    """Under root, SVT-AV1 gives its caller and its own threads real-time priority, which starves all other programs."""
+    """Undo the real-time priority that SVT-AV1 takes under root, with which it starves all other programs."""
     if sys.platform != "linux":
         yield
         return

@@ -1,6 +1,7 @@
 """What the four encoders share: opening one through av, and giving it a picture."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -10,9 +11,22 @@ from av.video.frame import PictureType
 
 from .....common.errors import InputError
 from .....common.video.frame import VideoFormat
+from ....scheme import Effort, StreamSettings
+from ..encoder import VideoEncoder
 
 MIN_BITRATE_BPS = 4000
 MAX_BITRATE_BPS = 2e9  # rates and buffers are 32-bit numbers
+
+
+class LibavEncoder(VideoEncoder):
+    """An encoder of libavcodec's. Its `encode` opens a new context whenever there is none."""
+
+    def __init__(self, settings: StreamSettings) -> None:
+        self._settings = settings
+        self._context: VideoCodecContext | None = None
+
+    def change_effort(self, effort: Effort) -> None:
+        self._settings, self._context = replace(self._settings, effort=effort), None
 
 
 def open_encoder(

@@ -53,6 +53,7 @@ class QuantiserControl:
         return self._qp
 
     def count(self, bits: int) -> None:
+        """Learn from the size of the frame that was just coded."""
         if self._complexity is not None and not self._is_key_frame:
             self._complexity = self._smoothed(self._complexity, bits * _step(self._qp))
             self._predicted_frames += 1

@@ -13,10 +13,10 @@ from av.video.codeccontext import VideoCodecContext
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import vp9_payload
-from ....scheme import Effort, StreamSettings
-from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
+from ....scheme import StreamSettings
+from ..encoder import EncodedFrame, Packets, RateTarget
 from .ivf import STREAM_FILE, IvfStream
-from .libav import code_picture, open_encoder, whole_kbps
+from .libav import LibavEncoder, code_picture, open_encoder, whole_kbps
 
 SPEEDS = {"fast": 8, "default": 5, "best": 5}  # 5 is the slowest of the real-time mode
 
@@ -27,18 +27,14 @@ _KEY_FRAME_DURATIONS = 25  # it aims a key frame at the bits of this many frames
 KEY_FRAME_BUFFER_SHARE = 1.3  # its first frames come out at about 0.7 of their aim
 
 
-class Vp9Encoder(VideoEncoder):
+class Vp9Encoder(LibavEncoder):
     """VP9, in the packets of RFC 9628."""
 
     stream_file = STREAM_FILE
 
-    def change_effort(self, effort: Effort) -> None:
-        self._settings, self._context = replace(self._settings, effort=effort), None
-
     def __init__(self, settings: StreamSettings) -> None:
-        self._settings = settings
+        super().__init__(settings)
         self._file = IvfStream(b"VP90", settings.video)
-        self._context: VideoCodecContext | None = None
         self._unit_bits = 0.0  # what a frame of the usual duration gets
         self._time_ticks = 0
 

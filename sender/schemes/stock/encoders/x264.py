@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import replace
 
 from av.video.codeccontext import VideoCodecContext
 
@@ -12,10 +11,10 @@ from .....common.h264.nal import NalType, is_slice, join_annex_b, nal_type, rbsp
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire.h264_payload import packetize
-from ....scheme import Effort, StreamSettings
-from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
+from ....scheme import StreamSettings
+from ..encoder import EncodedFrame, Packets, RateTarget
 from .frame_num import lengthened
-from .libav import code_picture, open_encoder, parameters, whole_kbps
+from .libav import LibavEncoder, code_picture, open_encoder, parameters, whole_kbps
 
 PRESETS = {"fast": "veryfast", "default": "medium", "best": "slow"}
 
@@ -31,17 +30,14 @@ BUFFER_FACTOR = 2.0
 FIRST_FRAME_BOOST = 2.0
 
 
-class X264Encoder(VideoEncoder):
+class X264Encoder(LibavEncoder):
     """H.264, in the packets of RFC 6184."""
 
     stream_file = "sent.h264"
 
-    def change_effort(self, effort: Effort) -> None:
-        self._settings, self._context = replace(self._settings, effort=effort), None
-
     def __init__(self, settings: StreamSettings, profile: str) -> None:
-        self._settings, self._profile = settings, profile
-        self._context: VideoCodecContext | None = None
+        super().__init__(settings)
+        self._profile = profile
         self._ceiling_bps = self._buffer_bits = 0.0
         self._frames = self._frames_since_key = 0
 
@@ -60,6 +56,7 @@ class X264Encoder(VideoEncoder):
         return EncodedFrame(sum(map(len, units)), packet.is_keyframe, packets, join_annex_b(units))
 
     def _is_outgrown(self, target: RateTarget) -> bool:
+        """Whether the rate is near the context's ceiling, or its buffer is too large for a bottleneck."""
         is_too_slack = target.has_bottleneck and self._buffer_bits > MAX_BOTTLENECK_BUFFER_S * target.steady_bps
         return is_too_slack or target.steady_bps > MAX_CEILING_SHARE * self._ceiling_bps
 

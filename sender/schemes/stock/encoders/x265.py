@@ -5,7 +5,6 @@ It runs at a constant rate factor, and a region of interest that covers the pict
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import av
 import av.filter
@@ -14,9 +13,9 @@ from av.video.codeccontext import VideoCodecContext
 from .....common.video.convert import to_av
 from .....common.video.frame import Frame
 from .....common.wire import h265_payload
-from ....scheme import Effort, StreamSettings
-from ..encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
-from .libav import code_picture, open_encoder, parameters
+from ....scheme import StreamSettings
+from ..encoder import EncodedFrame, Packets, RateTarget
+from .libav import LibavEncoder, code_picture, open_encoder, parameters
 from .quantiser_control import MAX_QP, QuantiserControl
 
 PRESETS = {"fast": "veryfast", "default": "medium", "best": "slow"}
@@ -29,20 +28,16 @@ _PARAMETERS = {
 }
 
 
-class X265Encoder(VideoEncoder):
+class X265Encoder(LibavEncoder):
     """H.265, in the packets of RFC 7798."""
 
     stream_file = "sent.h265"
 
-    def change_effort(self, effort: Effort) -> None:
-        self._settings, self._context = replace(self._settings, effort=effort), None
-
     def __init__(self, settings: StreamSettings) -> None:
+        super().__init__(settings)
         # libx265 leaves its caller's x87 registers in MMX mode, where NumPy's next remainder comes out as NaN.
         self._thread = ThreadPoolExecutor(1, "x265")
-        self._settings = settings
         self._control = QuantiserControl(float(settings.video.fps))
-        self._context: VideoCodecContext | None = None
         self._base_qp = self._frames = 0
         self._offsetters: dict[int, av.filter.Graph] = {}
 
@@ -61,6 +56,7 @@ class X265Encoder(VideoEncoder):
         return open_encoder("libx265", self._settings.video, 0, options | {"x265-params": parameters(_PARAMETERS)})
 
     def _with_offset(self, picture: av.VideoFrame, qp_offset: int) -> av.VideoFrame:
+        """The picture with a region of interest that shifts its QP. Only a filter graph can attach one."""
         if qp_offset not in self._offsetters:
             graph = self._offsetters[qp_offset] = av.filter.Graph()
             graph.threads = 1

@@ -3,20 +3,20 @@ import random
 
 import pytest
 
-from fadecast.sender.transport.congestion.policer import PolicerWatch
+from fadecast.sender.transport.congestion.policer import PolicerDetector
 
 
 def found_bps(is_lost, seconds, seed=0):
-    """The first rate that the watch finds in frames of one to six packets, or infinity."""
-    watch, generator = PolicerWatch(), random.Random(seed)
+    """The first rate that the detector finds in frames of one to six packets, or infinity."""
+    detector, generator = PolicerDetector(), random.Random(seed)
     for frame in range(seconds * 30):
         for _ in range(generator.randint(1, 6)):
             bits = generator.randint(2000, 9600)
-            watch.add(bits, frame / 30, is_lost(bits, frame / 30))
-        watch.review(1e6, math.inf, frame / 30)
-        if watch.rate_bps < math.inf:
+            detector.add(bits, frame / 30, is_lost(bits, frame / 30))
+        detector.review(1e6, math.inf, frame / 30)
+        if detector.rate_bps < math.inf:
             break
-    return watch.rate_bps
+    return detector.rate_bps
 
 
 @pytest.mark.parametrize(("rate", "burst"), [(0.03, 1.03), (0.1, 3), (0.4, 1.7), (0.4, 10)])
