@@ -127,7 +127,7 @@ class Measurements(Trace):
             packet.damage(Noise(esn0_db, draw_seed(playhead.rng), options.csi))
         if self.loss and playhead.rng.random() < self.loss.at(position_s):
             packet.drop("loss")
-        if self.delay_s:
+        if self.delay_s and packet.dropped is None:
             packet.time_s = playhead.latest_s = max(packet.time_s + self.delay_s.at(position_s), playhead.latest_s)
 
     def delay_return(self, packet: Packet, playhead: Playhead) -> None:

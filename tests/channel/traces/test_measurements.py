@@ -42,6 +42,11 @@ def test_the_channel_loses_and_delays_as_the_log_did(log, loss_rate, delay_s, sa
     assert np.mean(delivered) == pytest.approx(delay_s, rel=0.02)
 
 
+def test_lost_packets_do_not_hold_back_those_after_them(saved):
+    packets = crossings(Channel([saved("time_s,delay_ms\n0,500\n1,timeout\n2,10\n")]), 300, 0.01)
+    assert [packet.added_delay_s for packet in packets[200:]] == pytest.approx([0.01] * 100)
+
+
 def test_the_way_back_gets_the_other_half_of_a_round_trip_once(saved):
     round_trips, one_way = saved("rtt_ms\n80\n80\n", name="a"), saved("delay_ms\n80\n80\n", name="b")
     for forward, back, delay_s in (
