@@ -10,6 +10,7 @@ from ...common.errors import InputError
 from ..condition import Condition
 from ..packet import Damage, Packet
 from ..radio.damage import Flips, Noise
+from .cells import is_number
 from .options import Remarks, TraceOptions
 from .record import COLUMNS, FORMAT_VERSION, parse_damages, parse_link
 from .table import Table
@@ -107,7 +108,7 @@ def read_record(table: Table, remarks: Remarks) -> Replay:
     for line, cells in rows:
         row = dict(zip(names, cells, strict=False))
         version = row.get("format_version")
-        if version and table.number(version) != FORMAT_VERSION:
+        if version and not (is_number(version) and table.number(version) == FORMAT_VERSION):
             raise InputError(f"it is a channel record of version {version:.20}; this Fadecast reads {FORMAT_VERSION}")
         try:
             if link is None and row.get("link"):

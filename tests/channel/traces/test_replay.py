@@ -163,4 +163,6 @@ def test_a_record_of_version_1_gives_the_same_noise_for_ever(record, saved):
 def test_a_record_from_the_future_is_refused_and_a_cut_one_is_kept(record, read):
     with pytest.raises(InputError, match="version 2"):
         read(record.replace(",1,radio", ",2,radio"))
+    with pytest.raises(InputError, match="record of version one"):
+        read(record.replace(",1,radio", ",one,radio"))
     assert read(record[:-70])["packets"] == 3
