@@ -16,6 +16,8 @@ from .options import Remarks, TraceOptions
 from .trace import CURVE_POINTS, Curve, Floats, Playhead, Trace, step_at, time_average
 
 LONGEST_DELAY_S = 3600.0  # beyond any network's, so the unit must be wrong
+NOTABLE_EXTRA_DELAY = 0.02  # of the mean delay: a replay that adds more is worth a warning
+MAX_EXAMINED_STEPS = 1_000_000  # a longer log goes without that warning, to save memory
 LARGEST_LOSS_CORRECTION = 0.2  # more would misstate the single steps for the sake of their mean
 
 
@@ -40,6 +42,10 @@ class Series(NamedTuple):
 
     def at(self, time_s: float) -> float:
         return float(self.values[step_at(self.edges_s, time_s)])
+
+    def sampled(self, times_s: Floats) -> Floats:
+        """The values at several times within the first lap."""
+        return self.values[self.edges_s[1:-1].searchsorted(times_s, "right")]
 
     def scaled(self, factor: float) -> Self:
         return self._replace(values=self.values * factor, mean=self.mean * factor)
@@ -81,6 +87,17 @@ class Measurements(Trace):
             *(QueueSettings.model_fields if self.capacity else ()),
             *(("csi",) if self.snr_db else ()),
         )
+
+    def replay_warnings(self) -> list[str]:
+        steps = max((len(series.values) for series in (self.delay_s, self.loss) if series), default=0)
+        if not (self.delay_s and self.delay_s.mean) or steps > MAX_EXAMINED_STEPS:
+            return []
+        own_s, wait_s = _replayed_delay_s(self.delay_s, self.loss)
+        extra_s = own_s + wait_s - self.delay_s.mean
+        if min(wait_s, extra_s) <= NOTABLE_EXTRA_DELAY * self.delay_s.mean:
+            return []
+        share = extra_s / self.delay_s.mean
+        return [f"its delay falls abruptly, and packets stay in order: a steady stream is delayed {share:.0%} more"]
 
     def figures(self) -> dict[str, float]:
         figures = {"duration_s": self.duration_s + self.paused_s}
@@ -164,6 +181,20 @@ class Measurements(Trace):
         self.delay_s, self.round_trip = delays_s.scaled(scale / 2 if round_trip else scale), round_trip
         added = "half of each round trip is added to each way" if round_trip else "each delay is added one way"
         remarks.assume(f"{added}, on top of --delay")
+
+
+def _replayed_delay_s(delay_s: Series, loss: Series | None) -> tuple[float, float]:
+    """The mean delay of a steady stream's delivered packets: their own, and their wait for slower ones ahead."""
+    edges_s = np.union1d(delay_s.edges_s, loss.edges_s) if loss else delay_s.edges_s
+    starts_s, spans_s = edges_s[:-1], np.diff(edges_s)
+    delays_s = delay_s.sampled(starts_s)
+    delivered = 1 - loss.sampled(starts_s) if loss else np.ones(len(starts_s))
+    last_arrivals_s = np.maximum.accumulate(np.where(delivered > 0, edges_s[1:] + delays_s, 0))
+    # A step's first packet waits for the last of the steps before, and the wait then shrinks as fast as time passes.
+    first_waits_s = (np.append(0, last_arrivals_s[:-1]) - starts_s - delays_s).clip(0)
+    summed_waits = (first_waits_s**2 - (first_waits_s - spans_s).clip(0) ** 2) / 2
+    delivering_s = float(delivered @ spans_s) or math.inf
+    return float(delivered @ (delays_s * spans_s)) / delivering_s, float(delivered @ summed_waits) / delivering_s
 
 
 def edges_of(spans_s: Floats) -> Floats:

@@ -103,6 +103,7 @@ def _read(settings: tuple[tuple[str, Any], ...], _file_version: tuple[int, ...])
         _check_options(name, trace, options, remarks)
     except InputError as error:
         raise InputError(f"{options.file}: {error}") from None
+    remarks.warnings += trace.replay_warnings()
     return Reading(name, trace, remarks)
 
 

@@ -89,6 +89,10 @@ class Trace(ABC):
         """Which of the options scale, csi and those of a queue mean something to this trace."""
         return ()
 
+    def replay_warnings(self) -> list[str]:
+        """How a replay will differ from the trace's own figures."""
+        return []
+
     def condition(self, time_s: float, playhead: Playhead) -> Condition:
         """The link's true state at one moment."""
         return self.nominal(playhead.origin)

@@ -47,6 +47,14 @@ def test_lost_packets_do_not_hold_back_those_after_them(saved):
     assert [packet.added_delay_s for packet in packets[200:]] == pytest.approx([0.01] * 100)
 
 
+def test_the_wait_that_keeps_packets_in_order_is_forecast(saved, read):
+    log = "time_s,delay_ms\n0,390\n1,10\n"  # the wait is 380 ms, and shrinks to nothing: 36 ms over the whole
+    delays_s = [packet.added_delay_s for packet in crossings(Channel([saved(log)]), 1000, 0.002)]
+    assert np.mean(delays_s) == pytest.approx(1.18 * 0.2, rel=0.005)
+    assert "delayed 18% more" in read(log)["remarks"]
+    assert "in order" not in read("time_s,delay_ms\n0,390\n1,timeout\n2,10\n")["remarks"]
+
+
 def test_the_way_back_gets_the_other_half_of_a_round_trip_once(saved):
     round_trips, one_way = saved("rtt_ms\n80\n80\n", name="a"), saved("delay_ms\n80\n80\n", name="b")
     for forward, back, delay_s in (
