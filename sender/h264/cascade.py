@@ -6,19 +6,27 @@ frames stay in order, so this adds no delay but that of sending a larger frame.
 
 from collections.abc import Sequence
 
+FLAT = (1.0,)
+CASCADED = (0.5, 0.7, 1.0, 1.3)  # the best of a search on six clips from 32 to 600 kb/s; the optimum is broad
+
+
+def period_of(factors: Sequence[float]) -> int:
+    """The frames from one of the finest layer to the next. Each layer beyond the first doubles them."""
+    return 2 ** (len(factors) - 1)
+
 
 class Cascade:
     """Gives each inter frame a temporal layer, from 0 for the finest, by its distance from the last key frame."""
 
     def __init__(self, factors: Sequence[float]) -> None:
-        """`factors` scale the lambda of each layer. The pattern doubles in length with each layer beyond the first."""
+        """`factors` scale the lambda of each layer."""
         self.factors = factors
-        self._period = 2 ** (len(factors) - 1)
+        self._period = period_of(factors)
         self.shares = [max(2 ** (layer - 1), 1) / self._period for layer in range(len(factors))]  # of all frames
         self._phase = 0
 
     def restart(self) -> None:
-        """The frame just coded was a key frame."""
+        """Start the pattern afresh, with this frame as one of the finest layer."""
         self._phase = 0
 
     def next_layer(self, frames_left: float) -> int:
@@ -26,7 +34,3 @@ class Cascade:
         self._phase = (self._phase + 1) % self._period
         reach = self._phase & -self._phase or self._period  # the frames that depend on it, itself included
         return len(self.factors) - int(min(reach, frames_left)).bit_length()
-
-
-FLAT = (1.0,)
-CASCADED = (0.5, 0.7, 1.0, 1.3)  # the best of a search on six clips from 32 to 600 kb/s; the optimum is broad

@@ -33,7 +33,7 @@ _MAX_DROPPED_FRAMES = 3  # in a row; the next packet then shows within the defau
 
 @dataclass(frozen=True)
 class Coding:
-    """How the encoder reckons with loss."""
+    """What a scheme chooses about H264Coder: how it allows for loss, controls the rate and sets up the encoder."""
 
     estimate: EstimateName | None = "auto"  # None: it assumes that nothing is lost
     concealment: Concealment = "copy"
@@ -89,8 +89,9 @@ class H264Coder(Coder):
         references.begin_frame(frame, refresh)
         self._prepare_for_loss(plan)
         slices, lambda_ = self._rate.fit(lambda_, functools.partial(self._code_slices, plan))
-        if self._drops(slices, plan, lambda_, refresh):
+        if self._should_drop(slices, plan, lambda_, refresh):
             return self._drop_frame()
+        self._dropped_frames = 0
         encoder.end_frame()
 
         # At the lowest effort, the cost of a loss is judged by frame copy, which takes no time to work out.
@@ -112,7 +113,7 @@ class H264Coder(Coder):
     def learn(self, frame_index: int, payload_index: int, status: PacketStatus) -> None:
         self._policy.learn(frame_index, payload_index, status)
         if status is PacketStatus.LOST and not self._link.informed:
-            status = PacketStatus.UNREPORTED
+            status = PacketStatus.UNREPORTED  # given up while reports were away, so it may have arrived
         if self._tracker and status is not PacketStatus.MISSING:
             self._tracker.report(frame_index, payload_index, status)
 
@@ -130,6 +131,7 @@ class H264Coder(Coder):
         return FilteredEstimator(size_mbs, threads) if self._coding.prediction else Estimator(name, size_mbs, threads)
 
     def _prepare_for_loss(self, plan: Plan) -> None:
+        """Set the reference filter's alpha and the forced intra macroblocks, for the schemes that have them."""
         if prediction := self._coding.prediction:
             self.encoder.shift_alpha(prediction.filter_at(plan.typical_loss).weight - prediction.usual_filter.weight)
         if self._refresh:
@@ -142,16 +144,15 @@ class H264Coder(Coder):
         slices = self._search.code_frame(plan, lambda_ * self._symbols.factor, max_bytes, cut_bits)
         return slices, sum(chosen.bits for chosen in slices)
 
-    def _drops(self, slices: list[ChosenSlice], plan: Plan, lambda_: float, refresh: Refresh) -> bool:
-        """Whether to drop the frame just coded, since it is not worth its packets."""
+    def _should_drop(self, slices: list[ChosenSlice], plan: Plan, lambda_: float, refresh: Refresh) -> bool:
+        """Whether the frame just coded is not worth its packets, and may be left out."""
         may_drop = plan.may_drop and refresh is Refresh.NONE and self._dropped_frames < _MAX_DROPPED_FRAMES
-        drops = may_drop and not self._search.is_worth_sending(slices, lambda_ * self._symbols.factor)
-        self._dropped_frames = self._dropped_frames + 1 if drops else 0
-        return drops
+        return may_drop and not self._search.is_worth_sending(slices, lambda_ * self._symbols.factor)
 
     def _drop_frame(self) -> CodedFrame:
         encoder = self.encoder
         errors = squared_errors(encoder.source, encoder.reference)
+        self._dropped_frames += 1
         self._references.abandon_frame()
         self._rate.end_frame(0.0)
         return CodedFrame([], b"", dropped_frame_detail(errors, self._passing_damage.advance(())))
@@ -168,7 +169,7 @@ class H264Coder(Coder):
         return packed
 
     def _forecast(self, index: int, picture: PictureAtRisk, packed: Packetiser) -> NDArray[np.float32] | None:
-        """Each macroblock's expected squared luma error at the receiver."""
+        """Give the tracker the frame, and return each macroblock's expected squared luma error at the receiver."""
         encoder = self.encoder
         if not self._tracker:
             return None

@@ -30,7 +30,7 @@ class Packetiser:
         return [packet.payload for packet in self.packets]
 
     def add_parameter_sets(self, parameter_sets: list[bytes], copies: int, are_new: bool) -> None:
-        """Under the strongest protection. While they are new to the receiver, the whole picture hangs on them."""
+        """Add the SPS and PPS under the strongest protection. While they are new, losing them loses the picture."""
         loss_distortion = self._loss_distortion(_ALL_MACROBLOCKS) if are_new else 0.0
         span = _ALL_MACROBLOCKS if are_new and copies == 1 else _NO_MACROBLOCKS
         for _ in range(copies):
@@ -38,7 +38,7 @@ class Packetiser:
             self.packets[-1].is_repeat = not are_new
 
     def add_slice(self, chosen: ChosenSlice) -> None:
-        """As one packet, as equal fragments, or not at all if it was discarded."""
+        """Add a slice as one packet or as equal fragments. A discarded slice gets no packet."""
         first, span = len(self.packets), chosen.coded.span
         if chosen.option:
             fragments = fragment_unit(chosen.coded.nal, payload_limit(self._plan.packet_bytes, chosen.option.code))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...common.h264.reference_filter import ALPHA_STEPS, FilterKind, ReferenceFilter
 
-PAPER_MARGIN = 0.13
+PAPER_MARGIN = 0.13  # of equation 4
 
 _LEAST_ALPHA = 0.25  # that follows the loss; below it the reference would all but freeze after an outage
 
@@ -25,6 +25,7 @@ class Prediction:
     usual_loss: float = 0.0  # slices signal the alpha of this loss in one bit, and others in a few more
 
     def filter_at(self, loss: float) -> ReferenceFilter:
+        """The filter for a frame that expects this share of its packets to be lost."""
         alpha = max(1 - loss - self.margin, _LEAST_ALPHA) if self.alpha is None else self.alpha
         return ReferenceFilter(self.kind, round(alpha * ALPHA_STEPS))
 

@@ -5,15 +5,16 @@ cost. One acknowledged picture is kept as a long-term reference, so that even af
 """
 
 from ...common.video.frame import Frame
+from .cascade import CASCADED, period_of
 from .distortion.drift import Drift
 from .distortion.tracker import Tracker
 from .encoder.effort import search_effort
 from .encoder.encoder import Encoder
 from .key_frames import ReceiverState, Refresh
 
-RECENT_PICTURES = 4  # so that the last frame of the cascade's two finest layers is always among them
-_KEEP_INTERVAL = 8  # pictures; the cascade's period, so that those of its finest layer are kept
-_FINE_INTERVAL = 4  # those two layers are listed before newer pictures, which gains 0.05 dB
+_KEEP_INTERVAL = period_of(CASCADED)  # pictures, so that those of the cascade's finest layer are kept
+_FINE_INTERVAL = _KEEP_INTERVAL // 2  # its two finest layers are listed before newer pictures, which gains 0.05 dB
+RECENT_PICTURES = _FINE_INTERVAL  # so that the last frame of those two layers is always among them
 
 
 class ReferenceChooser:
@@ -35,17 +36,18 @@ class ReferenceChooser:
     def update(self) -> ReceiverState:
         """Take up the reports. A long-term picture is used once the receiver has the frame that made it one."""
         if self._tracker:
-            settled = {sent.number: sent.has_slice for sent in self._tracker.update() if sent.header.markings}
+            has_arrived = {sent.number: sent.has_slice for sent in self._tracker.update() if sent.header.markings}
         else:
-            settled = {self._encoder.number: True}
-        if self._marked_by is not None and self._marked_by in settled:
-            if settled[self._marked_by] and not self._is_unknown(self._buffer.pending):
+            has_arrived = {self._encoder.number: True}
+        if self._marked_by is not None and self._marked_by in has_arrived:
+            if has_arrived[self._marked_by] and not self._is_unknown(self._buffer.pending):
                 self._buffer.acknowledge(self._marked_by)
             self._marked_by = None
         awaits_key_frame = bool(self._tracker and self._tracker.is_open(self._key_number))
         return ReceiverState(awaits_key_frame, self._is_unknown(self._encoder.number), bool(self._known()))
 
     def begin_frame(self, frame: Frame, refresh: Refresh) -> None:
+        """Start the encoder on a frame, with the reference list that `refresh` allows."""
         encoder, number = self._encoder, self._encoder.number + 1
         if refresh is Refresh.KEY_FRAME:
             self.listed, self._key_number, self._marked_by = [], number, None
@@ -63,7 +65,10 @@ class ReferenceChooser:
         self._encoder.abandon_frame()
 
     def _choose(self, usable: list[int]) -> list[int]:
-        """The newest picture, and as many others as the effort allows. If it may be damaged, one is the safest."""
+        """The reference list: the newest picture, and as many others as the effort allows.
+
+        If the newest may be damaged, the list has at least two entries, and the second is the safest picture.
+        """
         (newest, *older), count = usable, search_effort(self._encoder.effort_step).references
         undamaged = [number for number in older if not self._drift_of(number)]
         if not self._drift_of(newest):
@@ -82,6 +87,7 @@ class ReferenceChooser:
         return leaving
 
     def _known(self) -> list[int]:
+        """The usable pictures whose state at the receiver is known, newest first."""
         return [number for number in self._buffer.usable if not self._is_unknown(number)]
 
     def _drift_of(self, number: int) -> Drift | None:

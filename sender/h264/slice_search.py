@@ -22,11 +22,11 @@ from .frame_fit import MAX_LAMBDA
 SearchName = Literal["fast", "exhaustive"]
 
 _TABLE_SIZES_BYTES = (8, 16, 32, 64, 128, 256, 512, 1024)  # the entries that the exhaustive search assumes in turn
-_TYPICAL_SIZE_BYTES = 100
+_TYPICAL_SIZE_BYTES = 100  # assumed where a slice's size is not known yet
 _HEADER_BYTES = 6  # the part of a slice that no lambda shrinks
 _SIZE_EXPONENT = 0.65  # a slice's bits fall as this power of their lambda
 _SAME_LAMBDA = 1.04  # coding again for a smaller change of lambda gains nothing measurable
-_MAX_LOSS = 0.9
+_MAX_LOSS = 0.9  # keeps equation 5's lambda finite under a code that always fails
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class SliceSearch:
         return cost < errors[-1] + drifts[-1]
 
     def _code_band(self, plan: Plan, max_bytes: int | None, cut_bits: float, macroblocks: range) -> list[ChosenSlice]:
-        """Runs beside the other bands, with whose rows it shares no state."""
+        """Code one band's slices. Bands run side by side, so with several of them `after_slice` must keep lambda."""
         slices, first_mb, strongest = [], macroblocks.start, plan.options[-1]
         left_bits = cut_bits * len(macroblocks) / self._encoder.mb_count
         while first_mb < macroblocks.stop:
@@ -92,7 +92,7 @@ class SliceSearch:
         return slices
 
     def _has_choice(self, plan: Plan) -> bool:
-        """Even under one code, the exhaustive search has its assumed losses to choose among."""
+        """Whether there is anything to choose. Even under one code, the exhaustive search has its assumed losses."""
         return len(plan.options) > 1 or plan.may_discard or self._is_exhaustive
 
     def _costs_of_copying(self) -> tuple[list[float], list[float]]:
@@ -103,6 +103,11 @@ class SliceSearch:
         return [0.0, *np.cumsum(errors).tolist()], [0.0, *np.cumsum(drifts).tolist()]
 
     def _code_slice(self, plan: Plan, first_mb: int, end_mb: int, max_bytes: int | None) -> ChosenSlice:
+        """Code a slice under the option that its row had last, then choose the best option or discard it.
+
+        The slice is coded again if the best option asks for another lambda.
+        """
+
         def code(lambda_: float, max_bytes: int | None = max_bytes) -> CodedSlice:
             return self._encoder.code_slice(first_mb, end_mb, lambda_, max_bytes)
 
@@ -113,8 +118,7 @@ class SliceSearch:
         if self._has_choice(plan):
             end_mb = coded.end_mb  # a longer slice could not be compared
             if self._is_exhaustive:
-                whole = functools.partial(code, max_bytes=None)
-                best = self._try_every_entry(options, whole)
+                best = self._try_every_entry(options, functools.partial(code, max_bytes=None))
             else:
                 best = min((self._extrapolate(option, coded, lambda_) for option in options), key=_by_cost)
             if plan.may_discard and not self._encoder.header.is_intra and sum(self._copy_cost(coded)) < best.cost:
@@ -126,14 +130,16 @@ class SliceSearch:
         return ChosenSlice(coded, option)
 
     def _source_lambda(self, option: Option, size_bytes: int) -> float:
+        """The lambda of mode decision for a slice of this size under this option (equation 5)."""
         return self._lambda * _expansion(option) / (1 - min(option.loss(size_bytes), _MAX_LOSS))
 
     def _copy_cost(self, coded: CodedSlice) -> tuple[float, float]:
+        """The weighted error and drift that frame copy would leave in a slice's place."""
         errors, drifts = self._copy_costs
         return errors[coded.end_mb] - errors[coded.first_mb], drifts[coded.end_mb] - drifts[coded.first_mb]
 
     def _cost(self, option: Option, coded: CodedSlice, size_bytes: int, added_distortion: float) -> float:
-        """Equation 6. What a loss adds to the error is drift from then on, and weighs as much."""
+        """A slice's expected cost (equation 6). What a loss adds to the error is drift, and weighs as much."""
         distortion = coded.distortion + added_distortion
         copy_error, copy_drift = self._copy_cost(coded)
         if_lost = copy_error + copy_drift + (self._drift_weight - 1) * max(copy_error - distortion, 0)
@@ -141,6 +147,7 @@ class SliceSearch:
         return (1 - loss) * (distortion + coded.drift) + loss * if_lost + self._lambda * option.bits(size_bytes)
 
     def _try_every_entry(self, options: Sequence[Option], code: Callable[[float], CodedSlice]) -> _Choice:
+        """The paper's search: code the slice for each option at each assumed size, and take the cheapest."""
         choices = []
         for option in options:
             for lambda_ in sorted({self._source_lambda(option, size_bytes) for size_bytes in _TABLE_SIZES_BYTES}):
@@ -149,18 +156,17 @@ class SliceSearch:
         return min(choices, key=_by_cost)
 
     def _extrapolate(self, option: Option, coded: CodedSlice, coded_lambda: float) -> _Choice:
-        """An option's cost without coding for it: size follows a power law, and each added bit buys its lambda."""
+        """An option's cost, without coding for it: size follows a power law in lambda, and dD/dR = -lambda."""
         lambda_ = self._source_lambda(option, len(coded.nal))
         ratio, body_bytes = lambda_ / coded_lambda, max(len(coded.nal) - _HEADER_BYTES, 0)
         size_bytes = len(coded.nal) + round(body_bytes * (ratio**-_SIZE_EXPONENT - 1))
-        added = (
-            8 * body_bytes * coded_lambda * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT) * (ratio ** (1 - _SIZE_EXPONENT) - 1)
-        )
-        return _Choice(self._cost(option, coded, size_bytes, added), option, lambda_)
+        scale = 8 * body_bytes * coded_lambda * _SIZE_EXPONENT / (1 - _SIZE_EXPONENT)
+        added_distortion = scale * (ratio ** (1 - _SIZE_EXPONENT) - 1)
+        return _Choice(self._cost(option, coded, size_bytes, added_distortion), option, lambda_)
 
 
 def _expansion(option: Option) -> float:
-    """What one more bit of a slice costs."""
+    """The channel bits that one more bit of a slice costs under this option, about 1 / code rate."""
     return (option.bits(2 * _TYPICAL_SIZE_BYTES) - option.bits(_TYPICAL_SIZE_BYTES)) / (8 * _TYPICAL_SIZE_BYTES)
 
 

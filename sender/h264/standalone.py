@@ -36,12 +36,12 @@ class _SliceLoss(ProtectionPolicy):
 def standalone_coder(settings: StreamSettings, loss: float = 0.0, estimate: EstimateName = "auto") -> H264Coder:
     """A coder that expects slices after the first picture to be lost at this rate, and concealed by frame copy."""
     settings = replace(settings, link="packet", accounting=Accounting.PAYLOAD, intact_first_frame=True)
-    clean = Coding(
-        None, rate=RateOptions(CASCADED), encoder=EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
-    )
-    return H264Coder(
-        settings, _SliceLoss(settings, loss), Coding(estimate, encoder=EncoderOptions()) if loss else clean
-    )
+    if loss:
+        coding = Coding(estimate, encoder=EncoderOptions())
+    else:
+        options = EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
+        coding = Coding(estimate=None, rate=RateOptions(CASCADED), encoder=options)
+    return H264Coder(settings, _SliceLoss(settings, loss), coding)
 
 
 def encode_frames(coder: H264Coder, frames: Iterable[Frame], settings: StreamSettings) -> Iterator[CodedFrame]:

@@ -23,7 +23,7 @@ class SymbolLambda:
         self._log_efficiency: float | None = None
 
     def follow(self, code: RadioCode | None) -> None:
-        """The next frame is planned under this code."""
+        """Move `factor` towards that of the code under which the frame is planned."""
         if code and self._is_adaptive:
             wanted = math.log(code.efficiency)
             last = wanted if self._log_efficiency is None else self._log_efficiency

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....common.h264.concealment import Concealment, conceal, method_of
+from ....common.h264.parameter_sets import MAX_REFERENCES
 from ....common.h264.picture import Picture, as_still, new_picture
 from ....common.h264.reference_filter import FilterKind, ReferenceFilter
 from ....common.jit.kernel import warm_up
@@ -20,8 +21,6 @@ from .filtered_rope import FilteredDrift, filter_moments, new_filtered_drift
 from .rope import extend_drift, propagate_pixels
 
 EstimateName = Literal["auto", "rope", "block"]
-
-_MAX_REFERENCES = 16  # that H.264 allows
 
 
 def resolve_estimate(name: EstimateName, effort: str) -> EstimateName:
@@ -93,7 +92,7 @@ class Estimator:
         self.name: EstimateName = name
         self._size_mbs, self._threads = size_mbs, threads
         self._no_drift = new_drift(*size_mbs, per_pixel=False)
-        self._references, self._previous = Array(ListedDrift, _MAX_REFERENCES), Array(ListedDrift, 1)
+        self._references, self._previous = Array(ListedDrift, MAX_REFERENCES), Array(ListedDrift, 1)
 
     def warm_up(self) -> None:
         warm_up(propagate_pixels, propagate_blocks, extend_drift)
@@ -117,6 +116,7 @@ class Estimator:
         return Drifts(drift, drift)
 
     def _follow(self, coded: CodedPicture, step: Step) -> Drifts:
+        """The drift of a picture that `advance` has set up: per pixel if asked for, and if all before it are."""
         earlier = filter(None, (*step.references, step.previous))
         per_pixel = self.name == "rope" and all(_is_per_pixel(drifts.reference) for drifts in earlier)
         drift = self._propagate(new_drift(*self._size_mbs, per_pixel), coded)
@@ -132,6 +132,7 @@ class Estimator:
         )
 
     def _propagate(self, after: Drift, coded: CodedPicture) -> Drift:
+        """Fill in `after` by the estimate that its planes are for, on all threads."""
         per_pixel = _is_per_pixel(after)
         propagate = functools.partial(propagate_pixels if per_pixel else propagate_blocks, after, coded)
         self._threads.over_rows(propagate, self._size_mbs[1])

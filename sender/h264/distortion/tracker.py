@@ -1,8 +1,9 @@
 """Follows what the receiver holds, and from that the drift of each picture that the next frame may predict from.
 
-A frame is *open* until reports have told the fate of all its packets. Then a mirror of the receiver's decoder gives its
-picture exactly, and the estimate starts afresh from there, so that it holds real damage and only the risks still open.
-A picture is *unknown* if it depends on packets of which no report ever told. Its drift is then only a guess.
+A frame is *open* until each of its packets has a final status, and then it is *settled*. A mirror of the receiver's
+decoder gives a settled picture exactly. The estimate starts afresh from there, so that it holds real damage and only
+the risks of the open frames. A picture is *unknown* if it depends on packets that no report ever covered. Its drift is
+then only a guess.
 """
 
 from collections import deque
@@ -24,7 +25,7 @@ from ...coder import PacketStatus
 from .drift import Drift
 from .estimate import Drifts, Estimator, PictureAtRisk, Pictures, Step
 
-_REPLAY_INTERVAL = 3  # frames; only news of a loss is worth estimating the open frames again at once
+_REPLAY_INTERVAL = 3  # frames; only a newly reported loss is worth estimating the open frames again at once
 _UNREPORTED_LOSS = 0.01  # at least, for a payload whose planned retransmission cannot have happened
 _NEGLIGIBLE_ERROR = 256 * 0.02  # in a macroblock, on average: 0.02 dB of a picture at 42 dB
 
@@ -66,6 +67,7 @@ class SentPicture:
         return any(payload.status is status for payload in self.payloads)
 
     def macroblock_losses(self) -> NDArray[np.float32]:
+        """Each macroblock's probability of being lost, as the reports so far leave it."""
         survival = np.ones(self.header.sps.width_mbs * self.header.sps.height_mbs)
         for payload in self.payloads:
             if payload.loss:
@@ -84,7 +86,7 @@ class SentPicture:
 
 
 class Tracker:
-    """For each frame: `update`, any queries, then `add`."""
+    """Keeps the drift of the held pictures up to date. For each frame, call `update`, any queries, then `add`."""
 
     def __init__(self, estimator: Estimator, concealment: Concealment, has_reports: bool) -> None:
         self._estimator, self._has_reports = estimator, has_reports
@@ -95,7 +97,8 @@ class Tracker:
         self._latest: dict[int, Drifts] = {}
         self._settled_unknown: set[int] = set()
         self._unknown: set[int] = set()
-        self._news_of_loss = self._news = False
+        self._is_stale = False  # reports have changed what `_latest` was worked out from
+        self._has_new_loss = False
         self._frames_since_replay = 0
 
     def warm_up(self) -> None:
@@ -105,6 +108,7 @@ class Tracker:
             warm_up_decoder()
 
     def drift_of(self, number: int) -> Drift | None:
+        """A picture's drift as a reference, or None if it has none."""
         drifts = self._latest.get(number)
         return drifts.reference if drifts else None
 
@@ -115,7 +119,7 @@ class Tracker:
         return number in self._unknown
 
     def add(self, sent: SentPicture, source: Picture) -> NDArray[np.float32] | None:
-        """Returns each macroblock's expected squared luma error, or None if that is just its coding error."""
+        """Enter a frame. Returns each macroblock's expected squared luma error, or None if that is its coding error."""
         errors = self._estimate(self._latest, sent, source)
         if self._has_reports:
             self._open.append(sent)
@@ -129,8 +133,8 @@ class Tracker:
         if sent is None or (payload := sent.payloads[payload_index]).status is not PacketStatus.PENDING:
             return
         loss = {PacketStatus.RECEIVED: 0.0, PacketStatus.LOST: 1.0}.get(status, max(payload.loss, _UNREPORTED_LOSS))
-        self._news |= loss != payload.loss
-        self._news_of_loss |= status is PacketStatus.LOST
+        self._is_stale |= loss != payload.loss
+        self._has_new_loss |= status is PacketStatus.LOST
         payload.status, payload.loss = status, loss
 
     def update(self) -> list[SentPicture]:
@@ -144,7 +148,8 @@ class Tracker:
             if sent.is_unknown_after(self._unknown):
                 self._unknown.add(sent.number)
         self._frames_since_replay += 1
-        if self._news_of_loss or (self._news and (self._frames_since_replay >= _REPLAY_INTERVAL or not self._open)):
+        is_replay_due = self._frames_since_replay >= _REPLAY_INTERVAL or not self._open
+        if self._has_new_loss or (self._is_stale and is_replay_due):
             self._replay()
         return settled
 
@@ -161,25 +166,26 @@ class Tracker:
             drifts.get(sent.number - 1),
         )
         its_drifts, errors = self._estimator.advance(step) or (None, None)
-        _enter(drifts, sent, its_drifts)
+        _record_drifts(drifts, sent, its_drifts)
         return errors
 
     def _settle(self, sent: SentPicture) -> None:
+        """Find what the receiver made of a frame whose packets all have their final status."""
         is_unknown = sent.is_unknown_after(self._settled_unknown)
         if sent.is_received and not is_unknown and self._settled.keys().isdisjoint(sent.references):
             self._adopt(sent)
         elif is_unknown or not self._decode(sent):
-            self._news = True
+            self._is_stale = True
             self._settled_unknown.add(sent.number)
             self._estimate(self._settled, sent)
         self._settled_unknown.intersection_update(sent.held)
 
     def _adopt(self, sent: SentPicture) -> None:
-        """The receiver has the very picture that we have, so the mirror need not decode it."""
+        """Hand the mirror a picture that arrived undamaged, so that it need not decode it."""
         if sent.header.is_idr:
             list(self._mirror.parse_all(sent.received_units()))  # for the parameter sets
         self._mirror.adopt(sent.header, sent.picture.reconstruction, sent.reference)
-        _enter(self._settled, sent, None)
+        _record_drifts(self._settled, sent, None)
 
     def _decode(self, sent: SentPicture) -> bool:
         """Measure a damaged picture's drift in the mirror. False if the receiver has no picture at all."""
@@ -189,19 +195,21 @@ class Tracker:
         ours = Pictures(sent.picture.reconstruction, sent.reference)
         theirs = Pictures(shown.picture, self._mirror.reference_after(sent.header, shown.picture))
         is_same = all(squared_errors(*pair).mean() < _NEGLIGIBLE_ERROR for pair in zip(ours, theirs, strict=True))
-        _enter(self._settled, sent, None if is_same else self._estimator.observe(ours, theirs))
-        self._news = True
+        _record_drifts(self._settled, sent, None if is_same else self._estimator.observe(ours, theirs))
+        self._is_stale = True
         return True
 
     def _replay(self) -> None:
+        """Estimate the open frames again, from the last settled one."""
         self._latest = dict(self._settled)
         for sent in self._open:
             self._estimate(self._latest, sent)
-        self._news_of_loss = self._news = False
+        self._has_new_loss = self._is_stale = False
         self._frames_since_replay = 0
 
 
-def _enter(drifts: dict[int, Drifts], sent: SentPicture, its_drifts: Drifts | None) -> None:
+def _record_drifts(drifts: dict[int, Drifts], sent: SentPicture, its_drifts: Drifts | None) -> None:
+    """Add a picture's drift, if it has any, and forget that of the pictures which are no longer held."""
     for number in drifts.keys() - set(sent.held):
         del drifts[number]
     if its_drifts:

@@ -17,7 +17,7 @@ from .reference import Reference
 from .slice_encoder import SKIP_ALL, SliceEncoder, encode_slice
 from .steps import all_steps
 
-_MAX_MACROBLOCK_BYTES = 400
+_MAX_MACROBLOCK_BYTES = 400  # I_PCM's 384, and its header
 _MAX_ATTEMPT_BYTES = 4000  # of a macroblock that is then written again as PCM
 _UNLIMITED_BYTES = 1 << 40
 _VERTICAL_REACH = ((31, 511), (21, 255), (0, 127))  # table A-1: from each level on, in pixels
@@ -38,18 +38,18 @@ class CodedSlice(NamedTuple):
 
 
 class Band:
-    """Nothing in it depends on the same picture's other bands, not even the deblocking filter."""
+    """One thread's rows. Nothing in them depends on the picture's other bands, not even the deblocking filter."""
 
     def __init__(self, sps: SequenceParameters, index: int) -> None:
         self.rows = range(0)
         self._width_mbs = sps.width_mbs
         self._unfiltered_until = 0
-        self._kernel = SliceEncoder(slice_number=index << 40)
+        self._kernel = SliceEncoder(slice_number=index << 40)  # so that no two bands' slices share a number
         self.coder = coder = self._kernel.coder
         coder.max_vertical_motion = next(pixels for level, pixels in _VERTICAL_REACH if sps.level >= level)
         coder.steps = all_steps()
         coder.skip, coder.best, coder.trial, coder.intra_chroma = (Candidate() for _ in range(4))
-        size_bytes = sps.width_mbs * sps.height_mbs * _MAX_MACROBLOCK_BYTES + _MAX_ATTEMPT_BYTES + PADDING_BYTES
+        size_bytes = sps.mb_count * _MAX_MACROBLOCK_BYTES + _MAX_ATTEMPT_BYTES + PADDING_BYTES
         self._output = coder.entropy.writer.output
         self._output.data = self._data = np.zeros(size_bytes, np.uint8)
 
@@ -76,7 +76,7 @@ class Band:
         return self._code(first_mb, end_mb, lambda_mode, max_bytes or _UNLIMITED_BYTES)
 
     def skip_slice(self, first_mb: int, end_mb: int, previous: Array[Reference]) -> CodedSlice:
-        """It predicts from the previous picture, whatever the frame's reference list."""
+        """A slice that repeats the previous picture, whatever the frame's reference list."""
         self._unfiltered_until = end_mb + self._width_mbs
         self._use(replace(self._header, reference_count=1, reordering=()), previous)
         coded = self._code(first_mb, end_mb, SKIP_ALL, _UNLIMITED_BYTES)

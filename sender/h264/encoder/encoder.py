@@ -53,7 +53,7 @@ class Encoder:
         self._picture_sets = _picture_parameter_sets(options, reference_count)
         self.parameter_sets = [self.sps.serialize(), *(pps.serialize() for pps in self._picture_sets)]
         self.size_mbs = self.sps.width_mbs, self.sps.height_mbs
-        self.mb_count = self.sps.width_mbs * self.sps.height_mbs
+        self.mb_count = self.sps.mb_count
         self.number = -1  # of the picture at hand, counted from 0
         self.header = SliceHeader(self.sps, self._picture_sets[0], 0, True, True, frame_num=0, idr_id=-1)
         self.analyses = Array(Analysis, self.mb_count)
@@ -77,7 +77,7 @@ class Encoder:
 
     @property
     def coding_mse(self) -> float:
-        """Of the luma of the last frame finished."""
+        """The mean squared luma error of the last frame finished."""
         return float(self.coding_errors.sum()) / (256 * self.mb_count)
 
     def begin_frame(
@@ -88,13 +88,13 @@ class Encoder:
         references: Mapping[int, Drift | None] | None = None,
         keep: int | None = None,
     ) -> None:
-        """`drift` is that of the previous picture.
+        """Start a frame, and analyse it. `drift` is that of the previous picture.
 
         `references` is the reference list, best first: up to five of `buffer.usable`, each with its drift. By default
         it is the previous picture alone. `keep` is a recent one to hold for long. That takes it out of
         `buffer.usable` until `buffer.acknowledge` is given this picture's `number`.
         """
-        self._before = self.header, self.reconstruction
+        self._before = self.header, self.reconstruction  # for `abandon_frame`
         self.number += 1
         self.source, self._previous_source = self._previous_source, self.source
         load_frame(self.source, frame)
@@ -218,7 +218,7 @@ class Encoder:
 
 
 def _picture_parameter_sets(options: EncoderOptions, reference_count: int) -> list[PictureParameters]:
-    """One with constrained intra prediction, and where the receiver may be believed undamaged, one without."""
+    """A PPS with constrained intra prediction, and under `trusts_drift` a second one without."""
     is_high, chroma_qp_offset = options.profile == "high", _CHROMA_QP_OFFSET if options.weighs_chroma else 0
     constrained = PictureParameters(
         initial_qp=_TYPICAL_QP, chroma_qp_offset=chroma_qp_offset, cabac=is_high, transform_8x8=is_high

@@ -55,17 +55,20 @@ class PictureBuffer:
 
     @property
     def kept(self) -> int | None:
+        """The long-term picture that may be predicted from."""
         return self._kept.number if self._kept else None
 
     @property
     def pending(self) -> int | None:
+        """The picture that has been made long-term by a frame that is not yet acknowledged."""
         return self._pending.number if self._pending else None
 
     def unused_grids(self, picture: Picture) -> Bytes:
+        """Memory for a picture's half samples, recycled if possible."""
         return self._spare_grids.pop() if self._spare_grids else new_grids(picture)
 
     def release_grids(self, needed: Sequence[int]) -> None:
-        """Half samples take four times a picture's memory, so recent pictures outside the list give theirs up."""
+        """Take back the half samples of recent pictures that are not `needed`. They are four times a picture's luma."""
         for number, held in self._pictures.items():
             if held.grids is not None and number not in needed and number != self.kept:
                 self._spare_grids.append(held.grids)
@@ -99,7 +102,7 @@ class PictureBuffer:
         return 1 - self._kept.slot if self._kept else 0
 
     def acknowledge(self, number: int) -> None:
-        """The receiver has decoded a slice of this picture, and so its headers."""
+        """Note that the receiver has a slice of this picture, and so has carried out its markings."""
         if self._pending and self._pending.marked_by == number:
             self._kept, self._pending = self._pending, None
 
