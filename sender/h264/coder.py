@@ -78,7 +78,8 @@ class H264Coder(Coder):
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
         encoder, references, self._link = self.encoder, self._references, request.link
-        if self._rate.must_drop(request) and self._coding.may_drop_frames and not request.picture_lost:
+        self._rate.account.settle(request)
+        if self._coding.may_drop_frames and not request.picture_lost and self._rate.account.is_overdrawn(request):
             return CodedFrame([], b"")
         self._set_effort(request)
         refresh = self._key_frames.refresh(request, references.update())

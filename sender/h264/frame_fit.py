@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 MIN_LAMBDA, MAX_LAMBDA = 0.05, 1e7  # from finer than QP 0, to where an inter frame skips every macroblock
+
+AIM_SHARE, _FLOOR_SHARE = 0.88, 0.7  # of a frame's limit; a narrower range would take more attempts
 
 _MAX_ATTEMPTS = 4  # after that, any size under the limit will do
 _MAX_CUT_SHORT = 2.0  # an inter frame may be cut short by this factor; a scene cut left more undone would show
@@ -30,8 +32,14 @@ class SizeRange(NamedTuple):
     most_bits: float
     is_floor_binding: bool  # otherwise `least_bits` only keeps a frame that was too large from being cut too far
 
+    @classmethod
+    def up_to(cls, most_bits: float, is_floor_binding: bool) -> Self:
+        return cls(_FLOOR_SHARE * most_bits, AIM_SHARE * most_bits, most_bits, is_floor_binding)
+
 
 class Attempt(NamedTuple):
+    """One coding of a frame: its lambda, and the size that came of it."""
+
     lambda_: float
     bits: float
 
@@ -80,7 +88,7 @@ def _to_cut_short(attempts: list[Attempt], sizes: SizeRange) -> Attempt | None:
 
 
 def _next_lambda(attempts: list[Attempt], aim_bits: float, is_key: bool) -> float:
-    """By interpolation once attempts lie on both sides of the aim, and until then by a power law."""
+    """The next lambda: interpolated once attempts lie on both sides of the aim, and until then by a power law."""
     last, (too_large, too_small) = attempts[-1], _bracket(attempts, aim_bits)
     if len(attempts) == _MAX_ATTEMPTS and too_small:
         return too_small.lambda_

@@ -37,10 +37,10 @@ class IntegratingRateControl(RateControl):
             self._lambda = None
             return super().begin_frame(request, is_key)
         if self._lambda is None:
-            frames_left = self._frames_left(request)
-            self._lambda, self._unpaid_bits = super().begin_frame(request, is_key), self._debt_bits
-            self._payback_bits = self._debt_bits / (PAYBACK_FRAMES if math.isinf(frames_left) else frames_left)
-        self._surplus_bits = self._debt_bits - self._unpaid_bits
+            frames_left = self.account.frames_left(request)
+            self._lambda, self._unpaid_bits = super().begin_frame(request, is_key), self.account.debt_bits
+            self._payback_bits = self.account.debt_bits / (PAYBACK_FRAMES if math.isinf(frames_left) else frames_left)
+        self._surplus_bits = self.account.debt_bits - self._unpaid_bits
         payback_bits = min(self._payback_bits, self._unpaid_bits, key=abs)
         self._unpaid_bits -= payback_bits
         self._target_bits = max(request.bitrate_bps / self._fps - payback_bits, 1.0)

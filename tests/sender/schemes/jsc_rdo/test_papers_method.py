@@ -29,7 +29,7 @@ def test_lambda_follows_equation_7():
     control = IntegratingRateControl(settings, STEADY)
     for index in range(2):
         request = FrameRequest(index, 0.0, 4000, 400 * index, LinkEstimate())
-        control.must_drop(request)
+        control.account.settle(request)
         lambda_ = control.begin_frame(request, is_key=index == 0)
         control.end_frame(control.fit(lambda_, lambda *_: (400, 400))[0])
     target_bits, beta, sum_bits = 100, 5 * 4**2, 0
