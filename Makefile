@@ -7,6 +7,8 @@ else
 PYTHON ?= python3
 BIN := $(VENV)/bin
 endif
+# The tests start hundreds of Pythons, and without kept bytecode each would compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
 WITH_UV = PATH="$$PATH:$(abspath $(BIN))"
 
 .PHONY: run demo test fuzz lint check-wheel check-oldest check-newest check-platforms check-arm64 check-windows
@@ -17,9 +19,10 @@ run: $(VENV)/installed
 demo: $(VENV)/installed
 	$(BIN)/fadecast demo
 
+# Live tests mostly wait, so three workers fill two cores.
 test: $(VENV)/installed-test
-	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage
-	$(BIN)/pytest -n 2 -m "not damage"
+	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 --dist worksteal -m damage
+	$(BIN)/pytest -n 3 --dist worksteal -m "not damage"
 
 fuzz: $(VENV)/installed-test
 	FADECAST_BOUNDS_CHECK=1 FADECAST_DAMAGED_INPUTS=100000 $(BIN)/pytest -n 2 -m damage

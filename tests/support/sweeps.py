@@ -1,8 +1,9 @@
-"""Tiny sweeps, and a pool that runs them without starting processes."""
+"""Tiny sweeps, and ways to run them without starting processes or drawing charts."""
 
 from concurrent.futures import Future
 from pathlib import Path
 
+from fadecast.tools.report import page
 from fadecast.tools.sweep.execution import Execution, run_sweep
 from fadecast.tools.sweep.measure import measure
 from fadecast.tools.sweep.plan import make_plan
@@ -36,6 +37,17 @@ def use_inline_pool(monkeypatch):
     pool = InlinePool()
     monkeypatch.setattr(Execution, "pool", lambda self: pool)
     return pool
+
+
+def leave_charts_blank(monkeypatch):
+    """Drawing takes most of a tiny sweep's time, so only the tests of charts do it."""
+
+    def render(chart, folder):
+        folder.mkdir(exist_ok=True)
+        (folder / f"{chart.name}.svg").write_text("<svg/>")
+        return b"<svg/>"
+
+    monkeypatch.setattr(page, "render", render)
 
 
 def sweep(**table):

@@ -56,10 +56,11 @@ def test_the_range_and_colours_of_x264s_stream_are_read():
 def write_orange_clip(path, size, pixel_format, matrix):
     with av.open(path, "w") as container:
         stream = container.add_stream("ffv1", 30)
-        stream.width, stream.height, stream.pix_fmt = *size, pixel_format
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = *size, pixel_format
         frame = av.VideoFrame.from_ndarray(np.full((size[1], size[0], 3), ORANGE, np.uint8), format="rgb24")
         frame = frame.reformat(format=pixel_format, dst_colorspace=matrix or None)
-        stream.codec_context.colorspace = frame.colorspace = matrix
+        encoder.colorspace = frame.colorspace = matrix
         container.mux([*stream.encode(frame), *stream.encode(None)])
 
 

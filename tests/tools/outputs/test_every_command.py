@@ -13,10 +13,9 @@ import fadecast
 from fadecast.tools.cli import main as cli
 from fadecast.tools.error_tables import build as error_tables
 from fadecast.tools.multimode_training import ladders
-from fadecast.tools.report import page
 from support.clips import ramp, write_clip
 from support.material import PROJECT
-from support.sweeps import tiny_clip, use_inline_pool
+from support.sweeps import leave_charts_blank, tiny_clip, use_inline_pool
 
 V1 = PROJECT / "tests/samples/v1"
 SOURCE = "--input out/samples/clip.mkv --bitrate 64k"
@@ -57,14 +56,8 @@ def test_no_command_or_function_is_left_out():
 @pytest.fixture
 def out(tmp_path, monkeypatch):
     """A folder of inputs, with the slow parts of the work cut short."""
-
-    def render(chart, folder):
-        folder.mkdir(exist_ok=True)
-        (folder / f"{chart.name}.svg").write_text("<svg/>")
-        return b"<svg/>"
-
     use_inline_pool(monkeypatch)
-    monkeypatch.setattr(page, "render", render)
+    leave_charts_blank(monkeypatch)
     monkeypatch.setattr(ladders, "ladder_lambdas", lambda method: (500.0, 5000.0))
     monkeypatch.setattr(error_tables, "curves_of", lambda family: iter(()))
     monkeypatch.chdir(tmp_path)

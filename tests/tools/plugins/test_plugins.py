@@ -20,6 +20,7 @@ from fadecast.tools.plugins.loading import load_plugin
 from fadecast.tools.plugins.shipping import pickled
 from fadecast.tools.scenario.model import Scenario
 from support.examples import EXAMPLES, example, waves
+from support.sweeps import leave_charts_blank
 
 
 @pytest.fixture(autouse=True)
@@ -104,7 +105,8 @@ def test_the_example_controller_keeps_the_queue_short():
     assert own["queueing_ms"]["p95"] < 150 < none["queueing_ms"]["p95"] and own["kbps"] > 150
 
 
-def test_a_plugins_names_work_in_a_sweep_file_on_workers(tmp_path):
+def test_a_plugins_names_work_in_a_sweep_file_on_workers(tmp_path, monkeypatch):
+    leave_charts_blank(monkeypatch)
     np.save(tmp_path / "clip.npy", waves())
     (tmp_path / "sweep.toml").write_text(
         'input = "clip.npy"\nmetrics = []\nscheme = ["mjpeg:strips=1", "greedy"]\ncongestion = "backoff"\n'

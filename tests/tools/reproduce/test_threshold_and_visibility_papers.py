@@ -1,15 +1,24 @@
 import json
 
+import pytest
+
 from fadecast.common.video.convert import to_av
 from fadecast.common.video.reader import open_video
 from fadecast.tools.cli.main import main
 from support.clips import write_clip
 from support.material import footage
+from support.sweeps import leave_charts_blank, use_inline_pool
+
+
+@pytest.fixture(autouse=True)
+def without_workers_or_charts(monkeypatch):
+    use_inline_pool(monkeypatch)
+    leave_charts_blank(monkeypatch)
 
 
 def findings_of(paper, sequence, folder):
     write_clip(folder / f"{sequence}.mkv", map(to_av, open_video(footage("carphone_pristine.mp4"), frames=3)))
-    options = ["--clips", str(folder), "--out", str(folder / "out"), "--quick", "--runs", "2", "--workers", "1"]
+    options = ["--clips", str(folder), "--out", str(folder / "out"), "--quick", "--runs", "2"]
     assert main(["reproduce", paper, *options]) == 0
     return json.loads((folder / "out" / "findings.json").read_text())["findings"]
 

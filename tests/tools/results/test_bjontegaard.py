@@ -7,10 +7,9 @@ import pytest
 
 import fadecast
 from fadecast.tools.cli.main import main
-from fadecast.tools.report import page
 from fadecast.tools.results.bjontegaard import bd_rate
 from support.material import footage
-from support.sweeps import tiny_clip, use_inline_pool
+from support.sweeps import leave_charts_blank, tiny_clip, use_inline_pool
 
 
 def reference(curve, baseline):
@@ -34,7 +33,7 @@ def test_curves_that_cannot_be_compared_have_no_figure():
 
 def test_a_sweep_with_a_rate_axis_reports_it(tmp_path, monkeypatch, capsys):
     use_inline_pool(monkeypatch)
-    monkeypatch.setattr(page, "render", lambda chart, folder: b"<svg/>")
+    leave_charts_blank(monkeypatch)
     (tmp_path / "rates.toml").write_text(
         f"input = '{footage('carphone_pristine.mp4')}'\nframes = 20\neffort = 'fast'\nmetrics = ['MS_SSIM']\n"
         "scheme = ['x264:profile=baseline', 'x264']\nbitrate = ['100k', '200k', '400k']\n"
