@@ -53,6 +53,7 @@ _mine = _PerThread()
 
 
 def standard_normal(seed: int, count: int) -> NDArray[np.float32]:
+    """The first `count` standard normal samples of this seed."""
     samples = np.empty(count, np.float32)
     _draw(seed, count, samples)
     return samples
@@ -66,11 +67,13 @@ def noisy_soft_values(packed_bits: bytes, count: int, deviation: float, seed: in
 
 
 def warm_up() -> None:
+    """Loads the kernels, so that the first packet does not wait for them."""
     load_kernels(_draw, _modulate)
 
 
 @inlined
 def _scrambled(state: int) -> int:
+    """SplitMix64's output function."""
     state = wrapping_multiply(state ^ shift_right_unsigned(state, 30), _FIRST_MULTIPLIER)
     state = wrapping_multiply(state ^ shift_right_unsigned(state, 27), _SECOND_MULTIPLIER)
     return state ^ shift_right_unsigned(state, 31)
@@ -78,7 +81,10 @@ def _scrambled(state: int) -> int:
 
 @inlined
 def _sample(start: int, index: int) -> int:
-    """The lowest bit is the sign. The others are a probability, whose leading zeros count its octave."""
+    """Sample number `index`, in fixed point.
+
+    The random word's lowest bit is the sign. The others are a probability, whose leading zeros count its octave.
+    """
     word = _scrambled(wrapping_add(start, wrapping_multiply(index, _GOLDEN_GAMMA)))
     probability = max(shift_right_unsigned(word, 1), 1 << (63 - _OCTAVES))
     length = bit_length(probability)

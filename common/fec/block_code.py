@@ -20,7 +20,10 @@ from .tables import ErrorTable, TableRecipe, uncoded_loss_probabilities, uncoded
 
 
 class BlockCode(ChannelCode):
-    """A subclass writes the three abstract methods, which see neither the uncoded rate nor a modulation."""
+    """The base of the turbo and RCPC codes, and of users' codes.
+
+    A subclass writes the three abstract methods, which see neither the uncoded rate nor a modulation.
+    """
 
     min_block_bits = 0
     max_block_bits: int | None = None
@@ -50,7 +53,7 @@ class BlockCode(ChannelCode):
     def decode_blocks(
         self, code: RadioCode, soft: Soft, block_bits: int, crc_bytes: int = 0
     ) -> tuple[Bits, NDArray[np.bool_]]:
-        """The best guess at the bits behind each row of soft values, and whether it ends in its CRC."""
+        """The decoded block for each row of soft values, and whether each passes its CRC."""
         if code.uncoded:
             blocks = (soft < 0).view(np.uint8)
             return blocks, check_crcs(blocks, crc_bytes)
@@ -79,7 +82,7 @@ class BlockCode(ChannelCode):
         return np.packbits(blocks[:, : 8 * frame.data_bytes]).tobytes()[:payload_bytes] if passed.all() else None
 
     def further_parity(self, sent: Sequence[Part], payload_bytes: int) -> Iterable[Part]:
-        """The bits that lead to each stronger rate, or the codeword from its first bit at any rate."""
+        """The parts that could follow: the step to each stronger rate, or a repeat of the codeword at any rate."""
         held = self.combined(sent, payload_bytes, 0).on(1)
         if held.uncoded or not self.is_rate_compatible:
             return [sent[0]]

@@ -10,7 +10,7 @@ from .registry import channel_code, codeword_shape
 from .soft import SOFT_SCALE, Bits, Soft, antipodal
 
 
-class Noise(NamedTuple):
+class MeasuredNoise(NamedTuple):
     """How received values differ from the ones sent."""
 
     variance: float  # relative to a symbol's energy
@@ -39,8 +39,10 @@ def decode(code: RadioCode, payload_bytes: int, soft: Soft) -> bytes | None:
     return channel_code(code.family).decode(code, payload_bytes, rows)
 
 
-def measure_noise(part: Part, payload: bytes, soft: Soft) -> Noise:
-    """Compares the soft values of BPSK symbols with what was sent."""
+def measure_noise(part: Part, payload: bytes, soft: Soft) -> MeasuredNoise:
+    """The noise on the soft values of BPSK symbols, found by encoding their payload again."""
     bits = codewords(part, payload).ravel()
     errors = np.subtract(soft, antipodal(bits), dtype=np.float64)
-    return Noise(float(errors @ errors) / (len(bits) * SOFT_SCALE**2), int(np.count_nonzero((soft < 0) != bits)))
+    return MeasuredNoise(
+        float(errors @ errors) / (len(bits) * SOFT_SCALE**2), int(np.count_nonzero((soft < 0) != bits))
+    )

@@ -3,10 +3,10 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-PUNCTURING_PERIOD = 8
+PUNCTURING_PERIOD = 8  # the numerator of every turbo and RCPC rate
 MODULATIONS = {1: "BPSK", 2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}  # by bits per symbol
-QAMS = (2, 4, 6, 8)
-WHOLE_SIXTEENTHS = 16
+QAMS = (2, 4, 6, 8)  # the bits per symbol of the modulations that use both axes
+WHOLE_SIXTEENTHS = 16  # a retransmission's length is counted in sixteenths of the first transmission
 
 
 class CodeFamily(StrEnum):
@@ -53,15 +53,16 @@ ANALOG = RadioCode("analog", PUNCTURING_PERIOD)
 
 
 class Part(NamedTuple):
-    """Which bits of a codeword one transmission holds. By default, all that `code` sends the first time."""
+    """The bits of a codeword that one HARQ transmission holds. By default, all that `code` sends the first time."""
 
     code: RadioCode
-    after: RadioCode | None = None  # puncturing: leave out those that this weaker code sends
-    version: int = 0  # a circular buffer: start at this redundancy version,
-    sixteenths: int = WHOLE_SIXTEENTHS  # and read this share of a first transmission's length
+    after: RadioCode | None = None  # of a punctured code: the weaker rate whose bits are left out
+    version: int = 0  # of a circular buffer: the redundancy version at which the part starts
+    sixteenths: int = WHOLE_SIXTEENTHS  # of a circular buffer: the part's length, relative to a first transmission
 
     @property
     def is_whole(self) -> bool:
+        """Whether it holds the same bits as a first transmission."""
         return self[1:] == (None, 0, WHOLE_SIXTEENTHS)
 
 

@@ -28,7 +28,7 @@ _REMAINDERS = table([_byte_remainders(polynomial) for polynomial in _POLYNOMIALS
 
 @kernel
 def remainder(bits: Bytes, bit_count: int, crc: int, start: int) -> int:
-    """The CRC from a register whose bits all equal `start`. It is zero for data followed by its own CRC."""
+    """The CRC of kind `crc`, with each bit of the register set to `start`. Data followed by its CRC gives zero."""
     remainders, spare_bits = _REMAINDERS[crc], 16 if crc == CRC16 else 8
     register = start * (_REGISTER >> spare_bits << spare_bits)
     for at in range(0, bit_count - 7, 8):

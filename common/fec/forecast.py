@@ -43,5 +43,5 @@ def bit_error_rate(code: RadioCode, esn0_db: float, hard: bool = False) -> float
 
 
 def _bpsk_db(code: RadioCode, esn0_db: ArrayLike, hard: bool) -> NDArray[np.float64]:
-    """A link of hard bits flips them whatever the modulation."""
+    """The Es/N0 of the BPSK link that is as good. A link of hard bits flips them alike on every modulation."""
     return as_bpsk_db(esn0_db, 1 if hard else code.bits_per_symbol)

@@ -11,7 +11,7 @@ LONG_CRC_BYTES = 3
 
 
 class Framing(NamedTuple):
-    """A payload is padded with zeros and cut into `blocks` equal parts, each followed by its own CRC."""
+    """The code blocks of one payload, which is padded with zeros and cut into equal parts, each with its own CRC."""
 
     blocks: int
     data_bytes: int
@@ -30,4 +30,5 @@ def frame_payload(payload_bytes: int, min_block_bits: int = 0, max_block_bits: i
 
 
 def crc_bytes_for(data_bytes: int) -> int:
+    """The length of the CRC that follows a block with this much data."""
     return SHORT_CRC_BYTES if data_bytes <= MAX_SHORT_CRC_DATA_BYTES else LONG_CRC_BYTES

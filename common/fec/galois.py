@@ -49,6 +49,7 @@ def interpolation_matrix(span: int) -> NDArray[np.uint8]:
 
 
 def inverse(element: int) -> int:
+    """The multiplicative inverse of an element other than zero."""
     return _POWERS[-_LOGARITHMS[element] % _ORDER]
 
 
@@ -63,4 +64,5 @@ def to_elements(vector: int) -> bytes:
 
 
 def scaled(vector: int, factor: int) -> int:
+    """The vector with each element multiplied by `factor`."""
     return to_vector(to_elements(vector), factor)

@@ -34,7 +34,7 @@ class ChannelCode(ABC):
         """The payload, or None if the check fails. Each row starts at its codeword's first bit; zeros are erasures."""
 
     def further_parity(self, sent: Sequence[Part], payload_bytes: int) -> Iterable[Part]:
-        """The parts worth weighing for a packet that these have failed to deliver. By default, only a repeat."""
+        """The parts that HARQ may send next, after those in `sent` have failed. By default, only a repeat."""
         return [sent[0]]
 
     def span(self, part: Part, payload_bytes: int) -> range | None:
@@ -50,7 +50,7 @@ class ChannelCode(ABC):
         return None
 
     def combined(self, parts: Sequence[Part], payload_bytes: int, distinct_bits: int) -> RadioCode:
-        """The rate to forecast by, when these parts have brought so many different bits of each codeword."""
+        """The effective rate of these parts together, which hold `distinct_bits` different bits of each codeword."""
         return min((part.code for part in parts), key=lambda code: code.rate)
 
     @abstractmethod

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Group(NamedTuple):
+    """Every `period`-th bit of one output stream, from step `phase` on."""
+
     stream: int
     phase: int
 

@@ -127,7 +127,7 @@ class _Equation:
         return self.coefficients >> 8 * (number - self.first) & 0xFF if number >= self.first else 0
 
     def eliminate(self, pivot: "_Equation") -> None:
-        """Remove the first unknown of `pivot`, whose coefficient is 1 there."""
+        """Removes the first unknown of `pivot`, whose coefficient is 1 there."""
         if factor := self.coefficient_of(pivot.first):
             self.coefficients ^= scaled(pivot.coefficients, factor) << 8 * (pivot.first - self.first)
             self.value ^= scaled(pivot.value, factor)
@@ -157,6 +157,7 @@ class ErasureSolver:
         self._pivots: dict[int, _Equation] = {}  # by their oldest unknown, which appears in no other
 
     def add_parity(self, first: int, span: int, row: int, parity: bytes) -> dict[int, bytes]:
+        """Takes in parity symbol `row` of the block of `span` source symbols from `first` on."""
         known = [self._known_symbol(number) for number in range(first, first + span)]
         if None not in known:
             return {}
@@ -168,6 +169,7 @@ class ErasureSolver:
         return self._take_solved()
 
     def add_source(self, number: int, symbol: bytes) -> dict[int, bytes]:
+        """Takes in a source symbol that has arrived."""
         for equation in self._pivots.values():
             equation.substitute(number, symbol)
         if without_pivot := self._pivots.pop(number, None):

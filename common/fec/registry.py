@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @cache
 def known_codes() -> dict[str, ChannelCode]:
-    """The built-in codes are imported on first use, since their kernels need LLVM and a packet link does not."""
+    """The channel codes by name. They are imported on first use, since they need LLVM and a packet link does not."""
     from .ldpc.code import LdpcCode
     from .rcpc.code import RcpcCode
     from .turbo.code import TurboCode
@@ -30,6 +30,7 @@ def register(code: ChannelCode) -> None:
 
 
 def channel_code(family: str) -> ChannelCode:
+    """The channel code of this name. Raises InputError."""
     codes = known_codes()
     if family not in codes:
         raise unknown_name("code family", family, codes)
@@ -37,7 +38,7 @@ def channel_code(family: str) -> ChannelCode:
 
 
 def block_code(family: str) -> "BlockCode":
-    """The same, for those who code plain blocks of bits: simulations, and codecs that use damaged bits."""
+    """`channel_code`, for callers that code plain blocks of bits: simulations, and codecs that use damaged bits."""
     from .block_code import BlockCode
 
     code = channel_code(family)

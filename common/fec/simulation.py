@@ -18,6 +18,8 @@ _BATCH_BITS = 1 << 16
 
 
 class ErrorCounts(NamedTuple):
+    """The outcome of a simulation."""
+
     blocks: int
     block_errors: int
     bit_errors: int
@@ -44,8 +46,8 @@ def simulate(
         per_level = (HARD_BIT_RATIO if hard else 4 * 10 ** (esn0_db / 10)) * LLR_SCALE / SOFT_SCALE
         quantiles = np.clip(np.rint(quantiles * per_level), -SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
     batch = max(1, min(_BATCH_BITS // block_bits, max_blocks, enough_errors))
-    counts = np.zeros(len(ErrorCounts._fields), np.int64)
-    while counts[0] < max_blocks and counts[1] < enough_errors:
+    blocks = block_errors = bit_errors = false_accepts = 0
+    while blocks < max_blocks and block_errors < enough_errors:
         sent = np.unpackbits(rng.integers(0, 256, (batch, -(-block_bits // 8)), np.uint8), axis=1, count=block_bits)
         if crc_bytes:
             append_crcs(sent, crc_bytes)
@@ -54,8 +56,11 @@ def simulate(
         wrong_bits = decoded != sent
         wrong = wrong_bits.any(axis=1)
         failed = wrong | ~passed if crc_bytes else wrong
-        counts += np.array([batch, *map(np.count_nonzero, (failed, wrong_bits, wrong & passed))])
-    return ErrorCounts(*counts.tolist())
+        blocks += batch
+        block_errors += int(np.count_nonzero(failed))
+        bit_errors += int(np.count_nonzero(wrong_bits))
+        false_accepts += int(np.count_nonzero(wrong & passed))
+    return ErrorCounts(blocks, block_errors, bit_errors, false_accepts)
 
 
 def _received_quantiles(esn0_db: float, hard: bool) -> Soft:
@@ -68,5 +73,6 @@ def _received_quantiles(esn0_db: float, hard: bool) -> Soft:
 
 
 def _transmit(coded: NDArray[np.uint8], quantiles: Soft, rng: np.random.Generator) -> Soft:
+    """The soft values of the coded bits after the channel, drawn from `quantiles`."""
     draws = rng.bit_generator.random_raw(-(-coded.size // 4)).view(np.uint16)[: coded.size]
     return quantiles.take(draws).reshape(coded.shape) * (1 - 2 * coded.view(np.int8))

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 Bits = NDArray[np.uint8]
 Soft = NDArray[np.int8]
 
-# A noiseless symbol. The range then holds three standard deviations of the noise at Es/N0 = -10 dB.
+# The value of a noiseless symbol. The range then holds three standard deviations of the noise at Es/N0 = -10 dB.
 SOFT_SCALE = 16
 SOFT_LIMIT = 127
-# Where soft values are log-likelihood ratios, this is a ratio of one. The range then reaches odds of 10^9.
+# Where soft values are log-likelihood ratios, this stands for an LLR of one. The range then reaches odds of 10^9.
 LLR_SCALE = 6
 HARD_BIT_RATIO = 4.0  # the log-likelihood ratio of a hard bit, as at an error rate of 2%
 _MIN_GAIN = 1e-6
@@ -31,9 +31,7 @@ def quantize(received: NDArray[np.floating], gains: NDArray[np.floating] | float
     to a mean amplitude of SOFT_SCALE, as a receiver's gain control would, so that a fade costs no precision.
     """
     weights, gain_spread = SOFT_SCALE, 0.0
-    if isinstance(gains, float):
-        weights = SOFT_SCALE / max(gains, _MIN_GAIN)
-    elif gains is not None:
+    if gains is not None:
         powers = np.square(gains)
         mean_power = max(float(np.mean(powers)), _MIN_GAIN**2)
         weights = gains * (SOFT_SCALE / mean_power)

@@ -39,14 +39,14 @@ class TableRecipe(NamedTuple):
 
 
 class _Curves(NamedTuple):
-    """By payload size: it is lost unless `repeats` independent blocks with this curve all survive."""
+    """The curve for each payload size. A payload is lost unless `repeats` independent blocks all survive."""
 
     amplitudes: NDArray[np.float64]
     repeats: NDArray[np.float64]
 
 
 class ErrorTable:
-    """One code's table. `framings` tells the blocks of every payload size up to MAX_CODED_PAYLOAD_BYTES."""
+    """One code's table. `framings` gives the blocks of every payload size up to MAX_CODED_PAYLOAD_BYTES."""
 
     def __init__(self, path: Path, framings: Sequence[Framing]) -> None:
         self._table = json.loads(path.read_text("utf-8"))
@@ -104,6 +104,7 @@ def uncoded_loss_probability(payload_bytes: int, esn0_db: float) -> float:
 
 
 def uncoded_loss_probabilities(payload_bytes: ArrayLike, esn0_db: ArrayLike) -> NDArray[np.float64]:
+    """`uncoded_loss_probability` over arrays that broadcast against each other."""
     sizes = np.asarray(payload_bytes)
     tabulated = np.minimum(sizes, MAX_CODED_PAYLOAD_BYTES)
     bits = _uncoded_bits()[tabulated] + 8 * (sizes - tabulated)
@@ -130,6 +131,7 @@ def _amplitude(esn0_db: float) -> float:
 
 
 def _margin(amplitudes: Sequence[float], margins: Sequence[float], amplitude: float) -> float:
+    """The margin at this amplitude, interpolated or extrapolated linearly along a curve."""
     upper = bisect(amplitudes, amplitude, 1, len(margins) - 1)
     low, high = amplitudes[upper - 1], amplitudes[upper]
     return margins[upper - 1] + (margins[upper] - margins[upper - 1]) * (amplitude - low) / (high - low)

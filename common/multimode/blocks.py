@@ -10,7 +10,8 @@ from ..video.frame import Frame, Plane
 SIDE = 8
 COEFFICIENTS = SIDE * SIDE
 MB_SIDE = 2 * SIDE
-LUMA, CHROMA = COMPONENTS = (0, 1)
+COMPONENTS = (0, 1)  # luma and chroma
+LUMA = 0
 BLOCKS_PER_MB = (4, 2)  # by component
 
 Blocks = NDArray[np.float32]  # a row of coefficients for each block, macroblock after macroblock

@@ -79,7 +79,7 @@ class Recipe(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """The trained designs, in ladders that have one design for each lambda.
+    """The trained designs, in ladders. A ladder is a list with one design for each lambda, rising.
 
     The first ladder is for all of the channel's states together. Any others are for one state each.
     """
@@ -144,20 +144,23 @@ def _read_arrays(path: Path) -> _Arrays:
 
 
 def _assemble(arrays: _Arrays) -> Codebook:
+    """The codebook that these arrays hold. Raises InputError or KeyError if they do not fit together."""
     recipe = _recipe(arrays["recipe"].tobytes())
-    rungs, states = len(recipe.lambdas), len(recipe.error_rates)
+    lambda_count, states = len(recipe.lambdas), len(recipe.error_rates)
     costs = _checked(arrays, "state_costs", _Column(np.float32, (states,), 0, _LARGE))
     quantisers = Quantisers(*(_checked(arrays, name, column) for name, column in _OF_SHAPES.items()))
     sets = _mode_sets(arrays, _SETS_PER_DESIGN * len(costs))
-    if len(costs) not in (rungs, rungs * (1 + states)):
+    if len(costs) not in (lambda_count, lambda_count * (1 + states)):
         raise InputError("it lacks a design for some lambda")
     if not arrays["shapes"].max() < len(quantisers.levels) == len(quantisers.probabilities):
         raise InputError("it lacks some of its quantisers")
     designs = [
-        Design(recipe.lambdas[number % rungs], tuple(sets[_SETS_PER_DESIGN * number :][:_SETS_PER_DESIGN]), row)
+        Design(recipe.lambdas[number % lambda_count], tuple(sets[_SETS_PER_DESIGN * number :][:_SETS_PER_DESIGN]), row)
         for number, row in enumerate(costs)
     ]
-    return Codebook(recipe, quantisers, [designs[start : start + rungs] for start in range(0, len(designs), rungs)])
+    return Codebook(
+        recipe, quantisers, [designs[start : start + lambda_count] for start in range(0, len(designs), lambda_count)]
+    )
 
 
 def _recipe(text: bytes) -> Recipe:
@@ -187,6 +190,7 @@ def _mode_sets(arrays: _Arrays, count: int) -> list[ModeSet]:
 
 
 def _checked(arrays: _Arrays, name: str, column: _Column, rows: int | None = None) -> NDArray[Any]:
+    """The array of this name, if its type, shape and values are as `column` demands."""
     array = arrays[name]
     fits = array.dtype == column.dtype and array.ndim > 0 and array.shape == (rows or len(array), *column.row_shape)
     if not (fits and column.lowest <= array.min() and array.max() <= column.highest):

@@ -48,7 +48,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def parse(cls, payload: bytes, codebook: Codebook, mb_count: int) -> Self:
-        """Raises MalformedPacket."""
+        """The layout in a payload. Raises MalformedPacket."""
         reader = BitReader(payload)
         is_intra, number, first, more = map(reader.read, _widths(codebook, mb_count))
         if number >= len(codebook.designs) or first + more >= mb_count:

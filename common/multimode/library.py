@@ -17,6 +17,7 @@ _named: dict[str, Codebook] = {}
 
 @cache
 def shipped_codebook(method: Method) -> Codebook:
+    """The codebook that the package holds for a scheme."""
     return read_codebook(SHIPPED_FOLDER / f"{method}.npz")
 
 

@@ -10,7 +10,7 @@ from ..fec.codes import Part, RadioCode
 from ..fec.forecast import bit_error_rate
 from ..fec.registry import block_code, coded_bits
 from ..fec.soft import SOFT_SCALE, Bits, Soft
-from ..radio.estimation import MAX_ESN0_DB, MIN_ESN0_DB, esn0_db_of_bit_errors
+from ..radio.estimation import esn0_db_of_bit_errors, reportable_esn0_db
 from ..wire.rtp import MalformedPacket
 from ..wire.trailer import Demodulated, Trailer
 from .design import CODES, MODE_CODE
@@ -48,9 +48,9 @@ def receive_classes(packet: Demodulated, sizes: NDArray[np.int64]) -> ReceivedBi
     mode_codeword, *codewords = np.split(packet.values, edges)
     parts = [_decode(code, values, size) for code, values, size in zip(CODES, codewords, sizes.tolist(), strict=True)]
     if packet.esn0_db is None:
-        esn0_db = esn0_db_of_bit_errors(_count_errors(packet.payload, mode_codeword, codewords, parts))
+        esn0_db = esn0_db_of_bit_errors(_channel_error_rate(packet.payload, mode_codeword, codewords, parts))
     else:
-        esn0_db = min(max(packet.esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
+        esn0_db = reportable_esn0_db(packet.esn0_db)
     rates = [
         bit_error_rate(code, esn0_db, packet.hard_decisions) if size else 0.0
         for code, size in zip(CODES, sizes, strict=True)
@@ -69,7 +69,7 @@ def _decode(code: RadioCode, values: Soft, size: int) -> Bits:
     return _RCPC.decode_blocks(code, values[None], size)[0][0] if size else np.empty(0, np.uint8)
 
 
-def _count_errors(payload: bytes, mode_codeword: Soft, codewords: list[Soft], parts: list[Bits]) -> float:
+def _channel_error_rate(payload: bytes, mode_codeword: Soft, codewords: list[Soft], parts: list[Bits]) -> float:
     """The channel's bit error rate, found by encoding again what was well protected."""
     errors, count = codec.measure_noise(Part(MODE_CODE), payload, mode_codeword).bit_errors, len(mode_codeword)
     for code, values, bits in zip(CODES, codewords, parts, strict=True):

@@ -52,10 +52,8 @@ def add_estimates(
             words[word] |= bits[at] << shift
             word_error_rates[word * MAX_BITS + shift] = error_rates[at]
         for word in range(mode.word_count):
-            levels, probabilities = (
-                tables.levels + mode.first_cells[word],
-                tables.probabilities + mode.first_cells[word],
-            )
+            first_cell = mode.first_cells[word]
+            levels, probabilities = tables.levels + first_cell, tables.probabilities + first_cell
             level = soft_estimate(
                 levels, probabilities, mode.word_bits[word], words[word], word_error_rates + word * MAX_BITS
             )

@@ -41,6 +41,7 @@ class Tables(Struct):
 
 @lru_cache(maxsize=256)
 def tables_of(modes: ModeSet, quantisers: Quantisers) -> Tables:
+    """The mode set and its quantisers as structs."""
     rows = Array(Mode, len(modes))
     positions = np.argsort(modes.bits == 0, axis=1, kind="stable")
     bits, shapes, scales = (

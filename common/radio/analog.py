@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..fec.qam.mapping import Gains, Symbols
 from ..wire.radio import ANALOG_LABEL_BYTES, ANALOG_PILOTS, MAX_ANALOG_SYMBOLS, RadioFrame
 from ..wire.rtp import MalformedPacket
-from .estimation import MAX_ESN0_DB, MIN_ESN0_DB
+from .estimation import reportable_esn0_db
 from .symbols import PILOTS, pack_halves, read_symbols
 
 _HEAD = struct.Struct(f"<5sf{ANALOG_LABEL_BYTES}s")
@@ -48,7 +48,7 @@ def analog_payload(symbols: NDArray[np.complexfloating], label: Label) -> bytes:
 
 
 class AnalogPacket(NamedTuple):
-    """`symbols = gains * sent + noise`. A gain that a whole packet shares is divided out, and shows as more noise."""
+    """Received symbols: `symbols = gains * sent + noise`. A gain that all share is divided out, as more noise."""
 
     symbols: Symbols
     gains: Gains
@@ -57,10 +57,10 @@ class AnalogPacket(NamedTuple):
 
     @property
     def esn0_db(self) -> float:
-        return min(max(-10 * math.log10(self.noise_variance or 1e-30), MIN_ESN0_DB), MAX_ESN0_DB)
+        return reportable_esn0_db(-10 * math.log10(self.noise_variance or 1e-30))
 
     def serialize(self) -> bytes:
-        """For the way from the radio to the decoder, inside the receiver."""
+        """The packet as a payload, for the way from the radio to the decoder inside the receiver."""
         return (
             _HEAD.pack(_MARK, self.noise_variance, self.label.serialize())
             + self.symbols.tobytes()
@@ -79,6 +79,7 @@ class AnalogPacket(NamedTuple):
 
 
 def receive(frame: RadioFrame) -> AnalogPacket:
+    """The symbols of an analog frame. Their noise is measured on the pilots, unless the channel has told it."""
     symbols, gains = read_symbols(frame)
     gains = np.ones(len(symbols), np.float32) if gains is None else gains
     known_db = frame.demodulation and frame.demodulation.known_esn0_db

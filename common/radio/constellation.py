@@ -13,7 +13,7 @@ MAX_POINTS = 2048  # eight for each point of 256-QAM
 
 
 def constellation_of(frames: Sequence[RadioFrame]) -> Constellation:
-    """That of the last frame, filled up from the frames before it that have the same modulation."""
+    """The last frame's symbols, and those of earlier frames with the same modulation, up to MAX_POINTS."""
     code, parts, count = frames[-1].code, list[np.ndarray](), 0
     for frame in reversed(frames):
         is_alike = frame.code.bits_per_symbol == code.bits_per_symbol and frame.is_complex == frames[-1].is_complex

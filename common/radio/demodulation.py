@@ -1,4 +1,13 @@
-"""From a received frame to its decoder's soft values and to a reading of the SNR, for BPSK and for QAM."""
+"""From a received frame to its decoder's soft values and to an estimate of Es/N0, for BPSK and for QAM.
+
+the frame                 the estimate
+soft, its CRC holds       the variance around the codeword, encoded again
+soft, its CRC fails       blind: expectation-maximisation on BPSK, and maximum likelihood on QAM
+fading within it          that of the AWGN channel which carries as much information
+hard, its CRC holds       from the bit error rate of recent frames (`BitErrorMeter`)
+hard, its CRC fails       from the errors that just defeat its code, and more with each failure in a row
+untouched by noise        MAX_ESN0_DB
+"""
 
 import math
 from functools import cached_property
@@ -13,7 +22,14 @@ from ..fec.qam.mapping import codeword_ratios, demodulate, modulate
 from ..fec.registry import channel_code, codeword_shape
 from ..fec.soft import HARD_BIT_RATIO, LLR_SCALE, SOFT_LIMIT, SOFT_SCALE, Soft, antipodal, quantize
 from ..wire.radio import RadioFrame
-from .estimation import MAX_ESN0_DB, MIN_ESN0_DB, BitErrorMeter, blind_variance, effective_esn0_db, noise_variance
+from .estimation import (
+    MAX_ESN0_DB,
+    BitErrorMeter,
+    blind_variance,
+    effective_esn0_db,
+    noise_variance,
+    reportable_esn0_db,
+)
 from .qam_estimation import blind_esn0_db, faded_esn0_db
 from .symbols import air_bits, read_symbols
 
@@ -30,16 +46,17 @@ def for_decoder(code: RadioCode, ratios: NDArray[np.floating]) -> Soft:
 
 
 class _Values:
-    """One frame's values. `meter` pools the errors of a link that delivers hard bits."""
+    """What BPSK and QAM frames share. `meter` pools the errors of a link that delivers hard bits."""
 
     def __init__(self, frame: RadioFrame, meter: BitErrorMeter) -> None:
         self.frame, self._meter = frame, meter
         self.is_hard = frame.demodulation is not None and not frame.demodulation.soft
         known_db = frame.demodulation.known_esn0_db if frame.demodulation else MAX_ESN0_DB
-        self.known_esn0_db = None if known_db is None else _reportable(known_db)
+        self.known_esn0_db = None if known_db is None else reportable_esn0_db(known_db)
         self._codewords = codeword_shape(frame.code, frame.payload_bytes)[0]
 
     def _metered_db(self, payload: bytes | None) -> float:
+        """Adds a frame of hard bits to the meter, and returns the meter's Es/N0."""
         frame = self.frame
         if payload is not None:
             sent = air_bits(frame.part, payload)
@@ -59,7 +76,7 @@ class BpskValues(_Values):
         self._gain_spread = frame.demodulation.gain_spread if frame.demodulation else 0.0
 
     def soft(self) -> Soft:
-        """As the frame's decoder takes them."""
+        """The soft values on the scale that the frame's decoder takes."""
         code = self.frame.code
         return for_decoder(code, self.ratios()) if channel_code(code.family).takes_llrs else self._values
 
@@ -72,7 +89,7 @@ class BpskValues(_Values):
         return np.divide(self._values.reshape(self._codewords, -1), levels_per_ratio, dtype=np.float32)
 
     def esn0_db(self, payload: bytes | None) -> float:
-        """The reading, which is more exact if the payload could be decoded."""
+        """The frame's estimated Es/N0, which is more exact if its payload was decoded."""
         if self.known_esn0_db is not None:
             return self.known_esn0_db
         if self.is_hard:
@@ -89,7 +106,10 @@ class BpskValues(_Values):
 
 
 class QamValues(_Values):
-    """The same for a QAM frame. Unless `is_exact`, a long one's reading is the blind one, which saves encoding it."""
+    """The values of a QAM frame, with the same methods as BpskValues.
+
+    Unless `is_exact`, a long frame's SNR is estimated blindly even if it was decoded, which saves encoding it again.
+    """
 
     def __init__(self, frame: RadioFrame, meter: BitErrorMeter, is_exact: bool) -> None:
         super().__init__(frame, meter)
@@ -115,17 +135,16 @@ class QamValues(_Values):
         if self.is_hard and self.known_esn0_db is None:
             return self._metered_db(payload)
         mean_db = self._blind_db if payload is None or self._is_blind else self._measured_db(payload)
-        return _reportable(
-            mean_db if self._gains is None else faded_esn0_db(mean_db, self._bits_per_symbol, self._gains)
-        )
+        if self._gains is None:
+            return reportable_esn0_db(mean_db)
+        return reportable_esn0_db(faded_esn0_db(mean_db, self._bits_per_symbol, self._gains))
 
     @property
     def _levels(self) -> tuple[NDArray[np.int8], float]:
         """A soft frame's I and Q as they were converted, and the amplitude of a step."""
         frame = self.frame
-        return np.frombuffer(
-            frame.values, np.int8, 2 * len(self._received)
-        ), frame.demodulation.step if frame.demodulation else 0.0
+        step = frame.demodulation.step if frame.demodulation else 0.0
+        return np.frombuffer(frame.values, np.int8, 2 * len(self._received)), step
 
     @cached_property
     def _blind_db(self) -> float:
@@ -137,7 +156,3 @@ class QamValues(_Values):
         sent = modulate(air_bits(self.frame.part, payload), self._bits_per_symbol)
         errors = (self._received - (sent if self._gains is None else sent * self._gains)).view(np.float32)
         return -10 * math.log10(max(float(np.square(errors).sum()) / len(sent), 1e-12))
-
-
-def _reportable(esn0_db: float) -> float:
-    return min(max(esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)

@@ -23,6 +23,11 @@ _FLAT_GAIN_SPREAD = 0.01  # those steps assume one gain for all symbols
 _INFORMATION_SCALE = math.log(2)
 
 
+def reportable_esn0_db(esn0_db: float) -> float:
+    """The nearest Es/N0 within the range that a receiver reports."""
+    return min(max(esn0_db, MIN_ESN0_DB), MAX_ESN0_DB)
+
+
 def noise_variance(variance: float, gain_spread: float) -> float:
     """The part of the variance around the sent values that is noise. Both are relative to the mean symbol energy."""
     return max(variance - gain_spread - _ROUNDING_VARIANCE, _MIN_VARIANCE)
@@ -61,7 +66,7 @@ class BitErrorMeter:
     ENOUGH_ERRORS = 12  # gives the rate to about 30%
     MAX_PACKETS = 4096
     SURPRISE_DEVIATIONS = 2.5  # so many fewer errors than expected mean that the channel has changed
-    OUTAGE_STEP_DB = 0.2  # each failure in a row is taken to have met so much less, up to the limit below
+    OUTAGE_STEP_DB = 0.2  # each failure in a row is taken to have met an SNR this much lower, up to the limit below
     MAX_OUTAGE_DB = 6.0
 
     def __init__(self) -> None:
@@ -73,11 +78,12 @@ class BitErrorMeter:
         return esn0_db_of_bit_errors(max(self._errors, 0.5) / max(self._bits, 1))
 
     def count(self, errors: int, bits: int) -> None:
+        """Adds a decoded packet, whose errors are known."""
         self._failures_in_a_row = 0
         self._add(errors, bits)
 
     def count_failure(self, code: RadioCode, payload_bytes: int) -> None:
-        """A failed packet's errors cannot be counted: assume as many as just defeat its code, and more in an outage."""
+        """Adds a packet that failed its CRC, with as many errors as just defeat its code, and more in an outage."""
         outage_db = min(self._failures_in_a_row * self.OUTAGE_STEP_DB, self.MAX_OUTAGE_DB)
         rate = uncoded_bit_error_rate(esn0_db_for_loss(code, payload_bytes, 0.5, hard=True) - outage_db)
         bits = coded_bits(code, payload_bytes)

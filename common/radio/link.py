@@ -28,8 +28,9 @@ from . import analog, qam_estimation, symbols
 from .demodulation import BpskValues, QamValues, for_decoder
 from .estimation import BitErrorMeter
 
-MAX_REMEMBERED_FAILURES = 512
-EXACT_READINGS = 3  # for each picture. The sender averages over a picture, so the rest may be rougher.
+MAX_REMEMBERED_FAILURES = 512  # HARQ's soft buffers
+# So many QAM frames of a picture get the exact SNR estimate. The sender averages over it, so the rest may be rougher.
+EXACT_ESTIMATES = 3
 
 
 def protect(packet: bytes, code: RadioCode, trailer: Bits | None = None) -> bytes:
@@ -94,10 +95,11 @@ class _SoftBuffer:
 
     @cached_property
     def _ratios(self) -> NDArray[np.float32]:
-        """By codeword. Most failures are never followed up, so this waits for a second frame."""
+        """The sums, with a row for each codeword. They are made on first use, since most failures get no more."""
         return self._first_values.ratios()
 
     def concerns(self, frame: RadioFrame) -> bool:
+        """Whether the frame holds bits of this buffer's codeword, and not just the same sequence number."""
         first = self.first
         same_packet = frame.increment is not None or frame.rtp_header == first.rtp_header
         same_size = frame.code.family == first.code.family and frame.payload_bytes == first.payload_bytes
@@ -137,9 +139,10 @@ class RadioDecoder:
             return self._receive_coded(BpskValues(frame, self._bit_errors))
         timestamp = frame.rtp_header[4:8]
         self._in_picture, self._timestamp = (self._in_picture + 1) * (timestamp == self._timestamp), timestamp
-        return self._receive_coded(QamValues(frame, self._bit_errors, self._in_picture < EXACT_READINGS))
+        return self._receive_coded(QamValues(frame, self._bit_errors, self._in_picture < EXACT_ESTIMATES))
 
     def _receive_trailed(self, frame: RadioFrame) -> Reception:
+        """Decodes the payload, and hands on the soft values with it, since the video decoder reads the trailer."""
         values = BpskValues(frame, self._bit_errors)
         payload = codec.decode(frame.code, frame.payload_bytes, values.soft())
         esn0_db, packet = values.esn0_db(payload), None
@@ -151,6 +154,7 @@ class RadioDecoder:
         return Reception(frame, packet, esn0_db, values.is_hard)
 
     def _receive_coded(self, values: BpskValues | QamValues) -> Reception:
+        """Decodes the frame by itself if it can be, and else combined with earlier frames of its packet."""
         frame = values.frame
         sequence = frame.increment.sequence if frame.increment else int.from_bytes(frame.rtp_header[2:4])
         key = frame.payload_type, sequence

@@ -64,7 +64,7 @@ def _bins(magnitudes: NDArray[np.floating]) -> NDArray[np.intp]:
 
 @cache
 def _log_likelihoods(bits_per_symbol: int) -> NDArray[np.float32]:
-    """By bin and SNR, apart from terms that do not depend on the SNR."""
+    """The log-likelihood of a value by its bin and the SNR, apart from terms that do not depend on the SNR."""
     values = np.sinh((np.arange(_BINS, dtype=np.float32) + 0.5) / _BINS_PER_UNIT)
     snrs = (10 ** (_GRID_DB / 10)).astype(np.float32)
     floor = np.float32(np.log(_LEAST_LIKELIHOOD))

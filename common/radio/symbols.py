@@ -75,11 +75,12 @@ def as_reported(gains: NDArray[np.floating]) -> Gains:
 
 
 def pack_halves(values: NDArray[np.floating]) -> bytes:
+    """The values as big-endian float16, clipped to its range."""
     return np.clip(values, -_HALF_LIMIT, _HALF_LIMIT).astype(_HALF).tobytes()
 
 
 def unpack_halves(data: bytes) -> NDArray[np.float32]:
-    """Whatever is not a finite number reads as zero."""
+    """The inverse of `pack_halves`. Whatever is not a finite number reads as zero."""
     halves = np.frombuffer(data, _HALF)
     return np.where(np.isfinite(halves), halves, 0).astype(np.float32)
 

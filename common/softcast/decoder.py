@@ -15,7 +15,7 @@ _BLOCKS_AT_ONCE = 4096  # bounds the memory for their matrices
 
 
 def decode(received: ReceivedSymbols, context: CodecContext) -> tuple[Plane, ...] | None:
-    """The planes of a group. Without its metadata, the symbols mean nothing."""
+    """The Y, U and V arrays of a group of frames. None without its metadata, since the symbols then mean nothing."""
     try:
         metadata = Metadata.parse(received.side_information or b"")
     except DamagedStream:

@@ -36,13 +36,13 @@ class Metadata:
         return 10 ** (self.scale_steps / _SCALE_STEPS_PER_DB / 20)
 
     def variances(self, sizes: list[int], count: int) -> NDArray[np.float64]:
-        """Of the first `count` values that are sent, given the sizes of the ranked chunks. Padding has none."""
+        """The variance of each of the first `count` values sent, given the ranked chunks' sizes. Padding has none."""
         levels = np.array([self.levels[chunk] for chunk in self.ranked], float)
         variances = np.repeat(10 ** (levels * VARIANCE_STEP_DB / 10), np.array(sizes, int))[:count]
         return np.pad(variances, (0, count - len(variances)))
 
     def serialize(self) -> bytes:
-        """Chunks are Exp-Golomb codes of the gap since the last one and of the change in level."""
+        """The metadata as bytes. A chunk is two Exp-Golomb codes: its gap from the last, and its change in level."""
         writer = HeaderWriter()
         writer.unsigned(self.grid - 1)
         for mean in self.means:
@@ -57,7 +57,7 @@ class Metadata:
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
-        """Raises DamagedStream."""
+        """The inverse of `serialize`. Raises DamagedStream."""
         reader = HeaderReader(data, len(data))
         grid, means = reader.unsigned(MAX_GRID - 1) + 1, tuple(reader.bits(8) for _ in range(3))
         scale_steps = reader.bits(_SCALE_BITS) - (1 << _SCALE_BITS - 1)
@@ -69,6 +69,7 @@ class Metadata:
 
 
 def level_of(variance: float) -> int:
+    """A chunk's variance, quantised to steps of VARIANCE_STEP_DB."""
     return _clamped(round(10 * math.log10(variance or 1e-30) / VARIANCE_STEP_DB), *_LEVEL_RANGE)
 
 

@@ -30,10 +30,12 @@ def spectrum(values: Values) -> Values:
 
 
 def from_spectrum(coefficients: Values) -> Values:
+    """The inverse of `spectrum`."""
     return _fft().idctn(coefficients, norm="ortho")
 
 
 def plane_shapes(frame_count: int, height: int, width: int) -> list[tuple[int, int, int]]:
+    """The shapes of a group's Y, U and V arrays."""
     chroma = (frame_count, height // 2, width // 2)
     return [(frame_count, height, width), chroma, chroma]
 
@@ -55,5 +57,6 @@ def chunks_of(frame_count: int, height: int, width: int, grid: int) -> Sequence[
 
 
 def size_of(chunk: Chunk) -> int:
+    """The number of coefficients in a chunk."""
     _, rows, columns = chunk[1]
     return (rows.stop - rows.start) * (columns.stop - columns.start)

@@ -68,7 +68,7 @@ def is_frames(value: object) -> bool:
 
 
 def checked_frames(frames: Any) -> NDArray[np.uint8]:
-    """The frames as one array."""
+    """The frames as one array. Raises InputError unless they are uint8 RGB of an allowed size."""
     try:
         pixels = np.asarray(frames) if is_frames(frames) else None
     except (ValueError, TypeError, RuntimeError):

@@ -95,11 +95,12 @@ class Converter:
         return Frame(*map(self._upright, from_av(frame)))
 
     def _becomes_bt601(self, frame: av.VideoFrame) -> bool:
-        """A y4m file cannot name a matrix, and below HD every player then assumes BT.601."""
+        """Whether the frame is converted to BT.601, which players assume below HD since y4m names no matrix."""
         is_rgb, is_small = frame.format.is_rgb or frame.format.has_palette, math.prod(self.size) < _SMALLEST_HD_PIXELS
         return is_rgb or (is_small and _matrix_of(frame) in _HD_MATRICES)
 
     def _orient_as(self, frame: av.VideoFrame) -> None:
+        """Takes the quarter turns and mirroring from the frame's display matrix."""
         matrix = frame.side_data.get(SideData.DISPLAYMATRIX)
         a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist() if matrix else (1, 0, 0, 0, 1)
         self._transposed = abs(b) > abs(a)
@@ -123,6 +124,7 @@ def deinterlace(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
 
 
 def _filtered(frames: Iterator[av.VideoFrame], name: str, arguments: str) -> Iterator[av.VideoFrame]:
+    """The frames after one FFmpeg filter."""
     first = next(frames)
     graph = av.filter.Graph()
     source = graph.add_buffer(width=first.width, height=first.height, format=first.format, time_base=first.time_base)

@@ -20,13 +20,14 @@ OtherDecoder = Callable[[bytes], Decode | None]  # given the start of an H.264 s
 
 _CAMERA_POLL_S = 0.002  # a small part of any camera's frame interval
 _REORDERING_S = 0.2  # how far from the end the last packet of a whole file may lie
+_LEAST_WHOLE_SHARE = 0.95  # of the announced duration; more would report files whose header is only inexact
 _Y4M = "yuv4mpegpipe"
 
 
 class _DisplayOrder:
     """Gives frames the right times where a container has none, as AVI, or has them in the order of decoding.
 
-    Then the packets' times only ever rise, although the decoder reorders, and the n-th frame out takes the n-th.
+    There the packets' times only ever rise although the decoder reorders, so the n-th frame takes the n-th time.
     """
 
     def __init__(self, stream: av.VideoStream) -> None:
@@ -36,7 +37,7 @@ class _DisplayOrder:
         self._container_knows = False
 
     def restamp(self, packet: av.Packet, frames: list[av.VideoFrame]) -> list[av.VideoFrame]:
-        """The frames that this packet brought out of the decoder."""
+        """The frames that this packet brought out of the decoder, with their times corrected."""
         if packet.size:
             self._container_knows |= packet.pts is None or (self._latest is not None and packet.pts < self._latest)
             self._latest = packet.pts
@@ -65,7 +66,7 @@ def _is_cut_short(container: InputContainer, stream: av.VideoStream, last: av.Pa
     if last.pts is None:
         return False
     end_s = float((last.pts + (last.duration or 0)) * last.time_base)
-    return end_s < 0.95 * announced_s - _REORDERING_S
+    return end_s < _LEAST_WHOLE_SHARE * announced_s - _REORDERING_S
 
 
 def decode(

@@ -24,7 +24,7 @@ def image_sequence(path: Path, notify: Notify = lambda text: None) -> list[Path]
 
 
 def _matching(pattern: Path) -> list[Path]:
-    """A number's field matches digits alone. Where `shot7` and `shot007` both exist, it takes the one of its width."""
+    """The files that match a pattern. Of `shot7` and `shot007`, a number's field takes the one of its width."""
     wildcards = "*".join(map(glob.escape, pattern.name.split("*")))
     files = list(pattern.parent.glob(_NUMBER_FIELD.sub("[0-9]*", wildcards)))
     if not (field := _NUMBER_FIELD.search(pattern.name)):

@@ -37,7 +37,7 @@ def mse(first: Plane, second: Plane) -> float:
 
 
 def weighted_psnr_db(y_db: float, u_db: float, v_db: float) -> float:
-    """One figure for all three planes."""
+    """The mean of the three planes' PSNRs, weighted 6:1:1."""
     return float(np.average((y_db, u_db, v_db), weights=PLANE_WEIGHTS))
 
 

@@ -38,7 +38,7 @@ def ms_ssim(first: Plane, second: Plane) -> float:
 
 
 def _local_mean(plane: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Under each window that lies wholly inside the plane."""
+    """The Gaussian-weighted mean under each window that lies wholly inside the plane."""
     across = correlate1d(plane, _WINDOW, axis=1)[:, _MARGIN:-_MARGIN]
     return correlate1d(across, _WINDOW, axis=0)[_MARGIN:-_MARGIN]
 

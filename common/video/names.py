@@ -11,6 +11,7 @@ def is_camera(name: str) -> bool:
 
 
 def is_url(name: str) -> bool:
+    """Whether it is an address with a protocol, such as `rtsp://`."""
     return bool(re.match(r"[a-z][a-z0-9+]+://", name))
 
 
@@ -20,4 +21,5 @@ def is_array(name: str) -> bool:
 
 
 def is_path(name: str) -> bool:
+    """Whether it names a file, a folder or a pattern of file names."""
     return not (name == STANDARD_INPUT or is_camera(name) or is_url(name) or is_array(name))

@@ -41,6 +41,7 @@ def _word(pattern: str, name: str) -> re.Match[str] | None:
 
 
 def _size_in(name: str) -> Size | None:
+    """The picture size that a file's name states."""
     if match := re.search(SIZE_PATTERN, name):
         return check_size(Size(int(match[1]), int(match[2])))
     match = _word(rf"({'|'.join(NAMED_SIZES)})\d*", name)
@@ -48,6 +49,7 @@ def _size_in(name: str) -> Size | None:
 
 
 def _fps_in(name: str) -> Fraction | None:
+    """The frame rate that a file's name states, as in `_25fps`, `352x288_30` or `1080p50`."""
     match = re.search(r"(\d+(?:\.\d+)?)_?(?:fps|hz)", name) or re.search(
         r"(?:\dx\d+_|\d{3}p)(24|25|30|50|60|120)(?![a-z0-9])", name
     )
@@ -64,12 +66,14 @@ def _pixel_format_in(name: str, size: Size) -> tuple[str, int]:
     planar = _word(r"(?:yuv|p|i)?((?<=[vpi])400|422|444)(?:p|p\d\d|p\d\dle)?", name)
     # A bare 400 is more often a count of frames, so grey is yuv400 or p400.
     chroma = "400" if name.endswith(".gray") else planar[1] if planar else "420"
-    depth = match[1] or match[2] if (match := _word(r"(10|12|16)_?b(?:its?)?|\w*4\d\dp(10|12|16)(?:le)?", name)) else ""
+    deep = _word(r"(10|12|16)_?b(?:its?)?|\w*4\d\dp(10|12|16)(?:le)?", name)
+    depth = (deep[1] or deep[2]) if deep else ""
     family, samples = "gray" if chroma == "400" else f"yuv{chroma}p", _samples(size, chroma)
     return (f"{family}{depth}le", 2 * samples) if depth else (family, samples)
 
 
 def _samples(size: Size, chroma: str) -> int:
+    """The samples in one frame, of all planes."""
     if chroma not in _CHROMA_STEPS:
         return size.width * size.height
     across, down = _CHROMA_STEPS[chroma]

@@ -83,6 +83,7 @@ def open_video(
 
 
 def _once_each(notify: Notify) -> Notify:
+    """A `notify` that passes on each text only the first time."""
     reported: set[str] = set()
 
     def tell(text: str) -> None:
@@ -127,6 +128,7 @@ def _limited(video: Video, limit: int | None, label: str, notify: Notify) -> Gen
 
 
 def _even_format(size: Size, fps: Fraction, notify: Notify) -> VideoFormat:
+    """The format for this size, with a notice if an odd side is cropped."""
     if size != size.even():
         notify(f"{size} is cropped to {size.even()}, since 4:2:0 video needs even sides")
     return VideoFormat(*size.even(), fps)
@@ -140,7 +142,7 @@ def _built_in(size: Size, fps: Fraction, notify: Notify) -> Video:
 
 
 def _of_array(name: str, size: Size | None, fps: Fraction, loop: bool, notify: Notify) -> Video:
-    """An array has no frame rate of its own, so `fps` states it."""
+    """The video in an array or a .npy file. It has no frame rate of its own, so `fps` states it."""
     if is_array(name) and not isinstance(name, FrameArray):
         raise InputError("these frames were passed by a program, and are not stored")
     pixels = name.pixels if isinstance(name, FrameArray) else load_frames(name)
@@ -155,6 +157,7 @@ def _of_array(name: str, size: Size | None, fps: Fraction, loop: bool, notify: N
 def _recorded(
     name: str, size: Size | None, fps: Fraction | None, loop: bool, notify: Notify, other_decoder: OtherDecoder | None
 ) -> Video:
+    """The video in a file, an image sequence, a pipe, an address or a camera."""
     if loop and not is_camera(name) and (not is_path(name) or Path(name).is_fifo()):
         raise InputError("it can be read only once, so it cannot loop")
     footage = open_footage(name, size, notify, other_decoder)
@@ -192,6 +195,7 @@ def _recorded(
 
 
 def _stamped(frame: av.VideoFrame, footage: Footage) -> Stamped[av.VideoFrame]:
+    """The frame with its time and duration, as `resample` takes them."""
     if not footage.timed:
         return None, 0.0, frame
     if footage.timestamps:

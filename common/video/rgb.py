@@ -26,10 +26,12 @@ def from_rgb(picture: Rgb) -> Frame:
 
 
 def to_rgb(frame: Frame) -> Rgb:
+    """A frame as an RGB picture."""
     colours = (np.stack([frame.u, frame.v], axis=-1) - np.float32(_NO_COLOUR)) @ _TO_RGB[:, 1:].T
     greys = (frame.y - np.float32(_BLACK)) * _TO_RGB[0, 0]
     return to_pixels(colours.repeat(2, axis=0).repeat(2, axis=1) + greys[..., None])
 
 
 def to_pixels(values: NDArray[np.floating]) -> Plane:
+    """The values rounded and clipped to 8 bits."""
     return np.clip(np.rint(values), 0, 255).astype(np.uint8)

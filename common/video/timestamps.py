@@ -29,7 +29,7 @@ class Timestamps(NamedTuple):
 
 
 def scan(container: InputContainer, stream: av.VideoStream) -> Timestamps | None:
-    """Reads through the packets, without decoding them. None if some have no time."""
+    """The times of the stream's frames, from its packets and without decoding them. None if some have no time."""
     complete = (container.size or 0) <= MAX_SCANNED_BYTES
     spans, count = [], 0
     for packet in itertools.islice(container.demux(stream), None if complete else SAMPLED_PACKETS):
@@ -55,11 +55,16 @@ def longest_still_s(container: InputContainer) -> float:
 
 
 def plausible_rate(rate: Fraction | None) -> Fraction | None:
+    """The frame rate if it lies within our limits, and otherwise None."""
     return Fraction(rate.numerator, rate.denominator) if rate and MIN_FPS <= rate <= MAX_FPS else None
 
 
 def frame_rate(stream: av.VideoStream, timestamps: Timestamps | None) -> Fraction | None:
-    """The rate at which the pictures come while they move. Still stretches lower only the average."""
+    """The rate at which the pictures come while they move. Still stretches lower only the average.
+
+    The stream's nominal rate is taken if the gaps between timestamps bear it out, else its average rate if they do not
+    contradict that, and else the rate that the gaps show.
+    """
     nominal, average = plausible_rate(stream.guessed_rate), plausible_rate(stream.average_rate)
     stated = nominal if not average or (nominal and _same(nominal, average)) else average.limit_denominator(1001)
     gaps_s = np.diff(np.unique(np.array(timestamps.times_s if timestamps else (), np.float64)))
@@ -67,13 +72,13 @@ def frame_rate(stream: av.VideoStream, timestamps: Timestamps | None) -> Fractio
         # Twice the average may be a rate of fields.
         sparse = nominal and average and 2 * SAME_RATE * average < nominal <= FASTEST_GUESSED_FPS
         return nominal if sparse else stated
-    brisk, usual = 1 / np.percentile(gaps_s, (10, 50), method="lower")
-    if nominal and (_same(nominal, usual) or (_same(nominal, brisk) and nominal <= FASTEST_GUESSED_FPS)):
+    fast_fps, median_fps = 1 / np.percentile(gaps_s, (10, 50), method="lower")
+    if nominal and (_same(nominal, median_fps) or (_same(nominal, fast_fps) and nominal <= FASTEST_GUESSED_FPS)):
         return nominal
-    if stated and usual < SAME_RATE**2 * stated:
+    if stated and median_fps < SAME_RATE**2 * stated:
         return stated
     # The mean of the usual gaps undoes their rounding to milliseconds.
-    measured = 1 / gaps_s[gaps_s < 1.5 / usual].mean()
+    measured = 1 / gaps_s[gaps_s < 1.5 / median_fps].mean()
     return plausible_rate(Fraction(round(measured)) if measured > 5 else Fraction(measured).limit_denominator(10))
 
 

@@ -21,17 +21,19 @@ from .waterfall import Blocks, Waterfall, shipped_waterfall
 # The lengths that a retransmission may have, in sixteenths of the first transmission.
 _PARITY_LENGTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 _REPEAT_LENGTHS = (16, 24, 32, 48, 63)
-_SEGMENTED_BYTES = 500  # several code blocks at the lowest rate, which takes every kernel
+_SEGMENTED_BYTES = 500  # makes several code blocks at the lowest rate, so that warming up loads every kernel
 
 
 class LdpcCode(ChannelCode):
+    """The LDPC code of 5G NR, with the rates and modulations of its MCS tables."""
+
     name = CodeFamily.LDPC
     rates, qam_rates = RATES, QAM_RATES
     takes_llrs = True
 
     def shape(self, code: RadioCode, payload_bytes: int) -> tuple[int, int]:
-        parts = _segmentation(code, payload_bytes)
-        return parts.blocks, _whole_symbols(_sent_bits(parts, code.rate), code)
+        segments = _segmentation(code, payload_bytes)
+        return segments.blocks, _whole_symbols(_sent_bits(segments, code.rate), code)
 
     def encode(self, code: RadioCode, payload: bytes, span: range) -> Bits:
         count = _transport_bits(code.rate, len(payload))
@@ -43,19 +45,19 @@ class LdpcCode(ChannelCode):
         return None if bits is None else np.packbits(bits[: 8 * payload_bytes]).tobytes()
 
     def further_parity(self, sent: Sequence[Part], payload_bytes: int) -> Iterable[Part]:
-        """The redundancy version that starts soonest after all that was sent, or the first one again."""
-        code, parts = sent[0].code, _segmentation(sent[0].code, payload_bytes)
-        end = max((self.span(part, payload_bytes) or range(0)).stop for part in sent) % parts.buffer_bits
+        """The redundancy version that starts soonest after all that was sent, or version 0, at each allowed length."""
+        code, segments = sent[0].code, _segmentation(sent[0].code, payload_bytes)
+        end = max((self.span(part, payload_bytes) or range(0)).stop for part in sent) % segments.buffer_bits
         versions = range(REDUNDANCY_VERSIONS)
-        version = next((version for version in versions if parts.start_of(version) + parts.lifting >= end), 0)
+        version = next((version for version in versions if segments.start_of(version) + segments.lifting >= end), 0)
         parity = [Part(code, None, version, length) for length in _PARITY_LENGTHS]
         return dict.fromkeys([*parity, *(Part(code, None, 0, length) for length in _REPEAT_LENGTHS)])
 
     def span(self, part: Part, payload_bytes: int) -> range | None:
         if part.after:
             return None
-        parts = _segmentation(part.code, payload_bytes)
-        start, count = parts.start_of(part.version), _sent_bits(parts, part.code.rate)
+        segments = _segmentation(part.code, payload_bytes)
+        start, count = segments.start_of(part.version), _sent_bits(segments, part.code.rate)
         return range(start, start + _whole_symbols(count * part.sixteenths / WHOLE_SIXTEENTHS, part.code))
 
     def buffer_bits(self, code: RadioCode, payload_bytes: int) -> int:
@@ -75,9 +77,9 @@ class LdpcCode(ChannelCode):
 
     def blocks(self, code: RadioCode, payload_bytes: int, hard: bool) -> Blocks:
         """All that the forecast needs to know of a payload's code blocks."""
-        parts = _segmentation(code, payload_bytes)
-        rate = parts.block_bits / _sent_bits(parts, code.rate)
-        return Blocks(parts.base_graph, parts.block_bits, rate, parts.buffer_bits, code.bits_per_symbol, hard)
+        segments = _segmentation(code, payload_bytes)
+        rate = segments.block_bits / _sent_bits(segments, code.rate)
+        return Blocks(segments.base_graph, segments.block_bits, rate, segments.buffer_bits, code.bits_per_symbol, hard)
 
     def warm_up(self) -> None:
         code = self.rates[-1]
@@ -93,7 +95,7 @@ class LdpcCode(ChannelCode):
 
 @lru_cache(maxsize=1 << 14)
 def _transport_bits(rate: float, payload_bytes: int) -> int:
-    """The payload, padded until its code blocks are equal and of whole bytes, as the standard's sizes are."""
+    """The size of the transport block: the payload, padded until its code blocks are equal and of whole bytes."""
     bits = 8 * payload_bytes
     while (bits + CRC_BITS[transport_crc(bits)]) % (8 * layout(bits, rate).blocks):
         bits += 8
@@ -104,10 +106,13 @@ def _segmentation(code: RadioCode, payload_bytes: int) -> Segmentation:
     return layout(_transport_bits(code.rate, payload_bytes), code.rate)
 
 
-def _sent_bits(parts: Segmentation, rate: float) -> float:
-    """Of one block. The second base graph cannot be decoded without all its core parity, which limits its rate."""
-    fewest = parts.block_bits + PUNCTURED_COLUMNS * parts.lifting if parts.base_graph == 2 else 0
-    return max(parts.block_bits / rate, fewest)
+def _sent_bits(segments: Segmentation, rate: float) -> float:
+    """The bits that one code block sends the first time, before rounding to symbols.
+
+    Base graph 2 cannot be decoded without all its core parity, which lowers the rate of very short blocks.
+    """
+    fewest = segments.block_bits + PUNCTURED_COLUMNS * segments.lifting if segments.base_graph == 2 else 0
+    return max(segments.block_bits / rate, fewest)
 
 
 def _whole_symbols(bits: float, code: RadioCode) -> int:

@@ -100,7 +100,7 @@ def _rotated(graph: Graph, edge: int, rotations: Longs) -> int:
 
 @kernel
 def _update_row(graph: Graph, row: int, beliefs: Chars, rotations: Longs, messages: Chars) -> None:
-    """One layer. The row's messages are to its bits before and after, and from them in between."""
+    """Updates the beliefs by one layer. Between its two loops, `messages` holds the variable-to-check values."""
     size, first = graph.lifting, graph.row_starts[row]
     degree = graph.row_starts[row + 1] - first
     sources, targets = scratch(np.int64, MAX_ROW_EDGES), scratch(np.int64, MAX_ROW_EDGES)
@@ -158,6 +158,7 @@ def _core_is_satisfied(graph: Graph, beliefs: Chars, rotations: Longs) -> bool:
 
 @kernel
 def _read_decisions(graph: Graph, beliefs: Chars, rotations: Longs, block_bits: int, bits: Bytes) -> None:
+    """Writes the hard decisions on the information bits, undoing each column's rotation."""
     size, decisions = graph.lifting, scratch(np.uint8, MAX_LIFTING)
     for start in range(0, block_bits, size):
         column = start // size
@@ -171,6 +172,7 @@ def _read_decisions(graph: Graph, beliefs: Chars, rotations: Longs, block_bits: 
 def _decode_block(
     graph: Graph, soft: Chars, count: int, block_bits: int, crc: int, iterations: int, bits: Bytes
 ) -> bool:
+    """Decodes one code block into `bits`, and returns whether it passed its CRC."""
     beliefs, messages = scratch(np.int8, ALL_COLUMNS_SIZE), scratch(np.int8, _ALL_MESSAGES_SIZE)
     rotations, rows = scratch(np.int64, MAX_COLUMNS), scratch(np.uint8, MAX_ROWS)
     row_count = _load(graph, soft, count, block_bits, beliefs, rows)

@@ -31,6 +31,7 @@ def _add_row(graph: Graph, row: int, end_column: int, columns: Bytes, total: Byt
 
 @kernel
 def _add_parity(graph: Graph, parity_columns: int, columns: Bytes) -> None:
+    """Computes the first `parity_columns` parity columns. The sum of the core rows gives the first of them."""
     size, first = graph.lifting, columns + graph.info_columns * COLUMN_STRIDE
     total = scratch(np.uint8, COLUMN_STRIDE)
     fill(total, 0, COLUMN_STRIDE)

@@ -43,6 +43,7 @@ class Graph(Struct):
 
 @cache
 def lifted(base_graph: int, lifting: int) -> Graph:
+    """Base graph 1 or 2 at the lifting size Z."""
     rows, info_columns = _read(base_graph), INFO_COLUMNS[base_graph]
     shifts = [{column: sets[_SET_OF_SIZE[lifting]] % lifting for column, sets in row.items()} for row in rows]
     core_shift = 0

@@ -48,17 +48,18 @@ class Segmentation(NamedTuple):
 
 
 def transport_crc(transport_bits: int) -> int:
+    """The kind of CRC that follows a transport block (section 7.2.1)."""
     return CRC24A if transport_bits > _MAX_SHORT_CRC_BITS else CRC16
 
 
 def base_graph_for(transport_bits: int, rate: float) -> int:
-    """Section 7.2.2: the second is for short blocks and low rates."""
+    """The base graph for a transport block (section 7.2.2). Graph 2 is for short blocks and low rates."""
     is_short = transport_bits <= _MAX_TINY_BITS or (transport_bits <= _MAX_SHORT_CRC_BITS and rate <= 0.67)
     return 2 if is_short or rate <= 0.25 else 1
 
 
 def segmentation(base_graph: int, total_bits: int) -> Segmentation:
-    """Section 5.2.2, for a transport block of `total_bits` with its CRC."""
+    """The code blocks of a transport block that has `total_bits` with its CRC (section 5.2.2)."""
     columns, blocks, block_bits = INFO_COLUMNS[base_graph], 1, total_bits
     if total_bits > columns * MAX_LIFTING:
         blocks = -(-total_bits // (columns * MAX_LIFTING - CRC_BITS[CRC24B]))
@@ -106,13 +107,13 @@ def _segment(bits: Bytes, count: int, crc: int, crc_bits: int, blocks: int, bloc
 
 def encode(transport_block: Bits, rate: float, span: range) -> Bits:
     """A row for each code block: the bits at `span` of its circular buffer, before interleaving."""
-    parts = layout(len(transport_block), rate)
-    blocks = segment(transport_block, parts.blocks, transport_crc(len(transport_block)))
-    return select_bits(encoder.encode(parts.graph, blocks, min(span.stop, parts.buffer_bits)), span)
+    segments = layout(len(transport_block), rate)
+    blocks = segment(transport_block, segments.blocks, transport_crc(len(transport_block)))
+    return select_bits(encoder.encode(segments.graph, blocks, min(span.stop, segments.buffer_bits)), span)
 
 
 def select_bits(buffers: Bits, span: range) -> Bits:
-    """Section 5.4.2.1: reading wraps around at the end of each row."""
+    """The bits at `span` of each row's circular buffer, wrapping around at its end (section 5.4.2.1)."""
     if span.stop > buffers.shape[1]:
         buffers = np.tile(buffers, -(-span.stop // buffers.shape[1]))
     return buffers[:, span.start : span.stop]
@@ -120,14 +121,16 @@ def select_bits(buffers: Bits, span: range) -> Bits:
 
 def decode(soft: Soft, transport_bits: int, rate: float) -> Bits | None:
     """The transport block, or None if a CRC fails. A row of `soft` starts where its circular buffer does."""
-    parts, crc = layout(transport_bits, rate), transport_crc(transport_bits)
-    if soft.shape[1] > parts.buffer_bits:
-        laps = np.pad(soft, ((0, 0), (0, -soft.shape[1] % parts.buffer_bits))).reshape(len(soft), -1, parts.buffer_bits)
+    segments, crc = layout(transport_bits, rate), transport_crc(transport_bits)
+    if soft.shape[1] > segments.buffer_bits:
+        laps = np.pad(soft, ((0, 0), (0, -soft.shape[1] % segments.buffer_bits))).reshape(
+            len(soft), -1, segments.buffer_bits
+        )
         soft = laps.sum(axis=1, dtype=np.int16).clip(-SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
-    blocks, passed = decoder.decode(parts.graph, soft, parts.block_bits, crc if parts.blocks == 1 else CRC24B)
+    blocks, passed = decoder.decode(segments.graph, soft, segments.block_bits, crc if segments.blocks == 1 else CRC24B)
     if not passed.all():
         return None
-    if parts.blocks == 1:
+    if segments.blocks == 1:
         return blocks[0, :transport_bits]
     bits = blocks[:, : -CRC_BITS[CRC24B]].ravel()
     return bits[:transport_bits] if remainder(bits, len(bits), crc, 0) == 0 else None

@@ -42,7 +42,7 @@ class Blocks(NamedTuple):
 
     @property
     def limit_db(self) -> float:
-        """Shannon's limit. Below the rate of the whole buffer bits are repeated, which only adds their energy."""
+        """Shannon's limit for BPSK, as Es/N0. Below the whole buffer's rate, repeated bits only add energy."""
         rate = max(self.rate, self.block_bits / self.buffer_bits)
         return float(esn0_db_for_information(rate)) + 10 * math.log10(self.rate / rate)
 
@@ -72,13 +72,14 @@ class Waterfall(NamedTuple):
 
     @staticmethod
     def margin(above_db: NDArray[np.float64], steepness: NDArray[np.float64]) -> NDArray[np.float64]:
-        """z, so many dB above the threshold."""
+        """The margin z at this many dB above the threshold."""
         margin = above_db * steepness
         return np.minimum(margin, _FLOOR_MARGIN + _FLOOR_SLOPE * (margin - _FLOOR_MARGIN))
 
 
 @cache
 def shipped_waterfall() -> Waterfall:
+    """The coefficients in the package's table."""
     table = json.loads(TABLE_PATH.read_text("utf-8"))
     if table["format_version"] != FORMAT_VERSION:
         raise FadecastError(f"{TABLE_PATH} is not in format {FORMAT_VERSION}: rebuild it with `fadecast tables`")

@@ -18,7 +18,7 @@ _LEAST_EQUIVOCATION = 1e-10  # the integral's range holds no less
 
 
 def bit_information(esn0_db: ArrayLike, bits_per_symbol: int = 1) -> NDArray[np.float64]:
-    """From 0 to 1: the mean over a symbol's bits."""
+    """The mutual information of a coded bit, from 0 to 1, averaged over a symbol's bits."""
     return 1 / (1 + np.exp(-np.interp(np.asarray(esn0_db), *_log_odds(bits_per_symbol))))
 
 
@@ -38,7 +38,7 @@ def as_bpsk_db(esn0_db: ArrayLike, bits_per_symbol: int) -> NDArray[np.float64]:
 
 @cache
 def _bpsk_equivalents(bits_per_symbol: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Beyond the point where the information is all but one, the two SNRs rise together."""
+    """SNRs on this modulation, and the BPSK SNR for each. Beyond the table's end, the two rise together."""
     levels_db, log_odds = _log_odds(bits_per_symbol)
     bpsk_levels_db, bpsk_log_odds = _log_odds(1)
     bpsk_db = np.interp(log_odds, bpsk_log_odds, bpsk_levels_db)

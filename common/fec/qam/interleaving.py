@@ -18,12 +18,12 @@ _LINK_SEED = 1 << 15  # c_init for RNTI 1 in cell 0
 _LINK_SEQUENCE_BITS = 1 << 18  # more than any frame holds
 
 
-def to_air(codewords: Bits, bits_per_symbol: int, sequence: Bits | None = None) -> Bits:
-    """The rows' bits in the order sent, scrambled by `sequence` or the link's. Each row is padded to whole symbols."""
+def to_air(codewords: Bits, bits_per_symbol: int) -> Bits:
+    """The rows' bits in the order sent: interleaved and scrambled. Each row is padded to whole symbols."""
     rows, row_bits = codewords.shape
     bits = np.empty(rows * (row_bits + -row_bits % bits_per_symbol), np.uint8)
     _interleave(np.ascontiguousarray(codewords), rows, row_bits, bits_per_symbol, bits)
-    bits ^= (_link_sequence() if sequence is None else sequence)[: len(bits)]
+    bits ^= _link_sequence()[: len(bits)]
     return bits
 
 
@@ -41,10 +41,8 @@ def _interleave(codewords: Bytes, rows: int, row_bits: int, bits_per_symbol: int
     fill(bits, 0, rows * symbols * bits_per_symbol)
     for row in range(rows):
         for place in range(bits_per_symbol):
-            source, target = (
-                codewords + row * row_bits + place * symbols,
-                bits + row * symbols * bits_per_symbol + place,
-            )
+            source = codewords + row * row_bits + place * symbols
+            target = bits + row * symbols * bits_per_symbol + place
             for symbol in range(min(symbols, row_bits - place * symbols)):
                 target[symbol * bits_per_symbol] = source[symbol]
 
@@ -54,21 +52,23 @@ def _deinterleave(soft: Chars, rows: int, row_bits: int, bits_per_symbol: int, c
     symbols = (row_bits + bits_per_symbol - 1) // bits_per_symbol
     for row in range(rows):
         for place in range(bits_per_symbol):
-            target, source = (
-                codewords + row * row_bits + place * symbols,
-                soft + row * symbols * bits_per_symbol + place,
-            )
+            target = codewords + row * row_bits + place * symbols
+            source = soft + row * symbols * bits_per_symbol + place
             for symbol in range(min(symbols, row_bits - place * symbols)):
                 target[symbol] = source[symbol * bits_per_symbol]
 
 
 def gold_sequence(seed: int, count: int) -> Bits:
+    """The first `count` bits of the pseudo-random sequence of TS 38.211, 5.2.1, for c_init = `seed`."""
     total = _DISCARDED_BITS + count
     return (_shift_register(1, (0, 3), total) ^ _shift_register(seed, (0, 1, 2, 3), total))[_DISCARDED_BITS:]
 
 
 def _shift_register(state: int, taps: tuple[int, ...], count: int) -> Bits:
-    """x(n + 31) is the sum of x(n + tap). Over GF(2) that also holds with every distance doubled, which is faster."""
+    """The m-sequence in which x(n + 31) is the sum of x(n + tap).
+
+    Over GF(2) the same holds with every distance doubled, so the sequence is extended in ever longer runs.
+    """
     bits = (state >> np.arange(_REGISTER_BITS) & 1).astype(np.uint8)
     while len(bits) < count:
         scale = 1 << (len(bits) // _REGISTER_BITS).bit_length() - 1

@@ -36,6 +36,7 @@ def pam_levels(bits_per_symbol: int) -> NDArray[np.float32]:
 
 
 def modulate(bits: Bits, bits_per_symbol: int) -> Symbols:
+    """The QAM symbols for these bits."""
     symbols = np.empty(len(bits) // bits_per_symbol, np.complex64)
     _map(
         np.ascontiguousarray(bits), len(symbols), bits_per_symbol, pam_levels(bits_per_symbol), symbols.view(np.float32)
@@ -44,7 +45,7 @@ def modulate(bits: Bits, bits_per_symbol: int) -> Symbols:
 
 
 def demodulate(received: Symbols, bits_per_symbol: int, esn0_db: float, gains: Gains | None = None) -> Soft:
-    """The max-log ratios of the bits in `received = gains * symbols + noise`, at LLR_SCALE. None is zero."""
+    """The max-log LLRs of the bits in `received = gains * symbols + noise`, at LLR_SCALE. They are never zero."""
     soft, unit = np.empty(len(received) * bits_per_symbol, np.int8), level_unit(bits_per_symbol)
     weight = LLR_SCALE * unit**2 * 10 ** (esn0_db / 10)
     amplitudes, stride = (_NO_GAINS, 0) if gains is None else (gains, 1)
@@ -77,7 +78,7 @@ def _map(bits: Bytes, count: int, bits_per_symbol: int, levels: Floats, axes: Fl
 def _demap(
     axes: Floats, count: int, bits_per_symbol: int, unit: float, weight: float, gains: Floats, stride: int, soft: Chars
 ) -> None:
-    """An axis's first bit is its sign. Folding the axis about its middle leaves a PAM of half the size for the rest."""
+    """Writes max-log LLRs. An axis's first bit is its sign; folding the axis leaves a PAM of half the size."""
     for symbol in range(count):
         gain = gains[symbol * stride]
         to_units, scale = 1 / (gain * unit), weight * gain * gain
@@ -104,7 +105,7 @@ def _look_up(
     row_bits: int,
     soft: Chars,
 ) -> None:
-    """Demaps each of the 256 levels once, into a table."""
+    """The kernel of `codeword_ratios`. It demaps each of the 256 possible levels once, into a table."""
     axes, gain, ratios = scratch(np.float32, 512), scratch(np.float32, 1), scratch(np.int8, 2048)
     for level in range(256):
         axes[2 * level] = axes[2 * level + 1] = ((level ^ 128) - 128) * step

@@ -15,6 +15,8 @@ from .puncturing import codeword_bits, rates_of
 
 
 class RcpcCode(BlockCode):
+    """The RCPC code `rcpc4` or `rcpc6`."""
+
     is_rate_compatible = True
     # Short blocks suffice, since a long one fails as several short ones do.
     table_recipe = TableRecipe(block_bits=(24, 96, 400), bits_per_point=4e6, has_bit_errors=True)

@@ -21,7 +21,7 @@ _PATTERNS = (
 
 
 def rates_of(family: str) -> tuple[RadioCode, ...]:
-    """From uncoded down to the mother code, which sends every generator's every bit."""
+    """A family's rates, from uncoded down to the mother code, which sends every generator's every bit."""
     return punctured_rates(family, PUNCTURING_PERIOD * len(GENERATORS[family]))
 
 
@@ -40,4 +40,5 @@ def groups(code: RadioCode) -> tuple[Group, ...]:
 
 @lru_cache(maxsize=1 << 14)
 def codeword_bits(code: RadioCode, block_bits: int) -> int:
+    """The length of a block's codeword, tail included."""
     return kept_bits(groups(code), PUNCTURING_PERIOD, block_bits + RCPC_MEMORY[code.family])

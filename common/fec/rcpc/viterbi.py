@@ -40,7 +40,7 @@ def encode(code: RadioCode, blocks: Bits) -> Bits:
     count, block_bits = blocks.shape
     codewords = np.empty((count, codeword_bits(code, block_bits)), np.uint8)
     outputs = np.empty(block_bits + RCPC_MEMORY[code.family], np.uint8)
-    encode_rcpc(trellis_for(code), blocks, count, block_bits, outputs, codewords)
+    _encode(_trellis_for(code), blocks, count, block_bits, outputs, codewords)
     return codewords
 
 
@@ -50,12 +50,12 @@ def decode(code: RadioCode, soft: Soft, block_bits: int) -> Bits:
         raise ValueError(f"expected rows of {codeword_bits(code, block_bits)} soft values, not the shape {soft.shape}")
     bits = np.empty((len(soft), block_bits), np.uint8)
     workspace = np.empty(2 * (block_bits + RCPC_MEMORY[code.family]), np.int64)
-    decode_rcpc(trellis_for(code), soft, len(soft), block_bits, workspace, bits)
+    _decode(_trellis_for(code), soft, len(soft), block_bits, workspace, bits)
     return bits
 
 
 @cache
-def trellis_for(code: RadioCode) -> Trellis:
+def _trellis_for(code: RadioCode) -> Trellis:
     memory = RCPC_MEMORY[code.family]
     generators = np.zeros((MAX_STREAMS, 1), np.int64)
     generators[: len(GENERATORS[code.family]), 0] = GENERATORS[code.family]
@@ -73,7 +73,7 @@ def trellis_for(code: RadioCode) -> Trellis:
 
 
 @kernel
-def encode_rcpc(trellis: Trellis, bits: Bytes, blocks: int, block_bits: int, outputs: Bytes, coded: Bytes) -> None:
+def _encode(trellis: Trellis, bits: Bytes, blocks: int, block_bits: int, outputs: Bytes, coded: Bytes) -> None:
     steps = block_bits + trellis.memory
     at = 0
     for block in range(blocks):
@@ -91,7 +91,7 @@ def encode_rcpc(trellis: Trellis, bits: Bytes, blocks: int, block_bits: int, out
 
 @kernel
 def _depuncture(trellis: Trellis, soft: Chars, steps: int, received: Shorts) -> int:
-    """Returns how many soft values the codeword had."""
+    """Spreads a codeword's soft values over the trellis steps, and returns how many it had."""
     at = 0
     for group in range(trellis.group_count):
         stream = received + trellis.group_streams[group]
@@ -103,7 +103,7 @@ def _depuncture(trellis: Trellis, soft: Chars, steps: int, received: Shorts) -> 
 
 @kernel
 def _trace_back(choices: Longs, block_bits: int, memory: int, bits: Bytes) -> None:
-    """The choice of predecessor at a step is the input bit that leaves the register there."""
+    """Writes the bits of the surviving path. A step's choice of predecessor is the bit that leaves the register."""
     state = 0
     for step in range(block_bits - 1, -1, -1):
         bit = choices[step + memory] >> state & 1
@@ -141,8 +141,8 @@ _choose_among_16, _choose_among_64 = _survivor_chooser(4), _survivor_chooser(6)
 
 
 @kernel
-def decode_rcpc(trellis: Trellis, soft: Chars, blocks: int, block_bits: int, workspace: Longs, bits: Bytes) -> None:
-    """The workspace has two words for each step."""
+def _decode(trellis: Trellis, soft: Chars, blocks: int, block_bits: int, workspace: Longs, bits: Bytes) -> None:
+    """Decodes `blocks` codewords into `bits`. The workspace has two words for each step."""
     steps = block_bits + trellis.memory
     choices, received = workspace, view(workspace + steps, np.int16)
     fill(received, 0, steps * MAX_STREAMS)

@@ -15,6 +15,8 @@ from .puncturing import codeword_bits
 
 
 class TurboCode(BlockCode):
+    """The UMTS turbo code, punctured to the rates from 8/9 to 8/24."""
+
     name = CodeFamily.TURBO
     rates = punctured_rates(name, 24)
     min_block_bits, max_block_bits = MIN_TURBO_BITS, MAX_TURBO_BITS

@@ -31,7 +31,7 @@ def decode(
     if soft.ndim != 2 or soft.shape[1] != plan.codeword_bits:
         raise ValueError(f"expected rows of {plan.codeword_bits} soft values, not the shape {soft.shape}")
     bits, passed = np.empty((len(soft), block_bits), np.uint8), np.empty(len(soft), np.uint8)
-    decode_turbo(plan, soft, len(soft), crc_bytes, iterations, bits, passed)
+    _decode(plan, soft, len(soft), crc_bytes, iterations, bits, passed)
     return bits, passed.view(np.bool_)
 
 
@@ -72,6 +72,7 @@ def _load_tail(plan: Plan, tail: Chars, slots: Words, constituent: Shorts) -> No
 
 @kernel
 def _load_codeword(plan: Plan, soft: Chars, slots: Words, sources: Words, first: Shorts) -> None:
+    """Resets both constituent decoders, and gives them a codeword's soft values. Punctured bits stay zero."""
     second, count = first + CONSTITUENT_SIZE, plan.block_bits
     reset(first, plan.window_steps)
     reset(second, plan.window_steps)
@@ -100,7 +101,10 @@ def _read_decisions(plan: Plan, decisions: Words, bits: Bytes) -> None:
 
 @kernel
 def _iterate(plan: Plan, first: Shorts, sources: Words, crc_bytes: int, iterations: int, bits: Bytes) -> bool:
-    """An iteration ends with the first decoder, whose decisions are in the block's own order."""
+    """Decodes one block into `bits`, and returns whether it passed its CRC.
+
+    An iteration ends with the first decoder, whose decisions are in the block's own order.
+    """
     second = first + CONSTITUENT_SIZE
     decisions = scratch(np.uint16, _PADDED_STEPS)
     for iteration in range(iterations):
@@ -118,9 +122,7 @@ def _iterate(plan: Plan, first: Shorts, sources: Words, crc_bytes: int, iteratio
 
 
 @kernel
-def decode_turbo(
-    plan: Plan, soft: Chars, blocks: int, crc_bytes: int, iterations: int, bits: Bytes, passed: Bytes
-) -> None:
+def _decode(plan: Plan, soft: Chars, blocks: int, crc_bytes: int, iterations: int, bits: Bytes, passed: Bytes) -> None:
     constituents = scratch(np.int16, _BOTH_CONSTITUENTS)
     slots, sources = scratch(np.uint16, PLANE), scratch(np.uint16, _BOTH_PLANES)
     _assign_slots(plan, slots, sources)

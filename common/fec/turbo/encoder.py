@@ -17,12 +17,13 @@ def encode(code: RadioCode, blocks: Bits) -> Bits:
     """One codeword for each row of bits."""
     plan = plan_for(code, blocks.shape[1])
     codewords = np.empty((len(blocks), plan.codeword_bits), np.uint8)
-    encode_turbo(plan, blocks, len(blocks), codewords)
+    _encode(plan, blocks, len(blocks), codewords)
     return codewords
 
 
 @kernel
 def _encode_constituent(bits: Bytes, count: int, parity: Bytes, tail: Bytes) -> None:
+    """Writes one constituent encoder's parity bits, and the tail that returns it to state 0."""
     newest = middle = oldest = 0
     for step in range(count):
         fed = bits[step] ^ middle ^ oldest
@@ -53,6 +54,6 @@ def _encode_block(plan: Plan, bits: Bytes, codeword: Bytes) -> None:
 
 
 @kernel
-def encode_turbo(plan: Plan, bits: Bytes, blocks: int, codewords: Bytes) -> None:
+def _encode(plan: Plan, bits: Bytes, blocks: int, codewords: Bytes) -> None:
     for block in range(blocks):
         _encode_block(plan, bits + block * plan.block_bits, codewords + block * plan.codeword_bits)

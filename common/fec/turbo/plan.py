@@ -35,6 +35,7 @@ class Plan(Struct):
 
 @lru_cache(maxsize=2048)
 def plan_for(code: RadioCode, block_bits: int) -> Plan:
+    """The puncturing, the interleaver and the decoder's windows for one rate and block size."""
     streams, phases = _group_columns(code)
     parity_per_step = (code.denominator - PUNCTURING_PERIOD) / (2 * PUNCTURING_PERIOD)
     wanted_steps = min(max(_MIN_WINDOW_STEPS, int(_PARITY_BITS_PER_WINDOW / parity_per_step)), MAX_WINDOW_STEPS)

@@ -27,4 +27,5 @@ def groups(code: RadioCode) -> tuple[Group, ...]:
 
 @lru_cache(maxsize=1 << 14)
 def codeword_bits(code: RadioCode, block_bits: int) -> int:
+    """The length of a block's codeword, tail included."""
     return block_bits + TURBO_TAIL_BITS + kept_bits(groups(code), TURBO_PERIOD, block_bits)

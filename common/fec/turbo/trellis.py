@@ -60,6 +60,7 @@ def _normalised(m: Metrics) -> Metrics:
 
 @inlined
 def _step_forward(a: Metrics, bit: I16x16, parity: I16x16) -> Metrics:
+    """One step of the forward recursion: the next alphas."""
     both = bit + parity
     return (
         minimum(a[0], a[1] + both),
@@ -75,6 +76,7 @@ def _step_forward(a: Metrics, bit: I16x16, parity: I16x16) -> Metrics:
 
 @inlined
 def _step_backward(b: Metrics, bit: I16x16, parity: I16x16) -> Metrics:
+    """One step of the backward recursion: the previous betas."""
     both = bit + parity
     return (
         minimum(b[0], b[4] + both),
@@ -100,7 +102,7 @@ def _extrinsic(a: Metrics, b: Metrics, parity: I16x16) -> I16x16:
 
 @inlined
 def _damped(extrinsic: I16x16) -> I16x16:
-    """Three quarters, because max-log-MAP overrates its own output (Vogt and Finger, 2000)."""
+    """The extrinsic values times 3/4, because max-log-MAP overrates its own output (Vogt and Finger, 2000)."""
     return (minimum(maximum(extrinsic, -CERTAIN), CERTAIN) * 3 + 2) >> 2
 
 

@@ -81,6 +81,7 @@ _scene = functools.lru_cache(maxsize=1)(_Scene)
 
 
 def demo_frames(video: VideoFormat) -> Generator[Frame]:
+    """The built-in clip's frames in this format, without end."""
     height = min(max(video.height, _PAINTED_HEIGHTS[0]), _PAINTED_HEIGHTS[1])
     width = min(max(2, round(video.width * height / video.height)), _MAX_PAINTED_WIDTH) & ~1
     scene = _scene(width, height)

@@ -34,6 +34,8 @@ def _picture(colour: Field, opacity: Field | float) -> Picture:
 
 
 class Painter:
+    """Paints the scene's layers for a picture that is `height` pixels high."""
+
     def __init__(self, height: int) -> None:
         self._scale = height
 

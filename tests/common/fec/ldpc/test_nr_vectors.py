@@ -8,7 +8,7 @@ import pytest
 from fadecast.common.fec.ldpc import encoder, transport_block
 from fadecast.common.fec.ldpc.graph import INFO_COLUMNS, LIFTING_SIZES, lifted
 from fadecast.common.fec.ldpc.mcs import MCS_TABLE, QAM_RATES
-from fadecast.common.fec.qam.interleaving import gold_sequence, to_air
+from fadecast.common.fec.qam.interleaving import gold_sequence, link_signs, to_air
 from fadecast.common.fec.qam.mapping import modulate
 from fadecast.common.fec.soft import antipodal
 from support.material import shared_file
@@ -22,7 +22,8 @@ def cases(name):
 
 
 def interleave(rows, bits_per_symbol):
-    return to_air(rows.astype(np.int8).view(np.uint8), bits_per_symbol, np.zeros(rows.size, np.uint8)).view(np.int8)
+    scrambled = to_air(rows.astype(np.int8).view(np.uint8), bits_per_symbol)
+    return (scrambled ^ (link_signs()[: len(scrambled)] < 0)).view(np.int8)
 
 
 def shared_channel(bits, rate, total_bits, bits_per_symbol, layers, version):
