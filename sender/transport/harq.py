@@ -62,6 +62,16 @@ def _largest_usable_qam(esn0_db: float) -> int:
     return max((bits for bits in QAMS if bit_information(esn0_db, bits) >= LEAST_BIT_INFORMATION), default=QAMS[0])
 
 
+def _on_modulation(parts: Sequence[Part], bits_per_symbol: int, first: RadioCode) -> list[Part]:
+    """The parts on this modulation, but a code that can only repeat never gets a larger one than that which failed.
+
+    A larger constellation pays off only where further parity makes up for its weaker bits.
+    """
+    if all(part.is_whole for part in parts):
+        bits_per_symbol = min(bits_per_symbol, first.bits_per_symbol)
+    return [part._replace(code=part.code.on(bits_per_symbol)) for part in parts]
+
+
 class _SoftBuffer:
     """The sender's model of the receiver's soft buffer, and the parts that could be added to it (`offers`).
 
@@ -74,9 +84,7 @@ class _SoftBuffer:
         first = self._parts[0].code
         self._family = family = channel_code(first.family)
         self._wrap_bits = wrap = family.buffer_bits(first, payload_bytes) or _NO_WRAP_BITS
-        offers = [
-            part._replace(code=part.code.on(modulation)) for part in family.further_parity(self._parts, payload_bytes)
-        ]
+        offers = _on_modulation([*family.further_parity(self._parts, payload_bytes)], modulation, first)
         self._spans = {part: family.span(part, payload_bytes) or range(0) for part in (*self._parts, *offers)}
         edges = np.unique([(0, span.start, span.stop % wrap, min(span.stop, wrap)) for span in self._spans.values()])
         self._starts, self._lengths = edges[:-1], np.diff(edges)

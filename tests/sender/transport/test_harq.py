@@ -1,8 +1,14 @@
 import pytest
 
+from fadecast.common.accounting import Accounting
 from fadecast.common.events import FrameShown, PacketReceived, PacketSent, PlayoutStatus, Purpose
-from fadecast.common.fec.codes import CodeFamily, RadioCode
+from fadecast.common.fec.codes import CodeFamily, Part, RadioCode
+from fadecast.common.wire.rtp import RtpPacket
+from fadecast.common.wire.sources import Role
+from fadecast.sender.coder import LinkEstimate
 from fadecast.sender.transport import session
+from fadecast.sender.transport.harq import choose_increment
+from fadecast.sender.transport.packets import Codeword, SentPacket, Transmission
 from support.filler import Filler, fill
 
 BITRATE_BPS = 300e3
@@ -76,6 +82,14 @@ def test_repeats_are_combined_where_there_is_no_more_parity(channel, code):
     decoded = [got for got in run.of(PacketReceived) if got.ssrc != media_ssrc]
     assert len(resent) > 5
     assert len(decoded) > 0.9 * len(resent)
+
+
+@pytest.mark.parametrize(("first_bits", "esn0_db", "repeat_bits"), [(2, 10, 2), (4, 16, 4), (8, 6, 4)])
+def test_a_code_that_can_only_repeat_never_takes_a_larger_constellation(first_bits, esn0_db, repeat_bits):
+    uncoded = RadioCode(CodeFamily.TURBO, 8).on(first_bits)
+    failed = Transmission(SentPacket(Role.MEDIA, 0, 0, 420, uncoded, sent_s=0.0, esn0_db=esn0_db), Part(uncoded))
+    word = Codeword(RtpPacket(96, 0, 0, 0, bytes(400)), [failed])
+    assert choose_increment(word, LinkEstimate(), False, Accounting.SYMBOLS) == Part(uncoded.on(repeat_bits))
 
 
 def test_a_packet_that_never_arrived_is_sent_whole():
