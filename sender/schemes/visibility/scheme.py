@@ -37,7 +37,7 @@ class _FixedStream(Scheme):
     gop: int = Field(default=30, ge=1, le=300, description="Frames from one key frame to the next.")
     conceal: Concealment = Field(default="copy", description="How the receiver conceals what is missing.")
     stream: str | None = Field(
-        default=None, min_length=1, description="A Baseline stream of the input, to send as it is."
+        default=None, min_length=1, description="An H.264 stream of the input, to send as it is."
     )
 
     def decoding(self) -> str:

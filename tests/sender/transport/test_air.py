@@ -60,6 +60,15 @@ def test_where_all_fails_the_lowest_rate_is_used_within_the_budget():
     assert summary["symbol_rate"] * summary["duration_s"] < SYMBOL_RATE * (summary["duration_s"] + MAX_QUEUE_S)
 
 
+def test_a_coder_that_holds_frames_back_fills_the_air_without_flooding_it():
+    equal, held = (
+        run("awgn:esn0=8", symbol_rate="150k", scheme=f"{s}:gop=20") for s in ("visibility-eep", "visibility")
+    )
+    assert (held["loss_after_fec"], held["dropped_frames"]) == (0, 0)
+    assert held["psnr_y"] == equal["psnr_y"]
+    assert 0.9 < held["symbol_rate"] / 150e3 < 1.02
+
+
 def test_a_pinned_mcs_has_a_cliff():
     above, below = (run(f"awgn:esn0={level_db}", mcs=13, frames=20) for level_db in (14, 9))
     assert list(above["code_rates"]) == ["64-QAM 567/1024"]
