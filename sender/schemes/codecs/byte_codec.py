@@ -12,9 +12,8 @@ from ....common.video.frame import Frame, VideoFormat
 from ...coder import Coder
 from ...scheme import StreamSettings
 from ..stock.encoder import EncodedFrame, Packets, RateTarget, VideoEncoder
+from ..stock.scheme import DEFAULT_BLER
 from .codec import Codec
-
-_TARGET_BLER = 0.1  # the stock schemes' default
 
 
 class ByteCodec(Codec):
@@ -38,7 +37,7 @@ class ByteCodec(Codec):
         from ..stock.coder import StockCoder
 
         self._check_pixels()
-        return StockCoder(settings, _Encoder(self, settings.video), uses_late_packets=False, bler=_TARGET_BLER)
+        return StockCoder(settings, _Encoder(self, settings.video), uses_late_packets=False, bler=DEFAULT_BLER)
 
 
 class _Encoder(VideoEncoder):

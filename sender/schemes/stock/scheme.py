@@ -9,13 +9,17 @@ from ...coder import Coder
 from ...scheme import Profile, Scheme, StreamSettings
 from .encoder import VideoEncoder
 
+DEFAULT_BLER = 0.05
+
 
 class StockScheme(Scheme):
     """Any encoder of whole frames, protected from the receiver's reports alone."""
 
     uses_feedback = True
     codec: ClassVar[str]
-    bler: float = Field(0.05, ge=0.001, le=0.7, description="Under a symbol budget, the target for block errors.")
+    bler: float = Field(
+        DEFAULT_BLER, ge=0.001, le=0.7, description="Under a symbol budget, the target for block errors."
+    )
 
     @abstractmethod
     def encoder(self, settings: StreamSettings) -> VideoEncoder: ...

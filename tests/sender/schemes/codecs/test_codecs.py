@@ -1,6 +1,7 @@
 """Users' codecs of both kinds, from end to end."""
 
 import csv
+from fractions import Fraction
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,9 @@ import fadecast
 from fadecast.common.codecs.fragments import fragment, reassemble
 from fadecast.common.events import PacketSent
 from fadecast.common.fec.codes import ANALOG
+from fadecast.common.video.frame import VideoFormat
 from fadecast.receiver.decoding import parse_decoding
+from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.tools.api.options import scenario_of
 from fadecast.tools.results.observer import Watcher
 from fadecast.tools.virtual.simulation import simulate
@@ -147,3 +150,9 @@ def test_a_stream_cannot_make_the_receiver_build_a_codec_that_it_was_not_given()
         parse_decoding(Known(count=3).decoding()).decoder()
     with pytest.raises(fadecast.InputError, match="unknown setting"):
         parse_decoding(Known().decoding() + ",count=3")
+
+
+def test_a_byte_codec_aims_at_the_stock_stacks_block_error_rate():
+    settings = StreamSettings(VideoFormat(64, 48, Fraction(30)), 100e3, link="radio", code_family="ldpc", uses_qam=True)
+    own, stock = (scheme.coder(settings) for scheme in (example("byte_codec")(), parse_scheme("x264")))
+    assert own._radio._target == stock._radio._target
