@@ -40,8 +40,13 @@ class Jsc(Scheme):
             raise ValueError("an alpha below 1 needs estimate=rope")
         return self
 
+    @property
+    def needs_our_decoder(self) -> bool:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self.alpha < 1
+
     def coder(self, settings: StreamSettings) -> Coder:
         prediction = Prediction(FilterKind.GSCP, self.alpha) if self.alpha < 1 else None
+        encoder = EncoderOptions() if prediction else EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES)
         is_sized_already = settings.intact_first_frame or settings.uses_qam  # it is spared, or the air limits it
         coding = Coding(
             self.estimate,
@@ -50,9 +55,7 @@ class Jsc(Scheme):
             prediction=prediction,
             rate=RateOptions(CASCADED, _KEY_FRAME_S, math.inf if is_sized_already else _FIRST_PICTURE_S),
             may_drop_frames=True,
-            encoder=EncoderOptions()
-            if prediction
-            else EncoderOptions(trusts_drift=True, recent_pictures=RECENT_PICTURES),
+            encoder=encoder,
         )
         return H264Coder(settings, JointPolicy(settings, self.resend, self.parity), coding)
 

@@ -202,6 +202,7 @@ def test_captures_of_other_programs_are_read(name, frames):
         ("send --to {port} --sdp a.sdp --channel awgn:ebn0=2", "needs a packet link"),
         ("send --to {port} --sdp a.sdp --scheme gscp", "needs our decoder"),
         ("send --to {port} --sdp a.sdp --scheme leaky", "needs our decoder"),
+        ("send --to {port} --sdp a.sdp --scheme jsc:alpha=0.85", "needs our decoder"),
         ("receive --listen 0 --port 5004", "a stream of a capture"),
     ],
 )
