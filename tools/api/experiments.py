@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import UsersCodeError
-from .options import File, Notices, check_file, plain, scenario_of
+from .options import File, Notices, check_file, scenario_of, without_numpy
 from .results import Results
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def simulate(file: File = None, /, **options: Any) -> dict[str, Any]:
     from ..virtual import simulation
 
     notices = Notices()
-    return simulation.simulate(scenario_of(file, options), [notices], notices.tell)
+    return simulation.simulate(scenario_of(file, options), [notices], notices.log)
 
 
 async def run(file: File = None, /, **options: Any) -> dict[str, Any]:
@@ -48,6 +48,7 @@ async def run(file: File = None, /, **options: Any) -> dict[str, Any]:
 
 
 def _stream(launcher: "Launcher") -> dict[str, Any]:
+    """Run the launcher's stream to its end. Returns the summary, which is empty if it never started."""
     from ..results.recording import record
 
     with launcher:
@@ -80,9 +81,9 @@ def sweep(
     from ..sweep.plan import make_plan, read_plan
 
     check_file(file)
-    plan = read_plan(Path(file), changes=plain(options)) if file else make_plan(plain(options), Path())
+    plan = read_plan(Path(file), changes=without_numpy(options)) if file else make_plan(without_numpy(options), Path())
     notices = Notices()
-    results = run_sweep(plan, Execution(workers, scheduler, notices.tell), write_sweep_report)
+    results = run_sweep(plan, Execution(workers, scheduler, notices.log), write_sweep_report)
     for warning in sweep_warnings(results, Layout(results)):
-        notices.tell(warning)
+        notices.log(warning)
     return Results(results.tried, results._options, results._versions)

@@ -40,7 +40,7 @@ class OutgoingFrame:
 
     index: int
     sizes_bytes: tuple[int, ...]  # of each packet's payload
-    stakes: tuple[float, ...]  # the squared error, summed over pixels, that losing each would put into this picture
+    stakes: tuple[float, ...]  # each packet's loss distortion: the squared error that losing it adds to this picture
     bit_price: float  # lambda: the squared error that one bit is worth at the current rate
     loss_rate: float  # of packets that never arrive, whatever their code
     snr_db: float | None  # Eb/N0 or Es/N0, whichever the link holds fixed; None on a packet link
@@ -49,7 +49,7 @@ class OutgoingFrame:
     _link: "_Link" = field(repr=False)
 
     def loss_probability(self, size_bytes: int, code_rate: str | None = None) -> float:
-        """That such a packet is lost or fails to decode, at `loss_rate` and `snr_db`."""
+        """The probability that such a packet is lost or fails to decode, at `loss_rate` and `snr_db`."""
         code = self._link.code(code_rate)
         if code is None or self.snr_db is None:
             return self.loss_rate
@@ -69,7 +69,8 @@ class Policy(Scheme, Extension):
     usual_profile = "high"
 
     @abstractmethod
-    def protect(self, frame: OutgoingFrame, /) -> Protection: ...
+    def protect(self, frame: OutgoingFrame, /) -> Protection:
+        """The code rates and the parity for one coded frame."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -93,6 +94,7 @@ class _Link:
     hard_decisions: bool
 
     def code(self, rate: str | None) -> RadioCode | None:
+        """The code of this rate. No rate means uncoded on a radio link, and None on a packet link."""
         if rate is None:
             return next(iter(self.codes.values()), None)
         if not self.codes:
@@ -105,7 +107,8 @@ class _Link:
 class _Adapter(ProtectionPolicy):
     """Runs a user's Policy behind the sender's own interface.
 
-    The encoder must know the cost and the risk before the policy has spoken, so it goes by the last few frames.
+    The encoder needs the cost and the loss rate of a frame's packets before the policy has seen them, so it is given
+    the averages of the last few frames.
     """
 
     def __init__(self, policy: Policy, settings: StreamSettings) -> None:
@@ -116,7 +119,7 @@ class _Adapter(ProtectionPolicy):
             str(code): code for code in offered_codes(replace(settings, fec_rate=None)) if settings.link == "radio"
         }
         self._strongest = next(reversed(self._codes.values()), None)
-        self._expansion, self._loss = 1.0, 0.0  # the first is against the strongest code without parity
+        self._expansion, self._loss = 1.0, 0.0  # expansion: bits spent, over those under the strongest code alone
 
     def plan(self, request: FrameRequest, lambda_: float) -> Plan:
         return Plan([self.plain_option(self._loss, self._strongest, self._expansion)])
@@ -133,7 +136,7 @@ class _Adapter(ProtectionPolicy):
         last = packets[-1].payload
         last.repair = Repair(len(packets), parity) if parity else None
         repair_bits = parity * self.packet_bits(max(frame.sizes_bytes) + REPAIR_OVERHEAD_BYTES, last.code)
-        self._remember(packets, repair_bits, 1.0 if request.index == 0 else _SMOOTHING)
+        self._update_averages(packets, repair_bits, 1.0 if request.index == 0 else _SMOOTHING)
         return repair_bits
 
     def _outgoing(self, packets: Sequence[PayloadAtRisk], request: FrameRequest, lambda_: float) -> OutgoingFrame:
@@ -157,6 +160,7 @@ class _Adapter(ProtectionPolicy):
         )
 
     def _checked(self, answer: object, packets: int) -> tuple[Sequence[str | None], int]:
+        """The policy's answer as a code rate for each packet and a number of parity packets."""
         method = f"{type(self._policy).__name__}.protect"
         if not isinstance(answer, Protection):
             raise mistake(self._policy, "protect", "a Protection", answer)
@@ -168,7 +172,7 @@ class _Adapter(ProtectionPolicy):
             raise InputError(f"{method} gave {len(rates)} code rates for {packets} packets")
         return rates, operator.index(answer.parity)
 
-    def _remember(self, packets: Sequence[PayloadAtRisk], repair_bits: float, weight: float) -> None:
+    def _update_averages(self, packets: Sequence[PayloadAtRisk], repair_bits: float, weight: float) -> None:
         payloads = [packet.payload for packet in packets]
         spent_bits = repair_bits + sum(self.packet_bits(len(payload.data), payload.code) for payload in payloads)
         plain_bits = sum(self.packet_bits(len(payload.data), self._strongest) for payload in payloads)
@@ -177,6 +181,6 @@ class _Adapter(ProtectionPolicy):
 
 
 def _more_losses_than(limit: int, packets: int, loss: float) -> float:
-    """The binomial tail."""
+    """The probability that more than `limit` of the packets are lost, each independently: the binomial tail."""
     within = sum(math.comb(packets, lost) * loss**lost * (1 - loss) ** (packets - lost) for lost in range(limit + 1))
     return max(1 - within, 0.0)

@@ -1,4 +1,4 @@
-"""A sweep's results as a program gets them: also for pandas and for a notebook."""
+"""A sweep's results as the API returns them, with their pandas and notebook forms."""
 
 from typing import TYPE_CHECKING
 

@@ -70,6 +70,6 @@ def transmit(frames: ArrayLike, **options: Any) -> Transmission:
     scenario = scenario_of(None, options | {"input": FrameArray.of(pixels)})
     if scenario.loop and not (scenario.frames or scenario.duration_s):
         raise InputError("loop needs a duration, or the transmission would never end")
-    summary = simulation.simulate(scenario, [notices, screen], notices.tell)
+    summary = simulation.simulate(scenario, [notices, screen], notices.log)
     received = np.stack([picture[:height, :width] for picture in screen.pictures])
     return Transmission(received, summary, screen.psnr_by_frame)

@@ -4,7 +4,6 @@ import ctypes
 import ctypes.util
 import importlib.util
 import math
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from ...common.fec.reed_solomon import MAX_BLOCK_SYMBOLS, parity_symbols
 from ...common.fec.registry import block_code, code_rates
 from ...common.fec.soft import Bits, Soft, quantize
 from ...common.fec.turbo import decoder as turbo
+from .timing import best_times_s
 
 TURBO_ITERATIONS = 6
 LDPC_ITERATIONS = 5
@@ -40,7 +40,7 @@ class CodeSpeed(NamedTuple):
 
 
 def measure_codes() -> list[CodeSpeed]:
-    """Everything below, in about three seconds."""
+    """The speeds of all the codes, measured in about three seconds."""
     return [
         turbo_batch(),
         turbo_slices(18, 50, 3000),
@@ -54,15 +54,18 @@ def measure_codes() -> list[CodeSpeed]:
 
 
 def turbo_batch() -> CodeSpeed:
-    """The whole decoder at rate 8/24, from soft values to bits, with no early stop."""
+    """The speed of the whole turbo decoder at rate 8/24, from soft values to bits, with no early stop."""
     code = code_rates(CodeFamily.TURBO)[-1]
     sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
-    (mbps,) = _race(sent.size, lambda: turbo.decode(code, soft, BLOCK_BITS, iterations=TURBO_ITERATIONS))
+    (mbps,) = _best_mbps(sent.size, lambda: turbo.decode(code, soft, BLOCK_BITS, iterations=TURBO_ITERATIONS))
     return CodeSpeed(f"turbo, batches of {BLOCK_BITS}-bit blocks", mbps)
 
 
 def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
-    """The receiver's call for each slice, on noise, which no CRC stops. Sizes are log-uniform, and all rates occur."""
+    """The turbo decoder's speed with one call for each slice, as in the receiver.
+
+    The input is noise, so no CRC stops it early. Sizes are log-uniform, and all rates occur.
+    """
     rng = np.random.default_rng(0)
     family = block_code(CodeFamily.TURBO)
     codes = family.rates[1:]
@@ -73,17 +76,17 @@ def turbo_slices(per_frame: int, fewest_bits: int, most_bits: int) -> CodeSpeed:
         (code, quantize(rng.normal(size=shape))[0], frame.block_bits, frame.crc_bytes) for code, frame, shape in frames
     ]
     bits = sum(frame.block_bits for _, frame, _ in frames)
-    (mbps,) = _race(bits, lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
+    (mbps,) = _best_mbps(bits, lambda: [turbo.decode(*call, iterations=TURBO_ITERATIONS) for call in calls])
     return CodeSpeed(f"turbo, {per_frame} slices of {fewest_bits} to {most_bits} bits", mbps)
 
 
 def ldpc_batch() -> CodeSpeed:
-    """The largest blocks at rate 2/3, from soft values to bits with no early stop, beside our turbo decoder's batch."""
+    """The LDPC decoder's speed on the largest blocks at rate 2/3, with no early stop, beside our turbo decoder's."""
     rng, graph, turbo_code = np.random.default_rng(0), lifted(1, MAX_LIFTING), code_rates(CodeFamily.TURBO)[-1]
     sent = rng.integers(0, 2, (LDPC_BATCH_BLOCKS, graph.info_columns * graph.lifting), np.uint8)
     soft, _ = quantize(rng.normal(1.0 - 2 * ldpc_encoder.encode(graph, sent, sent.shape[1] * 3 // 2), 0.6))
     turbo_sent, turbo_soft = _noisy_blocks(turbo_code, BATCH_BLOCKS, BLOCK_BITS, rng)
-    mbps, turbo_mbps = _race(
+    mbps, turbo_mbps = _best_mbps(
         sent.size,
         lambda: ldpc.decode(graph, soft, sent.shape[1], iterations=LDPC_ITERATIONS),
         lambda: turbo.decode(turbo_code, turbo_soft, BLOCK_BITS, iterations=TURBO_ITERATIONS),
@@ -93,19 +96,19 @@ def ldpc_batch() -> CodeSpeed:
 
 
 def viterbi_batch(family: CodeFamily) -> CodeSpeed:
-    """Soft input at rate 8/16, beside libosmocore on the same values."""
+    """The Viterbi decoder's speed on soft input at rate 8/16, beside libosmocore's on the same values."""
     code = RadioCode(family, 2 * PUNCTURING_PERIOD)
     name = f"Viterbi, memory {RCPC_MEMORY[family]}, batches of {BLOCK_BITS}-bit blocks"
     sent, soft = _noisy_blocks(code, BATCH_BLOCKS, BLOCK_BITS, np.random.default_rng(0))
     peer = osmocore_decoder(code, soft, BLOCK_BITS)
     if peer is None:
-        return CodeSpeed(name, _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS))[0])
-    mbps, peer_mbps = _race(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS), peer)
+        return CodeSpeed(name, _best_mbps(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS))[0])
+    mbps, peer_mbps = _best_mbps(sent.size, lambda: viterbi.decode(code, soft, BLOCK_BITS), peer)
     return CodeSpeed(name, mbps, "libosmocore", peer_mbps)
 
 
 def reed_solomon_blocks(packets: int, repair_packets: int, packet_bytes: int) -> CodeSpeed:
-    """Making a block's repair packets, in media bits. zfec is given the same packets, and pads the last as we do."""
+    """The speed of making a block's repair packets, in media bits, beside zfec's on the same packets."""
     name = f"Reed-Solomon, {repair_packets} repair for {packets} packets of {packet_bytes} bytes"
     rng = np.random.default_rng(0)
     symbols = [rng.bytes(size) for size in [packet_bytes] * (packets - 1) + [packet_bytes // 2]]
@@ -115,32 +118,26 @@ def reed_solomon_blocks(packets: int, repair_packets: int, packet_bytes: int) ->
         return [parity_symbols(symbols, rows) for _ in range(FRAMES)]
 
     if importlib.util.find_spec("zfec") is None:
-        return CodeSpeed(name, _race(bits, ours)[0])
+        return CodeSpeed(name, _best_mbps(bits, ours)[0])
     encoder = importlib.import_module("zfec").Encoder(packets, MAX_BLOCK_SYMBOLS)
 
     def peer() -> object:
         return [encoder.encode([symbol.ljust(packet_bytes, b"\0") for symbol in symbols], rows) for _ in range(FRAMES)]
 
-    mbps, peer_mbps = _race(bits, ours, peer)
+    mbps, peer_mbps = _best_mbps(bits, ours, peer)
     return CodeSpeed(name, mbps, "zfec", peer_mbps)
 
 
 def _noisy_blocks(code: RadioCode, blocks: int, block_bits: int, rng: np.random.Generator) -> tuple[Bits, Soft]:
-    """At Eb/N0 = 3 dB."""
+    """Random blocks, and their soft values at Eb/N0 = 3 dB."""
     sent = rng.integers(0, 2, (blocks, block_bits), np.uint8)
     symbols = 1.0 - 2 * block_code(code.family).encode_blocks(code, sent)
     return sent, quantize(rng.normal(symbols, math.sqrt(0.25 / code.rate)))[0]
 
 
-def _race(bits: int, *runs: Callable[[], object]) -> list[float]:
-    """The best speed of each. They take turns, so that a busy machine slows them alike."""
-    best_s = [math.inf] * len(runs)
-    for _ in range(REPEATS):
-        for index, run in enumerate(runs):
-            start_s = time.thread_time()
-            run()
-            best_s[index] = min(best_s[index], time.thread_time() - start_s)
-    return [bits / max(seconds, 1e-9) / 1e6 for seconds in best_s]
+def _best_mbps(bits: int, *runs: Callable[[], object]) -> list[float]:
+    """The best speed of each function, all of which decode so many bits."""
+    return [bits / seconds / 1e6 for seconds in best_times_s(runs, REPEATS)]
 
 
 class _OsmoCode(ctypes.Structure):

@@ -18,17 +18,18 @@ from ...channel.events import PacketCrossed
 from ...channel.specs import parse_model
 from ...common.endpoint import Direction
 from ...common.errors import InputError
+from ...common.extension import spec_of
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
-from ..scenario.fields import spec_of
 from ..scenario.model import Scenario
 from ..virtual.simulation import simulate
 from .figure import Figure
 
-STEP_S = 0.25  # over which a channel states its capacity
+STEP_S = 0.25  # capacity and delivered rate are compared in steps of this length
 STEPS_PER_S = 4
 OUTAGE_STEPS = 2  # the shortest pause that counts as an outage
 CALM_STEPS = 8  # recovery is timed only where no other outage follows this soon
+# A stream has recovered once it uses this share of the capacity, over so many steps.
 RECOVERED_STEPS = 2
 RECOVERED_SHARE = 0.5
 SETTLING_S = 4.0  # left out of the loss rate
@@ -46,9 +47,9 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 class Following(NamedTuple):
-    """How well one run followed its link."""
+    """How well one run followed its link's capacity. The module's own command prints it, so its names stay."""
 
-    used_share: float  # what was delivered, of each second's capacity or the bit rate if that is less
+    used_share: float  # the delivered rate, over each second's capacity or the bit rate if that is less
     median_queueing_ms: float
     recovery_s: list[float]  # after each outage, until a whole frame is shown and half the capacity is in use
     psnr_y: float
@@ -133,10 +134,12 @@ def measure_following(scenario: Scenario) -> Following:
 
 
 def _ahead(rates_bps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each step's mean rate over the RECOVERED_STEPS that begin with it."""
     return np.convolve(rates_bps, np.ones(RECOVERED_STEPS) / RECOVERED_STEPS, "valid")
 
 
 def _outage_ends(offered_bps: NDArray[np.float64]) -> list[int]:
+    """The step after each outage that is followed by at least CALM_STEPS without another."""
     runs = [list(run) for is_out, run in groupby(range(len(offered_bps)), lambda at: offered_bps[at] == 0) if is_out]
     outages = [run for run in runs if len(run) >= OUTAGE_STEPS]
     next_starts = [*(outage[0] for outage in outages[1:]), len(offered_bps)]

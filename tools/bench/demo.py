@@ -28,7 +28,7 @@ _FRAMES_SHOWN = "document.querySelectorAll('video')[1].getVideoPlaybackQuality()
 
 
 def measure_demo(scenario: Scenario, compare: bool) -> list[Figure]:
-    """The demo keeps its own defaults for the settings that the scenario leaves at theirs."""
+    """The figures of a demo of the scenario. Settings that are at their defaults take the demo's defaults."""
     scenario = scenario.changed(frames=None, duration=scenario.duration_s or DEFAULT_DURATION)
     options = ["--compare"] * compare
     for key, value in scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"loop"}).items():
@@ -44,6 +44,7 @@ def measure_demo(scenario: Scenario, compare: bool) -> list[Figure]:
 
 
 def _watch(duration_s: float, options: list[str]) -> list[Figure]:
+    """Run the demo with its page open in Chromium, and measure both."""
     from playwright.sync_api import sync_playwright
 
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -80,6 +81,7 @@ def _depth(path: Path) -> int:
 
 
 def _part(process: psutil.Process) -> str | None:
+    """The part of the demo that a process is, if any."""
     words = process.cmdline()
     if "chrom" in process.name().lower():
         return "browser"

@@ -20,13 +20,14 @@ from ...sender.h264.encoder.effort import STEP_COUNT
 from ...sender.h264.standalone import encode_frames, standalone_coder
 from ...sender.scheme import KnownChannel, StreamSettings, parse_scheme
 from .figure import Figure
-from .video import EBN0_DB, best_times, x264_pictures
+from .timing import best_times_s
+from .video import EBN0_DB, ROUNDS, x264_pictures
 
 LOSS_RATE = 0.1
 
 _LOSS_PATTERNS = 5
 _REFRESH_FRAMES = (5, 10, 30)  # the periods of intra refresh from which x264 gets its best under loss
-_DB_PER_DOUBLING = 4.5  # at which a stream's miss of the rate is charged
+_DB_PER_DOUBLING = 4.5  # of the rate: what a stream that misses the rate is charged or credited
 _MAX_RATE_MISS, _RATE_ATTEMPTS = 0.01, 4
 
 
@@ -42,6 +43,7 @@ def _drive(coder: Coder, frames: Sequence[Frame], settings: StreamSettings, effo
 
 
 def _ours(frames: Sequence[Frame], settings: StreamSettings, loss: float) -> list[bytes]:
+    """Our encoder's pictures, coded for this expected rate of slice loss."""
     return [coded.stream for coded in encode_frames(standalone_coder(settings, loss), frames, settings)]
 
 
@@ -55,6 +57,7 @@ def _jointly(frames: Sequence[Frame], settings: StreamSettings) -> None:
 
 
 def _share_of_rate(pictures: Sequence[bytes], settings: StreamSettings) -> float:
+    """The rate that the pictures spend, over the one asked for."""
     return 8 * sum(map(len, pictures)) * float(settings.video.fps) / len(pictures) / settings.bitrate_bps
 
 
@@ -91,11 +94,12 @@ def _refreshed_x264_db(frames: Sequence[Frame], settings: StreamSettings, preset
 def _beside_x264(
     frames: Sequence[Frame], settings: StreamSettings, preset: str, others: dict[str, Callable[[], object]]
 ) -> list[Figure]:
+    """Our speed and quality beside this preset's. `others` are further encodes to time, by name."""
     label, peer = f"{settings.video.height}p, {settings.effort}", f"x264 High {preset}"
     x264 = _x264(frames, settings, preset)
     plain, aware = (functools.partial(_ours, frames, settings, loss) for loss in (0.0, LOSS_RATE))
     runs = {f"encode {label}, no loss model": plain, f"encode {label}, loss-aware": aware, **others}
-    peer_s, *times_s = best_times([x264, *runs.values()])
+    peer_s, *times_s = best_times_s([x264, *runs.values()], ROUNDS)
     clean_db = [_quality_db(frames, encode(), settings) for encode in (plain, x264)]
     lossy_db = _quality_db(frames, aware(), settings, LOSS_RATE), _refreshed_x264_db(frames, settings, preset)
     return [
@@ -130,7 +134,8 @@ def measure_threads(frames: Sequence[Frame], settings: StreamSettings) -> list[F
     """Two threads beside one, by the clock: loss-aware at the default effort. Quality is of whole-picture slices."""
     one = replace(_for_files(settings, len(frames)), effort="default")
     both, label = (replace(one, threads=2), one), f"{one.video.height}p, two threads"
-    two_s, one_s = best_times([functools.partial(_ours, frames, each, LOSS_RATE) for each in both], time.perf_counter)
+    encoders = [functools.partial(_ours, frames, each, LOSS_RATE) for each in both]
+    two_s, one_s = best_times_s(encoders, ROUNDS, time.perf_counter)
     two_db, one_db = (_quality_db(frames, _ours(frames, each, 0.0), each) for each in both)
     return [
         Figure(f"encode {label}", len(frames) / two_s, "frames/s", "one thread", len(frames) / one_s),

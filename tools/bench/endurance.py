@@ -28,7 +28,7 @@ _LAST_SHARE = 0.99  # of the stream, since its processes cannot be measured once
 
 
 class Sample(NamedTuple):
-    """Of the command and the processes that it has started, together."""
+    """The CPU time and memory of the command and its child processes, after so many frames."""
 
     frames: int
     cpu_s: float

@@ -18,7 +18,7 @@ _TRACE_FOLDER_DEPTH = 3
 _CHAINS = ("channel", "return_channel")
 
 
-class Material:
+class _FileFinder:
     """Finds a sweep file's clips in one folder, and its traces there or in `traces` beside it."""
 
     def __init__(self, clips: Path, beside_file: Path, notify: Callable[[str], None]) -> None:
@@ -67,10 +67,10 @@ def _missing(name: str) -> Path:
 def comparison_plan(
     file: Path, clips: Path, quick: bool, changes: Mapping[str, Any], notify: Callable[[str], None]
 ) -> Plan:
-    """`changes` replace the file's top-level keys."""
-    table, material = read_toml(file), Material(clips, file.parent, notify)
+    """The plan of a comparison's file, with its clips and traces found. `changes` replace its top-level keys."""
+    table, finder = read_toml(file), _FileFinder(clips, file.parent, notify)
     try:
-        plan = make_plan(material.located(overlaid(chosen_form(table, quick), changes)), Path())
+        plan = make_plan(finder.located(overlaid(chosen_form(table, quick), changes)), Path())
     except FileNotFoundError as error:
         raise InputError(f"{file}: {error.filename} is not under {clips}") from None
     except InputError as error:
@@ -94,5 +94,5 @@ def narrowed(plan: Plan, labels: Iterable[str]) -> Plan:
 
 
 def _split(texts: Iterable[str], known: Sequence[str]) -> list[str]:
-    """Commas part labels, unless they belong to one, as to a scheme's spec."""
+    """The labels in these texts. Commas separate them, unless the whole text is a label, as a spec can be."""
     return [label.strip() for text in texts for label in ([text] if text in known else text.split(","))]

@@ -69,7 +69,7 @@ def measure_live(scenario: Scenario, busy_loops: int) -> list[Figure]:
 
 
 def frame_figures(name: str, summary: Summary) -> list[Figure]:
-    """Dropped frames count as late too."""
+    """The shares of frames that were dropped, late or coded with less effort. Dropped ones count as late too."""
     kinds = {"dropped": "dropped frames", "late": "late frames", "reduced_effort": "frames with less effort"}
     count = max(summary["frames"], 1)
     return [Figure(f"{name}: {text}", 100 * summary[f"{kind}_frames"] / count, "%") for kind, text in kinds.items()]

@@ -5,9 +5,9 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from ...common.video.metrics import psnr_db
-from ..report.page import Cell, Grid
+from ..report.page import Cell, Table
 from ..report.sweep_tables import rate_error
-from ..report.terminal import grid_text
+from ..report.terminal import table_text
 from ..sweep.results import RATE_TOLERANCE, PointResult
 
 BEST = "the best of them"
@@ -29,7 +29,10 @@ class Lead(NamedTuple):
 
 
 class Standings:
-    """`earlier` points stand in for the schemes that were not run, where all their other settings are the same."""
+    """The points of a comparison by cell and scheme, and the leads of the scheme `subject` over the others.
+
+    `earlier` points stand in for the schemes that were not run, where all their other settings are the same.
+    """
 
     def __init__(self, points: Iterable[PointResult], subject: str | None, earlier: Iterable[PointResult] = ()) -> None:
         self._cells: dict[Place, dict[str, PointResult]] = {}
@@ -55,11 +58,11 @@ class Standings:
                     )
 
     def text(self) -> str:
-        parts = ["Mean PSNR in dB, with Y, U and V weighted 6:1:1.", grid_text(self._cells_grid())]
+        parts = ["Mean PSNR in dB, with Y, U and V weighted 6:1:1.", table_text(self._cells_table())]
         if any(_overspent(point) for cell in self._cells.values() for point in cell.values()):
             parts.append(f"A percentage says by how much a scheme overspent, where that is over {RATE_TOLERANCE:.0%}.")
         if leads := list(self.leads()):
-            parts += ["", grid_text(self._leads_grid(leads))]
+            parts += ["", table_text(self._leads_table(leads))]
         return "\n".join(parts)
 
     def as_json(self) -> dict[str, Any]:
@@ -77,7 +80,7 @@ class Standings:
             if self._subject in cell and (known := [cell[rival].mean[figure] for rival in rivals if rival in cell])
         }
 
-    def _cells_grid(self) -> Grid:
+    def _cells_table(self) -> Table:
         rivals = [scheme for scheme in self.schemes if scheme != self._subject]
         leads_db = self._leads_db("psnr_yuv", rivals)
         rows = []
@@ -88,9 +91,9 @@ class Standings:
             qualities = [_quality(cell.get(scheme)) for scheme in self.schemes]
             rows.append([Cell(", ".join(place)), *qualities, lead, *details, _number(own.get("feedback_kbps"), ".0f")])
         extras = [f"{self._subject}: lead", "p5", "forecast", "feedback kb/s"]
-        return Grid(["cell", *self.schemes, *extras], rows)
+        return Table(["cell", *self.schemes, *extras], rows)
 
-    def _leads_grid(self, leads: list[Lead]) -> Grid:
+    def _leads_table(self, leads: list[Lead]) -> Table:
         rows = [
             [
                 *(Cell(COMPARED_FIGURES[lead.figure]), Cell(lead.rival)),
@@ -99,7 +102,7 @@ class Standings:
             ]
             for lead in leads
         ]
-        return Grid([f"{self._subject}'s lead in", "over", "mean", "worst", "in the cell", "ahead in"], rows)
+        return Table([f"{self._subject}'s lead in", "over", "mean", "worst", "in the cell", "ahead in"], rows)
 
 
 def _place(point: PointResult) -> Place:
@@ -107,7 +110,7 @@ def _place(point: PointResult) -> Place:
 
 
 def _is_comparable(earlier: PointResult, point: PointResult) -> bool:
-    """Settings that only one of them has were added since, and are taken to be at their defaults."""
+    """Whether two points met the same conditions. A setting that one lacks was added since, and is ignored."""
     shared = (earlier.settings.keys() & point.settings.keys()) - {"scheme", "profile"}
     return earlier.runs == point.runs and all(earlier.settings[key] == point.settings[key] for key in shared)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 import time
 from pathlib import Path
 
@@ -15,14 +14,18 @@ from ..sweep.execution import Execution, run_sweep
 from ..sweep.plan import make_plan
 from ..virtual.simulation import Simulation
 from .figure import Figure
+from .timing import best_times_s
 from .video import EBN0_DB, decode_with_ffmpeg
 
 ROUNDS = 10
 RUNS = 120
 
 _AS_IN_THE_PAPER = {
-    **{"scheme": "jsc-uep", "channel": f"awgn:ebn0={EBN0_DB}"},
-    **{"slices": "row", "accounting": "payload", "intact_first_frame": True},
+    "scheme": "jsc-uep",
+    "channel": f"awgn:ebn0={EBN0_DB}",
+    "slices": "row",
+    "accounting": "payload",
+    "intact_first_frame": True,
 }
 
 
@@ -36,7 +39,7 @@ class _Pictures(Watcher):
 
 
 def measure_sweeps(scenario: Scenario, runs: int = RUNS) -> list[Figure]:
-    """`scenario` gives the clip and the bit rate. The second figure is wall time, and needs two idle cores."""
+    """The three costs, on the scenario's clip and bit rate. That of a second worker needs two idle cores."""
     scenario = scenario.changed(**_AS_IN_THE_PAPER)
     few_runs = max(runs // 10, 2)
     _, few_mb = _sweep(scenario, few_runs, workers=1)
@@ -50,17 +53,13 @@ def measure_sweeps(scenario: Scenario, runs: int = RUNS) -> list[Figure]:
 
 
 def measure_realisation(scenario: Scenario) -> Figure:
-    """Noise, turbo decoding, video decoding and scoring of a stream that is encoded already. The best round counts."""
+    """The time of one more run of an encoded stream: noise, turbo decoding, video decoding and scoring."""
     pictures, seeds = _Pictures(), itertools.count(1)
     with Simulation(scenario.changed(**_AS_IN_THE_PAPER, runs=1 + ROUNDS)) as simulation:
         simulation.run(0, [pictures])
-        rivals = (lambda: simulation.run(next(seeds)), lambda: decode_with_ffmpeg(pictures.coded))
-        best_ms = [math.inf] * len(rivals)
-        for _, (place, rival) in itertools.product(range(ROUNDS), enumerate(rivals)):
-            start_s = time.thread_time()
-            rival()
-            best_ms[place] = min(best_ms[place], 1000 * (time.thread_time() - start_s))
-    return Figure("jsc-uep, one more realisation", best_ms[0], "ms", "an FFmpeg decode", best_ms[1])
+        runs = [lambda: simulation.run(next(seeds)), lambda: decode_with_ffmpeg(pictures.coded)]
+        ours_s, peer_s = best_times_s(runs, ROUNDS)
+    return Figure("jsc-uep, one more realisation", 1000 * ours_s, "ms", "an FFmpeg decode", 1000 * peer_s)
 
 
 def _sweep(scenario: Scenario, runs: int, workers: int) -> tuple[float, float]:

@@ -15,7 +15,7 @@ _BLOCK_LINES = 100_000
 
 
 def measure_traces(lines: int = LINES) -> list[Figure]:
-    """In CPU time, beside NumPy's bare parser on the same file."""
+    """The speed of loading two kinds of trace, in CPU time, beside NumPy's bare parser on the same files."""
     figures = []
     with tempfile.TemporaryDirectory() as folder:
         for name, row_of in (("Mahimahi trace", _opportunity), ("bandwidth table", _reading)):

@@ -1,9 +1,7 @@
 """The speed of our decoder beside FFmpeg's, and what the codec's benchmarks share."""
 
-import math
-import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,17 +12,19 @@ from ...common.video.convert import to_av
 from ...common.video.frame import Frame
 from ...sender.scheme import StreamSettings
 from .figure import Figure
+from .timing import best_times_s
 
-ROUNDS = 3
+ROUNDS = 3  # of timing; the first also compiles the kernels
 EBN0_DB = 2.0  # at which `jsc-uep` is measured
 
 
 def x264_pictures(
     frames: Sequence[av.VideoFrame], settings: StreamSettings, preset: str, extra: str = ""
 ) -> list[bytes]:
-    """High profile on one thread, tuned for PSNR, with no B frames, look-ahead or second key frame.
+    """The frames as x264 codes them: High profile, one thread, tuned for PSNR, with no B frames or look-ahead.
 
-    Weighted prediction, which our decoder lacks, is off. `extra` holds more of x264's parameters.
+    There is one key frame. Weighted prediction, which our decoder lacks, is off. `extra` holds more of x264's
+    parameters.
     """
     video = settings.video
     codec: Any = av.CodecContext.create("libx264", "w")
@@ -45,20 +45,10 @@ def decode_with_ffmpeg(pictures: Sequence[bytes]) -> None:
         codec.decode(av.Packet(picture))
 
 
-def best_times(runs: Sequence[Callable[[], object]], clock: Callable[[], float] = time.thread_time) -> list[float]:
-    """The seconds of each run's best round, with the runs taking turns. The first round also compiles."""
-    best_s = [math.inf] * len(runs)
-    for _ in range(ROUNDS):
-        for index, run in enumerate(runs):
-            start_s = clock()
-            run()
-            best_s[index] = max(min(best_s[index], clock() - start_s), 1e-9)
-    return best_s
-
-
 def measure_decoder(frames: Sequence[Frame], settings: StreamSettings) -> list[Figure]:
-    """Both decode x264's stream."""
+    """Our decoder's speed beside FFmpeg's, on x264's stream."""
     pictures = x264_pictures([to_av(frame) for frame in frames], settings, "medium")
     stream = b"".join(pictures)
-    ours_s, peer_s = best_times([lambda: deque(decode_stream(stream), 0), lambda: decode_with_ffmpeg(pictures)])
+    decoders = [lambda: deque(decode_stream(stream), 0), lambda: decode_with_ffmpeg(pictures)]
+    ours_s, peer_s = best_times_s(decoders, ROUNDS)
     return [Figure("decode", len(frames) / ours_s, "frames/s", "FFmpeg", len(frames) / peer_s)]

@@ -51,18 +51,17 @@ def print_sweep(results: "Results") -> None:
     """Print the table of a sweep's points, if it is short, and its warnings."""
     from ..report.columns import MS_SSIM, PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF
     from ..report.sweep_report import sweep_warnings
-    from ..report.sweep_tables import bd_rates_grid, figures_grid, varying_axes
-    from ..report.terminal import grid_text
+    from ..report.sweep_tables import bd_rates_table, figures_table, varying_axes
+    from ..report.terminal import table_text
     from ..sweep.layout import Layout
     from ..sweep.rate_curves import rate_curves
 
     points, layout = list(results), Layout(results)
     if 0 < len(points) <= _MAX_PRINTED_POINTS:
-        print(
-            grid_text(figures_grid(points, varying_axes(points), (RATE, PSNR, PSNR_YUV, PSNR_P5, SSIM, MS_SSIM, VMAF)))
-        )
+        columns = RATE, PSNR, PSNR_YUV, PSNR_P5, SSIM, MS_SSIM, VMAF
+        print(table_text(figures_table(points, varying_axes(points), columns)))
     if 0 < len(curves := list(rate_curves(layout))) <= _MAX_PRINTED_POINTS:
-        print(f"\nAgainst {layout.baseline}:\n{grid_text(bd_rates_grid(curves, layout))}")
+        print(f"\nAgainst {layout.baseline}:\n{table_text(bd_rates_table(curves, layout))}")
     for warning in sweep_warnings(results, layout):
         print(warning)
 

@@ -25,6 +25,7 @@ _SEARCH_RANGE_DB = (-20.0, 10.0)
 _SEARCH_STEPS = 9  # of bisection, which narrow the span 512-fold
 _FIRST_STEP_DB = 0.07
 _MARGIN_STEP = 0.45  # the wanted distance between points: about one for each of the table's levels
+_STEP_FACTORS = (0.6, 1.6)  # the most that a step shrinks and grows at once, since each point is noisy
 _SMOOTHING = 0.8  # of the closest two margins; in the tail, where errors are few, the fit reaches further
 _MIN_LEVEL_GAP_DB = 0.01  # the table's resolution; it keeps the levels strictly rising
 _BITS_PER_NEIGHBOUR = 160  # so that the sizes averaged stay within 5% of each other
@@ -39,6 +40,7 @@ class Point(NamedTuple):
 
     @property
     def margin(self) -> float:
+        """The z at which Q(z) is the error rate."""
         return -NormalDist().inv_cdf(self.rate)
 
 
@@ -46,7 +48,7 @@ Measure = Callable[[float, float], Point]  # given the Es/N0 in dB and the effor
 
 
 class Curve(NamedTuple):
-    """One row of a table. With no block size, it is of the decoded bit error rate."""
+    """One row of a table: the block error rate against Es/N0 or, with no block size, the decoded bit error rate."""
 
     code: RadioCode
     hard: bool
@@ -83,6 +85,7 @@ def _recipe(family: str) -> TableRecipe:
 
 
 def curves_of(family: str) -> Iterator[Curve]:
+    """The curves that a family's table holds."""
     recipe = _recipe(family)
     sizes = (*recipe.block_bits, None) if recipe.has_bit_errors else recipe.block_bits
     codes = [code for code in code_rates(family) if not code.uncoded]
@@ -106,16 +109,20 @@ def _trace(measure: Measure, first_margin: float, effort: float) -> list[Point]:
 
 
 def _walk(measure: Measure, point: Point, direction: int, is_last: Callable[[Point], bool]) -> Iterator[Point]:
+    """Points from this one on, up or down in SNR, in steps that adapt to keep their margins _MARGIN_STEP apart."""
     step_db = _FIRST_STEP_DB
     while not is_last(point):
         previous, point = point, measure(point.esn0_db + direction * step_db, 1)
         yield point
         progress = max(direction * (point.margin - previous.margin), 1e-3)
-        step_db *= min(max(_MARGIN_STEP / progress, 0.6), 1.6)
+        step_db *= min(max(_MARGIN_STEP / progress, _STEP_FACTORS[0]), _STEP_FACTORS[1])
 
 
 def fit_levels_db(points: Sequence[Point], margins: Sequence[float], stretch: float = 1) -> list[float]:
-    """Local straight lines of amplitude against margin. Past the last point, progress is `stretch` times slower."""
+    """The Es/N0 at each margin, by local linear regression of amplitude against margin.
+
+    Past the last measured point, the curve is extended `stretch` times more slowly.
+    """
     measured = np.array([point.margin for point in points])
     amplitudes = np.array([10 ** (point.esn0_db / 20) for point in points])
     accuracy = np.sqrt([point.events for point in points])

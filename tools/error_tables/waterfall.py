@@ -83,6 +83,7 @@ def fit_waterfall(numbers: Iterable[int]) -> Waterfall:
 
 
 def _trial(waterfall: Waterfall | None, rng: np.random.Generator) -> Trial:
+    """Simulate a random code and size at an SNR on the slope of `waterfall`, or near the limit if that is None."""
     kind = rng.random()
     hard, codes = kind < _HARD_SHARE, _LDPC.rates if kind < _HARD_SHARE + _BPSK_SHARE else _LDPC.qam_rates
     code = codes[rng.integers(len(codes))]
@@ -109,10 +110,8 @@ def regress(trials: Sequence[Trial]) -> Waterfall:
     for _ in range(_FIT_STEPS):
         margins = np.clip(design @ coefficients, -4, 4)
         once = cdf(margins)
-        chance, growth = (
-            once**counts,
-            counts * once ** (counts - 1) * np.exp(-(margins**2) / 2) / math.sqrt(2 * math.pi),
-        )
+        chance = once**counts
+        growth = counts * once ** (counts - 1) * np.exp(-(margins**2) / 2) / math.sqrt(2 * math.pi)  # its derivative
         weights = growth / (chance * (1 - chance))
         information = design.T @ (design * (weights * growth)[:, None]) + _RIDGE * np.eye(len(coefficients))
         coefficients += np.linalg.solve(information, design.T @ (weights * (survived - chance)) - _RIDGE * coefficients)

@@ -1,4 +1,4 @@
-"""The launcher's hold on one of its processes."""
+"""One of the launcher's worker processes: starting it, giving it orders and reading its events."""
 
 import contextlib
 import math
@@ -38,7 +38,7 @@ class Child:
         self._reader.start()
 
     def order(self, order: object) -> None:
-        """An order to a process that has ended is lost, as its Ended will tell."""
+        """Send an order. If the process has ended the order is lost, and its Ended says why."""
         data = pickled(order)
         with contextlib.suppress(OSError, ValueError):
             self._orders.write(data)

@@ -97,6 +97,7 @@ class UdpDriver:
                 await self._sleep_until(deadline_s)
 
     def _take_inbox(self) -> list[tuple[Datagram, float]]:
+        """The datagrams that have arrived, with their times, less those older than MAX_BACKLOG_S."""
         inbox, self._inbox, self._inbox_bytes = self._inbox, [], 0
         stale_s = self._stepped_s - MAX_BACKLOG_S
         if not inbox or inbox[0][1] >= stale_s:
@@ -106,6 +107,7 @@ class UdpDriver:
         return [(datagram, arrived_s) for datagram, arrived_s in inbox if arrived_s >= stale_s]
 
     def _step(self, inbox: list[tuple[Datagram, float]], now_s: float, deadline_s: float | None) -> list[Datagram]:
+        """Give the endpoint its datagrams, advance it, and return the datagrams to send."""
         while self._calls:
             self._calls.popleft()()
         for datagram, arrived_s in inbox:
@@ -118,6 +120,7 @@ class UdpDriver:
         return output.datagrams
 
     async def _sleep_until(self, deadline_s: float | None) -> None:
+        """Wait for the deadline, a datagram or a call, whichever comes first."""
         if self._inline and deadline_s is not None and 0 < deadline_s - self._stepped_s < _BUSY_TURN_S:
             await asyncio.sleep(self._stepped_s + _BUSY_TURN_S - time.perf_counter())
             return

@@ -28,17 +28,14 @@ _ROLES: tuple[Role, ...] = get_args(Role)
 _LINGER_S = 0.5  # beyond the buffer, for a receiver that has missed the end of the stream
 _MAX_REORDER_S = 1.0  # a process that is silent for longer no longer holds back the others' events
 _POLL_S = 0.05
-_QUEUED_DELIVERIES = 6
+_QUEUED_DELIVERIES = 6  # few, so that a slow observer's backlog stays in the mailboxes, which bound it
 
 
 class Launcher:
     """Starts the three processes of a live run, and merges their events.
 
-    with Launcher(scenario) as launcher:
-        for event in launcher.events(): ...
-
-    `events` yields all that the three processes tell, in the order in which it happened, on one clock. An
-    Observer can score it. `reconfigure` and `stop` may be called from any thread.
+    Use it as a context manager. `events` yields what the processes report, in the order in which it happened and on one
+    clock, for an Observer to score. `reconfigure` and `stop` may be called from any thread.
     """
 
     def __init__(self, scenario: Scenario, before_start: Callable[[], object] = lambda: None) -> None:
@@ -75,7 +72,7 @@ class Launcher:
 
     @property
     def started(self) -> bool:
-        """All three are ready, and the stream begins."""
+        """Whether all three processes are ready, so that the stream has begun."""
         return len(self._ready) == len(_ROLES)
 
     @property
@@ -83,7 +80,7 @@ class Launcher:
         return self._stopped_s < math.inf
 
     def events(self) -> Iterator[object]:
-        """Ends with the stream. Raises FadecastError if a process fails."""
+        """The events of all three processes, until the stream ends. Raises FadecastError if a process fails."""
         while len(self._ended) < len(_ROLES) and (self.started or self._stopped_s == math.inf):
             for event in self._next_events():
                 self._follow(event)
@@ -97,11 +94,7 @@ class Launcher:
         with self._ordering:
             self._link = self._link or link_of(self.scenario)
             scenario = self.scenario.changed(**changes)
-            budgets = [
-                (each.has_symbol_budget, each.has_symbol_budget and each.ceiling_bps)
-                for each in (scenario, self.scenario)
-            ]
-            if budgets[0] != budgets[1]:
+            if _kind_of_budget(scenario) != _kind_of_budget(self.scenario):
                 raise InputError(
                     "neither the kind of budget nor a ceiling beside a symbol budget can change in mid-stream"
                 )
@@ -117,6 +110,7 @@ class Launcher:
         self._stopped_s = min(self._stopped_s, time.perf_counter())
 
     def _next_events(self) -> Iterator[object]:
+        """Wait briefly for a delivery, and yield in time order the events that nothing can now precede."""
         with contextlib.suppress(queue.Empty):
             role, delivery = self._deliveries.get(timeout=_POLL_S)
             self._heard_until_s[role] = delivery.until_s
@@ -156,7 +150,7 @@ class Launcher:
             child.order(Reconfigure(with_users_objects(self.scenario)))
 
     def _wind_down(self, now_s: float) -> None:
-        """The sender ends first, then the receiver once it has had what is under way, and last the channel."""
+        """Tell each process to finish when it is due: the sender, the receiver once drained, then the channel."""
         if not self.started:
             return
         stopped = now_s >= self._stopped_s
@@ -175,3 +169,8 @@ class Launcher:
             self._finishing.add(role)
             with self._ordering:
                 self._children[role].order(Finish())
+
+
+def _kind_of_budget(scenario: Scenario) -> tuple[bool, float | None]:
+    """Whether the budget is in symbols, and if so the ceiling on the bit rate beside it."""
+    return scenario.has_symbol_budget, scenario.ceiling_bps if scenario.has_symbol_budget else None

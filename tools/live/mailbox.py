@@ -21,7 +21,7 @@ class Delivery(NamedTuple):
 class Mailbox:
     """A bounded queue of events from an endpoint to its observer.
 
-    When nobody collects, pictures are shed first, and at last all events.
+    When the observer falls behind, pictures are dropped first, and then all events.
     """
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from typing import Self
 
 from ...common.video.frame import Frame
 
-_DEPTH_FRAMES = 3
+_DEPTH_FRAMES = 3  # how far ahead the source is decoded
 
 
 class Prefetcher:

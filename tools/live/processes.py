@@ -60,7 +60,8 @@ class EndpointProcess(ABC):
         self._scenario, self._post = scenario, post
 
     @abstractmethod
-    def connect(self, upstream: Upstream | None, downstream: Downstream | None) -> None: ...
+    def connect(self, upstream: Upstream | None, downstream: Downstream | None) -> None:
+        """Give the endpoint its sockets, towards the sender and towards the receiver."""
 
     def run(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

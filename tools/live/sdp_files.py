@@ -22,6 +22,7 @@ _ENCODINGS = {"h264": "H264", "ffmpeg": "H264"} | {
 
 
 def write_sdp(path: Path, scenario: Scenario, downstream: Downstream) -> None:
+    """Write the SDP file with which a stock player receives the stream. Refuses a stream that none can play."""
     if link_of(scenario) == "radio":
         raise InputError("a stock player cannot decode radio frames: --sdp needs a packet link")
     scheme = scheme_of(scenario)
@@ -49,6 +50,7 @@ def read_sdp(path: Path) -> SessionDescription:
 
 
 def listening_address(session: SessionDescription) -> Address:
+    """The address at which the described stream arrives."""
     if not session.port:
         raise InputError("the SDP file names no port: give --listen")
     if _is_multicast(session.host):

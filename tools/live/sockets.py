@@ -16,8 +16,8 @@ from ...common.wire.status import has_status_about
 LOOPBACK = "127.0.0.1"
 MAX_DATAGRAM_BYTES = 1 << 16
 BUFFER_BYTES = 8 << 20  # asked of the system for each socket, since soft values come in large bursts
-PEER_HOLD_S = 0.25
-MAX_STREAMS = 64
+PEER_HOLD_S = 0.25  # longer resists stray datagrams better, and follows a restarted sender later
+MAX_STREAMS = 64  # whose sources are remembered
 
 _RTP_SSRC = slice(8, 12)
 _ADDRESS = re.compile(r"(?:udp://|rtp://)?(?:(?:\[([^\]]+)\]|([^:\[\]]*)):)?(\d{1,5})")
@@ -45,7 +45,7 @@ def parse_address(text: str) -> Address:
 
 
 def _resolve(address: Address, family: int = socket.AF_UNSPEC) -> tuple[int, Any]:
-    """IPv4 is preferred, so that both ends take `localhost` to mean the same."""
+    """The address family and socket address. IPv4 is preferred, so that both ends take `localhost` alike."""
     try:
         found = socket.getaddrinfo(address.host, address.port, family, socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:
@@ -84,14 +84,14 @@ class Port(ABC):
 
     @abstractmethod
     def receive(self, now_s: float) -> bytes:
-        """Raises BlockingIOError when nothing is waiting."""
+        """The next datagram. Raises BlockingIOError when none is waiting."""
 
     @abstractmethod
     def send(self, data: bytes) -> None: ...
 
 
 class Downstream(Port):
-    """Faces the receiver. The socket is connected, so the system lets nothing in from anyone else."""
+    """The socket that faces the receiver. It is connected, so the system lets nothing in from anyone else."""
 
     def __init__(self, to: Address, listen: Address | None = None) -> None:
         if not to.port:
@@ -119,7 +119,7 @@ class Downstream(Port):
 
 
 class Upstream(Port):
-    """Faces the sender. It takes datagrams from anyone, and answers `to` or else whoever is streaming.
+    """The socket that faces the sender. It takes datagrams from anyone, and answers `to` or else whoever is streaming.
 
     A source keeps that place through a silence as long as it has been heard, up to PEER_HOLD_S. So a stray datagram
     does not divert the feedback, and a restarted sender is followed. A report that names a Fadecast stream goes to
@@ -135,6 +135,7 @@ class Upstream(Port):
         self._stream_sources: dict[bytes, Any] = {}  # by SSRC
 
     def is_reached_by(self, downstream: Downstream) -> bool:
+        """Whether `downstream` sends to this very socket, which would make a loop."""
         host, port = downstream.socket.getpeername()[:2]
         is_own_host = host == downstream.address.host or ipaddress.ip_address(host).is_loopback
         listens_on_all = ipaddress.ip_address(self.address.host).is_unspecified
@@ -157,6 +158,7 @@ class Upstream(Port):
             self.socket.sendto(data, peer)
 
     def _source_named_in(self, data: bytes) -> Any:
+        """The address of the stream that an RTCP report is about, if it names one that we know."""
         sources = self._stream_sources.items()
         named = (source for ssrc, source in sources if ssrc in data or has_status_about(data, int.from_bytes(ssrc)))
         return is_rtcp(data) and next(named, None)

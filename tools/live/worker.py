@@ -95,7 +95,7 @@ class Worker:
 
 
 def main(role: str, orders_handle: str) -> NoReturn:
-    """Deliveries move off standard output, so that nothing that is printed can mix with them."""
+    """Run a worker. Events take over standard output, and prints go to standard error, so the two cannot mix."""
     descriptor = int(orders_handle)
     if sys.platform == "win32":
         import msvcrt

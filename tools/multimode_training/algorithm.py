@@ -22,8 +22,8 @@ _CONVERGED = 0.001  # a round that gains less than this part of the cost is the 
 _Item = TypeVar("_Item")
 
 
-class Outcome(NamedTuple):
-    """A design, tried on the training set."""
+class Evaluation(NamedTuple):
+    """A design, with its cost and statistics on the training set."""
 
     design: Design
     cost: float  # D + lambda R for each macroblock, with the channel's part of D
@@ -45,22 +45,24 @@ class Designer:
         """Step 0: the first division of the training blocks among the modes."""
         return _in_order([first_subsets(samples, mode_count, lambda_) for samples in self._samples])
 
-    def descend(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Iterator[Outcome]:
+    def descend(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Iterator[Evaluation]:
         """Each round's design: steps 2 and 3, then step 1, until step 4 finds that the cost has converged."""
         previous_cost = np.inf
         for number in range(1, rounds + 1):
             parts = zip(subsets, self.lifetimes, strict=True)
-            outcome = self.try_out([self.allocator.redesign(part, goal, lifetime) for part, lifetime in parts], goal)
-            yield outcome
-            if number >= LEAST_ROUNDS and outcome.cost > previous_cost * (1 - _CONVERGED):
+            evaluation = self.evaluate(
+                [self.allocator.redesign(part, goal, lifetime) for part, lifetime in parts], goal
+            )
+            yield evaluation
+            if number >= LEAST_ROUNDS and evaluation.cost > previous_cost * (1 - _CONVERGED):
                 return
-            subsets, previous_cost = outcome.subsets, outcome.cost
+            subsets, previous_cost = evaluation.subsets, evaluation.cost
 
-    def best(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Outcome:
+    def best(self, subsets: list[Subsets], goal: Goal, rounds: int = MAX_ROUNDS) -> Evaluation:
         """The best design of a descent. Prediction ties the frames together, so it need not be the last."""
-        return min(self.descend(subsets, goal, rounds), key=lambda outcome: outcome.cost)
+        return min(self.descend(subsets, goal, rounds), key=lambda evaluation: evaluation.cost)
 
-    def try_out(self, sets: list[ModeSet], goal: Goal) -> Outcome:
+    def evaluate(self, sets: list[ModeSet], goal: Goal) -> Evaluation:
         """Step 1: code the training set with these mode sets, and find the cost."""
         partitions = [
             partition(samples, intra, inter, self.allocator.quantisers, goal.lambda_)
@@ -72,7 +74,7 @@ class Designer:
             costs += exposure @ self.allocator.state_errors(modes).sum(axis=1)
         mb_count = self.group_frames * self._samples[LUMA].groups.shape[1] / BLOCKS_PER_MB[LUMA]
         design = Design(goal.lambda_, tuple(sets), np.asarray(costs / mb_count, np.float32))
-        return Outcome(
+        return Evaluation(
             design,
             float(design.state_costs @ goal.shares),
             _in_order([part.subsets for part in partitions]),
@@ -81,5 +83,5 @@ class Designer:
 
 
 def _in_order(pairs: list[tuple[_Item, _Item]]) -> list[_Item]:
-    """From an intra and an inter item for each component, to the order of a design's sets."""
+    """The intra items of all components, and then their inter items: the order of a design's sets."""
     return [intra for intra, _ in pairs] + [inter for _, inter in pairs]

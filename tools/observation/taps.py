@@ -1,4 +1,4 @@
-"""Listening in on an endpoint, without its knowing."""
+"""A wrapper that records the frames and datagrams of an endpoint, which knows nothing of it."""
 
 from collections.abc import Iterator
 from typing import Literal, Self
@@ -17,12 +17,13 @@ class Tap:
         self._events: list[object] = []
 
     def frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """The same frames, each noted as a FrameCaptured when the sender takes it."""
         for index, frame in enumerate(frames):
             self._events.append(FrameCaptured(index, frame))
             yield frame
 
     def around(self, endpoint: Endpoint) -> Self:
-        """From now on this is the Endpoint that the driver runs."""
+        """Wrap the endpoint, and return the Endpoint that the driver should run in its place."""
         self._endpoint = endpoint
         return self
 

@@ -18,23 +18,21 @@ _LOG = logging.getLogger("fadecast")
 
 
 def record_path() -> Path:
-    """Single files are recorded with the user's caches, so that nothing is left lying beside them."""
+    """Where the digests of single files are kept: in the user's cache, so that nothing is left beside the files."""
     return platformdirs.user_cache_path("fadecast") / "written" / "files.json"
 
 
 class OutputFile:
-    """One output file.
+    """A single output file, which replaces only an empty file or an unchanged one of ours.
 
-    It replaces an empty file, or one that we wrote and that is unchanged. It refuses any other.
-
-    With `overwrite` such another is renamed earlier-N-NAME instead, unless it is one of the `inputs`. `is_ours` is for
-    formats whose content shows who wrote them. A device or a pipe is simply written to.
+    Any other file is refused or, with `overwrite`, renamed earlier-N-NAME. One of the `inputs` is always refused.
+    `is_ours` says that the present file's content shows that we wrote it. A device or a pipe is simply written to.
     """
 
     def __init__(
         self, path: Path, inputs: Iterable[str | os.PathLike[str]] = (), overwrite: bool = False, is_ours: bool = False
     ) -> None:
-        """Nothing is written yet, so that a bad name is refused before the work."""
+        """Check the path, so that a bad one is refused before the work. Nothing is written yet."""
         self._is_stream = path.exists() and not path.is_file()
         self._given, self._path = path, path if self._is_stream else Path(os.path.realpath(path))
         self._key = hashlib.sha256(os.fsencode(self._path)).hexdigest()
@@ -51,7 +49,7 @@ class OutputFile:
             raise InputError(f"cannot write {path}: its folder is missing or read-only")
 
     def write(self, data: bytes) -> None:
-        """Write the whole file. An older one stays whole unless the new one is."""
+        """Write the whole file in one step. If that fails, an older file of ours stays whole."""
         if self._is_stream:
             self._path.write_bytes(data)
             return
@@ -74,6 +72,7 @@ class OutputFile:
             self._remember()
 
     def _is_users(self) -> bool:
+        """Whether the path holds content that we did not write."""
         if not self._path.exists() or not self._path.stat().st_size:
             return False
         ours = self._recognised or (read_record(record_path()) or {}).get(self._key)
@@ -86,7 +85,7 @@ class OutputFile:
             _LOG.warning("The earlier %s is now %s.", self._given, kept.name)
 
     def _remember(self) -> None:
-        """A failure here costs only that the file is later taken for the user's."""
+        """Record the file's digest. If that fails, the only cost is that it is later taken for the user's."""
         with contextlib.suppress(OSError, FadecastError):
             others = [entry for entry in (read_record(record_path()) or {}).items() if entry[0] != self._key]
             record_path().parent.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...common.errors import InputError
-from .names import substitute, usual
+from .names import substitute_name, usual_name
 from .record import Digests, Inputs, digest_of, earlier_path, read_record, replace_whole, write_record
 from .signatures import looks_like_ours, unrecorded_outputs
 
@@ -38,7 +38,7 @@ class OutputFolder:
     """
 
     def __init__(self, path: Path, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
-        """Nothing is written yet, so this also serves to refuse a folder early."""
+        """Read the folder's record. Nothing is written yet, so this also serves to refuse a folder early."""
         if os.path.lexists(path) and not path.is_dir():
             raise InputError(f"{path} is a file, and --out names a folder")
         self.path = path
@@ -47,6 +47,7 @@ class OutputFolder:
         self._digests: Digests = dict.fromkeys(unrecorded_outputs(path)) if recorded is None else recorded
 
     def owner(self, name: str) -> Owner:
+        """Whose the file of this name is. In any doubt it is not FADECAST's, so it is never deleted."""
         path = self.path / name
         if not os.path.lexists(path):
             return Owner.NOBODY
@@ -59,16 +60,20 @@ class OutputFolder:
         return Owner.PROBABLY_FADECAST if is_likely else Owner.USER
 
     def recorded(self, names: re.Pattern[str]) -> list[str]:
-        """The files with such names that we once wrote and that are still there, whoever's they are now."""
-        return [name for name in self._digests if names.fullmatch(usual(name)) and (self.path / name).exists()]
+        """The existing files with such names that we once wrote, even if the user has edited them since."""
+        return [name for name in self._digests if names.fullmatch(usual_name(name)) and (self.path / name).exists()]
 
     def refuse_inputs(self, names: Iterable[str]) -> None:
+        """Raise InputError if a file of one of these names is an input of the command."""
         for path in (self.path / name for name in names):
             if path in self._inputs:
                 raise InputError(f"{path} is an input of this run and would be overwritten: choose another --out")
 
     def refuse_users_files(self, names: Iterable[str]) -> None:
-        """For files that are read again by their names, and so cannot take substitutes."""
+        """Raise InputError if the user holds one of these names.
+
+        This is for files that are read again by their names, and so cannot be written under substitutes.
+        """
         for name in names:
             self.refuse_inputs([name])
             if self.owner(name) is Owner.USER:
@@ -76,13 +81,13 @@ class OutputFolder:
                 raise InputError(f"{self.path / name} {cause}: move it away, or choose another --out")
 
     def create(self) -> None:
-        with self._faults():
+        with self._as_input_errors():
             self.path.mkdir(parents=True, exist_ok=True)
 
     def clear(self, names: re.Pattern[str], keep_earlier: bool = False) -> None:
         """Remove our files with such names. They go to a folder earlier-N with `keep_earlier`, or if in doubt."""
         earlier = earlier_path(self.path)
-        with self._faults():
+        with self._as_input_errors():
             for name in self.recorded(names):
                 path, owner = self.path / name, self.owner(name)
                 if owner is Owner.USER:
@@ -97,7 +102,7 @@ class OutputFolder:
             _LOG.warning("Earlier results were moved to %s, since nothing shows that they are unedited.", earlier)
 
     def withdraw(self, names: re.Pattern[str]) -> None:
-        """`clear`, with nothing to follow. The folder goes too if it held files of ours and nothing else."""
+        """Remove our files with such names, and then the folder too if it held nothing else."""
         earlier = self.recorded(names)
         if not earlier:
             return
@@ -112,7 +117,7 @@ class OutputFolder:
 
     def begin(self, name: str) -> Path:
         """Create an empty file for the caller to fill, and return its path. The name must be free."""
-        with self._faults():
+        with self._as_input_errors():
             (self.path / name).touch(exist_ok=False)
         self._record({name: None})
         return self.path / name
@@ -124,9 +129,9 @@ class OutputFolder:
     def write(self, name: str, data: bytes, keep_earlier: bool = False) -> None:
         """Write one whole file. With `keep_earlier`, one of ours with other content is renamed earlier-N-NAME."""
         self.create()
-        name = self._usable(name)
+        name = self._free_name(name)
         path, owner = self.path / name, self.owner(name)
-        with self._faults():
+        with self._as_input_errors():
             is_kept = owner is Owner.PROBABLY_FADECAST or (keep_earlier and owner is Owner.FADECAST)
             if is_kept and path.read_bytes() != data:
                 path.rename(earlier_path(self.path, f"-{name}"))
@@ -136,7 +141,7 @@ class OutputFolder:
     @contextlib.contextmanager
     def staging(self) -> Iterator[Path]:
         """A new temporary folder on the same disk, in which to prepare files for `replace`."""
-        with self._faults():
+        with self._as_input_errors():
             temporary = tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self.path, ignore_cleanup_errors=True)
         with temporary as staging:
             yield Path(staging)
@@ -150,9 +155,9 @@ class OutputFolder:
             if self._digests.get(name, "") is None and digest_of(self.path / name) == digest:
                 self._digests[name] = digest  # what we are about to write again is ours beyond doubt
         self.clear(names, keep_earlier)
-        places = {name: self._usable(name) for name in staged}
+        places = {name: self._free_name(name) for name in staged}
         self._record({places[name]: digest for name, digest in digests.items()})  # first, in case of a crash
-        with self._faults():
+        with self._as_input_errors():
             for name, place in places.items():
                 (self.path / place).parent.mkdir(exist_ok=True)
                 staged[name].rename(self.path / place)
@@ -166,11 +171,11 @@ class OutputFolder:
 
     def path_of(self, name: str) -> Path:
         """Where our file of this name is, which is under a substitute if the user has the name."""
-        found = (each for each in self._digests if usual(each) == name and self.owner(each) is Owner.FADECAST)
+        found = (each for each in self._digests if usual_name(each) == name and self.owner(each) is Owner.FADECAST)
         return self.path / next(found, name)
 
-    def _usable(self, name: str) -> str:
-        """The name itself, or else the first substitute that is not the user's."""
+    def _free_name(self, name: str) -> str:
+        """The name itself or, if the user holds it, the first substitute that the user does not."""
         subfolder, slash, file = name.rpartition("/")
         if subfolder:
             subfolder = next(each for each in _candidates(subfolder) if _can_hold_files(self.path / each))
@@ -185,15 +190,20 @@ class OutputFolder:
         write_record(self.path / RECORD, self._digests)
 
     @contextlib.contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _as_input_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise InputError(f"cannot write results to {error.filename or self.path}: {error.strerror}") from None
 
 
+def write_keeping_earlier(path: Path, text: str, overwrite: bool) -> None:
+    """Write a text file. Without `overwrite`, one of ours with other content is first renamed earlier-N-NAME."""
+    OutputFolder(path.parent).write(path.name, text.encode(errors="surrogateescape"), keep_earlier=not overwrite)
+
+
 def _candidates(name: str) -> Iterator[str]:
-    return itertools.chain([name], (substitute(name, attempt) for attempt in itertools.count(1)))
+    return itertools.chain([name], (substitute_name(name, attempt) for attempt in itertools.count(1)))
 
 
 def _can_hold_files(path: Path) -> bool:

@@ -15,12 +15,12 @@ _MARK = ".fadecast"
 _MARKS = re.compile(rf"{re.escape(_MARK)}(-\d+)?(?=\.[^./]+$|/)")
 
 
-def substitute(name: str, attempt: int) -> str:
+def substitute_name(name: str, attempt: int) -> str:
     """The name that we use where the user has `name`: results.fadecast.csv, then results.fadecast-2.csv."""
     stem, dot, suffix = name.rpartition(".") if "." in name else (name, "", "")
     return f"{stem}{_MARK}{f'-{attempt}' if attempt > 1 else ''}{dot}{suffix}"
 
 
-def usual(name: str) -> str:
+def usual_name(name: str) -> str:
     """The name for which this one may be a substitute."""
     return _MARKS.sub("", name)

@@ -18,6 +18,7 @@ MAX_RECORD_BYTES = 32 << 20  # twice what the sample pictures of the largest swe
 Digests = dict[str, str | None]  # None for a file that was begun and not finished
 
 _LARGE_BYTES = 16 << 20  # above this, reading a file takes long enough to hold up a live stream
+# A recorded name is a file in the folder or one level below it, and never leads out.
 _PART = r"(?!\.\.?(/|$))[^/\\:\0]+"
 _INSIDE = re.compile(rf"{_PART}(/{_PART})?")
 
@@ -40,12 +41,15 @@ def _sha256(path: Path) -> str:
 
 @functools.lru_cache(maxsize=16)
 def _sha256_once(path: Path, stamp: tuple[int, ...]) -> str:
-    """A folder is checked before a stream and again as it starts, when there is no time to read a video twice."""
+    """The digest, cached for as long as the file's `stamp` stays the same.
+
+    A folder is checked before a stream and again as it starts, when there is no time to read a video twice.
+    """
     return _sha256(path)
 
 
 def read_record(path: Path) -> Digests | None:
-    """None if the record is missing or damaged. Names that lead out of its folder are left out."""
+    """The recorded digests, or None if the record is missing or damaged. Names outside its folder are left out."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         if path.is_file() and path.stat().st_size <= MAX_RECORD_BYTES:
             stored = json.loads(path.read_bytes())

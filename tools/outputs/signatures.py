@@ -18,6 +18,7 @@ Y4M_HEAD = rb"YUV4MPEG2 W\d+ H\d+ F\d+:\d+ Ip A1:1 C420mpeg2[ \n]"
 H264_HEAD = rb"\0\0\0\x01[\x27\x47\x67](?!.*x264)"  # an SPS first, and not x264's banner
 PLOT_HEAD = rb".*Matplotlib|%PDF-1\.4\n%\xac\xdc \xab\xba\n"
 _JSON_HEAD = rb'\{\s*"format_version": '
+# How each of our files begins, by a pattern of its name.
 _HEADS = {
     r"scenario\.toml": rb"format_version = \d+\n(# )?input .*\npcap = ",
     r"(summary|results|findings)\.json": _JSON_HEAD,

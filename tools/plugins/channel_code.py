@@ -26,7 +26,7 @@ class ChannelCode(Extension):
 
     @abstractmethod
     def encode(self, bits: NDArray[np.uint8], rate: str, /) -> ArrayLike:
-        """A codeword for each row of zeros and ones."""
+        """A codeword for each row of zeros and ones. `rate` is one of the strings in `rates`."""
 
     @abstractmethod
     def decode(self, llrs: NDArray[np.float32], rate: str, bit_count: int, /) -> ArrayLike:

@@ -29,12 +29,13 @@ MAX_BLOCK_BITS = 12_000  # about the largest payload
 
 _TABLE_BITS = (48, 256, 1024)  # a longer block is taken to fail as several of the last size do
 _BITS_PER_POINT = 1.5e5  # enough to follow the longest blocks down to 1 failure in 50; the tail is extrapolated
-_RATE_TOLERANCE = 0.15  # for a tail, in a block of the last size
+_RATE_TOLERANCE = 0.15  # how far a codeword's length may be from the stated rate's, which allows for a tail
+# The test blocks whose decoding identifies a code.
 _PROBE_BITS, _PROBE_ESN0_DB = 256, np.arange(-12.0, 6.0, 0.5)
 
 
 def install_code(code: ChannelCode) -> "UsersCode":
-    """Makes the code known to this process, as the one that frames with its name's number are under."""
+    """Register the code with this process, so that radio frames can name it, and return its adapter."""
     made = UsersCode(code)
     known = registry.known_codes().pop(made.name, made)
     assert isinstance(known, UsersCode)
@@ -44,7 +45,10 @@ def install_code(code: ChannelCode) -> "UsersCode":
 
 
 class UsersCode(BlockCode):
-    """Its family is named by what it does to a set of test blocks, so an edited code never meets an old table."""
+    """A user's ChannelCode as one of our block codes.
+
+    Its family's name holds a digest of what it does to a set of test blocks, so an edited code never gets an old table.
+    """
 
     takes_llrs = True
 
@@ -58,13 +62,14 @@ class UsersCode(BlockCode):
         self.name = f"{name_of(code)}#{digest}"
         coded = (RadioCode(self.name, total, data) for data, total in self._rate_names)
         self.rates = (RadioCode(self.name, PUNCTURING_PERIOD), *sorted(coded, key=lambda rate: -rate.rate))
+        # A code with one long block is simulated at that length alone, in whole bytes.
         sizes = _TABLE_BITS if (size or 0) <= _TABLE_BITS[1] else (int(size or 0) // 8 * 8,)
         self.table_recipe = TableRecipe(sizes, _BITS_PER_POINT * max(1, sizes[-1] / _TABLE_BITS[-1]))
         self.table_path = cache_directory() / f"error-table-{FORMAT_VERSION}-{digest}.json"
 
     @cached_property
     def table(self) -> ErrorTable:
-        """Simulated by the first process that needs it, while the others wait."""
+        """The code's error rates. The first process that needs them simulates them, while the others wait."""
         path = self.table_path
         with contextlib.suppress(OSError, ValueError, KeyError):
             return self.read_table()
@@ -82,14 +87,14 @@ class UsersCode(BlockCode):
         return self.read_table()
 
     def warm_up(self) -> None:
-        """Its methods have run on construction, and its table waits until a stream uses the code."""
+        """Nothing to do: construction has run its methods, and the table waits until a stream uses the code."""
 
     def _codeword_bits(self, code: RadioCode, block_bits: int) -> int:
         rate, size = self._rate_name(code), self._code.block_bits or block_bits
         return -(-block_bits // size) * self._lengths(rate, size)
 
     def _encode_blocks(self, code: RadioCode, blocks: Bits) -> Bits:
-        """A code of one length takes each of our blocks as several of its own, the last one padded with zeros."""
+        """The codewords. A code of fixed length takes each block as several of its own, padded with zeros."""
         size = self._code.block_bits or blocks.shape[1]
         rows = np.pad(blocks, ((0, 0), (0, -blocks.shape[1] % size))).reshape(-1, size)
         return self._encode(rows, self._rate_name(code)).reshape(len(blocks), -1)
@@ -121,7 +126,10 @@ class UsersCode(BlockCode):
         return answer.astype(np.uint8)
 
     def _behaviour_digest(self) -> str:
-        """Of its settings, its codewords and its decisions from hopeless noise to none. It checks the code, too."""
+        """A digest of the code's settings, its codewords and its decisions over a wide range of SNRs.
+
+        Raises InputError if a codeword's length does not fit its rate, or if the code fails without noise.
+        """
         place, rng = type(self._code).__name__, np.random.default_rng(0)
         size = self._code.block_bits or _PROBE_BITS
         copies = max(1, _PROBE_BITS // size)
@@ -135,8 +143,8 @@ class UsersCode(BlockCode):
             sent = 1 - 2 * self._encode(bits, rate).astype(np.int8)
             if not np.array_equal(self._decode(sent * np.int8(SOFT_LIMIT), rate, size), bits):
                 raise InputError(f"{place}.decode fails at rate {rate} even without noise; a positive ratio means a 0")
-            ratios = 4 * snrs * sent + np.sqrt(8 * snrs) * rng.standard_normal(sent.shape)
-            soft = np.clip(np.rint(ratios * LLR_SCALE), -SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
+            llrs = 4 * snrs * sent + np.sqrt(8 * snrs) * rng.standard_normal(sent.shape)  # of BPSK in AWGN
+            soft = np.clip(np.rint(llrs * LLR_SCALE), -SOFT_LIMIT, SOFT_LIMIT).astype(np.int8)
             digest.update(sent.tobytes() + self._decode(soft, rate, size).tobytes())
         return digest.hexdigest()[:16]
 

@@ -20,7 +20,7 @@ _LEAST_BPS = 8000.0  # a lower rate holds the frame back; the pacer still drains
 _FRAME_ROOM_S = 0.1  # of the rate: the most that one frame may take, which suits the default playout buffer
 _BACKLOG_S = 0.2  # frames and retransmissions are held back while more than this waits for the pacer
 _BURST_S = 0.002  # the pacer's grain, about that of a system's timers
-_MAX_FLIGHT_PACKETS = 30_000
+_MAX_FLIGHT_PACKETS = 30_000  # bounds the memory that is held while no report comes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class PacketReport:
     sent_s: float
     size_bytes: int  # of the UDP payload
     lost: bool  # a later one has arrived and this one has not, or it could not be decoded
-    arrived_s: float | None  # on the receiver's clock; None if it was lost, or if the report that timed it was
+    arrived_s: float | None  # on the receiver's clock; None if the packet, or the report of its time, was lost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ def parse_controller(spec: str | CongestionController) -> str | CongestionContro
 
 
 def controller_factory(spec: str | CongestionController) -> private.ControllerFactory | None:
-    """What the Sender takes. None stands for ours."""
+    """The factory that the Sender takes for this spec. None stands for our own controller."""
     controller = parse_controller(spec)
     if isinstance(controller, str):
         return private.CongestionController if controller == "none" else None
@@ -101,6 +101,7 @@ class _Adapter(private.CongestionController):
             self._release_s = max(self._release_s, packet.sent_s) + 8 * packet.size_bytes / self._pacing_bps
 
     def read(self, newest_heard: int, absent_before_s: float, report_s: float, now_s: float) -> None:
+        """Move the packets whose fate is now known from the flight to the next call's reports."""
         while self._flight and (packet := self._flight[0]).order <= newest_heard:
             is_damaged = packet.esn0_db is not None and not packet.delivered
             if not (packet.delivered or is_damaged) and packet.sent_s > absent_before_s:
@@ -119,6 +120,7 @@ class _Adapter(private.CongestionController):
                 )
 
     def budget(self, waiting_bits: int, now_s: float) -> private.Budget | None:
+        """Ask the user's controller for its rate, and give the next frame's budget, or None to hold it back."""
         feedback = Feedback(
             now_s=now_s,
             packets=tuple(self._reported),

@@ -32,7 +32,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def pickled(value: object) -> bytes:
-    """With the classes themselves, since another process has the installed packages but not a script or a notebook."""
+    """The value pickled with users' classes by value, since another process cannot import a script or a notebook."""
     file = io.BytesIO()
     try:
         with _REGISTRY, contextlib.ExitStack() as cleanup:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,8 @@ _WIDTH_IN, _HEIGHT_IN, _LEGEND_ROW_IN = 4.6, 3.0, 0.19
 _LEGEND_CHARACTERS = 56  # in one row, at the narrow width
 _LOG_SPAN = 50  # x values that span this ratio, in uneven steps, go on a logarithmic scale
 _MAX_TICKS = 9
-_DODGE = 0.09
+_DODGE = 0.09  # between curves that stand side by side, in categories
+_MAX_TIME_STEPS = 600  # about as many as a wide chart can show
 
 
 class Curve(NamedTuple):
@@ -92,7 +94,18 @@ def file_stem(text: str) -> str:
     return re.sub(r"[^a-z0-9_]+", "-", text.lower())[:60].strip("-")
 
 
+def time_series(by_frame: NDArray[np.float64], fps: float) -> tuple[list[float], list[float]]:
+    """The times and values to plot for a figure of each frame. A long stream is averaged in equal steps."""
+    step = -(-len(by_frame) // _MAX_TIME_STEPS) or 1
+    starts = np.arange(0, len(by_frame), step)
+    known = ~np.isnan(by_frame)
+    with np.errstate(invalid="ignore"):
+        means = np.add.reduceat(np.where(known, by_frame, 0), starts) / np.add.reduceat(known * 1.0, starts)
+    return (starts / fps).tolist(), means.tolist()
+
+
 def _printable(text: str, limit: int) -> str:
+    """The text without control characters, and shortened in the middle to `limit` characters."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
 
@@ -119,7 +132,7 @@ def _figure(chart: Chart) -> "Figure":
 
 
 def _offset(chart: Chart, number: int) -> float | None:
-    """Within a category, curves stand side by side."""
+    """How far to shift a curve within each category, so that curves stand side by side. None on a numeric axis."""
     count = len(chart.curves)
     return (number - (count - 1) / 2) * min(_DODGE, 0.7 / count) if chart.categories else None
 
@@ -136,6 +149,7 @@ def _draw(axes: "Axes", curve: Curve, offset: float | None) -> Any:
 
 
 def _scale_x(axes: "Axes", chart: Chart) -> None:
+    """Choose the x axis's scale and ticks."""
     if chart.categories:
         count = len(chart.categories)
         names = [_printable(name, 36) for name in chart.categories]

@@ -21,8 +21,8 @@ class Cell(NamedTuple):
     is_flagged: bool = False
 
 
-class Grid(NamedTuple):
-    """A table."""
+class Table(NamedTuple):
+    """A table of a report, before it is written as HTML or as text."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -37,12 +37,12 @@ class Sample(NamedTuple):
 
 @dataclass
 class Block:
-    """A heading, and whichever of the rest it has."""
+    """A part of a report's section: a heading with any of text, charts, a table and pictures."""
 
     heading: str
     text: str = ""
     charts: Sequence[Chart] = ()
-    grid: Grid | None = None
+    table: Table | None = None
     sample_rows: Sequence[Sequence[Sample]] = ()
     folded: bool = False
 
@@ -58,7 +58,7 @@ class Page:
 
 
 def write_page(page: Page, folder: Path) -> None:
-    """Its charts also go into the folder's `plots`."""
+    """Write report.html into the folder, and its charts into the folder's `plots`."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -74,7 +74,7 @@ def write_page(page: Page, folder: Path) -> None:
     (folder / REPORT).write_text(text, "utf-8", errors="backslashreplace")
 
 
-def listing(values: Mapping[str, object], heading: str) -> Grid:
+def listing(values: Mapping[str, object], heading: str) -> Table:
     """A table of names and values."""
 
     def written(value: object) -> str:
@@ -82,7 +82,7 @@ def listing(values: Mapping[str, object], heading: str) -> Grid:
             return str(value).lower()
         return " + ".join(map(str, value)) if isinstance(value, list) else str(value)
 
-    return Grid([heading, "value"], [[Cell(key), Cell(written(v))] for key, v in values.items() if v is not None])
+    return Table([heading, "value"], [[Cell(key), Cell(written(v))] for key, v in values.items() if v is not None])
 
 
 def _data_address(kind: str, data: bytes) -> str:

@@ -24,10 +24,9 @@ from ..results.thumbnails import Thumbnails
 from ..scenario.build import open_source
 from ..scenario.file import load_scenario
 from ..scenario.model import Scenario
-from .charts import Chart, Curve
+from .charts import Chart, Curve, time_series
 from .columns import COLUMNS, PSNR, measured
-from .page import Block, Grid, Page, Sample, listing, write_page
-from .sweep_charts import in_steps
+from .page import Block, Page, Sample, Table, listing, write_page
 
 _SAME_MSE = 1e-4  # frames.csv rounds to six places
 
@@ -35,12 +34,12 @@ _Columns = dict[str, NDArray[np.float64]]
 
 
 def write_run_report(folder: Path, metrics: Sequence[str], notify: Callable[[str], None]) -> dict[str, float | None]:
-    """Returns the run's figures. SSIM and VMAF are measured now, on the first seed's pictures."""
+    """Write a run's report, and return its figures. `metrics` are measured now, on the first seed's pictures."""
     scenario, summary, frames = load_scenario(folder / "scenario.toml"), _summary(folder), _frames(folder)
     page = Page(folder.resolve().name, f"{scenario.scheme} over {' + '.join(map(str, scenario.channel))}.")
     figures, samples = figures_of(summary), []
     try:
-        scores, samples = _look_at_pictures(folder, scenario, frames, metrics)
+        scores, samples = _measure_pictures(folder, scenario, frames, metrics)
         figures |= scores
     except InputError as error:
         page.warnings.append(f"There are no sample frames, SSIM or VMAF, since {error}.")
@@ -49,8 +48,8 @@ def write_run_report(folder: Path, metrics: Sequence[str], notify: Callable[[str
     row = [c.cell(figures[c.figure], summary["psnr_y_ci95"] if c is PSNR else None) for c in columns]
     first_only = "SSIM, VMAF, charts and pictures are the first seed's." if summary["runs"] > 1 else ""
     page.sections["Results"] = [
-        Block("", first_only, grid=Grid([column.title for column in columns], [row])),
-        Block("", grid=listing(summary_lines(summary), "in detail")),
+        Block("", first_only, table=Table([column.title for column in columns], [row])),
+        Block("", table=listing(summary_lines(summary), "in detail")),
     ]
     if charts := _charts(frames, summary["fps"]):
         page.sections["Over time"] = [Block("", charts=charts)]
@@ -58,7 +57,7 @@ def write_run_report(folder: Path, metrics: Sequence[str], notify: Callable[[str
         page.sections["Sample frames"] = [Block("", sample_rows=[samples])]
     settings = scenario.model_dump(mode="json", by_alias=True, exclude={"overwrite"})
     page.sections["What was run"] = [
-        Block("", grid=listing(settings | {"fadecast": summary["fadecast_version"]}, "setting"))
+        Block("", table=listing(settings | {"fadecast": summary["fadecast_version"]}, "setting"))
     ]
     with OutputFolder(folder).replacing(REPORT_FILES) as staging:
         write_page(page, staging)
@@ -94,9 +93,10 @@ def _frames(folder: Path) -> _Columns:
     return {name: column for name, column in zip(names, table.T, strict=True) if not np.isnan(column).all()}
 
 
-def _look_at_pictures(
+def _measure_pictures(
     folder: Path, scenario: Scenario, frames: _Columns, metrics: Sequence[str]
 ) -> tuple[dict[str, float | None], list[Sample]]:
+    """The perceptual metrics and the sample pictures, from received.y4m and the source."""
     if "mse_y" not in frames or (scenario.input and not is_path(scenario.input)):
         raise InputError("the run's source cannot be read again")
     thumbnails = Thumbnails(len(frames["mse_y"]), keeps_pictures=True)
@@ -133,7 +133,9 @@ def _charts(frames: _Columns, fps: float) -> list[Chart]:
     charts = []
     for (name, title), lines in wanted.items():
         present = [column for column in lines if column in series]
-        curves = [Curve(lines[column], style, *in_steps(series[column], fps)) for style, column in enumerate(present)]
+        curves = [
+            Curve(lines[column], style, *time_series(series[column], fps)) for style, column in enumerate(present)
+        ]
         if curves:
             is_quality = name == "psnr_y"
             charts.append(Chart(name, "", "time (s)", title, curves, y_includes_zero=not is_quality, wide=is_quality))

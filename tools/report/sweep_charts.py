@@ -4,18 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..sweep.bound import BOUND
 from ..sweep.grid import Label
 from ..sweep.layout import Layout, Pair, Scale, scale_of
 from ..sweep.results import Estimate, PointResult, Results
-from .charts import Chart, Curve
+from .charts import Chart, Curve, time_series
 from .columns import DELAY, FROZEN, MS_SSIM, PSNR, PSNR_OF_MEAN, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
 
 MAX_CURVES = 24
-_MAX_TIME_STEPS = 600
 _BOUND_STYLE = 14  # black and dashed
 
 
@@ -29,12 +25,13 @@ class PanelCharts:
         self._scale = scale_of(layout.x, self._labels) if layout.x else Scale("", None)
 
     def headline(self) -> list[Chart]:
+        """The charts of PSNR and of the rate spent."""
         quality = self._figure(PSNR)
         quality.curves.extend(self._bounds())
         return [quality, self._figure(RATE)]
 
     def others(self) -> list[Chart]:
-        """Freezes and delay get a chart only where there is something to see."""
+        """The charts of the other figures. Freezes and delay get one only if they differ between points."""
         telling = [c for c in (FROZEN, DELAY) if len({point.mean.get(c.figure) for point in self._points}) > 1]
         columns = measured(
             (PSNR_YUV, PSNR_P5, PSNR_OF_MEAN, SSIM, MS_SSIM, VMAF, *telling), (point.mean for point in self._points)
@@ -42,6 +39,7 @@ class PanelCharts:
         return list(map(self._figure, columns))
 
     def differences(self, pairs: Iterable[Pair]) -> list[Chart]:
+        """The chart of the paired gains in PSNR, if any pair is at equal rate."""
         values = [(pair.point, Results.difference(*pair)) for pair in pairs if pair.at_equal_rate]
         return [self._chart("gain", f"PSNR over {self._layout.baseline} (dB)", values, True)] if values else []
 
@@ -58,16 +56,17 @@ class PanelCharts:
         return f"{x} = {label}", [point for point in self._points if point.at.get(x, label) == label][:MAX_CURVES]
 
     def over_time(self) -> Chart:
+        """The chart of PSNR over time, where quality is lowest."""
         place, points = self.hardest()
         curves = []
         for point in points:
             name = self._layout.curve_name(point)
-            curves.append(Curve(name, self._styles[name], *in_steps(point.psnr_by_frame, point.mean["fps"])))
+            curves.append(Curve(name, self._styles[name], *time_series(point.psnr_by_frame, point.mean["fps"])))
         title = ", ".join(filter(None, (self._title, place)))
         return Chart(f"{self._prefix}over-time", title, "time (s)", PSNR.title, curves, wide=True)
 
     def _bounds(self) -> list[Curve]:
-        """Shannon's, where the points measured it. Curves with different budgets have different ones."""
+        """The curves of the Shannon bound, where the points measured it: one for each budget."""
         positions, x, by_curve = self._scale.positions, self._layout.x, defaultdict(dict)
         for point in self._points:
             if positions and BOUND in point.mean and x in point.at:
@@ -104,13 +103,3 @@ class PanelCharts:
         categories = () if self._scale.positions else list(map(str, self._labels))
         x_title = RATE.title if against_rate else self._scale.title
         return Chart(self._prefix + name, self._title, x_title, y_title, curves, categories, from_zero)
-
-
-def in_steps(by_frame: NDArray[np.float64], fps: float) -> tuple[list[float], list[float]]:
-    """Times and values. A long stream's frames are averaged in equal steps."""
-    step = -(-len(by_frame) // _MAX_TIME_STEPS) or 1
-    starts = np.arange(0, len(by_frame), step)
-    known = ~np.isnan(by_frame)
-    with np.errstate(invalid="ignore"):
-        means = np.add.reduceat(np.where(known, by_frame, 0), starts) / np.add.reduceat(known * 1.0, starts)
-    return (starts / fps).tolist(), means.tolist()

@@ -11,9 +11,9 @@ from ..sweep.results import RATE_TOLERANCE, PointResult, Results
 from ..sweep.search import DB_PER_DOUBLING
 from .charts import file_stem
 from .columns import COLUMNS
-from .page import Block, Cell, Grid, Page, Sample, listing, write_page
+from .page import Block, Cell, Page, Sample, Table, listing, write_page
 from .sweep_charts import MAX_CURVES, PanelCharts
-from .sweep_tables import bd_rates_grid, code_rates_grid, differences_grid, figures_grid, search_grid, varying_axes
+from .sweep_tables import bd_rates_table, code_rates_table, differences_table, figures_table, search_table, varying_axes
 
 MAX_PANELS = 24
 _MAX_SAMPLES = 9  # in a row
@@ -49,7 +49,7 @@ def write_sweep_report(results: Results, folder: Path) -> None:
         page.sections[title or "Results"] = _panel(layout, points, charts)
     if curves := list(rate_curves(layout)):
         heading = f"Bjontegaard rate differences from {layout.baseline}"
-        page.sections[heading] = [Block("", _BD_RATE, grid=bd_rates_grid(curves, layout))]
+        page.sections[heading] = [Block("", _BD_RATE, table=bd_rates_table(curves, layout))]
     page.sections["What was run"] = _record(results, layout)
     write_page(page, folder)
 
@@ -81,18 +81,18 @@ def _panel(layout: Layout, points: list[PointResult], charts: PanelCharts) -> li
         points = sorted(points, key=lambda point: order.get(point.at.get(layout.x, ""), -1))
     axes = varying_axes(points, (layout.x, layout.compared))
     note = f"{_INTERVALS} {_BOUND}" if any(BOUND in point.mean for point in points) else _INTERVALS
-    blocks = [Block("Quality and rate", note, charts.headline(), figures_grid(points, axes, COLUMNS))]
+    blocks = [Block("Quality and rate", note, charts.headline(), figures_table(points, axes, COLUMNS))]
     if pairs := list(layout.pairs(points)):
         heading = f"Paired differences from {layout.baseline}"
-        blocks.append(Block(heading, _PAIRED, charts.differences(pairs), differences_grid(pairs, layout)))
+        blocks.append(Block(heading, _PAIRED, charts.differences(pairs), differences_table(pairs, layout)))
     blocks.append(Block("Other measures", charts=charts.others()))
     place, hardest = charts.hardest()
     where = f"At {place}, where quality is lowest. " if place else ""
     blocks.append(Block("Quality over time", f"{where}The mean over seeds.", [charts.over_time()]))
     if rows := _sample_rows(layout, hardest[:_MAX_SAMPLES]):
         blocks.append(Block("Sample frames", f"{where}The first seed.", sample_rows=rows))
-    if (grid := code_rates_grid(points, axes)).rows:
-        blocks.append(Block("Code rates used", grid=grid, folded=True))
+    if (table := code_rates_table(points, axes)).rows:
+        blocks.append(Block("Code rates used", table=table, folded=True))
     return blocks
 
 
@@ -110,16 +110,17 @@ def _sample_rows(layout: Layout, points: Sequence[PointResult]) -> list[list[Sam
 
 
 def _record(results: Results, layout: Layout) -> list[Block]:
+    """The blocks of "What was run": failures, the search, the shared settings and the versions."""
     blocks = []
     if results.failed:
         rows = [[Cell(point_name(point.at)), Cell(str(point.error), is_flagged=True)] for point in results.failed]
-        blocks.append(Block("Points that failed", grid=Grid(["point", "cause"], rows)))
+        blocks.append(Block("Points that failed", table=Table(["point", "cause"], rows)))
     if searched := [p for p in results.tried if not p.error and any(axis in p.at for axis in layout.hidden)]:
         heading = f"The search for the best {' and '.join(layout.hidden)}"
-        blocks.append(Block(heading, _SEARCH, grid=search_grid(searched), folded=True))
+        blocks.append(Block(heading, _SEARCH, table=search_table(searched), folded=True))
     first = results.tried[0].settings
     shared = {key: value for key, value in first.items() if all(p.settings[key] == value for p in results.tried)}
     note = "Run n of every point meets the channel of seed + n. results.json has each point's settings."
-    blocks.append(Block("Settings that all points share", note, grid=listing(shared, "setting")))
-    blocks.append(Block("Versions", grid=listing(results._versions, "of")))
+    blocks.append(Block("Settings that all points share", note, table=listing(shared, "setting")))
+    blocks.append(Block("Versions", table=listing(results._versions, "of")))
     return blocks

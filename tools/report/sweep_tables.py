@@ -7,7 +7,7 @@ from ..sweep.layout import Layout, Pair
 from ..sweep.rate_curves import RateCurve
 from ..sweep.results import RATE_TOLERANCE, PointResult, Results
 from .columns import MS_SSIM, PSNR, PSNR_P5, PSNR_YUV, RATE, SSIM, VMAF, Column, measured
-from .page import Cell, Grid
+from .page import Cell, Table
 
 _SHOWN_CODE_SHARE = 0.05
 
@@ -18,14 +18,14 @@ def varying_axes(points: Sequence[PointResult], first: Iterable[str] = ()) -> li
     return [axis for axis in axes if len({point.at.get(axis) for point in points}) > 1]
 
 
-def figures_grid(points: Sequence[PointResult], axes: Sequence[str], columns: Sequence[Column]) -> Grid:
+def figures_table(points: Sequence[PointResult], axes: Sequence[str], columns: Sequence[Column]) -> Table:
     """A row for each point, with the columns that were measured."""
     columns = measured(columns, (point.mean for point in points))
     rows = [[*_place(point, axes), *(_figure(point, column) for column in columns)] for point in points]
-    return Grid([*axes, *(column.title for column in columns)], rows)
+    return Table([*axes, *(column.title for column in columns)], rows)
 
 
-def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
+def differences_table(pairs: Sequence[Pair], layout: Layout) -> Table:
     """A row for each point's paired differences from its baseline."""
     points = [pair.point for pair in pairs]
     axes = [axis for axis in varying_axes(points) if axis not in (layout.compared, *layout.hidden)]
@@ -42,10 +42,10 @@ def differences_grid(pairs: Sequence[Pair], layout: Layout) -> Grid:
         ]
         return [*_place(pair.point, axes), rate, *cells]
 
-    return Grid([*axes, "rate", *(column.title for column in columns)], list(map(row, pairs)))
+    return Table([*axes, "rate", *(column.title for column in columns)], list(map(row, pairs)))
 
 
-def bd_rates_grid(curves: Sequence[RateCurve], layout: Layout) -> Grid:
+def bd_rates_table(curves: Sequence[RateCurve], layout: Layout) -> Table:
     """Each curve's Bjontegaard rate difference from the baseline, by each measure of quality."""
     axes = [axis for axis in layout.axes if axis == layout.compared or len({c.at.get(axis) for c in curves}) > 1]
     columns = measured((PSNR, PSNR_YUV, SSIM, MS_SSIM, VMAF), (curve.pairs[0].point.mean for curve in curves))
@@ -56,24 +56,24 @@ def bd_rates_grid(curves: Sequence[RateCurve], layout: Layout) -> Grid:
         return [*(Cell(_text(curve.at.get(axis, ""))) for axis in axes), *cells]
 
     titles = [f"BD-rate, {column.title.removesuffix(' (dB)')}" for column in columns]
-    return Grid([*axes, *titles], list(map(row, curves)))
+    return Table([*axes, *titles], list(map(row, curves)))
 
 
-def search_grid(points: Sequence[PointResult]) -> Grid:
+def search_table(points: Sequence[PointResult]) -> Table:
     """The candidates of `best_of`, with the winners marked."""
     axes = varying_axes(points)
-    grid = figures_grid(points, axes, (RATE, PSNR))
+    table = figures_table(points, axes, (RATE, PSNR))
     rows = [
         [*row, Cell(str(point.runs), is_number=True), Cell("best" * point.chosen)]
-        for row, point in zip(grid.rows, points, strict=True)
+        for row, point in zip(table.rows, points, strict=True)
     ]
-    return Grid([*grid.headings, "runs", ""], rows)
+    return Table([*table.headings, "runs", ""], rows)
 
 
-def code_rates_grid(points: Sequence[PointResult], axes: Sequence[str]) -> Grid:
+def code_rates_table(points: Sequence[PointResult], axes: Sequence[str]) -> Table:
     """The radio codes that each point used."""
     rows = [[*_place(point, axes), Cell(code_shares(point.code_rates))] for point in points if point.code_rates]
-    return Grid([*axes, "radio packets"], rows)
+    return Table([*axes, "radio packets"], rows)
 
 
 def code_shares(counts: Mapping[str, int]) -> str:

@@ -1,13 +1,13 @@
 """A report's tables as plain text."""
 
-from .page import Cell, Grid
+from .page import Cell, Table
 
 
-def grid_text(grid: Grid) -> str:
+def table_text(table: Table) -> str:
     """The table in aligned columns, with numbers to the right."""
-    texts = [list(grid.headings), *([_text(cell) for cell in row] for row in grid.rows)]
+    texts = [list(table.headings), *([_text(cell) for cell in row] for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    to_right = [cell.is_number for cell in grid.rows[0]] if grid.rows else [False] * len(widths)
+    to_right = [cell.is_number for cell in table.rows[0]] if table.rows else [False] * len(widths)
 
     def line(row: list[str]) -> str:
         cells = zip(row, widths, to_right, strict=True)

@@ -21,7 +21,7 @@ _FOLDER_DEPTH = 2
 
 
 class Clips:
-    """Sequences are asked for as `foreman_cif`. That finds `Foreman_352x288_30.yuv` too, and `foreman.y4m`."""
+    """The clips in a folder. A sequence such as `foreman_cif` is also found as `Foreman_352x288_30.yuv`."""
 
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
@@ -31,7 +31,11 @@ class Clips:
         self._files = [p for p in found if p.suffix.lower() in _SUFFIXES and not p.name.startswith(".") and p.is_file()]
 
     def path(self, sequence: str) -> Path | None:
-        """Of several, one that states its size; then the longest, which is also the least compressed."""
+        """The sequence's file, or None.
+
+        Among several, a whole clip is preferred to an excerpt, then one that states its size, and then the largest
+        file, which is the longest or the least compressed.
+        """
         name, _, size = sequence.rpartition("_")
         name = re.sub(r"[\W_]", "", name or size).lower()
         spellings = "|".join("[-_ .]?".join(spelling) for spelling in (name, *_OTHER_NAMES.get(name, ())))

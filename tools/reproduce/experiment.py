@@ -7,8 +7,8 @@ from typing import Any
 import tomli_w
 
 from ...common.errors import InputError
+from ..outputs.folder import write_keeping_earlier
 from ..scenario.file import read_toml
-from ..sweep.folder import write_keeping_earlier
 from ..sweep.plan import Plan, chosen_form, make_plan
 from .clips import WHERE_TO_FIND, Clips, size_of
 from .paper import Paper
@@ -32,6 +32,7 @@ class Experiment:
             raise InputError(self._absence())
 
     def notices(self) -> list[str]:
+        """Which file stands for each sequence, and which sequences are missing."""
         found = [f"{sequence} is {path}" for sequence, path in self._paths.items() if path]
         return found if all(self._paths.values()) else [*found, f"{self._absence()}. Going on with the rest."]
 
@@ -43,7 +44,7 @@ class Experiment:
         }
 
     def write_sweep_file(self, stem: str, folder: Path, overwrite: bool) -> None:
-        """As it was run, for `fadecast sweep` to take up and for the user to change."""
+        """Write the sweep's file as it was run, for the user to change and give to `fadecast sweep`."""
         write_keeping_earlier(folder / f"{stem}.toml", tomli_w.dumps({"out": stem} | self._tables[stem]), overwrite)
 
     def _absence(self) -> str:
@@ -51,7 +52,7 @@ class Experiment:
         return f"{self._clips.folder} lacks {', '.join(missing)}, to be found in {WHERE_TO_FIND}"
 
     def _fitted(self, table: Mapping[str, Any], is_sized: bool = False) -> dict[str, Any] | None:
-        """With paths for the names of sequences, less the cases whose sequence is missing. None if none is left."""
+        """The table with paths for its sequences' names, less the cases that lack theirs. None if none is left."""
         fitted, is_sized = dict(table), is_sized or "size" in table
         for key, value in table.items():
             if isinstance(value, list):
@@ -63,15 +64,14 @@ class Experiment:
             elif key == "input":
                 path = self._paths[value] = self._clips.path(value)
                 fitted["input"] = str(path) if path else []
-                if (
-                    not is_sized
-                ):  # a raw file may not state its size, and another may have been saved at a different one
+                # A raw file may not state its size, and another may have been saved at a different one.
+                if not is_sized:
                     fitted["size"] = size_of(value)
-        return None if [] in (value for key, value in fitted.items() if table.get(key)) else fitted
+        has_lost_all_cases = any(value == [] and table.get(key) for key, value in fitted.items())
+        return None if has_lost_all_cases else fitted
 
 
 def _labelled(case: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A case that goes by its input keeps the sequence's name, rather than take the path."""
-    return (
-        {"label": case["input"], **case} if isinstance(case.get("input"), str) and next(iter(case)) == "input" else case
-    )
+    """The case, labelled with its sequence's name if it would otherwise be labelled with the file's path."""
+    goes_by_input = isinstance(case.get("input"), str) and next(iter(case)) == "input"
+    return {"label": case["input"], **case} if goes_by_input else case

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..environment.version import version
-from ..sweep.folder import write_keeping_earlier
+from ..outputs.folder import write_keeping_earlier
 from .paper import Finding, Paper
 
 FORMAT_VERSION = 1

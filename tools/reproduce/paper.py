@@ -1,4 +1,4 @@
-"""What a paper's file defines."""
+"""The interface of a paper whose experiment `fadecast reproduce` can run."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ class Finding(NamedTuple):
 
 
 class Paper(ABC):
-    """A subclass with a `name`, in a file of `papers`, is a name for `fadecast reproduce`."""
+    """A paper's experiment. A subclass with a `name`, in a file of `papers`, is found without being listed."""
 
     name: ClassVar[str]
     citation: ClassVar[str]
@@ -30,7 +30,10 @@ class Paper(ABC):
 
     @abstractmethod
     def findings(self, results: Mapping[str, Results], clips: Clips, quick: bool) -> Iterator[Finding]:
-        """`results` are by the stem of their sweep file. They lack the points and sweeps whose clips are missing."""
+        """The paper's claims, each beside our figure.
+
+        `results` are by the stem of their sweep file. They lack the points and sweeps whose clips are missing.
+        """
 
 
 def known_papers() -> dict[str, type[Paper]]:

@@ -34,7 +34,7 @@ _PERCENTILES = ("p50", "p95", "p99", "max")
 
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
-    """Every number at the top of a summary, its percentiles of delay, and its bits as rates on the wire."""
+    """A summary's figures by flat names: its top-level numbers, its percentiles of delay, and its bits as rates."""
     figures: dict[str, float | None] = {
         name: value
         for name, value in summary.items()

@@ -26,7 +26,7 @@ from ..scenario.model import Scenario
 from .observer import Watcher
 from .records import FrameRecord, PacketRecord
 from .summary import Summary
-from .tables import FRAME_COLUMNS, PACKET_COLUMNS, Table, frame_row, packet_row
+from .tables import FRAME_COLUMNS, PACKET_COLUMNS, CsvWriter, frame_row, packet_row
 
 DEFAULT_PARENT = Path("runs")
 
@@ -56,10 +56,10 @@ def check_folder(scenario: Scenario, scenario_file: Path | None = None) -> None:
         raise InputError(f"{folder.path} already holds results: choose another --out, or add --overwrite")
     needed = [*_USUAL_NAMES, *(_CAPTURE_NAMES.values() if scenario.pcap else ())]
     folder.refuse_inputs(name for name in (*earlier, *_CAPTURE_NAMES.values()) if name != _SCENARIO)
-    folder.refuse_users_files(needed if _states(folder.path / _SCENARIO, scenario) else [_SCENARIO, *needed])
+    folder.refuse_users_files(needed if _holds_scenario(folder.path / _SCENARIO, scenario) else [_SCENARIO, *needed])
 
 
-def _states(file: Path, scenario: Scenario) -> bool:
+def _holds_scenario(file: Path, scenario: Scenario) -> bool:
     """Whether the file holds this very scenario. It can then stay, although the user wrote or edited it."""
     with contextlib.suppress(InputError):
         return file.is_file() and scenario_text(load_scenario(file)) == scenario_text(scenario)
@@ -67,7 +67,7 @@ def _states(file: Path, scenario: Scenario) -> bool:
 
 
 class _Chunks:
-    """A file for writers that know nothing of records. It goes to the disk between them, so it ends on a whole one."""
+    """A buffer in front of a file, written out only between records, so that the file always ends on a whole one."""
 
     def __init__(self, path: Path) -> None:
         self._file = RecordFile(path)
@@ -75,6 +75,7 @@ class _Chunks:
         self.text = io.TextIOWrapper(self.binary, "utf-8", newline="", write_through=True)
 
     def end_record(self, at_least_bytes: int = _CHUNK_BYTES) -> None:
+        """Mark the end of a record, and write the buffer out if it holds enough."""
         if self.binary.tell() >= at_least_bytes:
             data = self.binary.getvalue()
             self.binary.seek(0)
@@ -87,13 +88,16 @@ class _Chunks:
 
 
 class ResultFolder(Watcher):
-    """Each file is created when there is first something for it, so one end alone writes only what it knows."""
+    """Writes a run's folder as the run goes.
+
+    Each file is created when there is first something for it, so one end alone writes only what it knows.
+    """
 
     def __init__(self, scenario: Scenario, receiver_observed: bool = True) -> None:
         self._receiver_observed = receiver_observed
         self._origin_s: float | None = None
         self._files: dict[str, _Chunks] = {}
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, CsvWriter] = {}
         self._captures: dict[str, PcapWriter] = {}
         self._record: RecordWriter | None = None
         self._video: VideoWriter | None = None
@@ -122,7 +126,7 @@ class ResultFolder(Watcher):
             self._record = RecordWriter(self._file("channel.csv").text, event.nominal)
 
     def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
-        """A receiver on its own may meet senders of several formats, and a y4m file has one."""
+        """Add the picture to received.y4m. A y4m file has one format, so a new format starts a new file."""
         if self._video is None or video != self._video_format:
             if self._video:
                 self._video.close()
@@ -175,13 +179,14 @@ class ResultFolder(Watcher):
         return self._files[name]
 
     def _since_start(self, time_s: float) -> float:
+        """The time since the run's origin, which is the first time that this is given."""
         if self._origin_s is None:
             self._origin_s = time_s
         return time_s - self._origin_s
 
     def _add_row(self, name: str, columns: tuple[str, ...], row: dict[str, object]) -> None:
         if name not in self._tables:
-            self._tables[name] = Table(self._file(name).text, columns)
+            self._tables[name] = CsvWriter(self._file(name).text, columns)
         self._tables[name].add(row)
         self._file(name).end_record()
 

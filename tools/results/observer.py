@@ -17,24 +17,24 @@ from .tally import Tally
 
 # A record stays open this long beyond the buffer and a round trip, for what comes late.
 SETTLING_S = 3.0
-_MAX_TRANSIT_S = 60.0
-_MAX_EARLY_PICTURES = 64
+_MAX_TRANSIT_S = 60.0  # so that one packet stuck in a queue does not keep all records open
+_MAX_EARLY_PICTURES = 64  # bounds the memory of pictures that wait for the sender's event
 
 
 class Watcher:
-    """Follows a run. Pictures, frames and packets each come exactly once, in order."""
+    """Follows a run through the Observer. Pictures, frames and packets each come exactly once, in order."""
 
     def event(self, event: object) -> None:
-        """Any event, before the observer has read it."""
+        """Called with every event, before the observer reads it."""
 
     def picture(self, frame: FrameRecord, picture: Frame, video: VideoFormat) -> None:
-        """What was on the screen at the frame's deadline. It has been scored, and `frame.source` is still there."""
+        """Called with the picture on the screen at a frame's deadline. `frame` is scored, and still has its source."""
 
     def frame(self, frame: FrameRecord) -> None:
-        """A frame of which nothing more will be learnt."""
+        """Called with a frame's record once it is final."""
 
     def packet(self, packet: PacketRecord) -> None:
-        """A packet of which nothing more will be learnt."""
+        """Called with a packet's record once it is final."""
 
 
 class Observer:
@@ -83,6 +83,7 @@ class Observer:
                 handler(event)
 
     def finish(self) -> Tally:
+        """Close all open records, and return the run's totals."""
         self._settle(float("inf"))
         return self.tally
 
@@ -167,13 +168,14 @@ class Observer:
         return self._frames[index]
 
     def _freeze_before(self, index: int) -> None:
-        """Frames for which the receiver showed nothing leave the screen as it was."""
+        """Score the frames before `index` for which the receiver showed nothing, against the frozen screen."""
         for missed in range(self._next_picture, index):
             frame = self._open_frame(missed)
             frame.frozen = True
             self._show(frame, None)
 
     def _show(self, frame: FrameRecord, picture: Frame | None) -> None:
+        """Score a frame against the picture, or without one against what is on the screen."""
         video = self.tally.video
         assert video, "a stream is announced before its frames"
         self._on_screen = picture = picture or self._on_screen or Frame.grey(video.width, video.height)
@@ -190,6 +192,7 @@ class Observer:
         self._settle(now_s - self._buffer_s - 2 * self._transit_s - SETTLING_S)
 
     def _settle(self, before_s: float) -> None:
+        """Close the records of the packets and frames from before this time."""
         while self._packets and self._packets[0].sent.time_s < before_s:
             self._settle_packet(self._packets.popleft())
         while (frame := self._frames.get(self._first_open_frame)) and frame.noted_s < before_s:

@@ -26,7 +26,7 @@ _MIN_VMAF_SIDE = 48  # libvmaf halves a picture four times, and reads beyond the
 
 
 class _Comparison:
-    """A filter that takes the received picture and its source."""
+    """An FFmpeg filter that compares the received picture with its source."""
 
     def __init__(self, name: str, like: av.VideoFrame, **options: str) -> None:
         self._graph = graph = av.filter.Graph()
@@ -43,7 +43,7 @@ class _Comparison:
         self._count = 0
 
     def push(self, received: av.VideoFrame | None, source: av.VideoFrame | None) -> Iterator[dict[str, str]]:
-        """Gives what the filter has noted on each frame that is now done. None ends the stream."""
+        """Feed in a pair of pictures, or None at the end, and yield the metadata of each frame that is now done."""
         for entry, frame in zip(self._inputs, (received, source), strict=True):
             if frame:
                 frame.pts, frame.time_base = self._count, _TICK_S

@@ -1,4 +1,4 @@
-"""An observer together with its folder and summary: all that a live command does with events."""
+"""Observing a live stream: from its events to its folder and its summary."""
 
 import contextlib
 from collections.abc import Callable, Iterable

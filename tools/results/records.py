@@ -12,7 +12,7 @@ class FrameRecord:
     """All that is known of one source frame, from capture to display."""
 
     index: int
-    noted_s: float  # its record stays open for a while after this
+    noted_s: float  # when the frame was last heard of; its record stays open for a while after this
     source: Frame | None = None  # until it has been scored
     sent: FrameSent | None = None
     bits: int = 0  # as the accounting counts them
@@ -31,11 +31,12 @@ class FrameRecord:
 
     @property
     def dropped(self) -> bool:
-        """The sender passed it over."""
+        """Whether the sender dropped the frame."""
         return self.sent is not None and not self.sent.stream and not self.packets
 
     @property
     def delay_s(self) -> float | None:
+        """From capture to display."""
         return None if self.sent is None or self.shown_s is None else self.shown_s - self.sent.captured_s
 
 

@@ -23,7 +23,7 @@ class Requirement(NamedTuple):
     bound: float
 
     def fault(self, figures: Mapping[str, float | None]) -> str | None:
-        """A figure that was not measured meets no requirement."""
+        """Why the figures fail this test, or None if they pass. A figure that was not measured fails."""
         value = figures.get(self.figure)
         if value is not None and _COMPARISONS[self.comparison](value, self.bound):
             return None

@@ -34,7 +34,7 @@ class Durations(Counter[float]):
         self[duration_s and float(f"{duration_s * 1000:.{_DIGITS}g}")] += 1
 
     def percentiles_ms(self) -> dict[str, float] | None:
-        """By nearest rank."""
+        """The median, 95th and 99th percentiles and maximum, by nearest rank. None without samples."""
         found: dict[str, float] = {}
         seen, total = 0, self.total()
         for value, count in sorted(self.items()):
@@ -50,7 +50,7 @@ class Levels(Counter[float]):
         self[round(level_db, _DIGITS)] += 1
 
     def percentile(self, share: float) -> float | None:
-        """Linear between the two nearest ranks, as NumPy's default is."""
+        """The level at this share, from 0 to 1, interpolated between the two nearest ranks as NumPy does."""
         if not self:
             return None
         levels = sorted(self)

@@ -66,6 +66,7 @@ class Summariser:
         }
 
     def _figures(self, run: Tally) -> dict[str, float | None]:
+        """One run's figures, which the summary averages over the runs."""
         interval_s = float(1 / run.video.fps) if run.video else 0.0
         duration_s = run.frames["all"] * interval_s
         delivered, repaired, late, lost = (run.packets[Purpose.MEDIA, fate] for fate in PlayoutStatus)
@@ -94,7 +95,7 @@ class Summariser:
             "loss_after_fec": (late + lost) / media if media else None,
             "late_frames": run.frames["late"],
             "dropped_frames": run.frames["dropped"] if self._sender_observed else None,
-            "reduced_effort_frames": run.frames["hurried"] if self._sender_observed else None,
+            "reduced_effort_frames": run.frames["reduced_effort"] if self._sender_observed else None,
             **(shown if self._receiver_observed else dict.fromkeys(shown)),
         }
 
@@ -115,7 +116,7 @@ def _by_rate(packets: Counter[RadioCode]) -> dict[str, int]:
 
 
 def tidy(value: float | None) -> float | None:
-    """Whole numbers as such, and no digits that are only rounding noise."""
+    """The number as it is stored: an int if it is whole, and otherwise nine significant digits."""
     if value is None:
         return None
     return int(value) if float(value).is_integer() else float(f"{value:.9g}")

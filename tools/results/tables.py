@@ -80,7 +80,7 @@ def packet_row(packet: PacketRecord, origin_s: float) -> dict[str, object]:
     }
 
 
-class Table:
+class CsvWriter:
     """Writes a CSV file row by row."""
 
     def __init__(self, file: TextIO, columns: Sequence[str], float_format: str = ".6f") -> None:

@@ -16,7 +16,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.video: VideoFormat | None = None
-        self.frames: Counter[str] = Counter()  # all, late, dropped, hurried, damaged, frozen
+        self.frames: Counter[str] = Counter()  # all, late, dropped, reduced_effort, damaged, frozen
         self.psnr_y, self.mse_y, self.predicted_mse_y = Mean(), Mean(), Mean()
         self.psnr_u, self.psnr_v, self.psnr_y_levels = Mean(), Mean(), Levels()
         self.counted_bits = self.feedback_bits = self.symbols = 0
@@ -41,7 +41,7 @@ class Tally:
             self.psnr_u.add(psnr_db(frame.mse_u))
             self.psnr_v.add(psnr_db(frame.mse_v))
         if frame.sent:
-            self.frames["hurried"] += frame.sent.effort_shed > 0
+            self.frames["reduced_effort"] += frame.sent.effort_shed > 0
             self.predicted_mse_y.add(frame.sent.detail.predicted_mse_y)
         if (delay_s := frame.delay_s) is not None:
             self.delay.add(delay_s)

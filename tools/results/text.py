@@ -20,7 +20,7 @@ def summary_lines(summary: Summary) -> dict[str, str]:
         "video": _video(summary),
         "quality": _quality(summary),
         "colour": _colour(summary),
-        "distortion": _error(summary),
+        "distortion": _distortion(summary),
         "rate": _rate(summary),
         "symbols": _symbols(summary),
         "feedback": _feedback(summary),
@@ -56,12 +56,11 @@ def _quality(summary: Summary) -> str | None:
 def _colour(summary: Summary) -> str | None:
     if summary.get("psnr_yuv") is None:
         return None
-    return "PSNR of U {psnr_u:.2f} dB, V {psnr_v:.2f} dB; Y, U and V weighted 6:1:1, {psnr_yuv:.2f} dB".format(
-        **summary
-    )
+    u_db, v_db, weighted_db = summary["psnr_u"], summary["psnr_v"], summary["psnr_yuv"]
+    return f"PSNR of U {u_db:.2f} dB, V {v_db:.2f} dB; Y, U and V weighted 6:1:1, {weighted_db:.2f} dB"
 
 
-def _error(summary: Summary) -> str | None:
+def _distortion(summary: Summary) -> str | None:
     if summary["psnr_y"] is None:
         return None
     forecast = summary["predicted_mse_y"]

@@ -9,19 +9,19 @@ from ...common.video.metrics import psnr_db
 from .observer import Watcher
 from .records import FrameRecord
 
-_SAMPLE_SIDE = 480
+_SAMPLE_SIDE = 480  # pixels; a report holds all its pictures inline
 _JPEG_QUALITY = 90  # so that the flaws on show are the stream's
 
 
 class Thumbnails(Watcher):
-    """Keeps each frame's PSNR, and the middle and last pictures for a report."""
+    """Keeps what a report needs of a run: each frame's PSNR, the notices, and the middle and last pictures."""
 
     def __init__(self, frame_count: int | None, keeps_pictures: bool) -> None:
         self.psnr_by_frame: list[float] = []
         self.notices: list[str] = []
         self._middle = (frame_count or 0) // 2
         self._keeps_pictures = keeps_pictures
-        self._kept: dict[bool, tuple[int, Frame | None, Frame]] = {}
+        self._kept: dict[bool, tuple[int, Frame | None, Frame]] = {}  # by whether it is the middle frame
 
     def event(self, event: object) -> None:
         if isinstance(event, Notice):

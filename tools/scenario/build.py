@@ -50,13 +50,14 @@ def scheme_of(scenario: Scenario) -> Scheme:
 
 
 def link_of(scenario: Scenario) -> Link:
+    """Whether the sender has a packet link or a radio link."""
     if scenario.needs_radio:
         return "radio"
     return nominal_condition(scenario.channel).link if scenario.link == "auto" else scenario.link
 
 
 def symbol_rate_of(scenario: Scenario, video: VideoFormat) -> float | None:
-    """The symbol budget, if there is one."""
+    """The budget in symbols a second, or None if it is in bits."""
     if scenario.bandwidth_ratio is None:
         return scenario.symbol_rate
     rate = scenario.bandwidth_ratio * 3 * video.width * video.height * float(video.fps)
@@ -127,7 +128,7 @@ def _warn_once(text: str) -> None:
 
 
 def build_channel(scenario: Scenario, run: int = 0) -> Channel:
-    """The channel that the scenario describes."""
+    """The channel that the scenario describes, with the seed of its run number `run`."""
     installed_code(scenario.code, with_table=False)
     return Channel(
         scenario.channel,
@@ -139,6 +140,7 @@ def build_channel(scenario: Scenario, run: int = 0) -> Channel:
 
 
 def build_receiver(scenario: Scenario, session: SessionDescription | None = None) -> "Receiver":
+    """The receiver that the scenario describes, able to decode a user's code and codec."""
     from ...receiver.receiver import Receiver
 
     installed_code(scenario.code, with_table=False)

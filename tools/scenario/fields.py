@@ -50,17 +50,18 @@ def _symbol_rate(value: str | float) -> float:
 
 
 def _ratio(value: object) -> object:
-    """Papers write a bandwidth ratio as 1/48 as often as they write 0.02."""
+    """A fraction such as 1/48 as a number, since papers often write a bandwidth ratio so."""
     match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", value) if isinstance(value, str) else None
     return int(match[1]) / int(match[2]) if match else _not_boolean(value)
 
 
 def _wait(value: str | float) -> float:
+    """A delay in seconds. A program may pass a bare number, but text needs its unit."""
     return parse_duration(value if isinstance(value, str) else f"{value}s")
 
 
 def _length(value: str | float) -> float:
-    """Unlike a delay, the length of a stream can only be meant in seconds."""
+    """A stream's length in seconds. Unlike a delay it needs no unit, since only seconds can be meant."""
     return parse_duration(f"{value}s" if re.fullmatch(r"[-+\d.\s]+", str(value)) else value)
 
 
@@ -89,6 +90,8 @@ def _scheme(value: object) -> str | Scheme:
 
 
 def _spec_or(kind: type, what: str) -> PlainValidator:
+    """A validator that takes a spec or an instance of `kind`. `what` names it in the error."""
+
     def validate(value: object) -> object:
         if not isinstance(value, str | kind):
             raise InputError(f"{what} or its name is needed, not {described(value)}")
@@ -122,6 +125,7 @@ def _not_boolean(value: object) -> object:
 
 
 def _in_unit(exponent: int, unit: str) -> Callable[[float], str]:
+    """A function that writes a number in a unit of 10 ** `exponent`, without rounding noise: 384e3 as "384k"."""
     return lambda value: f"{Decimal(f'{value:.15g}').scaleb(-exponent).normalize():f}{unit}"
 
 

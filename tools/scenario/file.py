@@ -1,4 +1,4 @@
-"""Scenario files."""
+"""Reading and writing scenario files."""
 
 import os
 import re
@@ -32,7 +32,11 @@ _LITERAL_OR_LOOKALIKE = re.compile(
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file in any Unicode encoding or Windows-1252, with any line ends, and as pasted from a page."""
+    """The table of a TOML file.
+
+    The file may be in any Unicode encoding or Windows-1252, with any line ends, and with the typographic quotes and
+    dashes of text that was pasted from a page.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -92,7 +96,7 @@ def input_paths(scenario: Scenario) -> list[str]:
 
 
 def scenario_text(scenario: Scenario) -> str:
-    """A file that states every setting, and runs from any folder."""
+    """The text of a scenario file that states every setting, and runs from any folder."""
     values = file_settings(scenario.model_dump(mode="json", by_alias=True, exclude=_NOT_SAVED), Path())
     lines = [f"# {key} is not set\n" if value is None else tomli_w.dumps({key: value}) for key, value in values.items()]
     return f"format_version = {FORMAT_VERSION}\n{''.join(lines)}"

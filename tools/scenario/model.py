@@ -135,6 +135,7 @@ class Scenario(Parameters):
 
     @model_validator(mode="after")
     def _one_radio(self) -> Self:
+        """Refuse radio settings that contradict each other."""
         if self.symbol_rate and self.bandwidth_ratio:
             raise ValueError("give symbol_rate or bandwidth_ratio, not both")
         if self.mcs is not None and (self.fec_rate or self.code_family != "ldpc"):
@@ -147,7 +148,7 @@ class Scenario(Parameters):
 
     @model_serializer(mode="wrap")
     def _as_in_force(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A default that a symbol budget has replaced is not written as if it held."""
+        """Write `bitrate` and `code` as they are in force, since a symbol budget replaces their defaults."""
         values = serialize(self)
         if self.has_symbol_budget and self.ceiling_bps is None:
             values |= dict.fromkeys(values.keys() & {"bitrate", "bitrate_bps"})
@@ -168,7 +169,7 @@ class Scenario(Parameters):
 
     @property
     def ceiling_bps(self) -> float | None:
-        """The bit rate; but beside a symbol budget, only if it was given."""
+        """The most bits a second that may be sent. Under a symbol budget it is None unless `bitrate` was given."""
         return None if self.has_symbol_budget and "bitrate_bps" not in self.model_fields_set else self.bitrate_bps
 
     def changed(self, **values: Any) -> Self:
@@ -186,7 +187,7 @@ _KEY_OF_FIELD = {name: key for key, name in KEYS.items()}
 
 
 def plain_keys(values: Mapping[str, Any]) -> dict[str, Any]:
-    """`FEC-Rate` is `fec_rate`, and `delay_s` is `delay`."""
+    """The same settings under their standard keys: `FEC-Rate` becomes `fec_rate`, and `delay_s` becomes `delay`."""
     plain: dict[str, Any] = {}
     for written, value in values.items():
         key = written.strip().lower().lstrip("-").replace("-", "_").replace(" ", "_")

@@ -16,7 +16,10 @@ from .model import Scenario
 
 
 def with_users_objects(scenario: Scenario) -> Scenario:
-    """Another process does not know the names of a user's classes, so those become objects. All specs are checked."""
+    """The scenario with the specs of users' classes as objects, since another process lacks their names.
+
+    Every spec is checked on the way, except those that would read a trace.
+    """
 
     def kept(spec: str, part: Any) -> Any:
         return part if any(map(is_users, (part, *getattr(part, "models", ())))) else spec
@@ -36,7 +39,7 @@ def with_users_objects(scenario: Scenario) -> Scenario:
 
 
 def installed_code(code: str | ChannelCode, with_table: bool) -> str:
-    """The code's family. A user's is made known to this process, and its error rates are simulated if they are due."""
+    """The name of the code's family. A user's code is registered, and `with_table` its error rates are made ready."""
     parsed = parse_code(code)
     if isinstance(parsed, str):
         return parsed
@@ -61,7 +64,7 @@ def offer_decoder(scheme: Scheme) -> None:
 
 
 def offer_defaults(kinds: Iterable[type[Extension]]) -> None:
-    """For a receiver or a channel on its own: a plugin's codecs and codes, at their default settings."""
+    """Register a plugin's codecs and codes at their default settings, for a receiver or channel that runs alone."""
     for kind in kinds:
         if inspect.isabstract(kind) or any(field.is_required() for field in kind.model_fields.values()):
             continue

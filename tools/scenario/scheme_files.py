@@ -8,7 +8,7 @@ from ...sender.scheme import Scheme, known_schemes
 
 
 def scheme_files(scheme: str | Scheme) -> dict[str, str]:
-    """Each file by its option."""
+    """The files that the scheme reads, by the option that names each."""
     if isinstance(scheme, Scheme):
         kind, options = type(scheme), dict(scheme)
     else:
@@ -19,7 +19,7 @@ def scheme_files(scheme: str | Scheme) -> dict[str, str]:
 
 
 def with_files_moved(spec: str, move: Callable[[str], str]) -> str:
-    """A comma would end the option, so a file whose new path has one keeps its old path."""
+    """The spec with `move` applied to each file's path. A path stays if the new one has a comma, which ends options."""
     moved = {key: path for key, file in scheme_files(spec).items() if "," not in (path := move(file))}
     if not moved:
         return spec

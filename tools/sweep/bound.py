@@ -19,7 +19,7 @@ _PREFERRED_SCHEME = "jsc"
 
 
 def bounded(scenarios: Sequence[Scenario]) -> list[bool]:
-    """Which of a sweep's points also measure the bound: those of one scheme, if the SNR is varied."""
+    """For each of a sweep's points, whether it also measures the bound. Those of one scheme do, if the SNR varies."""
     capacities = list(map(_capacity, scenarios))
     if len(set(capacities) - {None}) < 2:
         return [False] * len(scenarios)
@@ -49,7 +49,7 @@ def at_capacity(scenario: Scenario, video: VideoFormat) -> Scenario:
 
 
 def _capacity(scenario: Scenario) -> float | None:
-    """In bits per symbol, where there is a symbol budget and a model of noise with a steady Es/N0."""
+    """The channel's capacity in bits per symbol. None without a symbol budget, or without noise of a steady Es/N0."""
     stages = scenario.channel if scenario.has_symbol_budget else ()
     models = [parse_model(stage) for stage in stages if not (isinstance(stage, str) and spec_file(stage))]
     noises = [model for model in models if isinstance(model, NoisyModel) and model.esn0_db is not None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...common.errors import FadecastError, InputError
 from .identity import code_digest
 from .inputs import Input
-from .measure import Batch, Outcome, measure
+from .measure import Batch, BatchResult, measure
 
 try:
     import distributed
@@ -22,11 +22,11 @@ _CONNECT_TIMEOUT_S = 10
 _CHUNK_BYTES = 16 << 20
 _MAX_WORKERS = 1024
 _MAX_ATTEMPTS = 20  # a batch may meet one worker after another that lacks its inputs
-_COMPLETE = "complete"
+_COMPLETE = "complete"  # the suffix of the empty file that marks an input as fully sent
 _DASK_LOGS = ("distributed", "distributed.client")  # silenced: they give a traceback for each connection that breaks
 
 
-class _Lack(NamedTuple):
+class _MissingInputs(NamedTuple):
     """A worker's answer that it needs input files, named by their digests."""
 
     worker: str
@@ -59,8 +59,8 @@ class ClusterPool:
             return sorted(self._client.nthreads())  # pyright: ignore[reportArgumentType]
         raise FadecastError(f"lost the Dask scheduler at {self._address}; finished runs are kept")
 
-    def submit(self, worker: Hashable, batch: Batch) -> Future[Outcome]:
-        return self._waiters.submit(self._see_through, worker, batch)
+    def submit(self, worker: Hashable, batch: Batch) -> Future[BatchResult]:
+        return self._waiters.submit(self._run_batch, worker, batch)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -68,26 +68,27 @@ class ClusterPool:
         self._waiters.shutdown(cancel_futures=True)
         self._cleanup.close()
 
-    def _see_through(self, worker: Hashable, batch: Batch) -> Outcome:
-        """The batch's outcome. Any failure is first checked for being the scheduler's."""
+    def _run_batch(self, worker: Hashable, batch: Batch) -> BatchResult:
+        """The batch's result. If it fails because the scheduler is gone, that is the error raised."""
         try:
             return self._measure(worker, batch)
         except Exception:
             self.workers()
             raise
 
-    def _measure(self, worker: Hashable, batch: Batch) -> Outcome:
+    def _measure(self, worker: Hashable, batch: Batch) -> BatchResult:
+        """Submit the batch, and send input files to whichever worker asks for them, until one has run it."""
         for _ in range(_MAX_ATTEMPTS):
             try:
                 answer = self._client.submit(
-                    _measure_there, batch, code_digest(), workers=[worker], allow_other_workers=True, pure=False
+                    _measure_on_worker, batch, code_digest(), workers=[worker], allow_other_workers=True, pure=False
                 ).result()
             except (distributed.KilledWorker, CancelledError, OSError) as error:
                 raise BrokenExecutor from error
             except (ImportError, RuntimeError) as error:  # Dask's word for a task that it cannot unpack
                 cause = " ".join(str(error).split())
                 raise FadecastError(f"the cluster cannot run Fadecast; is it installed there? {cause}") from None
-            if isinstance(answer, Outcome):
+            if isinstance(answer, BatchResult):
                 return answer
             worker = answer.worker
             for given in batch.inputs:
@@ -96,27 +97,29 @@ class ClusterPool:
         raise FadecastError("the workers could not be sent their input files")
 
     def _upload(self, worker: str, given: Input) -> None:
-        """A worker that dies meanwhile is no fault: the batch then goes to another, which asks in its turn."""
+        """Send an input's files to a worker. If the worker dies, the batch goes to another, which asks in turn."""
         with self._uploading.setdefault(worker, threading.Lock()):
             try:
                 for file in map(Path, given.files):
                     with file.open("rb") as content:
                         for offset in range(0, file.stat().st_size or 1, _CHUNK_BYTES):
                             chunk = content.read(_CHUNK_BYTES)
-                            self._client.run(_keep, f"{given.digest}/{file.name}", offset, chunk, workers=[worker])
+                            self._client.run(
+                                _write_chunk, f"{given.digest}/{file.name}", offset, chunk, workers=[worker]
+                            )
                 given.check_unchanged()
-                self._client.run(_keep, f"{given.digest}.{_COMPLETE}", 0, b"", workers=[worker])
+                self._client.run(_write_chunk, f"{given.digest}.{_COMPLETE}", 0, b"", workers=[worker])
             except OSError as error:
                 if error.errno and not isinstance(error, ConnectionError):
                     raise FadecastError(f"cannot send {given.path} to the worker {worker}: {error.strerror}") from None
 
 
 def _inputs_folder(worker: distributed.Worker) -> Path:
-    """Dask clears this away when the worker ends."""
+    """Where a worker keeps the inputs. Dask clears it away when the worker ends."""
     return Path(worker.local_directory) / "fadecast"
 
 
-def _keep(name: str, offset: int, data: bytes, dask_worker: distributed.Worker) -> None:
+def _write_chunk(name: str, offset: int, data: bytes, dask_worker: distributed.Worker) -> None:
     path = _inputs_folder(dask_worker) / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
@@ -125,7 +128,8 @@ def _keep(name: str, offset: int, data: bytes, dask_worker: distributed.Worker) 
         file.write(data)
 
 
-def _measure_there(batch: Batch, code: str) -> Outcome | _Lack:
+def _measure_on_worker(batch: Batch, code: str) -> BatchResult | _MissingInputs:
+    """Run the batch, or say which inputs are missing. `code` is the code digest of the machine that sent it."""
     worker = distributed.get_worker()
     if code != code_digest():
         raise FadecastError(
@@ -134,5 +138,5 @@ def _measure_there(batch: Batch, code: str) -> Outcome | _Lack:
     folder = _inputs_folder(worker)
     lacking = [given.digest for given in batch.inputs if not (folder / f"{given.digest}.{_COMPLETE}").exists()]
     if lacking:
-        return _Lack(worker.address, lacking)
+        return _MissingInputs(worker.address, lacking)
     return measure(batch, {given.path: str(folder / given.digest / given.name) for given in batch.inputs})

@@ -21,7 +21,7 @@ MAX_WORKERS = 1024
 
 @dataclass(frozen=True)
 class Execution:
-    """How a sweep is run, which has no bearing on what it finds."""
+    """Where a sweep is run and who hears of its progress. None of this changes its results."""
 
     workers: int | None = None  # by default, one for each core
     scheduler: str | None = None
@@ -43,7 +43,11 @@ class Execution:
 
 
 def run_sweep(plan: Plan, execution: Execution, add_outputs: Callable[[Results, Path], None] | None = None) -> Results:
-    """With `out`, finished runs are kept there as they come, and at the end the results and what `add_outputs` adds."""
+    """Run a sweep and return its results.
+
+    With `out`, finished runs are stored there as they come. At the end the results are written there too, with any
+    files that `add_outputs` puts into the folder that it is given.
+    """
     options, jobs = plan.options, make_jobs(plan)
     folder = Path(options.out) if options.out else None
     _refuse_if_all_input_is_bad(jobs)

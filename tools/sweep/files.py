@@ -12,7 +12,7 @@ import numpy as np
 from ...common.errors import InputError
 from ..results.figures import QUALITY_FIGURES
 from ..results.summary import tidy
-from ..results.tables import Table
+from ..results.tables import CsvWriter
 from .layout import Layout
 from .plan import SweepOptions
 from .rate_curves import rate_curves
@@ -61,7 +61,7 @@ def read_results(folder: Path) -> Results:
 
 
 def _write_json(results: Results, folder: Path) -> None:
-    """A line for each point, so that only one is ever held as text."""
+    """Write results.json and the sample pictures, point by point, so that only one point is ever held as text."""
     options = results._options.model_dump(exclude={"out", "overwrite"})
     head = {"format_version": FORMAT_VERSION, "versions": results._versions, "sweep": options}
     (folder / SAMPLES).mkdir()
@@ -97,6 +97,7 @@ def _read_point(stored: _Row, samples: Path, number: int) -> PointResult:
 
 
 def _known(value: float | None) -> float | None:
+    """The number as it is stored, or None if it was not measured."""
     return None if value is None or np.isnan(value) else tidy(value)
 
 
@@ -133,9 +134,9 @@ def _bd_rate_rows(results: Results, figures: Sequence[str]) -> Iterator[tuple[Po
 def _write_csv(
     path: Path, axes: Sequence[str], columns: Sequence[str], rows: Iterable[tuple[PointResult, Mapping[str, Any]]]
 ) -> None:
-    """An axis that has the name of a figure, such as `frames`, is headed `at_frames`."""
+    """Write a table whose rows begin with their axes. An axis with a figure's name is headed `at_NAME`."""
     headings = {axis: f"at_{axis}" if axis in columns else axis for axis in axes}
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        table = Table(file, [*headings.values(), *columns], float_format=".9g")
+        table = CsvWriter(file, [*headings.values(), *columns], float_format=".9g")
         for point, row in rows:
             table.add({**{headings[axis]: label for axis, label in point.at.items()}, **row})

@@ -54,8 +54,3 @@ def replacing_outputs(path: Path, overwrite: bool, inputs: Sequence[str]) -> Ite
         old = path / RESULTS_JSON
         differs = old.is_file() and not filecmp.cmp(old, staging / RESULTS_JSON, shallow=False)
         folder.replace(SWEEP_FILES, staging, keep_earlier=differs and not overwrite)
-
-
-def write_keeping_earlier(path: Path, text: str, overwrite: bool) -> None:
-    """Unless `overwrite` is given, a file of ours with other content is first renamed `earlier-1-NAME`."""
-    OutputFolder(path.parent).write(path.name, text.encode(errors="surrogateescape"), keep_earlier=not overwrite)

@@ -1,4 +1,4 @@
-"""From stored runs to results. Runs are added up in their own order, so that who ran them leaves no trace."""
+"""From stored runs to results. Runs are added up in seed order, so results do not depend on the workers."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

@@ -47,18 +47,22 @@ class _Choice:
 
 
 def expand(table: Mapping[str, Any], folder: Path, other_keys: Sequence[str] = ()) -> list[Point]:
-    """Every point, with the first axis slowest. Paths are taken from `folder`; `other_keys` serve as suggestions."""
+    """Every point of the table, with the first axis slowest.
+
+    Paths are relative to `folder`. `other_keys` are only suggested in the error for an unknown key.
+    """
     points: dict[str, Point] = {}
-    idle: dict[str, bool] = {}
+    defined: dict[str, None] = {}
+    used_anywhere: set[str] = set()
     for choice in _choices(table, other_keys, 0):
         point, used = _point(choice, folder)
-        for placeholder in filter(_is_variable, choice.values):
-            idle[placeholder] = idle.get(placeholder, True) and placeholder not in used
+        defined |= dict.fromkeys(filter(_is_variable, choice.values))
+        used_anywhere |= used
         twin = points.setdefault(point_name(point.at), point)
         if twin is not point and twin.scenario != point.scenario:
             raise InputError(f"two different points are both at {point_name(point.at)}: give each case its own label")
-    for placeholder in filter(idle.get, idle):
-        raise InputError(f"the variable {placeholder[1:-1]} is never used: write {placeholder} where it belongs")
+    if unused := [placeholder for placeholder in defined if placeholder not in used_anywhere]:
+        raise InputError(f"the variable {unused[0][1:-1]} is never used: write {unused[0]} where it belongs")
     return list(points.values())
 
 
@@ -67,6 +71,7 @@ def _is_variable(key: str) -> bool:
 
 
 def _choices(table: Mapping[str, Any], other_keys: Sequence[str], depth: int) -> list[_Choice]:
+    """Every combination of the table's lists, each together with the table's fixed values."""
     if depth > MAX_NESTING:
         raise InputError(f"cases are nested more than {MAX_NESTING} deep")
     fixed, axes = {}, []
@@ -89,6 +94,7 @@ def _choices(table: Mapping[str, Any], other_keys: Sequence[str], depth: int) ->
 
 
 def _entries(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The table with standard keys, and with each variable as an entry `{name}`."""
     entries = {}
     for key, value in plain_keys(table).items():
         if key != "variables":
@@ -101,7 +107,7 @@ def _entries(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_list(value: Any) -> list[Any] | None:
-    """A program may also pass a range or a NumPy array."""
+    """The values of an axis, or None for a fixed value. A program may also pass a range or a NumPy array."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple | range):
         return list(value[: MAX_POINTS + 1])
@@ -109,6 +115,7 @@ def _as_list(value: Any) -> list[Any] | None:
 
 
 def _alternative(key: str, item: Any, depth: int) -> list[_Choice]:
+    """The choices that one item of a list stands for: one for a value, and one or more for a case."""
     if not isinstance(item, Mapping):
         return [_Choice({key: item}, {key: _label(item)})]
     case = plain_keys(item)
@@ -124,6 +131,7 @@ def _alternative(key: str, item: Any, depth: int) -> list[_Choice]:
 
 
 def _label(value: Any) -> Label:
+    """The value as tables and plots name it."""
     if isinstance(value, float):
         if not math.isfinite(value):
             raise InputError(f"{value} is not a usable number")
@@ -138,11 +146,11 @@ def _label(value: Any) -> Label:
 
 
 def _combined(fixed: Mapping[str, Any], parts: Sequence[_Choice]) -> _Choice:
-    """A case may replace a fixed value, but two axes cannot both have their way."""
+    """One choice from each axis, laid over the fixed values. Two axes may not set the same key."""
     whole = _Choice()
     for part in parts:
-        for key in (whole.values.keys() & part.values.keys()) | (whole.labels.keys() & part.labels.keys()):
-            raise InputError(f"{key.strip('{}')} is set by two lists at once")
+        if twice := (whole.values.keys() & part.values.keys()) | (whole.labels.keys() & part.labels.keys()):
+            raise InputError(f"{min(twice).strip('{}')} is set by two lists at once")
         whole.values |= part.values
         whole.labels |= part.labels
     whole.values = {**fixed, **whole.values}
@@ -150,7 +158,7 @@ def _combined(fixed: Mapping[str, Any], parts: Sequence[_Choice]) -> _Choice:
 
 
 def _point(choice: _Choice, folder: Path) -> tuple[Point, set[str]]:
-    """With the variables that it uses. It does not lie on the axis of one that it has no use for."""
+    """The point that a choice makes, and the variables that it uses. It lies only on the axes of those."""
     variables = {key: value for key, value in choice.values.items() if _is_variable(key)}
     used: set[str] = set()
 
@@ -179,12 +187,12 @@ def _point(choice: _Choice, folder: Path) -> tuple[Point, set[str]]:
     return Point(at, Scenario.from_user(file_settings(settings, folder))), used
 
 
-def anchored(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The same table with absolute paths."""
+def with_absolute_paths(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The same table, with the paths of its clips, traces and `out` taken from the working directory."""
 
     def absolute(key: str, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return value if key == "variables" else anchored(value)
+            return value if key == "variables" else with_absolute_paths(value)
         if isinstance(value, list | tuple):
             return [absolute(key, item) for item in value]
         if key not in (*_CHAINS, "input", "out"):

@@ -42,7 +42,7 @@ def library_versions() -> dict[str, str]:
 
 @functools.cache
 def code_digest() -> str:
-    """Unlike a version number, this notices an edit to a checkout."""
+    """A digest of the code and libraries that shape a run. Unlike a version, it notices an edit to a checkout."""
     digest = hashlib.sha256(json.dumps(library_versions()).encode())
     for part in map(_PACKAGE_ROOT.joinpath, _CODE_THAT_COUNTS):
         for file in sorted([part, *part.rglob("*")], key=Path.as_posix):
@@ -64,6 +64,7 @@ def point_key(scenario: Scenario, inputs: Iterable[Input], metrics: Sequence[str
 
 
 def _described(value: object) -> object:
+    """A form that JSON can hold, for hashing."""
     if isinstance(value, BaseModel):
         kinds = [kind for kind in type(value).__mro__ if issubclass(kind, BaseModel) and kind is not BaseModel]
         return [*map(_class_identity, kinds), {name: getattr(value, name) for name in type(value).model_fields}]
@@ -73,7 +74,11 @@ def _described(value: object) -> object:
 
 
 def _class_identity(kind: type) -> str:
-    """A user's class counts with its whole file. One that has none, as in a notebook, is never taken for known."""
+    """Text that changes when the class does.
+
+    A user's class counts with its whole file. One without a file, as in a notebook, gets a random identity, so its runs
+    are never reused.
+    """
     if kind.__module__.startswith("fadecast."):
         return kind.__qualname__
     try:

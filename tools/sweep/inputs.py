@@ -25,7 +25,7 @@ class Input:
     stamps: tuple[tuple[int, int], ...]
 
     def check_unchanged(self) -> None:
-        """Runs on a file that was replaced in mid-sweep must not be kept under the old one's digest."""
+        """Raise if a file has changed, since its runs must not be stored under the old content's digest."""
         if _stamps(self.files) != self.stamps:
             raise FadecastError(f"{self.path} changed while the sweep was running")
 

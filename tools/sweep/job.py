@@ -1,4 +1,4 @@
-"""A point on its way through a sweep."""
+"""A point of a running sweep."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ _BATCH_S = 1.0  # a kill loses no more work than this, or than one run
 
 @dataclass(eq=False)
 class Job:
-    """A point, with the runs that it still needs and how it has fared."""
+    """A point, with the runs that it still needs and any error that it has met."""
 
     point: Point
     metrics: tuple[str, ...]
@@ -29,14 +29,14 @@ class Job:
     inputs: tuple[Input, ...] = ()
     wanted_runs: int = 0
     waiting: RunQueue = field(default_factory=RunQueue)
-    run_s: float = math.inf  # until one has been timed
-    deaths: int = 0  # of its workers, since it last got on
+    run_s: float = math.inf  # how long a run takes; infinite until one has been timed
+    deaths: int = 0  # of its workers, since one last returned a result
     chosen: bool = True
     error: str | None = None
     is_bad_input: bool = False
 
     def take_batch(self, workers: int) -> Batch:
-        """Near the end batches shrink, so that the workers finish together."""
+        """Take about _BATCH_S of runs from the queue. Near the end batches shrink, so workers finish together."""
         count = max(1, min(int(_BATCH_S / self.run_s), len(self.waiting) // workers))
         return Batch(self.key, self._pickled_scenario, self.inputs, self.metrics, self.waiting.take(count))
 
@@ -46,6 +46,7 @@ class Job:
 
 
 def make_jobs(plan: Plan) -> list[Job]:
+    """A job for each of the plan's points. One whose inputs cannot be read has already failed."""
     read = functools.cache(read_input)
     wanted = zip(plan.points, bounded([point.scenario for point in plan.points]), strict=True)
     return [_job(point, plan.options.metrics + (BOUND,) * has_bound, read) for point, has_bound in wanted]

@@ -44,7 +44,10 @@ class Pair(NamedTuple):
 
     @property
     def at_equal_rate(self) -> bool:
-        """A symbol budget is air time, which cannot be exceeded and is lost if unused. So the same one is equal."""
+        """Whether the two have the same symbol budget, or spent the same rate within RATE_TOLERANCE.
+
+        A symbol budget is air time, which cannot be exceeded and is lost if unused.
+        """
         ours, theirs = (
             [side.settings.get(key) for key in ("symbol_rate", "bandwidth_ratio", "bitrate")] for side in self
         )
@@ -73,6 +76,7 @@ class Layout:
         self.baseline = next((label for label in labels if str(label) == options.baseline), labels[0])
 
     def panels(self) -> dict[str, list[PointResult]]:
+        """The points of each panel, by its title."""
         panels = defaultdict(list)
         for point in self.points:
             at = {axis: point.at[axis] for axis in self._panel_axes}
@@ -80,6 +84,7 @@ class Layout:
         return panels
 
     def curve_name(self, point: PointResult) -> str:
+        """The name of the point's curve in a legend."""
         name = str(point.at.get(self.compared, point.settings["scheme"]))
         for axis in (axis for axis in self._curve_axes if axis in point.at):
             placeholder, label = f"{{{axis}}}", str(point.at[axis])
@@ -104,7 +109,7 @@ class Layout:
         return [pair for points in self.panels().values() for pair in self.pairs(points)]
 
     def _compared_axis(self, varied: list[str], baseline: str | None) -> str:
-        """The one that holds the baseline, or else the one that decides the scheme."""
+        """The axis along which points are compared: the one with the baseline, or else the schemes'."""
 
         def decides_scheme(axis: str) -> bool:
             found = {(point.at.get(axis), point.settings["scheme"].partition(":")[0]) for point in self.points}
@@ -115,7 +120,7 @@ class Layout:
         return next(iter(holds_baseline or named or filter(decides_scheme, varied)), "")
 
     def _x_axis(self, varied: list[str], wanted: str | None) -> str:
-        """One of numbers if there is one; among several, the one that most points lie on, and then the longest."""
+        """The wanted axis, or else the best one: numeric first, then that of the most points, then the longest."""
 
         def merit(axis: str) -> tuple[bool, int, int]:
             is_numeric = scale_of(axis, self.axes[axis]).positions is not None
@@ -125,7 +130,7 @@ class Layout:
 
 
 def scale_of(axis: str, labels: Sequence[Label]) -> Scale:
-    """Texts that differ only in one number, such as `awgn:ebn0=1` and `awgn:ebn0=2`, lie at that number."""
+    """An axis's title and positions. Labels that differ in one number, as `awgn:ebn0=1` does, lie at that number."""
     if axis in _IN_UNITS:
         unit, read = _IN_UNITS[axis]
         try:

@@ -41,8 +41,8 @@ class RunRecord:
 
 
 @dataclass
-class Outcome:
-    """The runs that were finished, and the fault that kept the next from finishing."""
+class BatchResult:
+    """The runs of a batch that were finished, and the error that kept the next from finishing."""
 
     records: list[RunRecord] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
@@ -51,7 +51,7 @@ class Outcome:
     is_bad_input: bool = False
 
 
-class _Workbench:
+class _SimulationCache:
     """Keeps the last point's simulation, so that its next batch finds the source decoded and the stream encoded."""
 
     def __init__(self) -> None:
@@ -59,24 +59,24 @@ class _Workbench:
         self._key: str | None = None
         self._simulation: Simulation | None = None
 
-    def measure(self, batch: Batch, paths: dict[str, str] | None) -> Outcome:
-        outcome = Outcome()
+    def measure(self, batch: Batch, paths: dict[str, str] | None) -> BatchResult:
+        result = BatchResult()
         with self._lock:
             try:
-                simulation = self._prepared(batch, paths, outcome.notices)
+                simulation = self._prepared(batch, paths, result.notices)
                 for run in batch.runs:
                     started_s = time.perf_counter()
-                    record = _record(simulation, run, batch.metrics, outcome.notices)
+                    record = _record(simulation, run, batch.metrics, result.notices)
                     for given in () if paths else batch.inputs:
                         given.check_unchanged()
-                    outcome.records.append(record)
-                    outcome.last_run_s = time.perf_counter() - started_s
+                    result.records.append(record)
+                    result.last_run_s = time.perf_counter() - started_s
             except Exception as error:
                 self._key = None
-                outcome.error, outcome.is_bad_input = _one_line(error), isinstance(error, InputError)
+                result.error, result.is_bad_input = _one_line(error), isinstance(error, InputError)
                 if isinstance(error, UsersCodeError):
-                    outcome.notices.append(error.trace.rstrip())
-        return outcome
+                    result.notices.append(error.trace.rstrip())
+        return result
 
     def clear(self) -> None:
         if self._simulation:
@@ -94,16 +94,17 @@ class _Workbench:
         return self._simulation
 
 
-_WORKBENCH = _Workbench()
-atexit.register(_WORKBENCH.clear)
+_CACHE = _SimulationCache()
+atexit.register(_CACHE.clear)
 
 
-def measure(batch: Batch, paths: dict[str, str] | None = None) -> Outcome:
-    """`paths` says where the inputs are on this machine, if they are not where the scenario has them."""
-    return _WORKBENCH.measure(batch, paths)
+def measure(batch: Batch, paths: dict[str, str] | None = None) -> BatchResult:
+    """Run a batch. `paths` says where its inputs are on this machine, if not where the scenario has them."""
+    return _CACHE.measure(batch, paths)
 
 
 def _record(simulation: "Simulation", run: int, metrics: tuple[str, ...], notices: list[str]) -> RunRecord:
+    """Simulate one run and measure it. Its notices are added to `notices`."""
     from ..results.figures import figures_of
     from ..results.perceptual import PerceptualMetrics
     from ..results.summary import Summariser

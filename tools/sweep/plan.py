@@ -13,7 +13,7 @@ from ..scenario.fields import AnyCase, Count, FileName
 from ..scenario.file import file_settings, read_toml
 from ..scenario.model import plain_keys
 from ..scenario.parts import with_users_objects
-from .grid import Label, Point, anchored, expand
+from .grid import Label, Point, expand, with_absolute_paths
 
 MAX_RUNS = 1_000_000
 
@@ -50,8 +50,11 @@ class Plan:
 
 
 def read_plan(path: Path, quick: bool = False, changes: Mapping[str, Any] | None = None) -> Plan:
-    """`changes` replace the file's top-level keys. Their paths are relative to the working directory, not the file."""
-    table, changes = read_toml(path), anchored(changes or {})
+    """The plan of a sweep file.
+
+    `changes` replace the file's top-level keys. Their clips, traces and `out` are relative to the working directory.
+    """
+    table, changes = read_toml(path), with_absolute_paths(changes or {})
     try:
         if not table:
             raise InputError("it holds no settings")
@@ -73,6 +76,7 @@ def chosen_form(table: Mapping[str, Any], quick: bool) -> dict[str, Any]:
 
 
 def overlaid(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The table with its keys replaced by `changes`. Variables are replaced one by one."""
     table, changes = plain_keys(table), plain_keys(changes)
     if all(isinstance(part.get("variables"), Mapping) for part in (table, changes)):
         changes["variables"] = plain_keys(table["variables"]) | plain_keys(changes["variables"])
@@ -80,7 +84,7 @@ def overlaid(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 
 def make_plan(table: Mapping[str, Any], folder: Path) -> Plan:
-    """Whatever can be refused without opening a file is refused here."""
+    """The plan of a sweep's table, with paths relative to `folder`. All is checked that needs no file to be opened."""
     table = plain_keys(table)
     own_keys = (*SweepOptions.model_fields, "format_version")
     options = SweepOptions.from_user(file_settings({key: table.pop(key) for key in own_keys if key in table}, folder))

@@ -11,7 +11,7 @@ from typing import Protocol
 import loky
 
 from ..environment.threads import SINGLE_THREADED
-from .measure import Batch, Outcome, measure
+from .measure import Batch, BatchResult, measure
 
 _PARENT_CHECK_S = 0.5
 
@@ -20,11 +20,11 @@ class Pool(Protocol):
     """Workers that run batches."""
 
     def workers(self) -> Sequence[Hashable]:
-        """Those that are there now. Each takes one batch at a time."""
+        """The workers that are there now. Each takes one batch at a time."""
         ...
 
-    def submit(self, worker: Hashable, batch: Batch) -> Future[Outcome]:
-        """The future raises BrokenExecutor if the worker dies."""
+    def submit(self, worker: Hashable, batch: Batch) -> Future[BatchResult]:
+        """Start a batch on a worker. The future raises BrokenExecutor if the worker dies."""
         ...
 
     def close(self) -> None: ...
@@ -33,8 +33,7 @@ class Pool(Protocol):
 class LocalPool:
     """Worker processes on this machine.
 
-    Each process is an executor of its own, so that it can be chosen, and its death harms no other.
-
+    Each process is an executor of its own, so that a batch can be sent to a chosen one, and its death harms no other.
     Unlike multiprocessing, loky does not run the user's script again in each process.
     """
 
@@ -45,7 +44,7 @@ class LocalPool:
     def workers(self) -> Sequence[Hashable]:
         return range(self._count)
 
-    def submit(self, worker: Hashable, batch: Batch) -> Future[Outcome]:
+    def submit(self, worker: Hashable, batch: Batch) -> Future[BatchResult]:
         if worker in self._executors:
             try:
                 return self._executors[worker].submit(measure, batch)
@@ -62,7 +61,7 @@ class LocalPool:
 
 
 def _serve_parent(parent: int) -> None:
-    """Ctrl-C is for the parent to handle, and a worker does not outlive it."""
+    """Set up a worker: it leaves Ctrl-C to the parent, and ends when the parent does."""
     import psutil
 
     def watch() -> None:

@@ -21,7 +21,7 @@ class RateCurve(NamedTuple):
     pairs: list[Pair]
 
     def bd_rate(self, figure: str) -> float | None:
-        """As a share, at the rates really spent. Below zero, it needs less than the baseline."""
+        """The BD-rate by this figure, as a share. Below zero, the curve needs less rate than the baseline."""
 
         def curve(points: tuple[PointResult, ...]) -> list[tuple[float, float]]:
             return [(point.mean[self.rate_figure], point.mean[figure]) for point in points if figure in point.mean]
@@ -30,7 +30,7 @@ class RateCurve(NamedTuple):
 
 
 def rate_curves(layout: Layout) -> Iterator[RateCurve]:
-    """One for each scheme and panel, if an axis varies the budget."""
+    """A curve for each scheme and panel, if an axis varies the budget."""
     all_pairs = layout.all_pairs()
     for axis in (axis for axis in layout.axes if axis != layout.compared):
         groups: defaultdict[tuple[tuple[str, Label], ...], list[Pair]] = defaultdict(list)

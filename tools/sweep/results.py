@@ -17,7 +17,7 @@ RATE_TOLERANCE = 0.03  # rates further apart than this are not the same rate
 
 
 class Estimate(NamedTuple):
-    """A mean, and half the width of its 95% interval, which one run cannot give."""
+    """A mean, and half the width of its 95% confidence interval, which is None for a single run."""
 
     mean: float
     ci95: float | None
@@ -60,10 +60,11 @@ class Results:
 
     @property
     def failed(self) -> list[PointResult]:
+        """The points that have an `error`."""
         return [point for point in self.tried if point.error]
 
     def values(self, axis: str) -> list[Label]:
-        """Those that the axis takes, in the sweep's order."""
+        """The values that the axis takes, in the sweep's order."""
         self._check_axis(axis)
         return axes_of(point.at for point in self).get(axis, [])
 
@@ -74,7 +75,7 @@ class Results:
         return [point for point in self if all(point.at.get(axis) == label for axis, label in at.items())]
 
     def one(self, **at: Label) -> PointResult:
-        """The only such point."""
+        """The only point at these values of some axes. Raises InputError unless there is exactly one."""
         points = self.where(**at)
         if len(points) != 1:
             raise InputError(f"{len(points)} points have results at {point_name(at)}, where one was expected")
@@ -103,6 +104,6 @@ class Results:
 
 
 def estimate_of(values: NDArray[np.float64]) -> Estimate:
-    """Runs in which the figure does not exist are left out."""
+    """The mean and interval of a figure's runs. Runs in which it was not measured are left out."""
     known = values[~np.isnan(values)]
     return Estimate(float(known.mean()) if known.size else float("nan"), confidence_95(known.tolist()))

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from .grid import point_name
 from .job import Job
-from .measure import Batch, Outcome
+from .measure import Batch, BatchResult
 from .plan import SweepOptions
 from .pool import Pool
-from .search import best_of, rivals
+from .search import best_of, candidate_groups
 from .store import Store
 
 _MAX_DEATHS = 2  # a worker that dies once may have been unlucky
-_WAKE_S = 0.5
+_WAKE_S = 0.5  # how often progress is shown and new workers are looked for
 
 
 class Progress(NamedTuple):
@@ -39,10 +39,10 @@ class Runner:
         self._jobs, self._store, self._notify = jobs, store, notify
         self._fresh: deque[Job] = deque()
         self._last_job: dict[Hashable, Job] = {}
-        self._running: dict[Future[Outcome], tuple[Hashable, Job, Batch]] = {}
+        self._running: dict[Future[BatchResult], tuple[Hashable, Job, Batch]] = {}
         self._done_runs = self._found_runs = 0
         self._timed_from: tuple[float, int] | None = None  # the time and the runs done once the workers had started up
-        groups = rivals(jobs, options.best_of)
+        groups = candidate_groups(jobs, options.best_of)
         self._undecided = [group for group in groups if len(group) > 1]
         for job in jobs:
             if job.error:
@@ -53,6 +53,7 @@ class Runner:
                 self._want(job, min(runs, options.search_runs or runs) if len(group) > 1 else runs)
 
     def run(self, pool: Pool, show: Callable[[Progress], None]) -> None:
+        """Keep the pool's workers busy until every job is done or has failed."""
         while self._decide() or self._running or any(job.waiting for job in self._jobs):
             workers = pool.workers()
             busy = {worker for worker, _, _ in self._running.values()}
@@ -67,6 +68,7 @@ class Runner:
             show(self._progress(len(workers)))
 
     def _want(self, job: Job, runs: int) -> None:
+        """Raise the job's number of runs, and queue those that are not in the store."""
         if job.error or runs <= job.wanted_runs:
             return
         new, waiting_before = range(job.wanted_runs, runs), len(job.waiting)
@@ -90,6 +92,7 @@ class Runner:
         return bool(still_open)
 
     def _next_job(self, worker: Hashable) -> Job | None:
+        """The worker's last job if that has runs left, or else a fresh one, or else the one with the most left."""
         if (job := self._last_job.get(worker)) and job.waiting:
             return job
         while self._fresh:
@@ -97,10 +100,11 @@ class Runner:
                 return job
         return max((job for job in self._jobs if job.waiting), key=lambda job: len(job.waiting), default=None)
 
-    def _collect(self, future: Future[Outcome]) -> None:
+    def _collect(self, future: Future[BatchResult]) -> None:
+        """Store a finished batch. If its worker died, queue its runs again."""
         _, job, batch = self._running.pop(future)
         try:
-            outcome = future.result()
+            result = future.result()
         except BrokenExecutor:
             job.deaths += 1
             if job.deaths >= _MAX_DEATHS:
@@ -108,14 +112,14 @@ class Runner:
             elif not job.error:
                 job.waiting.put_back(batch.runs)
             return
-        self._store.add(job.key, outcome.records)
-        self._done_runs += len(outcome.records)
-        job.run_s, job.deaths = outcome.last_run_s, 0
-        for notice in outcome.notices:
+        self._store.add(job.key, result.records)
+        self._done_runs += len(result.records)
+        job.run_s, job.deaths = result.last_run_s, 0
+        for notice in result.notices:
             self._notify(notice)
-        if outcome.error and not job.error:
-            job.is_bad_input = outcome.is_bad_input
-            self._fail(job, outcome.error)
+        if result.error and not job.error:
+            job.is_bad_input = result.is_bad_input
+            self._fail(job, result.error)
 
     def _fail(self, job: Job, error: str) -> None:
         job.error = error
@@ -131,6 +135,7 @@ class Runner:
         return Progress(done, done + left, self._found_runs, failed, workers, self._time_for(left, workers))
 
     def _time_for(self, runs: int, workers: int) -> float | None:
+        """The seconds that so many runs will take at the pace so far, or None until that is known."""
         if self._timed_from is None:
             self._timed_from = (time.perf_counter(), self._done_runs) if self._done_runs >= max(workers, 1) else None
             return None

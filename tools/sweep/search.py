@@ -12,7 +12,7 @@ from .store import Store
 DB_PER_DOUBLING = 6.0  # what twice the rate is worth to a quantiser, and more than it is to a video coder
 
 
-def rivals(jobs: Sequence[Job], hidden: Sequence[str]) -> list[list[Job]]:
+def candidate_groups(jobs: Sequence[Job], hidden: Sequence[str]) -> list[list[Job]]:
     """Groups of the points that differ only on the hidden axes."""
     groups = defaultdict(list)
     for job in jobs:
@@ -21,7 +21,7 @@ def rivals(jobs: Sequence[Job], hidden: Sequence[str]) -> list[list[Job]]:
 
 
 def best_of(group: Sequence[Job], store: Store) -> Job | None:
-    """The highest PSNR, after taking off whatever was gained by spending more than the bit rate."""
+    """The job with the highest PSNR, less what it gained by exceeding the bit rate. None if all have failed."""
 
     def merit(job: Job) -> float:
         def mean(figure: str) -> float:

@@ -24,9 +24,9 @@ class Store:
     """The database of finished runs, each under the key of its point."""
 
     def __init__(self, path: Path | None) -> None:
-        """Without a path, the runs go to a temporary file."""
+        """Open or create the database. Without a path, it is a temporary file."""
         self._path = path
-        with self._faults():
+        with self._as_our_errors():
             self._database = sqlite3.connect(path or "")
             tables = {name for (name,) in self._database.execute("SELECT name FROM sqlite_master")}
             if tables and not any(name.startswith("runs_v") for name in tables):
@@ -37,11 +37,11 @@ class Store:
     def finished_runs(self, key: str, among: range) -> Iterator[int]:
         """The numbers of a point's stored runs, in order."""
         query = "SELECT run FROM runs_v1 WHERE key = ? AND run >= ? AND run < ? ORDER BY run"
-        with self._faults():
+        with self._as_our_errors():
             yield from (run for (run,) in self._database.execute(query, (key, among.start, among.stop)))
 
     def add(self, key: str, records: Iterable[RunRecord]) -> None:
-        with self._faults(), self._database as database:
+        with self._as_our_errors(), self._database as database:
             for record in records:
                 psnr = np.array(record.psnr_by_frame, _PSNR_TYPE).tobytes()
                 row = (key, record.run, json.dumps(record.figures), json.dumps(record.code_rates), psnr)
@@ -52,21 +52,21 @@ class Store:
     def records(self, key: str, runs: int) -> Iterator[RunRecord]:
         """The first `runs` of a point, in order, without their pictures."""
         query = "SELECT run, figures, code_rates, psnr_by_frame FROM runs_v1 WHERE key = ? AND run < ? ORDER BY run"
-        with self._faults():
+        with self._as_our_errors():
             for run, figures, rates, psnr in self._database.execute(query, (key, runs)):
                 yield RunRecord(
                     run, json.loads(figures), json.loads(rates), np.frombuffer(psnr, _PSNR_TYPE).tolist(), {}
                 )
 
     def samples(self, key: str) -> dict[str, bytes]:
-        with self._faults():
+        with self._as_our_errors():
             return dict(self._database.execute("SELECT name, picture FROM samples_v1 WHERE key = ?", (key,)))
 
     def close(self) -> None:
         self._database.close()
 
     @contextlib.contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _as_our_errors(self) -> Iterator[None]:
         where = self._path or "a temporary file"
         try:
             yield

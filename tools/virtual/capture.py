@@ -18,7 +18,7 @@ from .flows import choose_stream
 def play_capture(
     path: Path, receiver: Receiver, port: int | None = None, session: SessionDescription | None = None
 ) -> Iterator[object]:
-    """The receiver's events. A file without a stream is refused here, before the first of them."""
+    """The receiver's events for a capture file. A file without a stream is refused at once, not on iteration."""
     content = read_file(path)
     try:
         capture = parse_capture(content)
@@ -28,10 +28,8 @@ def play_capture(
     faults = capture.warnings
     if cut_short := sum(datagram.missing_bytes > 0 for datagram in datagrams):
         faults.append(f"datagrams that count as lost, since the capture has cut them short: {cut_short}")
-    events, notices = (
-        _play(capture.datagrams, datagrams, receiver),
-        [Notice(text) for text in (*faults, choice) if text],
-    )
+    events = _play(capture.datagrams, datagrams, receiver)
+    notices = [Notice(text) for text in (*faults, choice) if text]
     for event in events:
         if isinstance(event, StreamStarted):
             return chain(notices, [event], events)
@@ -42,7 +40,10 @@ def play_capture(
 
 
 def _play(captured: list[CapturedDatagram], chosen: list[CapturedDatagram], receiver: Receiver) -> Iterator[object]:
-    """The receiver listens for as long as the capture ran, since frames fall due after the last packet too."""
+    """Give the receiver the chosen datagrams at their times, and yield its events.
+
+    It listens for as long as the whole capture ran, since frames fall due after the stream's last packet too.
+    """
     if not captured:
         return
     start_s, now_s = captured[0].time_s, 0.0

@@ -11,7 +11,7 @@ MAX_DRAIN_S = 60.0  # packets that a stalled link still holds so long after the 
 def run_virtually(
     sender: Endpoint, channel: Endpoint, receiver: Endpoint, linger_s: float, observe: Callable[[list[object]], None]
 ) -> float:
-    """Run from time zero to the end, and return that time. Computing takes none.
+    """Run the three endpoints from time zero, and return the time at which they end. Computing takes no time.
 
     A receiver that never learns of the end is given `linger_s` after the last datagram.
     """
@@ -49,7 +49,7 @@ def run_virtually(
 def _advance(
     end: Endpoint, channel: Endpoint, now_s: float, observe: Callable[[list[object]], None]
 ) -> tuple[float, bool]:
-    """When this end is next due, and whether it sent anything."""
+    """Advance one end and pass its datagrams on. Returns when it is next due, and whether it sent any."""
     output = end.advance(now_s)
     observe(output.events)
     for datagram in output.datagrams:

@@ -42,9 +42,9 @@ class Choice(NamedTuple):
 
 
 def choose_stream(datagrams: list[CapturedDatagram], port: int | None, session: SessionDescription | None) -> Choice:
-    """What was sent to the first video stream's port, and to those of any that follow it without overlapping.
+    """The datagrams of the capture's first video stream, and of any that follow it without overlapping.
 
-    Only `port` counts if one is given, or else the SDP file's if the capture has video for it.
+    Only streams to `port` count if it is given, or else those to the SDP file's port if the capture has any.
     """
     flows = _flows_in(datagrams, session)
     video = [ends for ends, flow in flows.items() if flow.is_video]
@@ -78,7 +78,7 @@ def choose_stream(datagrams: list[CapturedDatagram], port: int | None, session: 
 
 
 def _flows_in(datagrams: list[CapturedDatagram], session: SessionDescription | None) -> dict[Ends, _Flow]:
-    """In the order in which they start."""
+    """The capture's RTP flows, in the order in which they start."""
     flows: dict[Ends, _Flow] = {}
     for time_s, source, destination, data, _ in datagrams:
         if label := rtp_label(data):
@@ -89,6 +89,7 @@ def _flows_in(datagrams: list[CapturedDatagram], session: SessionDescription | N
 
 
 def _starts_video(data: bytes, session: SessionDescription | None) -> bool:
+    """Whether the packet shows that its flow is video that we can decode."""
     try:
         packet = RtpPacket.parse(data)
     except MalformedPacket:

@@ -1,4 +1,4 @@
-"""What stays the same from one channel seed to the next is computed once: the source, and a deaf sender's output."""
+"""Computing once what all channel seeds share: the source, and the output of a sender without feedback."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -26,12 +26,13 @@ class Source:
         self._video = open_source(scenario, notify)
         self.format, self.frame_count = self._video.format, self._video.frame_count
         self._kept: Spool[Frame] | None = None
-        self._opened = True
+        self._is_unread = True
 
     def frames(self) -> Iterator[Frame]:
-        if self._opened:
-            self._opened = False
-            return self._keeping() if self._repeated else self._video
+        """The frames, from the first one."""
+        if self._is_unread:
+            self._is_unread = False
+            return self._read_and_keep() if self._repeated else self._video
         return iter(self._kept) if self._kept else open_source(self._scenario, lambda text: None)
 
     def close(self) -> None:
@@ -39,7 +40,7 @@ class Source:
         if self._kept:
             self._kept.close()
 
-    def _keeping(self) -> Iterator[Frame]:
+    def _read_and_keep(self) -> Iterator[Frame]:
         name = self._scenario.input
         can_reopen = name is None or is_array(name) or Path(name).is_file() or Path(name).is_dir()
         size_bytes = self.format.width * self.format.height * 3 // 2

@@ -18,13 +18,13 @@ from ..scenario.model import Scenario
 from .clock import run_virtually
 from .replay import Player, Recorder, Recording, Source
 
-_LINGER_MARGIN_S = 1.0
+_LINGER_MARGIN_S = 1.0  # beyond the buffer, for a receiver that has missed the end of the stream
 _OBJECTS_PER_COLLECTION = 100_000
 
 
 @contextlib.contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Records of packets form no cycles, so the collector's search is time lost until the endpoints themselves go."""
+    """Run the garbage collector rarely. A run makes many records of packets, and they form no cycles."""
     first, *older = gc.get_threshold()
     gc.set_threshold(first and max(first, _OBJECTS_PER_COLLECTION), *older)
     try:

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from fadecast.common.video.metrics import mse, psnr_db
-from fadecast.tools.bench import encoder, video
+from fadecast.tools.bench import encoder
 from support.h264 import carphone, encode, ffmpeg_decode, settings_for
 
 
 @pytest.fixture(autouse=True)
 def one_round(monkeypatch):
-    monkeypatch.setattr(video, "ROUNDS", 1)
+    monkeypatch.setattr(encoder, "ROUNDS", 1)
 
 
 def test_our_quality_is_what_ffmpeg_shows_and_loss_lowers_it():

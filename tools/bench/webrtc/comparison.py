@@ -83,7 +83,10 @@ class _Score(Watcher):
 
 
 def measure_webrtc(scenario: Scenario, codec: str, notify: Callable[[str], None]) -> list[Figure]:
-    """Behind a bottleneck the bit rate is a ceiling for both. Otherwise our scheme gets what Chromium really spent."""
+    """Our scheme's figures beside Chromium's, on the scenario's channel.
+
+    Behind a bottleneck the bit rate is a ceiling for both. Otherwise our scheme gets what Chromium really spent.
+    """
     prefix = call.isolation()
     if scenario.frames is None and scenario.duration_s is None:
         scenario = scenario.changed(duration=DEFAULT_DURATION, loop=True)
@@ -113,7 +116,7 @@ def measure_webrtc(scenario: Scenario, codec: str, notify: Callable[[str], None]
 
 
 def _write_source(scenario: Scenario, folder: Path, notify: Callable[[str], None]) -> tuple[VideoFormat, int]:
-    """The numbered clip's format and length."""
+    """Write the clip with its frames numbered, and return its format and length."""
     count = 0
     with contextlib.closing(open_source(scenario, notify)) as source, (folder / call.SOURCE).open("wb") as file:
         for count, frame in enumerate(source, 1):
@@ -143,6 +146,7 @@ def _as_y4m(folder: Path, video: VideoFormat) -> str:
 
 
 def _score_call(folder: Path, video: VideoFormat, scenario: Scenario) -> _Score:
+    """Score Chromium's call from the times and pictures that it left in the folder."""
     times = json.loads((folder / call.TIMES).read_bytes())
     captured_s, shown_s = ([time_ms / 1000 for time_ms in times[key]] for key in ("captured_ms", "shown_ms"))
     score, wait_s = _Score(float(video.fps)), scenario.delay_s + scenario.buffer_s + ALLOWANCE_S

@@ -35,5 +35,5 @@ def without_strip(frame: Frame) -> Frame:
 
 
 def _cell_width(frame: Frame) -> int:
-    """Whole transform blocks."""
+    """The width of one bit's cell in the strip, in pixels: a multiple of the transform's block."""
     return frame.width // BITS // 8 * 8

@@ -130,11 +130,10 @@ class _Figure:
 
 
 def _share_near(counts: Mapping[str, int], rate: str) -> float:
-    """Of the packets, those at this rate or at a neighbouring one."""
+    """The share of the packets that have this code rate or a neighbouring one."""
 
     def denominator(text: str) -> int:
         return int(text.partition("/")[2])
 
-    return sum(n for used, n in counts.items() if abs(denominator(used) - denominator(rate)) <= 2) / sum(
-        counts.values()
-    )
+    near = sum(count for used, count in counts.items() if abs(denominator(used) - denominator(rate)) <= 2)
+    return near / sum(counts.values())

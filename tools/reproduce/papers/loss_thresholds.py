@@ -72,6 +72,7 @@ def _gap_text(best_db: float, estimated_db: float) -> str:
 
 
 def _is_last_tried(results: Results, best: PointResult) -> bool:
+    """Whether the best k lies at an end of those tried, so that a better one may have been missed."""
     tried = {_k_of(point) for point in results.tried if {**point.at, "fec_rate": best.at["fec_rate"]} == best.at}
     k, n = _k_of(best), int(str(best.at["fec_rate"]).partition("/")[2])
     return not {max(k - 1, 1), min(k + 1, n)} <= tried
@@ -115,7 +116,7 @@ def _crossing(curves: Results, k: int) -> float | None:
 
 
 def _modelled_thresholds(scenario: Scenario) -> dict[int, float]:
-    """The CLTS that the scheme arrives at from its first trial, on a link that reports no loss."""
+    """The channel loss threshold set that the scheme's model gives, on a link that reports no loss."""
     with contextlib.closing(open_source(scenario, lambda text: None)) as video:
         settings, spent_bits = stream_settings(scenario, video.format, video.frame_count), 0
         coder = ThresholdCoder(settings, 5, Thresholds().gop, None)

@@ -86,7 +86,10 @@ def _objective_finding(sweep: Results, clip: str) -> Finding:
 
 
 def _expected_visibilities(scenario: Scenario, snrs_db: list[float]) -> np.ndarray:
-    """Of the first GOP, at measured rates of packet loss: by SNR, for equal protection and each of the two solvers."""
+    """A packet's expected visibility in the first GOP, at measured rates of packet loss.
+
+    There is a row for each SNR, with a column for equal protection and for each of the two solvers.
+    """
     scheme, readings = Visibility(), []
     with contextlib.closing(open_source(scenario, lambda text: None)) as video:
         settings = stream_settings(scenario, video.format, video.frame_count)
