@@ -33,20 +33,24 @@ class KeyFramePolicy:
 
     def __init__(self, settings: StreamSettings, has_reports: bool) -> None:
         self._settings, self._has_reports = settings, has_reports
-        self._has_started = False
         self._next_blind_refresh_s = self._key_frame_s = self._ignores_requests_until_s = -math.inf
 
     def refresh(self, request: FrameRequest, receiver: ReceiverState) -> Refresh:
         """The refresh that this frame must be. Call once for each frame."""
-        is_first, self._has_started = not self._has_started, True
         link = request.link
         repaired_by_s = self._key_frame_s + _REPAIR_ROUNDS * link.round_trip_s + 2 * link.playout_buffer_s
         if receiver.awaits_key_frame and link.informed and request.now_s < repaired_by_s:
             # A request that crosses the key frame or its repair is already answered.
             self._ignores_requests_until_s = request.now_s + link.playout_buffer_s
-        if is_first or (request.picture_lost and request.now_s > self._ignores_requests_until_s):
+        is_requested = request.picture_lost and request.now_s > self._ignores_requests_until_s
+        is_first = self._key_frame_s == -math.inf
+        refresh = Refresh.KEY_FRAME if is_first or is_requested else self._refresh_of_unknown(request, receiver)
+        if refresh is Refresh.KEY_FRAME:
             self._key_frame_s = request.now_s
-            return Refresh.KEY_FRAME
+        return refresh
+
+    def _refresh_of_unknown(self, request: FrameRequest, receiver: ReceiverState) -> Refresh:
+        """The refresh that an unknown last picture calls for. While reports stay away, there is one now and then."""
         if not receiver.is_last_unknown or not request.link.can_repair:  # a stock player gets key frames anyway
             return Refresh.NONE
         if not request.link.informed:
