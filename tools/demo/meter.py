@@ -9,8 +9,10 @@ import numpy as np
 from ...channel.events import ChannelObserved, PacketCrossed
 from ...common.endpoint import Direction
 from ...common.events import ChannelEstimated, Constellation, FrameSent, PacketSent, Purpose
+from ...common.fec.codes import ANALOG
 from ...common.video.frame import Frame, VideoFormat
 from ...common.video.metrics import psnr_db
+from ...common.wire.radio import ANALOG_SYMBOL_BYTES
 from ..observation.events import SourceOpened
 from ..results.observer import Watcher
 from ..results.records import FrameRecord
@@ -100,10 +102,20 @@ class Meter(Watcher):
         }
 
     def _packet_sent(self, event: PacketSent) -> None:
-        step = self._step
-        step["headers"].append(event.header_bits)
-        step[_SHARE_OF_PURPOSE[event.purpose]].append(event.content_bits)
-        step["resent" if event.purpose is Purpose.RETRANSMISSION else "fec"].append(event.coding_bits)
+        """Add the packet's parts to their shares, both in bits and in channel symbols."""
+        step, code = self._step, event.code
+        bits_per_symbol = code.bits_per_symbol if code else 1
+        if code == ANALOG:
+            step["analog"].append(1)
+            bits_per_symbol = 8 * ANALOG_SYMBOL_BYTES
+        coding_share = "resent" if event.purpose is Purpose.RETRANSMISSION else "fec"
+        for share, bits, per_symbol in (
+            ("headers", event.header_bits, code.efficiency if code else 1),
+            (_SHARE_OF_PURPOSE[event.purpose], event.content_bits, bits_per_symbol),
+            (coding_share, event.coding_bits, bits_per_symbol),
+        ):
+            step[share].append(bits)
+            step[f"{share}_symbols"].append(bits / per_symbol)
 
     def _note(self, **figures: float | None) -> None:
         for name, value in figures.items():
@@ -111,9 +123,13 @@ class Meter(Watcher):
                 self._step[name].append(value)
 
     def _kbps(self, share: str) -> float | None:
-        """The rate of one share. Time is counted in frames, so it does not matter how evenly the events come."""
+        """The rate of one share. An analog scheme has no bits, so its rate is in thousands of symbols a second.
+
+        Time is counted in frames, so it does not matter how evenly the events come.
+        """
+        name = f"{share}_symbols" if _values("analog", self._steps) else share
         frames = len(_values("frames", self._steps))
-        return sum(_values(share, self._steps)) * self._fps / frames / 1000 if frames else None
+        return sum(_values(name, self._steps)) * self._fps / frames / 1000 if frames else None
 
 
 def _values(name: str, steps: Iterable[_Step]) -> list[float]:

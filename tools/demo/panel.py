@@ -257,4 +257,4 @@ def _stage_choice(stage: Stage, prefix: str = "") -> dict[str, Any]:
 def _scheme_choice(spec: str) -> dict[str, Any]:
     scheme = type(parse_scheme(spec))
     only = f" ({scheme.links[0]} link)" if len(scheme.links) == 1 else ""
-    return {"value": spec, "label": spec + only, "hint": summary_of(scheme)}
+    return {"value": spec, "label": spec + only, "hint": summary_of(scheme), "analog": issubclass(scheme, SymbolCodec)}

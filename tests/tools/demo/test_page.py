@@ -37,6 +37,13 @@ STILLS = """[...document.querySelectorAll(".pane:not([hidden]) .still")].map((ca
 OVERLAY_IS_DRAWN = (
     """document.querySelectorAll(".overlay")[1].getContext("2d").getImageData(9, 9, 99, 99).data.some(Boolean)"""
 )
+# Shows a long notice, and gives how many of the figures around the pictures it overlaps.
+FIGURES_UNDER_A_NOTICE = """() => {
+    const notice = Object.assign(document.getElementById("notice"), { textContent: "a long notice ".repeat(9) });
+    const { top, bottom } = notice.getBoundingClientRect();
+    const boxes = [...document.querySelectorAll(".score, .foot")].map((figure) => figure.getBoundingClientRect());
+    return boxes.filter((box) => box.height && box.top < bottom && top < box.bottom).length;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -121,5 +128,8 @@ def test_pictures_come_over_the_websocket_when_webrtc_cannot_connect(start_demo,
     page.get_by_text("not available for x264").wait_for()
     overflow = "({ scrollWidth, scrollHeight }) => [scrollWidth > innerWidth, scrollHeight > innerHeight]"
     assert page.locator("html").evaluate(overflow) == [False, False]
+    for width, height in ((1280, 720), (844, 390), (390, 664)):
+        page.set_viewport_size({"width": width, "height": height})
+        assert page.evaluate(FIGURES_UNDER_A_NOTICE) == 0
     page.set_viewport_size({"width": 360, "height": 740})
     until(page, "document.documentElement.scrollWidth <= 360")

@@ -40,6 +40,11 @@ def test_a_sample_agrees_with_the_summary():
     assert 25 < sample["transit_ms"] < 40
 
 
+def test_an_analog_scheme_is_charted_in_symbols():
+    summary, sample, _ = watch(channel="awgn:esn0=10", scheme="softcast", symbol_rate="100k", bitrate=None, frames=16)
+    assert 1000 * sum(sample[f"{share}_kbps"] for share in SHARES) == pytest.approx(summary["symbol_rate"], rel=0.02)
+
+
 def test_slices_meet_the_fates_of_their_packets():
     summary, _, shots = watch(channel="loss:rate=0.25", buffer="70ms", intact_first_frame=True)
     packets, fates = summary["packets"]["media"], fates_of(shots)

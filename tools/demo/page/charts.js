@@ -4,6 +4,7 @@ import { SHARES, byId, colour, element, fontFamily, key, rebuild, remPixels } fr
 
 const WINDOW_S = 30;
 const REDRAW_S = 0.4; // every other sample: drawing the charts takes as long as showing the video
+const BREAK_S = 1; // samples further apart than this, as across a restart, are not joined by a line
 const TICK_STEPS = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
 const OUTLYING_SHARE = 0.1;
 const LINE_WIDTHS_REM = { box: 0, band: 0.4, line: 0.19, dashed: 0.14 };
@@ -33,13 +34,14 @@ function usualRates(_, __, samples) {
 }
 
 /** Stacked by drawing the running totals, the highest first. Two lanes' charts share one legend between them. */
-function rateChart(lane, { compare, schemes }) {
+function rateChart(lane, { compare, schemes, scheme_choices: choices }) {
+  const { analog } = choices.find(({ value }) => value === schemes[lane]);
   const rates = SHARES.map(({ name }) => figure(lane, `${name}_kbps`));
   const upTo = (index) => (lanes) => rates.slice(0, index + 1).reduce((sum, rate) => sum + rate(lanes), 0);
   const areas = SHARES.map(({ name, label }, index) => area(label, colour(name), upTo(index)));
   return {
-    title: compare ? `Bits of ${schemes[lane]}` : "Where the bits go",
-    unit: "kb/s",
+    title: compare ? `${schemes[lane]} sends` : `Where the ${analog ? "symbols" : "bits"} go`,
+    unit: analog ? "kBd" : "kb/s",
     range: usualRates,
     series: areas.toReversed(),
     keys: compare ? areas.slice(2 * lane, 2 * lane + 2) : areas,
@@ -157,7 +159,7 @@ export class Charts {
 
   describe(panel) {
     const { schemes, compare, link, snr_name } = panel;
-    rebuild(byId("charts"), [compare && schemes, link, snr_name, remPixels()], () => {
+    rebuild(byId("charts"), [schemes, compare, link, snr_name, remPixels()], () => {
       this.#charts.forEach((chart) => chart.destroy());
       this.#charts = chartsFor(panel).map((description) => new Chart(description));
       this.#draw();
@@ -170,7 +172,10 @@ export class Charts {
   }
 
   add(sample, held) {
-    this.#samples = [...this.#samples.filter(({ time_s }) => time_s >= sample.time_s - WINDOW_S), sample];
+    const kept = this.#samples.filter(({ time_s }) => time_s >= sample.time_s - WINDOW_S);
+    const lastS = kept.at(-1)?.time_s;
+    if (sample.time_s > lastS + BREAK_S) kept.push({ time_s: lastS + BREAK_S, lanes: [] });
+    this.#samples = [...kept, sample];
     if (held || sample.time_s < this.#shown.at(-1)?.time_s + REDRAW_S) return;
     this.#shown = this.#samples;
     this.#draw();

@@ -19,7 +19,8 @@ export class ConstellationInset {
     if (this.#idle > PATIENCE_SAMPLES) this.root.hidden = true;
     if (!modulation) return;
     this.root.hidden = false;
-    this.#caption.replaceChildren(element("b", {}, modulation), rate === null ? "" : ` ${rate.toFixed(2)}`);
+    const rateText = element("span", { className: "rate" }, rate === null ? "" : ` ${rate.toFixed(2)}`);
+    this.#caption.replaceChildren(element("b", {}, modulation), rateText);
     this.root.title = this.#canvas.ariaLabel =
       `Received symbols: ${modulation}` + (rate === null ? "" : `, at code rate ${rate.toFixed(2)}`);
     const levels = Int8Array.from(atob(constellation), (character) => character.charCodeAt(0));

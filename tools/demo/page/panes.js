@@ -54,13 +54,13 @@ class SourcePane extends Pane {
     this.name("Source", input);
     const size = video ? `${video.width}×${video.height}, ${rounded(video.fps, 2)}\u00a0fps, ` : "";
     const { value, unit } = panel.bitrate;
-    this.line.replaceChildren(size, unit === "ratio" ? "bandwidth ratio " : "sent in ", bold(quantity(value, unit)));
+    this.line.replaceChildren(size, unit === "ratio" ? "bandwidth ratio " : "budget ", bold(quantity(value, unit)));
     this.#state.classList.toggle("disturbed", Boolean(panel.disturbance));
   }
 
   measure(sample, panel) {
     const parts = [
-      sample.snr_db !== null && `SNR ${quantity(Number(sample.snr_db.toFixed(1)), "db")}`,
+      sample.snr_db !== null && `SNR\u00a0${quantity(Number(sample.snr_db.toFixed(1)), "db")}`,
       sample.loss > 0 && `${percent(sample.loss)} loss`,
       sample.capacity_bps && quantity(sample.capacity_bps, "bps"),
     ].filter(Boolean);
