@@ -111,7 +111,7 @@ def _frames(summary: Summary) -> str | None:
         if summary[f"{kind}_frames"] is not None
     ]
     if summary.get("reduced_effort_frames"):
-        parts.append(f"{summary['reduced_effort_frames']:.4g} coded with less effort")
+        parts.append(f"{summary['reduced_effort_frames']:.4g} coded with less effort to keep up")
     if summary["freezes"]:
         spells = "spell" if summary["freezes"] == 1 else "spells"
         parts.append(f"frozen for {summary['frozen_s']:.2f} s in {summary['freezes']:.4g} {spells}")

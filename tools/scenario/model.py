@@ -82,7 +82,7 @@ class Scenario(Parameters):
         "delay", "delay|none", "The congestion controller of a scheme with feedback. A plugin can add others."
     )
     effort: Annotated[Literal["auto", Effort], AnyCase] = _option(
-        "auto", "auto|fast|default|best", "The encoder's effort. auto is default, and less if a live sender lags."
+        "auto", "auto|fast|default|best", "The encoder's effort. Under auto it drops while a live sender lags."
     )
     profile: Annotated[Literal["high", "baseline"], AnyCase] | None = _option(
         None, "high|baseline", "Our encoder's H.264 profile. By default high, and baseline for the papers' schemes."
