@@ -55,7 +55,7 @@ def command(
         with interruptible(director.stop):
             asyncio.run(present(director, audience, address, browser))
     for lane, summary in director.results:
-        print(f"\n{'scheme':<11} {lane.scheme}")
+        print()
         print_results(lane, summary)
 
 

@@ -39,6 +39,8 @@ def _dispatch(arguments: list[str]) -> int:
 
     from .help import OVERVIEW, GroupedCommand
 
+    if arguments[0] == "help":
+        arguments = [*arguments[1:2], "--help"]
     first, names = arguments[0], command_names()
     if first == "--version":
         from ..environment.version import version

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from ..plugins.loading import load_plugin
-from ..scenario.file import load_scenario
 from ..scenario.model import KEYS, Scenario
 from ..scenario.parts import offer_defaults
+from .slips import refuse_files_as_specs, scenario_argument
 
 _Command = Callable[..., None]
 
@@ -51,7 +51,8 @@ def scenario_options(*keys: str, file: bool = True, **defaults: Any) -> Callable
         def with_scenario(scenario_file: Path | None = None, plugin: Plugins = None, **arguments: Any) -> None:
             load_plugins(plugin)
             flags = {key: value for key in keys if (value := arguments.pop(key)) not in (None, [])}
-            base = load_scenario(scenario_file) if scenario_file else Scenario.from_user(defaults)
+            refuse_files_as_specs(flags)
+            base = scenario_argument(scenario_file) if scenario_file else Scenario.from_user(defaults)
             scenario = base.changed(**flags)
             if scenario_file and "out" in keys:
                 from ..results.folder import check_folder

@@ -56,7 +56,7 @@ def command(
         if listen or to or duration:
             raise InputError("--input reads a capture to its end, so --listen, --to and --duration do not apply")
         scenario = with_folder(scenario.changed(input=str(capture)))
-        print_results(scenario, _read_capture(capture, port, scenario, session))
+        print_results(scenario, _read_capture(capture, port, scenario, session), knows_scheme=False)
         return
     if port:
         raise InputError("--port chooses a stream of a capture: to listen on a port, use --listen")
@@ -66,7 +66,7 @@ def command(
     scenario = with_folder(scenario)
     upstream = Upstream(address, parse_address(to) if to else None)
     process = functools.partial(ReceiverProcess, any_stream=True, session=session)
-    print_results(scenario, serve(scenario, process, upstream, None, duration))
+    print_results(scenario, serve(scenario, process, upstream, None, duration), knows_scheme=False)
 
 
 def _read_capture(

@@ -30,9 +30,12 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None, 
     from ..report.sweep_report import write_sweep_report
     from ..sweep.execution import Execution, run_sweep
 
+    has_run = False
     with Console() as console, interruptible(_abort):
 
         def show(progress: "Progress") -> None:
+            nonlocal has_run
+            has_run = True
             if progress.found_runs and progress.done_runs == progress.total_runs:
                 console.notice(f"{progress.found_runs} of {progress.total_runs} runs were done already.")
             console.status(_progress_text(progress))
@@ -41,10 +44,13 @@ def run_with_progress(plan: "Plan", workers: int | None, scheduler: str | None, 
             console.notice("The workers first compile kernels for this machine. Later runs find them in the cache.")
         try:
             execution = Execution(workers, scheduler, console.notice, show)
-            return run_sweep(plan, execution, write_sweep_report if report else None)
+            results = run_sweep(plan, execution, write_sweep_report if report else None)
         except KeyboardInterrupt:
             console.notice("Interrupted. Finished runs are kept, and the same command goes on from them.")
             raise
+        if not has_run:
+            console.notice("Nothing is new, so the results are those of the earlier runs.")
+    return results
 
 
 def print_sweep(results: "Results") -> None:

@@ -45,6 +45,7 @@ def count_pictures(folder):
         ("simulate --scheme x264 --input nothing.mp4", "nothing.mp4: no such file"),
         ("simulate nothing.toml", "nothing.toml: No such file"),
         ("run --scheme x264 --input nothing.mp4", "nothing.mp4: no such file"),
+        ("simulate --channel loss:rate=10%, burst=3", "burst=3 stands alone: .* without spaces"),
         ("send", "--to"),
         ("receive --listen 0 --duration soon", "not a duration"),
         ("receive --listen nowhere", "not an address"),
@@ -57,8 +58,31 @@ def test_bad_input_gets_one_line_and_leaves_nothing(arguments, cause, capsys, tm
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ("--channel ping.log", "write trace:ping.log"),
+        ("--scheme mine.py", "give --plugin mine.py"),
+        ("--scheme mine:factor=2", "give --plugin mine.py"),
+        ("sweep.toml", "run it with `fadecast sweep`"),
+    ],
+)
+def test_a_file_in_the_wrong_place_gets_advice(arguments, advice, capsys, tmp_path):
+    for name in ("ping.log", "mine.py", "sweep.toml"):
+        (tmp_path / name).write_text('scheme = ["jsc", "x264"]')
+    assert main(["simulate", *arguments.split()]) == 2
+    assert advice in capsys.readouterr().err
+
+
+def test_a_file_does_not_hide_a_scheme_or_channel_of_its_name(capsys, tmp_path):
+    for name in ("x264.py", "clean"):
+        (tmp_path / name).touch()
+    assert main(["simulate", *SMALL, "--frames", "1", "--channel", "clean"]) == 0
+    assert capsys.readouterr().out.split()[:2] == ["scheme", "x264"]
+
+
 def test_help_and_manual_list_everything(capsys):
-    assert main([]) == main(["simulate", "--help"]) == 0
+    assert main([]) == main(["help", "simulate"]) == 0
     printed, manual = capsys.readouterr().out, (PROJECT / "docs/commands.md").read_text()
     assert all(f"  {name} " in printed for name in command_names())
     for flag in (f"--{key.replace('_', '-')}" for key in KEYS):
