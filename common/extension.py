@@ -3,11 +3,12 @@
 import contextlib
 import hashlib
 import inspect
+import re
 import reprlib
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PydanticUserError, ValidationError
@@ -16,6 +17,7 @@ from .errors import FadecastError, InputError, UsersCodeError
 from .spec import Parameters, first_fault
 
 _PACKAGE = __name__.partition(".")[0]
+_SECONDS_UNIT = re.compile(r"(?<=\d)s$")
 _FIELDS_ADVICE = "declare each setting in the class, as in `gain: float = 1.0`"
 
 if TYPE_CHECKING:
@@ -62,6 +64,18 @@ class Extension(Parameters, metaclass=_Checked):
             place = f"{type(self).__name__}.{method}" if hasattr(type(self), method) else type(self).__name__
             advice = _FIELDS_ADVICE if method == "__init__" else "keep what changes in the memory or state it is given"
             raise InputError(f"{place} cannot set {name}, since the object is immutable: {advice}")
+
+    @classmethod
+    def from_user(cls, values: Mapping[str, Any]) -> Self:
+        """Reads back what `spec_of` writes of a user's fields: their keys in lower case, and seconds with a unit."""
+        if cls.__module__.startswith(f"{_PACKAGE}."):
+            return super().from_user(values)
+        names = {name.lower(): name for name in cls.model_fields if name.lower() not in cls.model_fields}
+        settings = {}
+        for key, value in values.items():
+            has_unit = key.endswith("_s") and isinstance(value, str)
+            settings[names.get(key, key)] = _SECONDS_UNIT.sub("", value) if has_unit else value
+        return super().from_user(settings)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(

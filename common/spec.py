@@ -77,5 +77,5 @@ def named_subclasses(base: type[_Named], package: str | None = None) -> dict[str
     for subclass in pending:
         pending += subclass.__subclasses__()
         if "name" in vars(subclass):
-            found[vars(subclass)["name"]] = subclass
+            found[str(vars(subclass)["name"]).lower()] = subclass  # as `split_spec` gives it
     return found

@@ -16,6 +16,7 @@ from fadecast.common.fec.registry import known_codes
 from fadecast.tools.cli.main import main
 from fadecast.tools.demo.panel import Panel
 from fadecast.tools.plugins.code_adapter import UsersCode, install_code
+from fadecast.tools.plugins.controller import parse_controller
 from fadecast.tools.plugins.loading import load_plugin
 from fadecast.tools.plugins.shipping import pickled
 from fadecast.tools.scenario.model import Scenario
@@ -169,3 +170,18 @@ def test_a_plugin_is_warned_of_a_name_that_a_built_in_part_of_its_kind_has(name,
     (tmp_path / "mine.py").write_text(f"import fadecast\nclass Mine(fadecast.CongestionController): name = {name!r}")
     load_plugin(tmp_path / "mine.py")
     assert caplog.text.count("like a built-in one") == warnings
+
+
+class Capitals(fadecast.CongestionController):
+    name = "MyBBR"
+    K: int = 1
+    window_s: float = 0.5
+
+    def rate(self, feedback):
+        return 1e5
+
+
+def test_a_stored_spec_with_capitals_and_seconds_is_read_back():
+    controller = Capitals(K=2, window_s=0.7)
+    stored = Scenario.from_user({"congestion": controller}).model_dump(mode="json")["congestion"]
+    assert stored == "MyBBR:K=2,window_s=0.7s" and parse_controller(stored) == controller
