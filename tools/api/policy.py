@@ -150,7 +150,7 @@ class _Adapter(ProtectionPolicy):
         return OutgoingFrame(
             index=request.index,
             sizes_bytes=tuple(len(packet.payload.data) for packet in packets),
-            stakes=tuple(packet.loss_distortion for packet in packets),
+            stakes=_stakes(packets),
             bit_price=lambda_,
             loss_rate=loss_rate,
             snr_db=snr_db if self._codes else None,
@@ -178,6 +178,15 @@ class _Adapter(ProtectionPolicy):
         plain_bits = sum(self.packet_bits(len(payload.data), self._strongest) for payload in payloads)
         self._expansion += weight * (spent_bits / plain_bits - self._expansion)
         self._loss += weight * (sum(packet.loss for packet in packets) / len(packets) - self._loss)
+
+
+def _stakes(packets: Sequence[PayloadAtRisk]) -> tuple[float, ...]:
+    """Each packet's loss distortion.
+
+    That of repeated parameter sets is the whole picture's, since they are sent only when the receiver may lack them.
+    """
+    whole_picture = sum(packet.loss_distortion for packet in packets)
+    return tuple(whole_picture if packet.is_repeat else packet.loss_distortion for packet in packets)
 
 
 def _more_losses_than(limit: int, packets: int, loss: float) -> float:

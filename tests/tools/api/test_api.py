@@ -101,6 +101,16 @@ def test_a_policy_learns_the_link_from_reports_or_is_told_it(tiny):
         assert last.loss_probability(100, "8/16") < 0.2 < 0.9 < last.loss_probability(100, "8/8")
 
 
+def test_a_policy_that_goes_by_the_stakes_recovers_from_losing_the_first_parameter_sets():
+    class Thrifty(Policy):
+        def protect(self, frame):
+            return Protection(code_rate=["8/24" if stake else "8/8" for stake in frame.stakes])
+
+    channel = ["awgn:ebn0=3", "outage:at=0s,for=20ms"]
+    summary = fadecast.simulate(size="sqcif", frames=40, bitrate="200k", channel=channel, scheme=Thrifty())
+    assert summary["frozen_s"] < 0.5
+
+
 def test_a_named_policy_is_a_spec_whose_settings_can_be_swept(tiny, monkeypatch):
     use_inline_pool(monkeypatch)
     results = sweep(**tiny | {"scheme": "test-fixed:parity={n}"}, variables={"n": range(2)})
