@@ -290,8 +290,10 @@ class Sender:
         self._notify_too_slow(now_s, output)
 
     def _notify_too_slow(self, now_s: float, output: Output) -> None:
-        late = f" and {self._late_frames} coded too late for the receiver's buffer" if self._late_frames else ""
-        self._notify(f"too slow for real time: {self._dropped_frames} frames dropped{late} so far", now_s, output)
+        counts = {"dropped": self._dropped_frames, "coded too late for the receiver's buffer": self._late_frames}
+        listing = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
+        if listing:
+            self._notify(f"too slow for real time: of the frames so far, {listing}", now_s, output)
 
     def _pass_over_frame(self, output: Output) -> None:
         """Report the next frame as dropped."""
