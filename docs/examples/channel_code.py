@@ -26,12 +26,14 @@ class Convolutional(fadecast.ChannelCode):
 
     def decode(self, llrs: np.ndarray, rate: str, bit_count: int) -> np.ndarray:
         blocks, steps = len(llrs), bit_count + 2
-        gains = (llrs.reshape(blocks, steps, -1) @ (1.0 - 2 * outputs(rate).T)).transpose(1, 2, 0)
+        # By step, register and block: how well the register's coded bits agree with what was received.
+        branch_metrics = (llrs.reshape(blocks, steps, -1) @ (1.0 - 2 * outputs(rate).T)).transpose(1, 2, 0)
         metrics, oldest_bits = np.repeat([[0.0], [-1e9], [-1e9], [-1e9]], blocks, axis=1), []
-        for gain in gains:
-            paths = metrics.repeat(2, axis=0) + gain
+        for branches in branch_metrics:
+            paths = metrics.repeat(2, axis=0) + branches
             oldest_bits.append(paths[4:] > paths[:4])
             metrics = np.maximum(paths[:4], paths[4:])
+        # Trace the surviving path back from state zero, where the tail left the encoder.
         state, bits, columns = np.zeros(blocks, int), [], np.arange(blocks)
         for oldest in reversed(oldest_bits):
             bits.append(state & 1)

@@ -5,23 +5,30 @@ fadecast demo --plugin controller.py --congestion backoff --channel bottleneck:r
 
 import fadecast
 
+FIRST_BPS, LEAST_BPS = 150e3, 30e3
+INCREASE, DECREASE = 1.03, 0.85  # of the last rate, and of the delivered rate
+WINDOW_S = 0.6  # over which the delivered rate is measured
+
 
 class Backoff(fadecast.CongestionController):
     name = "backoff"
     queue_limit_ms: float = 30.0
 
     def rate(self, feedback: fadecast.Feedback) -> float:
-        rate_bps, memory = feedback.rate_bps or 150e3, feedback.memory
+        rate_bps, memory = feedback.rate_bps or FIRST_BPS, feedback.memory
         arrived = [packet for packet in feedback.packets if packet.arrived_s is not None]
         if not arrived:
             return rate_bps
         transit_s = min(packet.arrived_s - packet.sent_s for packet in arrived)  # includes the clocks' offset
         memory["fastest_s"] = min(memory.get("fastest_s", transit_s), transit_s)
-        recent = memory["recent"] = [p for p in memory.get("recent", []) if p.sent_s > feedback.now_s - 0.6] + arrived
+        queueing_s = transit_s - memory["fastest_s"]
+        recent = [packet for packet in memory.get("recent", []) if packet.sent_s > feedback.now_s - WINDOW_S] + arrived
+        memory["recent"] = recent
         span_s = recent[-1].arrived_s - recent[0].arrived_s
-        if transit_s - memory["fastest_s"] > self.queue_limit_ms / 1000 and span_s > 0:
-            return max(0.85 * 8 * sum(packet.size_bytes for packet in recent[1:]) / span_s, 30e3)
-        return 1.03 * rate_bps
+        if queueing_s > self.queue_limit_ms / 1000 and span_s > 0:
+            delivered_bps = 8 * sum(packet.size_bytes for packet in recent[1:]) / span_s
+            return max(DECREASE * delivered_bps, LEAST_BPS)
+        return INCREASE * rate_bps
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A protection policy: each packet gets the code rate with the least expected distortion plus the price of its bits.
+"""A protection policy: each packet gets the code rate with the least expected distortion plus lambda times its bits.
 
 fadecast simulate --plugin policy.py --scheme greedy:frames_of_drift=30 --channel awgn:ebn0=2 --frames 60
 """
@@ -10,10 +10,10 @@ import fadecast
 
 
 class Greedy(fadecast.Policy):
-    """On a packet link, it adds parity in step with the loss."""
+    """Chooses code rates on a radio link. On a packet link it adds parity in step with the loss."""
 
     name = "greedy"
-    frames_of_drift: float = 8.0
+    frames_of_drift: float = 8.0  # for how many frames a loss is taken to show
 
     def protect(self, frame: fadecast.OutgoingFrame) -> fadecast.Protection:
         if not frame.code_rates:
@@ -26,7 +26,7 @@ class Greedy(fadecast.Policy):
             bits = 8 * size_bytes / Fraction(rate)
             return self.frames_of_drift * stake * frame.loss_probability(size_bytes, rate) + frame.bit_price * bits
 
-        # A stake covers only this picture, so even a packet with little at stake is not thrown away.
+        # A stake is the loss distortion of this picture alone, so even a packet with a small one is not given up.
         usable = [rate for rate in frame.code_rates if frame.loss_probability(size_bytes, rate) < 0.2]
         return min(usable or frame.code_rates[-1:], key=cost)
 

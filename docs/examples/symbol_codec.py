@@ -27,7 +27,7 @@ class Thumbnail(fadecast.SymbolCodec):
         if received.side_information is None:
             return None
         half_side, mean, deviation = received.side_information
-        estimate = received.gains * received.symbols / (received.gains**2 + received.noise_variance + 1e-9)
+        estimate = received.gains * received.symbols / (received.gains**2 + received.noise_variance + 1e-9)  # MMSE
         small = mean + deviation * np.sqrt(2) * estimate.view(np.float32)  # undoes the scaling to a mean power of one
         picture = Image.fromarray(small.clip(0, 255).round().astype(np.uint8).reshape(2 * half_side, -1, 3))
         return np.asarray(picture.resize((context.width, context.height)))[None]
