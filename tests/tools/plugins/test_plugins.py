@@ -21,6 +21,7 @@ from fadecast.tools.plugins.loading import load_plugin
 from fadecast.tools.plugins.shipping import pickled
 from fadecast.tools.scenario.model import Scenario
 from support.examples import EXAMPLES, example, waves
+from support.manual import FENCE
 from support.sweeps import leave_charts_blank
 
 
@@ -120,6 +121,13 @@ def test_a_plugins_names_work_in_a_sweep_file_on_workers(tmp_path, monkeypatch):
     )
     points = json.loads((tmp_path / "out/results.json").read_text())["points"]
     assert [point["settings"]["congestion"] for point in points if point["code_rates"]] == ["backoff"] * 2
+
+
+def test_the_manuals_plugin_runs_with_its_command(tmp_path, monkeypatch):
+    blocks = dict(FENCE.findall((EXAMPLES.parent / "extending.md").read_text("utf-8")))
+    (tmp_path / "aimd.py").write_text(blocks["python"], "utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert main([*blocks["sh"].split()[1:], "--size", "sqcif", "--frames", "10", "--require", "kbps<200"]) == 0
 
 
 def test_an_object_takes_its_class_along_to_a_process_that_lacks_the_file():
