@@ -174,3 +174,15 @@ def test_three_commands_by_hand_survive_a_restart(start, tmp_path):
     assert count_pictures(tmp_path / "received") > 0
     assert open_video(tmp_path / "received/received-2.y4m").format.width == 32
     assert summary_in(tmp_path / "sent")["frames"] == 60
+
+
+def test_help_names_the_schemes_and_channels(capsys):
+    assert main(["run", "--help"]) == 0
+    assert {"softcast", "vp9", "rician", "bottleneck"} <= set(re.findall(r"\w+", capsys.readouterr().out))
+
+
+def test_a_repeated_sweep_says_that_it_ran_nothing(tmp_path, capsys):
+    (tmp_path / "s.toml").write_text('size = "64x48"\nframes = 2\nscheme = ["x264"]')
+    for is_repeat in (False, True):
+        assert main(["sweep", "s.toml", "--workers", "1"]) == 0
+        assert ("Nothing is new" in capsys.readouterr().err) == is_repeat
