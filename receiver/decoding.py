@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import ClassVar, NamedTuple, Self
 
@@ -55,6 +56,10 @@ class VideoDecoder(ABC):
     @abstractmethod
     def decode(self, received: ReceivedFrame) -> Picture | None:
         """The next frame's picture, or None if there is none to show. Called for every frame, however little came."""
+
+    def look_ahead(self, frames: Iterable[ReceivedFrame]) -> bool:
+        """See the frames that are in hand and not yet decoded. Returns whether they hold what earlier ones lacked."""
+        return False
 
     def snapshot(self) -> Self | None:
         """An independent copy, from which to decode again when a late packet comes. None if that cannot be done."""

@@ -90,6 +90,7 @@ class Pictures:
 
     def decode(self, key: int, newest_key: float = math.inf) -> Decoded:
         """Decode the next frame. Nothing has been heard of those after `newest_key`, so they may only be delayed."""
+        self._look_ahead(key, newest_key)
         repaired_picture = self._decode_again() if self._repaired else None
         waits = self._decoder and self._decoder.waits_for_late_frames
         received, picture, caught_up = self._catch_up(key, newest_key) if waits else (*self._step(key), False)
@@ -101,6 +102,14 @@ class Pictures:
         if self._is_outage and picture and repaired_picture and not caught_up:
             picture = picture._replace(frame=repaired_picture.frame)  # the last good picture is now a later one
         return Decoded(received, picture or repaired_picture, repaired, self._is_outage and not repaired)
+
+    def _look_ahead(self, key: int, newest_key: float) -> None:
+        """Show the decoder the frames in hand. If it learns something, the incomplete frames are decoded again."""
+        if self._decoder is None or newest_key == math.inf:
+            return
+        in_hand = range(key, min(int(newest_key) + 1, key + self.history_frames))
+        if self._decoder.look_ahead(map(self._frame_of, in_hand)):
+            self._repaired.update(step.key for step in self._history if step.decoder_before)
 
     def _resumes_soon(self, key: int, newest_key: float) -> bool:
         """Whether the loss that begins with this frame is known to be short."""
