@@ -99,8 +99,7 @@ class JointPolicy(ProtectionPolicy):
             return 0
         age_frames = self._window.age_s(frame_index, payload_index) * self._fps
         self._window.note_retry(frame_index, payload_index)
-        # One copy will do for the first picture, which has its deferred parity, and for what may be an outage.
-        if frame_index == 0 or missing_frames > 2:
+        if missing_frames > 2:  # this may be an outage, in which further copies would be lost as well
             return 1
         return self._model.copies_to_resend(packet.payload, packet.loss_distortion / self._coding_error, age_frames)
 
