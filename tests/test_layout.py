@@ -111,6 +111,7 @@ def test_a_cycle_between_folders_is_found_where_no_files_form_one():
 def test_no_import_runs_upward(imports, folder):
     height = {part: -line for line, parts in enumerate(LAYERS[folder]) for part in parts.split()}
     parts = imports_by_folder(imports)[folder]
+    assert any(parts.values())
     assert height.keys() <= {path.stem for path in (PROJECT / folder).iterdir()}
     upward = [(low, high) for low in height for high in parts[low] & height.keys() if height[high] > height[low]]
     assert upward == []

@@ -27,9 +27,9 @@ def test_anyones_datagrams_cross_unchanged_after_the_delay(direction, start_s):
 
 
 def test_each_direction_has_its_own_chain():
-    assert not any(cross(Channel(["loss:rate=1"]), PACKETS[:9], direction=Direction.RETURN).lost)
-    assert not any(cross(Channel([], ["loss:rate=1"]), PACKETS[:9]).lost)
-    assert all(cross(Channel([], ["loss:rate=1"]), PACKETS[:9], direction=Direction.RETURN).lost)
+    assert cross(Channel(["loss:rate=1"]), PACKETS[:9], direction=Direction.RETURN).data == PACKETS[:9]
+    assert cross(Channel([], ["loss:rate=1"]), PACKETS[:9]).data == PACKETS[:9]
+    assert cross(Channel([], ["loss:rate=1"]), PACKETS[:9], direction=Direction.RETURN).lost == [True] * 9
 
 
 def test_losses_follow_the_seed_and_not_the_other_models():
@@ -50,7 +50,7 @@ def test_an_intact_first_frame_includes_its_rtcp_and_its_retransmissions():
 
 
 def test_noise_spares_rtcp_only_beside_a_radio_stream():
-    assert not any(cross(Channel(["bsc:ber=0.3"]), [RTCP, radio(), RTCP]).lost)
+    assert cross(Channel(["bsc:ber=0.3"]), [RTCP, radio(), RTCP]).lost == [False] * 3
     assert cross(Channel(["bsc:ber=0.3"]), [rtp(), RTCP, b"anything at all"]).lost == [True] * 3
     assert cross(Channel([], ["bsc:ber=0.3"]), [RTCP], direction=Direction.RETURN).lost == [True]
 
@@ -145,6 +145,7 @@ def test_a_bad_spec_names_its_cause(spec, cause):
 
 def test_every_model_describes_its_settings():
     shipped = [model for model in known_models().values() if model.__module__.startswith("fadecast")]
+    assert known_models()["awgn"] in shipped
     for model in shipped:
         schema = model.model_json_schema()
         assert schema["description"]
@@ -156,6 +157,7 @@ def test_models_can_be_sent_to_workers(saved):
     for spec in ["loss:rate=0,rate@10ms=0.5", "markov", saved("0001000")]:
         model = parse_model(spec)
         lost = cross(Channel([model]), PACKETS[:99]).lost
+        assert any(lost)
         assert cross(Channel([pickle.loads(pickle.dumps(model))]), PACKETS[:99]).lost == lost
 
 

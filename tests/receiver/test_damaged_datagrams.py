@@ -39,9 +39,9 @@ def damaging(generator):
 
 def run_to_the_end(exchange):
     exchange.run(until_s=30)
-    assert exchange.sender is None or exchange.sender.finished
+    assert exchange.sender.finished
     exchange.receiver.close(30)
-    assert len(exchange.shown) < 10_000
+    assert 0 < len(exchange.shown) < 10_000
 
 
 @pytest.mark.parametrize("seed", SEEDS)

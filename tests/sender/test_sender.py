@@ -87,6 +87,7 @@ def test_only_what_parity_cannot_rebuild_is_resent():
     lost = [(MEDIA, 3, 1), (MEDIA, 3, 2), (MEDIA, 9, 0), (MEDIA, 9, 1), (MEDIA, 9, 3)]
     exchange = ledger_exchange(coder, forward=dropping(*lost)).run()
     assert [event.frame_index for event in exchange.sent(RESENT)] == [9]
+    assert len(coder.learned) == 120
     assert all(history[-1] is RECEIVED and LOST not in history for history in coder.learned.values())
 
 

@@ -94,6 +94,7 @@ class LedgerCoder(Coder):
 
     def wrong_frames(self, shown):
         """The indices of the frames that were shown otherwise than they were coded."""
+        assert shown, "no frame was shown"
         return [frame.frame_index for frame in shown if frame.picture.y.tobytes() != self.digests[frame.frame_index]]
 
 

@@ -13,7 +13,8 @@ PROJECT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("FADECAST_TEST_DATA", PROJECT.parent / "shared"))
 
 
-def _missing(reason):
+def missing(reason):
+    """Skips the test for want of something, or fails it in CI."""
     if os.environ.get("CI"):
         pytest.fail(f"{reason}, and CI must run every test")
     pytest.skip(reason)
@@ -23,17 +24,17 @@ def shared_file(relative):
     """A file or folder of the test data, which is not ours to redistribute."""
     path = SHARED / relative
     if not path.exists():
-        _missing(f"needs {relative} from the test data (set FADECAST_TEST_DATA)")
+        missing(f"needs {relative} from the test data (set FADECAST_TEST_DATA)")
     return path
 
 
 def program(name):
-    return shutil.which(name) or _missing(f"needs the program {name}")
+    return shutil.which(name) or missing(f"needs the program {name}")
 
 
 def package(name):
     """A Python package that the `test` extra leaves out where it has no wheel."""
-    return importlib.import_module(name) if importlib.util.find_spec(name) else _missing(f"needs the package {name}")
+    return importlib.import_module(name) if importlib.util.find_spec(name) else missing(f"needs the package {name}")
 
 
 def network_namespaces():
@@ -41,7 +42,7 @@ def network_namespaces():
     command = [program("unshare"), "--user", "--map-root-user", "--net"]
     trial = subprocess.run([*command, program("ip"), "link", "add", "type", "veth"], capture_output=True, text=True)
     if trial.returncode:
-        _missing(f"needs permission to make network namespaces ({trial.stderr.strip()})")
+        missing(f"needs permission to make network namespaces ({trial.stderr.strip()})")
     return command
 
 

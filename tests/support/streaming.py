@@ -53,7 +53,8 @@ def real_exchange(link, frames, is_lost=lambda data, sent: False, seed=0, **sett
 
 
 def spoilt_frames(exchange):
-    """Those shown visibly otherwise than FFmpeg decodes what the sender coded."""
+    """The indices of the frames whose picture visibly differs from FFmpeg's decoding of what the sender coded."""
+    assert exchange.shown, "no frame was shown"
     sent = exchange.events(FrameSent)
     decoded, coded = iter(ffmpeg_decode(b"".join(frame.stream for frame in sent))), {}
     for frame in sent:

@@ -112,7 +112,11 @@ def test_a_damaged_capture_is_read_or_refused_and_grows_no_larger():
         pcap([MACS + VLAN + PPPOE + frame for frame in frames], 1),
         pcapng([101], [(0, frame) for frame in frames]),
     ]
+    with_datagrams = 0
     for _ in range(DAMAGED_INPUTS):
         content = damaged(generator.choice(originals), generator)
         with contextlib.suppress(InputError):
-            assert sum(map(len, payloads(content))) < len(content)
+            found = payloads(content)
+            assert sum(map(len, found)) < len(content)
+            with_datagrams += bool(found)
+    assert with_datagrams > DAMAGED_INPUTS / 10

@@ -82,6 +82,7 @@ def test_any_one_slice_tells_its_pictures_alpha(kept):
 @pytest.mark.parametrize("name", SAMPLE_MD5)
 def test_damaged_slices_do_no_harm(name):
     rng, (sps, pps, *slices) = np.random.default_rng(0), split_annex_b(sample(name))
+    decoded = 0
     for _ in range(30):
         decoder = Decoder("motion")
         decoder.decode_picture([sps, pps, *slices[:2]])
@@ -89,3 +90,5 @@ def test_damaged_slices_do_no_harm(name):
             nal[rng.integers(1, min(len(nal), 5))] ^= 1 << rng.integers(8)
             with contextlib.suppress(UnsupportedStream):
                 assert decoder.decode_picture([bytes(nal)]).frame.y.shape == (32, 48)
+                decoded += 1
+    assert decoded > 30 * len(slices) / 2

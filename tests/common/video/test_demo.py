@@ -31,8 +31,8 @@ def test_a_frame_depends_only_on_its_time():
 @pytest.mark.damage
 @pytest.mark.parametrize("size", [(2, 2), (18, 34), (98, 98), (1000, 16), (130, 202), (175, 143)])
 def test_any_size(size):
-    for frame in open_video(size=size, fps=Fraction(1, 3), frames=40):
-        assert (frame.y.shape, frame.v.shape) == ((size[1] & ~1, size[0] & ~1), (size[1] // 2, size[0] // 2))
+    shapes = [(frame.y.shape, frame.v.shape) for frame in open_video(size=size, fps=Fraction(1, 3), frames=40)]
+    assert shapes == [((size[1] & ~1, size[0] & ~1), (size[1] // 2, size[0] // 2))] * 40
 
 
 def test_a_layer_is_interpolated_and_blended():

@@ -74,10 +74,12 @@ def test_what_cannot_be_played_is_named(old, new, cause):
 
 @pytest.mark.damage
 def test_damaged_text_is_read_or_refused():
-    generator = random.Random(0)
+    generator, accepted = random.Random(0), 0
     for _ in range(DAMAGED_INPUTS):
         characters = list(STOCK)
         for _ in range(4):
             characters[generator.randrange(len(characters))] = generator.choice("\n =;,:/9\u0663\u00e9\\")
         with contextlib.suppress(InputError):
             assert 0 <= SessionDescription.parse("".join(characters)).port <= 0xFFFF
+            accepted += 1
+    assert DAMAGED_INPUTS / 10 < accepted < DAMAGED_INPUTS

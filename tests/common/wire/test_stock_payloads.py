@@ -93,6 +93,7 @@ def test_ffmpeg_reads_the_same_pictures_from_them(name, tmp_path):
 @pytest.mark.damage
 def test_a_damaged_payload_is_read_or_refused(name):
     rng, frames = random.Random(0), [frame.packetize(100).payloads for frame in encoded(name)[:2]]
+    accepted = 0
     for attempt in range(DAMAGED_INPUTS):
         spoilt = [list(payloads) for payloads in frames]
         payloads = rng.choice(spoilt)
@@ -101,5 +102,7 @@ def test_a_damaged_payload_is_read_or_refused(name):
         FORMATS[name].starts_key_frame(payloads[place])
         with contextlib.suppress(MalformedPacket):
             assert len(FORMATS[name].depacketize(payloads)) <= 4 * sum(map(len, payloads))
+            accepted += 1
         if attempt % 20 == 0:
-            assert len(decoded(name, spoilt)) == 2
+            decoded(name, spoilt)  # which must not raise
+    assert accepted > DAMAGED_INPUTS / 10

@@ -23,7 +23,7 @@ def sent(exchange, direction):
 def assert_within_the_limit(exchange, frames):
     forward_bytes = sum(map(len, sent(exchange, Direction.FORWARD)))
     feedback_bytes = sum(len(data) + IP_UDP_BYTES for data in sent(exchange, Direction.RETURN))
-    assert feedback_bytes <= max(0.05 * forward_bytes, 1000 * frames / 30)
+    assert 0 < feedback_bytes <= max(0.05 * forward_bytes, 1000 * frames / 30)
 
 
 @pytest.mark.parametrize("frames", [30, 150])
@@ -72,7 +72,7 @@ def test_rtcp_is_compound_unless_the_sender_asks_for_feedback(feedback):
         return data[1] in (200, 201) and data[after_report + 1] == rtcp.SOURCE_DESCRIPTION
 
     exchange = ledger_exchange(LedgerCoder(), 150, sender_options={"feedback": feedback}).run()
-    assert all(is_compound(data) for data in sent(exchange, Direction.FORWARD) if data[1] in range(200, 207))
+    assert {is_compound(data) for data in sent(exchange, Direction.FORWARD) if data[1] in range(200, 207)} == {True}
     compound = [is_compound(data) for data in sent(exchange, Direction.RETURN)]
     assert compound[0]
     assert sum(compound) == (3 if feedback else len(compound))

@@ -55,7 +55,7 @@ def test_the_bit_rate_and_the_quality_follow_the_snr():
 
 def test_where_all_fails_the_lowest_rate_is_used_within_the_budget():
     summary = run("awgn:esn0=-25", frames=120)
-    assert all(name.startswith("QPSK") for name in summary["code_rates"])
+    assert {name.split()[0] for name in summary["code_rates"]} == {"QPSK"}
     # The last retransmissions follow the last frame, by at most the longest queue.
     assert summary["symbol_rate"] * summary["duration_s"] < SYMBOL_RATE * (summary["duration_s"] + MAX_QUEUE_S)
 

@@ -7,6 +7,7 @@ from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.rcpc import viterbi
 from fadecast.common.fec.soft import quantize
 from fadecast.tools.bench import codes
+from support.material import missing
 
 
 @pytest.mark.parametrize("family", [CodeFamily.RCPC4, CodeFamily.RCPC6])
@@ -16,7 +17,7 @@ def test_libosmocore_decodes_our_code_as_we_do(family):
     soft, _ = quantize(rng.normal(1.0 - 2 * viterbi.encode(code, sent), 0.85))
     peer = codes.osmocore_decoder(code, soft, 500)
     if peer is None:
-        pytest.skip("needs libosmocore")
+        missing("needs libosmocore")
     ours = viterbi.decode(code, soft, 500)
     assert np.sum(peer() != ours) < 0.25 * np.sum(sent != ours)  # equally likely paths may be told apart differently
 

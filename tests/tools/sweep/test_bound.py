@@ -23,7 +23,7 @@ def test_one_scheme_measures_it_and_only_where_the_snr_varies_under_a_symbol_bud
         return [Scenario(scheme=name, channel=channel, **options) for name in ("x264", "jsc") for channel in channels]
 
     assert bounded(points([0, 10], symbol_rate="50k")) == [False, False, True, True]
-    assert not any(bounded(points([10], symbol_rate="50k")) + bounded(points([0, 10])))
+    assert bounded(points([10], symbol_rate="50k")) + bounded(points([0, 10])) == [False] * 6
 
 
 def test_a_report_draws_the_bound_above_the_curves(tmp_path):
@@ -40,6 +40,6 @@ def test_a_report_draws_the_bound_above_the_curves(tmp_path):
     bitrate_bps = 0.05 * 3 * 96 * 64 * point.mean["fps"] * math.log2(11)
     clean = fadecast.simulate(**SMALL, bitrate=bitrate_bps, accounting="payload", intact_first_frame=True)
     assert point.mean[BOUND] == pytest.approx(clean["psnr_y"], abs=0.01)
-    assert all(each.mean["psnr_y"] < each.mean[BOUND] for each in results.where(scheme="jsc"))
+    assert [each.mean["psnr_y"] < each.mean[BOUND] for each in results.where(scheme="jsc")] == [True, True]
     assert "jsc at Shannon" in next((tmp_path / "out").rglob("psnr_y.svg")).read_text()
     assert "not comparisons at equal rate" not in (tmp_path / "out/report.html").read_text()

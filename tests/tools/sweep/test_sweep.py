@@ -29,6 +29,7 @@ def rows(path):
 
 def test_each_run_is_what_simulate_gives_for_its_seed(tiny):
     results = sweep(**tiny | {"scheme": ["jsc", "jsc-eep"], "seed": 5})
+    assert [point.at["scheme"] for point in results] == ["jsc", "jsc-eep"]
     for point in results:
         summary = fadecast.simulate(**tiny | {"scheme": point.at["scheme"], "seed": 5})
         assert point.by_run["psnr_y"].tolist() == summary["psnr_y_by_run"]
@@ -131,7 +132,7 @@ def test_a_failing_point_is_reported_and_the_rest_are_kept(tiny, tmp_path, capsy
     assert "3 of 4 points failed" in capsys.readouterr().err
     good, packet_link, *absent = rows(tmp_path / "out" / "results.csv")
     assert float(good["psnr_y"]) > 20 and not good["error"]
-    assert "radio code" in packet_link["error"] and all("no such file" in row["error"] for row in absent)
+    assert "radio code" in packet_link["error"] and ["no such file" in row["error"] for row in absent] == [True, True]
     assert "no such file" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 

@@ -171,6 +171,8 @@ def test_what_is_held_does_not_grow_with_length(tmp_path, channel):
                     sum(type(item) in (FrameRecord, PacketRecord, PacketSent, Frame) for item in gc.get_objects())
                 )
 
+    gc.collect()
+    gc.freeze()  # or the pictures that other tests keep would be counted too, and would hide any growth
     (tmp_path / "a_16x48.yuv").write_bytes(np.random.default_rng(0).bytes(16 * 48 * 3 // 2 * 50))
     simulate(
         Scenario(scheme=Plain(), input=tmp_path / "a_16x48.yuv", loop=True, fps=10, frames=400, channel=channel),

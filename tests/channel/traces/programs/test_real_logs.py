@@ -45,6 +45,7 @@ def test_measured_files_give_their_true_figures():
     listing = shared_file("data/traces/measured/EXPECTED.tsv")
     with listing.open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
+    assert rows
     for name in {row["file"] for row in rows}:
         expected = {row["key"]: float(row["value"]) for row in rows if row["file"] == name}
         if name.startswith("srsue"):  # its rate is traffic, and its block errors come before HARQ

@@ -18,6 +18,7 @@ FILLER = -1
 
 def cases(name):
     vectors = np.load(shared_file(f"data/nr/{name}.npz"))
+    assert len(vectors["params"])
     return [(row, vectors[f"in_{i}"], vectors[f"out_{i}"]) for i, row in enumerate(vectors["params"].tolist())]
 
 

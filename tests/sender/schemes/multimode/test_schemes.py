@@ -59,7 +59,8 @@ def test_every_byte_on_the_wire_is_in_the_rate():
     settings = StreamSettings(VideoFormat(64, 48, Fraction(10)), 30e3, frame_count=60, link="radio")
     exchange = Exchange(Sender(settings, parse_scheme("multimode"), waves(60)), None).run()
     assert sum(8 * len(datagram.data) for _, datagram in exchange.datagrams) / 6 == pytest.approx(30e3, rel=0.02)
-    assert all(0 <= sent.header_bits < 8 * 18 for sent in exchange.sent() if sent.code)
+    headers_bits = [sent.header_bits for sent in exchange.sent() if sent.code]
+    assert min(headers_bits) >= 0 and max(headers_bits) < 8 * 18
 
 
 def test_a_receiver_without_the_design_says_so_and_decodes_nothing(monkeypatch):
@@ -71,7 +72,7 @@ def test_a_receiver_without_the_design_says_so_and_decodes_nothing(monkeypatch):
             monkeypatch.setattr(library, "_named", {})
         return exchange.run()
 
-    assert not any(shown.frozen for shown in stream(receiver_has_it=True).shown)
+    assert [shown.frozen for shown in stream(receiver_has_it=True).shown] == [False] * 5
     exchange = stream(receiver_has_it=False)
     assert "is none of the receiver's: give its file with --design" in exchange.events(Notice)[0].text
     assert [shown.frozen for shown in exchange.shown] == [True] * 5

@@ -184,7 +184,7 @@ def test_the_radio_code_follows_the_reported_snr(clip):
     assert rates[0] == 1 / 3
     assert rates[30] > 0.65
     assert 1 / 3 < rates[70] < 0.6
-    assert all(frame.complete for frame in exchange.shown[:44] + exchange.shown[70:])
+    assert [frame.complete for frame in exchange.shown[:44] + exchange.shown[70:]] == [True] * 74
     assert exchange.events(ChannelEstimated)[-1].esn0_db == pytest.approx(-1, abs=0.3)
     assert rate_bps(exchange) == pytest.approx(BITRATE_BPS, rel=0.03)
 

@@ -71,6 +71,7 @@ def test_initial_damage_is_what_a_decoder_shows_without_the_slice(clip, concealm
     pictures, factors = read(clip[1][:12:3], concealment=concealment)
     decoder = Decoder(concealment)
     for picture, its_factors in zip(pictures, factors, strict=True):
+        assert len(its_factors) == 9
         before = decoder.copy()
         whole = decoder.decode_picture(picture.parameter_sets + picture.slices).frame.y
         for row, measured in enumerate(its_factors):

@@ -128,7 +128,7 @@ def test_a_ready_made_stream_arrives_as_ffmpeg_decodes_it(clip, tmp_path, name, 
         expected = [from_av(frame).tobytes() for frame in container.decode(video=0)]
     assert [event.picture.tobytes() for event in exchange.shown] == expected
     assert sum(map(is_slice, split_annex_b(sent_stream(exchange)))) == 3 * 40
-    assert len({event.code for event in exchange.sent(Purpose.MEDIA)}) > 2 or scheme == "visibility-eep"
+    assert (len({event.code for event in exchange.sent(Purpose.MEDIA)}) > 2) == (scheme == "visibility")
 
 
 def test_unusable_streams_are_refused_before_anything_is_sent(clip, tmp_path):

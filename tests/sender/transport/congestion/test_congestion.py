@@ -25,6 +25,7 @@ def test_without_a_bottleneck_nothing_is_held_back(channel):
     budgets = [(request.bitrate_bps, request.max_bits) for request in run.coder.requests]
     assert budgets == [(384e3, INITIAL_WINDOW_BITS)] + [(384e3, None)] * (5 * FPS - 1)
     media = [sent for sent in run.of(PacketSent) if sent.purpose is Purpose.MEDIA]
+    assert {sent.frame_index for sent in media} == set(range(5 * FPS))
     assert [sent.time_s for sent in media] == pytest.approx([sent.frame_index / FPS for sent in media])
 
 
@@ -74,7 +75,7 @@ def test_frames_are_held_back_in_an_outage_and_resume_after_it():
     run = fill(["bottleneck:rate=500k", "outage:at=2s,for=3s"], 8, 1e6)
     assert len([request for request in run.coder.requests if 2.5 < request.now_s < 5]) < 10
     assert run.delivered_bps(7, 8) > 450e3
-    assert all(shown.complete for shown in run.of(FrameShown)[7 * FPS :])
+    assert [shown.complete for shown in run.of(FrameShown)[7 * FPS :]] == [True] * FPS
 
 
 def test_the_stream_goes_on_when_only_the_reports_are_cut_off():
@@ -130,7 +131,7 @@ def test_random_loss_behind_a_policer_is_still_measured():
 def test_the_start_fits_a_link_far_below_the_ceiling():
     run = fill(["bottleneck:rate=1M"], 1, 8e6)
     assert loss_rate(run, 0) == 0
-    assert all(shown.complete for shown in run.of(FrameShown))
+    assert [shown.complete for shown in run.of(FrameShown)] == [True] * FPS
 
 
 def test_a_first_picture_that_is_still_crossing_a_slow_link_is_not_sent_again():
