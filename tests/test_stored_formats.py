@@ -1,6 +1,5 @@
 """What release 06a293f stored opens whole, and decodes to the pictures that it decoded."""
 
-import csv
 import hashlib
 import json
 import shutil
@@ -14,7 +13,8 @@ from fadecast.tools.cli.main import main
 from fadecast.tools.scenario.file import load_scenario
 from fadecast.tools.sweep.files import read_results
 from fadecast.tools.sweep.store import Store
-from support.sweeps import use_inline_pool
+from support.files import contents, rows
+from support.sweeps import use_inline_pool, write_no_sweep_report
 
 V1 = Path(__file__).parent / "samples" / "v1"
 PICTURES = json.loads((V1 / "pictures.json").read_text())
@@ -28,15 +28,6 @@ def picture_digests(path):
     frames = path.read_bytes().partition(b"\n")[2]
     starts = range(len(b"FRAME\n"), len(frames), len(b"FRAME\n") + PICTURE_BYTES)
     return [hashlib.md5(frames[start : start + PICTURE_BYTES]).hexdigest() for start in starts]
-
-
-def rows(path):
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def contents(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.parametrize("capture", PICTURES)
@@ -109,7 +100,7 @@ def test_a_sweep_folder_opens_whole():
 
 def test_a_sweep_resumes_and_keeps_the_releases_results(tmp_path, monkeypatch):
     use_inline_pool(monkeypatch)
-    monkeypatch.setattr("fadecast.tools.report.sweep_report.write_sweep_report", None)
+    write_no_sweep_report(monkeypatch)
     folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
     stored, store_path = contents(folder), folder / "finished-runs.sqlite"
     with closing(sqlite3.connect(store_path)) as database:

@@ -5,13 +5,13 @@ import pytest
 
 from fadecast.common.endpoint import Direction
 from fadecast.common.events import FrameSent, Purpose
-from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
 from fadecast.common.video.reader import open_video
 from fadecast.common.wire.rtcp import FullIntraRequest, Nack, ReceiverReport, ReceptionReport, serialize_rtcp
 from fadecast.receiver.receiver import Receiver
 from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.sender import Sender
 from support.exchange import Exchange
+from support.streaming import key_frames
 
 FRAMES = 90
 
@@ -20,11 +20,6 @@ def streaming(scheme, receiver=None):
     video = open_video(None, frames=FRAMES, size=(96, 64))
     settings = StreamSettings(video.format, 150e3, FRAMES, effort="fast")
     return Exchange(Sender(settings, parse_scheme(scheme), video, for_players=True), receiver)
-
-
-def key_frames(exchange):
-    frames = exchange.events(FrameSent)
-    return [frame.frame_index for frame in frames if NalType.IDR_SLICE in map(nal_type, split_annex_b(frame.stream))]
 
 
 @pytest.mark.parametrize("scheme", ["jsc", "x264"])

@@ -1,9 +1,11 @@
-"""Small video files, written by FFmpeg."""
+"""Plain pictures, and small video files written by FFmpeg."""
 
 from fractions import Fraction
 
 import av
 import numpy as np
+
+from fadecast.common.video.frame import Frame
 
 
 def ramp(width, height, level=0):
@@ -17,6 +19,11 @@ def flat(level, width=32, height=32):
     planes = np.full((height * 3 // 2, width), 128, np.uint8)
     planes[:height] = level
     return av.VideoFrame.from_ndarray(planes, format="yuv420p")
+
+
+def flat_picture(level, width, height):
+    """The same as `flat`, as a Frame of ours."""
+    return Frame.grey(width, height)._replace(y=np.full((height, width), level, np.uint8))
 
 
 def write_clip(

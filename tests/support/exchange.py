@@ -117,3 +117,8 @@ def lossy(generator, rate, burst=None, delay_s=0.025):
         return [] if lost else [delay_s]
 
     return carry
+
+
+def wire_bits(packets):
+    """The size of these PacketSent events together, with their headers and channel codes."""
+    return sum(packet.header_bits + packet.content_bits + packet.coding_bits for packet in packets)

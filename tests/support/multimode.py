@@ -57,8 +57,8 @@ def demodulate(frames):
     return [reception.packet[RTP_HEADER_BYTES:] for reception in receptions if reception.packet]
 
 
-def decoder_for(codebook, frame, is_soft=True):
-    decoder = MultimodeDecoder(codebook, is_soft)
+def decoder_for(codebook, frame):
+    decoder = MultimodeDecoder(codebook, is_soft=True)
     decoder.start(video_of(frame))
     return decoder
 

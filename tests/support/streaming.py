@@ -7,6 +7,7 @@ from fractions import Fraction
 from fadecast.channel.channel import Channel
 from fadecast.common.endpoint import Datagram, Direction
 from fadecast.common.events import FrameSent
+from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
 from fadecast.common.video.frame import VideoFormat
 from fadecast.common.video.metrics import mse
 from fadecast.common.video.reader import open_video
@@ -62,3 +63,9 @@ def spoilt_frames(exchange):
     return [
         shown.frame_index for shown in exchange.shown if mse(shown.picture.y, coded[shown.frame_index].y) > VISIBLE_MSE
     ]
+
+
+def key_frames(exchange):
+    """The indices of the H.264 frames that were sent as IDR pictures."""
+    sent = exchange.events(FrameSent)
+    return [frame.frame_index for frame in sent if NalType.IDR_SLICE in map(nal_type, split_annex_b(frame.stream))]

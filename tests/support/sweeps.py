@@ -50,6 +50,10 @@ def leave_charts_blank(monkeypatch):
     monkeypatch.setattr(page, "render", render)
 
 
+def write_no_sweep_report(monkeypatch):
+    monkeypatch.setattr("fadecast.tools.report.sweep_report.write_sweep_report", lambda results, folder: None)
+
+
 def sweep(**table):
-    """Without a report."""
+    """The results of a sweep with these settings. It writes no report."""
     return run_sweep(make_plan(table, Path()), Execution())

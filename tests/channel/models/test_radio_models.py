@@ -12,7 +12,7 @@ from fadecast.common.fec.bpsk import equivalent_esn0_db
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.radio.link import RadioDecoder, protect
 from fadecast.common.wire.radio import RadioFrame
-from support.material import shared_file
+from support.radio import aff3ct_curve
 from support.traffic import cross, radio, rtp
 
 
@@ -35,12 +35,6 @@ def q_of_snr(snr):
 def rician_error_rate(snr, k):
     amplitude = stats.rice(math.sqrt(2 * k), scale=math.sqrt(0.5 / (k + 1)))
     return integrate.quad(lambda gain: q_of_snr(snr * gain**2) * amplitude.pdf(gain), 0, 6)[0]
-
-
-def published_curve(name):
-    """Eb/N0, bit error rate and frame error rate."""
-    rows = [line.split("|") for line in shared_file(f"data/curves/{name}").read_text().splitlines()]
-    return np.array([[row[1], row[5], row[6]] for row in rows if len(row) > 6 and "#" not in row[0]], float).T
 
 
 @pytest.mark.parametrize("level_db", [-5, 0, 4])
@@ -81,13 +75,14 @@ def test_fading_matches_the_closed_form_at_any_pace(model, k):
 
 
 def test_rayleigh_matches_the_published_uncoded_curve():
-    ebn0_db, ber, _ = published_curve("aff3ct_rayleigh_Uncoded_K4003_BPSK.txt")
-    for index in np.flatnonzero(ber > 5e-3)[::4]:
-        assert bit_error_rate(f"rayleigh:ebn0={ebn0_db[index]}") == pytest.approx(ber[index], rel=0.06)
+    points = [point for point in aff3ct_curve("rayleigh_Uncoded_K4003_BPSK") if point.bit_error_rate > 5e-3][::4]
+    assert len(points) >= 2
+    for _, ebn0_db, expected, _ in points:
+        assert bit_error_rate(f"rayleigh:ebn0={ebn0_db}") == pytest.approx(expected, rel=0.06)
 
 
 def test_turbo_on_fast_rayleigh_is_within_three_tenths_of_a_decibel_of_the_published_curve():
-    ebn0_db, _, fer = published_curve("aff3ct_rayleigh_Turbo_N3072_K1024_BCJR_i6_LTE.txt")
+    _, ebn0_db, _, fer = np.transpose(aff3ct_curve("rayleigh_Turbo_N3072_K1024_BCJR_i6_LTE"))
     rng = np.random.default_rng(0)
     sent = [protect(rtp(n, size_bytes=12) + rng.bytes(126), RadioCode(CodeFamily.TURBO, 24)) for n in range(600)]
     arrived = cross(Channel(["rayleigh:ebn0=1.8"]), sent).data

@@ -1,9 +1,6 @@
 import binascii
 import hashlib
 import math
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,13 +13,11 @@ from fadecast.common.fec.ldpc import decoder as ldpc
 from fadecast.common.fec.ldpc.graph import lifted
 from fadecast.common.fec.registry import block_code, code_rates, coded_bits
 from fadecast.common.fec.soft import antipodal, quantize
+from support.processes import on_a_generic_cpu
+from support.radio import code_id
 
 CODES = [code for family in CodeFamily for code in code_rates(family)]
 SIZES = (0, 1, 2, 3, 20, 100, 101, 636, 637, 1250, 1272, 1273, 1500)
-
-
-def name(code):
-    return f"{code.family} {code}"
 
 
 def bits_of(data):
@@ -41,7 +36,7 @@ def test_long_crc_has_the_published_check_value():
 
 
 @pytest.mark.damage
-@pytest.mark.parametrize("code", CODES, ids=name)
+@pytest.mark.parametrize("code", CODES, ids=code_id)
 def test_clean_payloads_come_back_and_noise_does_not_pass(code):
     rng = np.random.default_rng(1)
     for size in SIZES:
@@ -55,7 +50,7 @@ def test_clean_payloads_come_back_and_noise_does_not_pass(code):
         assert codec.decode(code, size, np.zeros(len(bits), np.int8)) is None
 
 
-@pytest.mark.parametrize("code", CODES, ids=name)
+@pytest.mark.parametrize("code", CODES, ids=code_id)
 def test_rates_are_as_named(code):
     assert 8 * 1200 / coded_bits(code, 1200) == pytest.approx(code.rate, rel=0.01)
 
@@ -112,9 +107,4 @@ def digest_of_failed_decodings():
 
 
 def test_a_generic_cpu_decodes_to_the_same_bits():
-    script = f"import runpy; print(runpy.run_path({__file__!r})['digest_of_failed_decodings']())"
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic"}
-    generic = subprocess.run(
-        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
-    )
-    assert generic.stdout.strip() == digest_of_failed_decodings()
+    assert on_a_generic_cpu(digest_of_failed_decodings) == digest_of_failed_decodings()

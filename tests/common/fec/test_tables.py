@@ -8,13 +8,10 @@ from fadecast.common.fec import forecast, tables
 from fadecast.common.fec.codes import CodeFamily, RadioCode
 from fadecast.common.fec.registry import block_code, code_rates
 from fadecast.common.fec.simulation import simulate
+from support.radio import code_id
 
 TURBO, RCPC4, RCPC6 = FAMILIES = CodeFamily.TURBO, CodeFamily.RCPC4, CodeFamily.RCPC6
 CODES = [code for family in FAMILIES for code in code_rates(family)]
-
-
-def name(code):
-    return f"{code.family} {code}"
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -49,7 +46,7 @@ def test_forecasts_hold_between_the_simulated_sizes(family, denominator, size, h
 
 
 @pytest.mark.parametrize("hard", [False, True])
-@pytest.mark.parametrize("code", CODES, ids=name)
+@pytest.mark.parametrize("code", CODES, ids=code_id)
 def test_losses_fall_from_one_to_zero_and_both_lookups_agree(code, hard):
     sizes, snrs_db = np.array([1, 20, 333, 636, 637, 1500, 4000]), np.arange(-25, 25, 0.25)
     losses = forecast.loss_probabilities(code, sizes[:, None], snrs_db, hard)

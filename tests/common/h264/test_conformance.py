@@ -1,19 +1,18 @@
 """The decoder against the JVT conformance streams."""
 
-import csv
 import hashlib
 
 import pytest
 
 from fadecast.common.h264.header_bits import UnsupportedStream
 from fadecast.common.h264.stream import decode_stream
+from support.files import rows
 from support.material import shared_file
 
 
 def listed_streams(name):
     folder = shared_file(name)
-    with (folder / "MD5.tsv").open(newline="") as listing:
-        return [(folder / row["file"], row) for row in csv.DictReader(listing, delimiter="\t")]
+    return [(folder / row["file"], row) for row in rows(folder / "MD5.tsv", "\t")]
 
 
 def decodes_as_listed(path, row):

@@ -1,7 +1,6 @@
 """Kernels as plain Python: the same results as compiled, and Python's own tools at work inside them."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -9,6 +8,7 @@ import pytest
 
 from support import fingerprints
 from support.material import PROJECT
+from support.processes import environment_with
 
 PROGRAM = """\
 import sys
@@ -30,8 +30,7 @@ print(element(np.arange(10, 14, dtype=np.uint8), int(sys.argv[1])), "numba" in s
 @pytest.fixture
 def plain_python(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
-    path = os.pathsep.join(filter(None, [str(PROJECT / "tests"), os.environ.get("PYTHONPATH")]))
-    environment = {**os.environ, "FADECAST_PLAIN_KERNELS": "1", "PYTHONPATH": path}
+    environment = environment_with(FADECAST_PLAIN_KERNELS="1")
 
     def run(*arguments, typed=""):
         command = [sys.executable, *map(str, arguments)]

@@ -1,5 +1,4 @@
 import math
-import struct
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from fadecast.common.radio.estimation import MAX_ESN0_DB, MIN_ESN0_DB
 from fadecast.common.radio.link import RadioDecoder, further_parity, protect
 from fadecast.common.wire.radio import RadioFrame
 from support.damage import DAMAGED_INPUTS
+from support.radio import rtp_packet
 
 TURBO = CodeFamily.TURBO
 HALF_RATE = RadioCode(TURBO, 16)
@@ -21,10 +21,6 @@ HALF_RATE = RadioCode(TURBO, 16)
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-def rtp(sequence, payload, payload_type=96):
-    return struct.pack("!BBHII", 0x80, 0x80 | payload_type, sequence, 3000 * sequence, 7) + payload
 
 
 def noisy(datagram, esn0_db, rng, hard=False, fading=False):
@@ -36,12 +32,12 @@ def noisy(datagram, esn0_db, rng, hard=False, fading=False):
 
 
 def stream(code, size, count, esn0_db, rng, decoder=None, **channel):
-    frames = [noisy(protect(rtp(n, rng.bytes(size)), code), esn0_db, rng, **channel) for n in range(count)]
+    frames = [noisy(protect(rtp_packet(n, rng.bytes(size)), code), esn0_db, rng, **channel) for n in range(count)]
     return (decoder or RadioDecoder()).decode(frames)
 
 
 def test_an_untouched_frame_gives_back_its_packet():
-    packet = rtp(5, b"slice", payload_type=98)
+    packet = rtp_packet(5, b"slice", payload_type=98)
     (reception,) = RadioDecoder().decode([RadioFrame.parse(protect(packet, HALF_RATE))])
     assert reception[1:] == (packet, MAX_ESN0_DB, False)
 
@@ -78,7 +74,7 @@ def test_fast_fading_reads_as_the_awgn_channel_that_loses_as_much(denominator, e
 
 
 def test_perfect_knowledge_replaces_the_estimate():
-    frame = RadioFrame.parse(protect(rtp(1, b"x"), HALF_RATE))
+    frame = RadioFrame.parse(protect(rtp_packet(1, b"x"), HALF_RATE))
     assert RadioDecoder().decode([frame.with_soft_values(frame.symbols(), known_esn0_db=3.5)])[0].esn0_db == 3.5
 
 
@@ -91,11 +87,11 @@ def test_increments_make_the_stronger_code(family, hard, size, rng):
     assert loss_probability(middle, size, esn0_db, hard) > 0.9
     decoder, recovered = RadioDecoder(), 0
     for sequence in range(20):
-        packet = rtp(sequence, rng.bytes(size))
+        packet = rtp_packet(sequence, rng.bytes(size))
         datagrams = [
             protect(packet, weak),
             further_parity(packet, Part(middle, weak)),
-            further_parity(packet, Part(strong, middle), rtp(900 + sequence, b"", payload_type=98)),
+            further_parity(packet, Part(strong, middle), rtp_packet(900 + sequence, b"", payload_type=98)),
         ]
         frames = [noisy(datagram, esn0_db, rng, hard) for datagram in datagrams]
         assert sum(frame.bit_count for frame in frames) == coded_bits(strong, size)
@@ -107,13 +103,13 @@ def test_increments_make_the_stronger_code(family, hard, size, rng):
 
 def test_combining_trusts_the_better_frame_and_survives_a_lost_increment(rng):
     weak, middle, strong = (RadioCode(CodeFamily.RCPC4, denominator) for denominator in (12, 14, 32))
-    packet = rtp(1, rng.bytes(200))
+    packet = rtp_packet(1, rng.bytes(200))
     frames = [noisy(protect(packet, weak), -14, rng), noisy(further_parity(packet, Part(strong, middle)), 4, rng)]
     assert [reception.packet for reception in RadioDecoder().decode(frames)] == [None, packet]
 
 
 def test_a_repeat_is_combined_with_the_first_try(rng):
-    packet = rtp(1, rng.bytes(200))
+    packet = rtp_packet(1, rng.bytes(200))
     frames = [noisy(protect(packet, HALF_RATE), -3.5, rng) for _ in range(2)]
     assert RadioDecoder().decode(frames[1:])[0].packet is None
     assert [reception.packet for reception in RadioDecoder().decode(frames)] == [None, packet]
@@ -121,7 +117,7 @@ def test_a_repeat_is_combined_with_the_first_try(rng):
 
 def test_old_failures_are_forgotten(rng, monkeypatch):
     monkeypatch.setattr(link, "MAX_REMEMBERED_FAILURES", 2)
-    weak, packets = RadioCode(TURBO, 9), [rtp(n, rng.bytes(100)) for n in range(3)]
+    weak, packets = RadioCode(TURBO, 9), [rtp_packet(n, rng.bytes(100)) for n in range(3)]
     decoder = RadioDecoder()
     decoder.decode(noisy(protect(packet, weak), 1, rng) for packet in packets)
     receptions = decoder.decode(noisy(further_parity(packet, Part(HALF_RATE, weak)), 1, rng) for packet in packets)
@@ -131,7 +127,7 @@ def test_old_failures_are_forgotten(rng, monkeypatch):
 @pytest.mark.parametrize("sent", [RadioCode(TURBO, 8), HALF_RATE, RadioCode(CodeFamily.RCPC4, 9)], ids=repr)
 def test_impossible_increments_are_refused(sent):
     with pytest.raises(ValueError, match="no parity bits"):
-        further_parity(rtp(1, b"x"), Part(HALF_RATE, sent))
+        further_parity(rtp_packet(1, b"x"), Part(HALF_RATE, sent))
 
 
 @pytest.mark.damage
@@ -140,7 +136,7 @@ def test_damaged_datagrams_never_crash_the_decoder(rng):
     decoder, parsed = RadioDecoder(), 0
     for _ in range(DAMAGED_INPUTS):
         family = list(CodeFamily)[rng.integers(3)]
-        packet, weak = rtp(int(rng.integers(3)), rng.bytes(rng.choice([0, 1, 30]))), RadioCode(family, 10)
+        packet, weak = rtp_packet(int(rng.integers(3)), rng.bytes(rng.choice([0, 1, 30]))), RadioCode(family, 10)
         sent = (
             protect(packet, weak) if rng.random() < 0.5 else further_parity(packet, Part(RadioCode(family, 16), weak))
         )

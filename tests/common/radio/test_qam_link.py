@@ -14,13 +14,9 @@ from fadecast.common.radio.link import RadioDecoder, fitting_code, further_parit
 from fadecast.common.radio.symbols import hard_decisions
 from fadecast.common.wire.radio import MAX_ANALOG_SYMBOLS, RadioFrame, max_payload_bytes
 from support.damage import DAMAGED_INPUTS
-from support.material import shared_file
+from support.radio import aff3ct_curve, code_id, rtp_packet
 
 MAX_DATAGRAM_BYTES = 65_507
-
-
-def rtp(sequence, payload):
-    return b"\x80\x60" + sequence.to_bytes(2) + bytes(8) + payload
 
 
 def through(datagram, *damages):
@@ -31,7 +27,7 @@ def through(datagram, *damages):
 
 
 def stream(code, size, count, esn0_db, k_factor=None):
-    packets = [rtp(n, np.random.default_rng(n).bytes(size)) for n in range(count)]
+    packets = [rtp_packet(n, np.random.default_rng(n).bytes(size)) for n in range(count)]
     frames = [through(protect(packet, code), Noise(esn0_db, n, k_factor=k_factor)) for n, packet in enumerate(packets)]
     receptions = RadioDecoder().decode(frames)
     assert all(reception.packet in (None, packet) for reception, packet in zip(receptions, packets, strict=True))
@@ -43,7 +39,7 @@ def loss_rate(receptions):
 
 
 def uncoded_bit_error_rate(bits_per_symbol, esn0_db):
-    sent = protect(rtp(0, np.random.default_rng(0).bytes(1500)), RadioCode("turbo", 8).on(bits_per_symbol))
+    sent = protect(rtp_packet(0, np.random.default_rng(0).bytes(1500)), RadioCode("turbo", 8).on(bits_per_symbol))
     bits = RadioFrame.parse(sent).bits()
     return np.mean([hard_decisions(through(sent, Noise(esn0_db, seed))) != bits for seed in range(60)])
 
@@ -65,18 +61,16 @@ def test_uncoded_bit_errors_match_the_closed_form(bits_per_symbol, esn0_db):
 
 @pytest.mark.parametrize(("name", "bits_per_symbol"), [("qpsk", 2), ("16qam", 4), ("64qam", 6)])
 def test_uncoded_bit_errors_match_aff3ct(name, bits_per_symbol):
-    _, _, trace = shared_file(f"data/curves/aff3ct_uncoded_{name}_awgn.txt").read_text().partition("[trace]")
-    rows = [line.split("|") for line in trace.splitlines() if "|" in line and not line.startswith("#")]
-    points = [(float(row[0]), float(row[5])) for row in rows if float(row[5]) > 3e-3][::3]
+    points = [point for point in aff3ct_curve(f"uncoded_{name}_awgn") if point.bit_error_rate > 3e-3][::3]
     assert len(points) >= 2
-    for esn0_db, expected in points:
+    for esn0_db, _, expected, _ in points:
         assert uncoded_bit_error_rate(bits_per_symbol, esn0_db) == pytest.approx(expected, rel=0.06)
 
 
 @pytest.mark.parametrize(
     "code",
     [*MCS_TABLE[1::6], RadioCode("turbo", 12).on(6), RadioCode("rcpc6", 16).on(4), MCS_TABLE[4].on(1)],
-    ids=lambda code: f"{code.family} {code}",
+    ids=code_id,
 )
 def test_a_receiver_that_estimates_the_snr_does_as_forecast(code):
     esn0_db = esn0_db_for_loss(code, 400, 0.2)
@@ -107,7 +101,7 @@ def test_each_redundancy_version_rescues_a_failed_packet(index, short_db, versio
     code, decoder = MCS_TABLE[index], RadioDecoder()
     esn0_db = esn0_db_for_loss(code, 1100, 0.5) - short_db
     for sequence in range(5):
-        packet = rtp(sequence, np.random.default_rng(sequence).bytes(1100))
+        packet = rtp_packet(sequence, np.random.default_rng(sequence).bytes(1100))
         more = further_parity(packet, Part(code.on(2), version=version, sixteenths=10))
         first, second = decoder.decode(
             [through(protect(packet, code), Noise(esn0_db, 1)), through(more, Noise(esn0_db, 2))]
@@ -116,7 +110,7 @@ def test_each_redundancy_version_rescues_a_failed_packet(index, short_db, versio
 
 
 def test_noise_adds_up_along_a_chain_and_hard_bits_decode():
-    packet = rtp(1, bytes(range(250)) * 4)
+    packet = rtp_packet(1, bytes(range(250)) * 4)
     sent = protect(packet, MCS_TABLE[6])
     twice, flipped = RadioDecoder().decode(
         [through(sent, Noise(13, 1), Noise(13, 2)), through(sent, Noise(20, 1), Flips(0.03, 2))]
@@ -138,7 +132,9 @@ def test_the_longest_frames_fit_a_datagram(code):
 def test_analog_symbols_arrive_with_their_gains_and_the_stated_noise(esn0_db, k_factor):
     symbols = np.random.default_rng(0).normal(0, math.sqrt(0.5), 2 * MAX_ANALOG_SYMBOLS).view(np.complex128)
     label = Label(70_000, 90_000, 4)
-    frame = through(protect(rtp(1, analog_payload(symbols, label)), ANALOG), Noise(esn0_db, 3, k_factor=k_factor))
+    frame = through(
+        protect(rtp_packet(1, analog_payload(symbols, label)), ANALOG), Noise(esn0_db, 3, k_factor=k_factor)
+    )
     received = AnalogPacket.parse(RadioDecoder().decode([frame])[0].packet[12:])
     assert received.label == label
     variance = 10 ** (-esn0_db / 10)
@@ -152,7 +148,7 @@ def test_damaged_frames_never_crash_the_decoder():
     rng, decoder, parsed = np.random.default_rng(4), RadioDecoder(), 0
     for number in range(DAMAGED_INPUTS):
         code = QAM_RATES[rng.integers(len(QAM_RATES))] if rng.random() < 0.8 else ANALOG
-        packet = rtp(number % 2, rng.bytes(rng.choice([0, 4, 32]) + 7 * (code == ANALOG)))
+        packet = rtp_packet(number % 2, rng.bytes(rng.choice([0, 4, 32]) + 7 * (code == ANALOG)))
         is_first = code == ANALOG or rng.random() < 0.5
         sent = (
             protect(packet, code) if is_first else further_parity(packet, Part(code, None, number % 4, 1 + number % 63))

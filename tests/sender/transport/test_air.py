@@ -1,6 +1,5 @@
 """Whole runs under a symbol budget."""
 
-import csv
 import math
 from fractions import Fraction
 
@@ -12,6 +11,7 @@ from fadecast.common.errors import InputError
 from fadecast.common.fec.codes import MODULATIONS
 from fadecast.sender.transport.air import MAX_QUEUE_S, Air
 from fadecast.sender.transport.congestion.controller import Budget
+from support.files import rows
 from support.material import footage
 
 SYMBOL_RATE = 50e3
@@ -34,10 +34,10 @@ def symbols_of(row):
 @pytest.mark.parametrize("options", [{}, {"scheme": "x264"}, {"code": "turbo"}, {"scheme": "jsc-uep"}], ids=str)
 def test_packets_take_their_time_on_the_air_and_never_overlap(options, tmp_path):
     summary = run("rayleigh:esn0=12,doppler=5", frames=30, out=tmp_path / "out", **options)
-    rows = [row for row in csv.DictReader((tmp_path / "out/packets.csv").read_text().splitlines()) if row["code"]]
-    rows.sort(key=lambda row: float(row["sent_s"]))
-    symbols = np.array(list(map(symbols_of, rows)))
-    gaps_s = np.diff([0, *(float(row["sent_s"]) for row in rows)])
+    packets = [row for row in rows(tmp_path / "out/packets.csv") if row["code"]]
+    packets.sort(key=lambda row: float(row["sent_s"]))
+    symbols = np.array(list(map(symbols_of, packets)))
+    gaps_s = np.diff([0, *(float(row["sent_s"]) for row in packets)])
     assert (gaps_s >= symbols / SYMBOL_RATE - 2e-6).all()
     assert 0.85 < symbols.sum() / (summary["symbol_rate"] * summary["duration_s"]) < 1  # the rest is RTCP
 

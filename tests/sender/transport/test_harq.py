@@ -9,6 +9,7 @@ from fadecast.sender.coder import LinkEstimate
 from fadecast.sender.transport import session
 from fadecast.sender.transport.harq import choose_increment
 from fadecast.sender.transport.packets import Codeword, SentPacket, Transmission
+from support.exchange import wire_bits
 from support.filler import Filler, fill
 
 BITRATE_BPS = 300e3
@@ -22,14 +23,10 @@ def sent(run, purpose):
     return [packet for packet in run.of(PacketSent) if packet.purpose is purpose]
 
 
-def bits(packets):
-    return sum(packet.header_bits + packet.content_bits + packet.coding_bits for packet in packets)
-
-
 def resent_share(run):
     """The size of an answer to a loss, relative to a media packet's."""
     media, resent = sent(run, Purpose.MEDIA), sent(run, Purpose.RETRANSMISSION)
-    return bits(resent) / len(resent) / (bits(media) / len(media))
+    return wire_bits(resent) / len(resent) / (wire_bits(media) / len(media))
 
 
 def in_time(run):
@@ -49,7 +46,7 @@ def test_it_beats_plain_retransmission_on_a_fading_channel(monkeypatch):
     incremental = radio_run(*scenario)
     monkeypatch.setattr(session, "choose_increment", lambda *_: None)
     plain = radio_run(*scenario)
-    assert bits(incremental.of(PacketSent)) == pytest.approx(bits(plain.of(PacketSent)), rel=0.02)
+    assert wire_bits(incremental.of(PacketSent)) == pytest.approx(wire_bits(plain.of(PacketSent)), rel=0.02)
     (video_bits, missed), (plain_video_bits, plain_missed) = in_time(incremental), in_time(plain)
     assert video_bits > 1.03 * plain_video_bits
     assert missed < plain_missed

@@ -13,12 +13,13 @@ import pytest
 import fadecast
 from fadecast import Policy, Protection
 from fadecast.tools.sweep.plan import make_plan
+from support.manual import FENCE
 from support.material import PROJECT
 from support.sweeps import TINY, sweep, tiny_clip, use_inline_pool
 
 
 def examples(page, language):
-    found = re.findall(rf"^```{language}\n(.*?)^```", (PROJECT / "docs" / page).read_text("utf-8"), re.M | re.S)
+    found = [code for kind, code in FENCE.findall((PROJECT / "docs" / page).read_text("utf-8")) if kind == language]
     assert found
     return found
 

@@ -13,10 +13,9 @@ from fadecast.common.video.reader import open_video
 from fadecast.common.wire.rtcp import Goodbye, ReceiverReport, serialize_rtcp
 from fadecast.tools.cli.main import main
 from support.material import footage, program, shared_file
-from support.processes import wait_for
+from support.processes import PATIENCE_S, wait_for
 
 FRAMES = 20
-PATIENCE_S = 300  # for a loaded machine that may have kernels to compile
 LOOPBACK = "127.0.0.1"
 SSRC = 1234
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-PATIENCE_S = 300  # a first run compiles the kernels
+from support.processes import PATIENCE_S
 
 
 @pytest.fixture

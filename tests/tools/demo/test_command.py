@@ -11,22 +11,22 @@ import aiohttp
 import numpy as np
 import pytest
 
-from fadecast.common.video.frame import Frame, VideoFormat
+from fadecast.common.video.frame import VideoFormat
 from fadecast.common.video.writer import VideoWriter
 from fadecast.tools.cli.main import main
 from fadecast.tools.demo.audience import Audience
 from fadecast.tools.demo.benchmark import watching
 from fadecast.tools.demo.show import present
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT
-
-PATIENCE_S = 300
+from support.clips import flat_picture
+from support.processes import PATIENCE_S
 
 
 def write_steps(path, count):
     """Flat pictures, each a clear step brighter or darker than the last."""
     with VideoWriter(path, VideoFormat(176, 96, Fraction(15))) as writer:
         for index in range(count):
-            writer.write(Frame.grey(176, 96)._replace(y=np.full((96, 176), 30 + 23 * (index % 9), np.uint8)))
+            writer.write(flat_picture(30 + 23 * (index % 9), 176, 96))
     return path
 
 

@@ -3,7 +3,6 @@ import pytest
 
 from fadecast.common.multimode.codebook import read_codebook
 from fadecast.common.multimode.design import AIR_BITS, SCALES, Quantisers
-from fadecast.common.video.frame import Frame
 from fadecast.common.video.reader import open_video
 from fadecast.tools.cli.main import main
 from fadecast.tools.multimode_training import ladders
@@ -13,7 +12,7 @@ from fadecast.tools.multimode_training.baselines import fixed_length_design, sep
 from fadecast.tools.multimode_training.histograms import bin_means, count_magnitudes
 from fadecast.tools.multimode_training.quantisers import SHAPES, TILTS, flip_distortions, standard_quantisers
 from fadecast.tools.multimode_training.training_set import training_set
-from support.clips import flat, ramp, write_clip
+from support.clips import flat, flat_picture, ramp, write_clip
 from support.material import footage
 from support.multimode import waves
 
@@ -92,7 +91,7 @@ def test_the_baselines_are_better_than_plain_descents_and_worse_than_the_joint_d
 def test_a_long_clip_is_sampled_from_end_to_end():
     def frames():
         for index in range(800):
-            yield Frame.grey(96, 96)._replace(y=np.full((96, 96), index // 4, np.uint8))
+            yield flat_picture(index // 4, 96, 96)
 
     luma, _ = training_set([frames(), waves(1)], 20)
     brightness = luma.groups[0, :, 0] / 8 + 128
@@ -133,6 +132,5 @@ def test_train_refuses_bad_input_and_loses_nothing(arguments, cause, tmp_path, m
     (tmp_path / "old").write_text("kept")
     assert main(["train", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
-    assert {path.name for path in tmp_path.iterdir()} == {"clip.mkv", "old"} and (
-        tmp_path / "old"
-    ).read_text() == "kept"
+    assert {path.name for path in tmp_path.iterdir()} == {"clip.mkv", "old"}
+    assert (tmp_path / "old").read_text() == "kept"

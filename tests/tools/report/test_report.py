@@ -1,7 +1,6 @@
 """Reports of a sweep and of a run."""
 
 import base64
-import csv
 import json
 import re
 import shutil
@@ -16,6 +15,7 @@ import fadecast
 from fadecast.tools.cli.main import main
 from fadecast.tools.report.run_report import write_run_report
 from fadecast.tools.sweep.layout import Layout
+from support.files import rows
 from support.material import program
 from support.sweeps import TINY, sweep, tiny_clip, use_inline_pool
 
@@ -59,8 +59,7 @@ def test_users_names_stay_text_in_a_self_contained_report(tiny, tmp_path):
     assert {*AWKWARD, "PSNR (dB)", "0.1", "0.3"} <= report.charts()[0]
     assert any("jpeg" in address[:20] for address in report.addresses)
     assert (tmp_path / "out/plots/psnr_y.pdf").read_bytes().startswith(b"%PDF")
-    with (tmp_path / "out/results.csv").open(encoding="utf-8", newline="") as file:
-        assert {row["method"] for row in csv.DictReader(file)} == {f"'{AWKWARD[0]}", AWKWARD[1]}
+    assert {row["method"] for row in rows(tmp_path / "out/results.csv")} == {f"'{AWKWARD[0]}", AWKWARD[1]}
 
 
 def test_schemes_at_unequal_rates_are_not_presented_as_a_gain(tmp_path):

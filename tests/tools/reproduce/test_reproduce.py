@@ -12,7 +12,7 @@ from fadecast.tools.reproduce.clips import Clips
 from fadecast.tools.reproduce.experiment import Experiment
 from fadecast.tools.reproduce.paper import known_papers, paper_named
 from support.clips import ramp, write_clip
-from support.sweeps import use_inline_pool
+from support.sweeps import use_inline_pool, write_no_sweep_report
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_missing_sequences_are_named_with_their_source(tmp_path, capsys):
 
 def test_a_paper_runs_on_the_clips_that_there_are(tmp_path, capsys, monkeypatch):
     pool = use_inline_pool(monkeypatch)
-    monkeypatch.setattr("fadecast.tools.report.sweep_report.write_sweep_report", None)
+    write_no_sweep_report(monkeypatch)
     write_clip(tmp_path / "hall_monitor_cif.mkv", [ramp(352, 288, 9 * index) for index in range(2)])
     out = tmp_path / "out"
     assert main(["reproduce", "jsc-rdo", "--quick", "--runs", "1", "--clips", str(tmp_path), "--out", str(out)]) == 0

@@ -1,4 +1,3 @@
-import csv
 import logging
 
 import bjontegaard
@@ -8,6 +7,7 @@ import pytest
 import fadecast
 from fadecast.tools.cli.main import main
 from fadecast.tools.results.bjontegaard import bd_rate
+from support.files import rows
 from support.material import footage
 from support.sweeps import leave_charts_blank, tiny_clip, use_inline_pool
 
@@ -39,10 +39,7 @@ def test_a_sweep_with_a_rate_axis_reports_it(tmp_path, monkeypatch, capsys):
         "scheme = ['x264:profile=baseline', 'x264']\nbitrate = ['100k', '200k', '400k']\n"
     )
     assert main(["sweep", str(tmp_path / "rates.toml"), "--out", str(tmp_path / "out")]) == 0
-    points, (row,) = (
-        list(csv.DictReader((tmp_path / "out" / name).read_text().splitlines()))
-        for name in ("results.csv", "bjontegaard.csv")
-    )
+    points, (row,) = (rows(tmp_path / "out" / name) for name in ("results.csv", "bjontegaard.csv"))
     for figure in ("ms_ssim_y", "psnr_y"):
         curves = [(float(point["kbps"]), float(point[figure])) for point in points]
         share = reference(curves[3:], curves[:3])

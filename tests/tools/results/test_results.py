@@ -1,4 +1,3 @@
-import csv
 import json
 from fractions import Fraction
 from pathlib import Path
@@ -8,7 +7,7 @@ import pytest
 
 from fadecast.common.errors import InputError
 from fadecast.common.events import FrameDetail, FrameSent, FrameShown, StreamStarted
-from fadecast.common.video.frame import Frame, VideoFormat
+from fadecast.common.video.frame import VideoFormat
 from fadecast.common.video.reader import open_video
 from fadecast.tools.observation.events import FrameCaptured, FrameOverdue, PictureSkipped, SourceOpened
 from fadecast.tools.results.recording import record
@@ -17,25 +16,22 @@ from fadecast.tools.results.text import summary_text
 from fadecast.tools.scenario.file import load_scenario
 from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.virtual.simulation import simulate
+from support.clips import flat_picture
+from support.files import rows
 
 SAMPLE = Path(__file__).parents[1] / "samples/v1"
 VIDEO = VideoFormat(16, 16, Fraction(10))
 
 
-def picture(level, size=16):
-    return Frame.grey(size, size)._replace(y=np.full((size, size), level, np.uint8))
-
-
 def sent(index, stream=b"x"):
-    return [FrameCaptured(index, picture(100 + index)), FrameSent(index, index / 10, stream, FrameDetail())]
+    return [
+        FrameCaptured(index, flat_picture(100 + index, 16, 16)),
+        FrameSent(index, index / 10, stream, FrameDetail()),
+    ]
 
 
 def shown(index, size=16):
-    return FrameShown(index, index / 10 + 0.2, picture(100 + index, size), complete=True, frozen=False)
-
-
-def column(path, name):
-    return [row[name] for row in csv.DictReader(path.read_text().splitlines())]
+    return FrameShown(index, index / 10 + 0.2, flat_picture(100 + index, size, size), complete=True, frozen=False)
 
 
 def test_frames_that_were_not_shown_leave_the_screen_as_it_was(tmp_path):
@@ -46,7 +42,8 @@ def test_frames_that_were_not_shown_leave_the_screen_as_it_was(tmp_path):
     events += [shown(1), FrameOverdue(1), shown(1), PictureSkipped(3), shown(4), shown(9)]
     summary = record(Scenario(out=tmp_path), events)
     assert [frame.y[0, 0] for frame in open_video(tmp_path / "received.y4m")] == [128, 101, 101, 101, 104, 104]
-    assert [cell and float(cell) for cell in column(tmp_path / "frames.csv", "mse_y")] == [28**2, 0, 1, "", 0, 1]
+    errors = [row["mse_y"] and float(row["mse_y"]) for row in rows(tmp_path / "frames.csv")]
+    assert errors == [28**2, 0, 1, "", 0, 1]
     assert [summary[key] for key in ("frames", "late_frames", "dropped_frames", "freezes", "frozen_s")] == [
         6,
         2,

@@ -1,6 +1,5 @@
 """What a sweep finds, keeps and writes."""
 
-import csv
 import shutil
 from pathlib import Path
 
@@ -15,16 +14,12 @@ from fadecast.tools.sweep.files import read_results
 from fadecast.tools.sweep.folder import STORE, claimed
 from fadecast.tools.sweep.job import make_jobs
 from fadecast.tools.sweep.plan import make_plan
-from support.sweeps import sweep, tiny_clip
+from support.files import rows
+from support.sweeps import sweep, tiny_clip, write_no_sweep_report
 
 pytestmark = pytest.mark.usefixtures("pool")
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "sweep_v1"
-
-
-def rows(path):
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_each_run_is_what_simulate_gives_for_its_seed(tiny):
@@ -177,7 +172,7 @@ def test_version_1_is_still_read_and_written(tiny, tmp_path):
     ],
 )
 def test_requirements_set_the_exit_status(tiny, tmp_path, capsys, monkeypatch, test, status, message):
-    monkeypatch.setattr("fadecast.tools.report.sweep_report.write_sweep_report", None)
+    write_no_sweep_report(monkeypatch)
     (tmp_path / "s.toml").write_text('input = "clip.mkv"\nscheme = "ef-eep"\nchannel = "loss:rate=0.3"\nslices = "row"')
     for command in ("simulate", "sweep"):
         out = tmp_path / command

@@ -1,4 +1,3 @@
-import csv
 import gc
 import json
 import re
@@ -20,6 +19,7 @@ from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.virtual import replay
 from fadecast.tools.virtual.simulation import simulate
 from support.clips import ramp, write_clip
+from support.files import contents, rows
 from support.material import program
 from support.plain_scheme import PREDICTED_MSE, Plain, PlainCoder
 
@@ -27,17 +27,9 @@ SMALL = Scenario(size="128x96", frames=30, scheme=Plain())
 ADAPTIVE = SMALL.changed(scheme="x264", bitrate="150k", channel="loss:rate=0.15,burst=2")
 
 
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
-
-
 def decoded(path):
     with av.open(path) as container:
         return np.array([frame.to_ndarray() for frame in container.decode()])
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_a_clean_channel_delivers_what_ffmpeg_decodes(tmp_path):

@@ -1,6 +1,5 @@
 """Logs that other people's programs wrote: those in the test data, and fresh ones between two network namespaces."""
 
-import csv
 import json
 import re
 import subprocess
@@ -9,6 +8,7 @@ import pytest
 
 from fadecast.channel.specs import parse_model
 from fadecast.common.errors import InputError
+from support.files import rows
 from support.material import network_namespaces, program, shared_file
 
 # The far end ignores pings for a moment, and the way to it carries 5 Mb/s.
@@ -43,11 +43,10 @@ def figures(file):
 
 def test_measured_files_give_their_true_figures():
     listing = shared_file("data/traces/measured/EXPECTED.tsv")
-    with listing.open() as file:
-        rows = list(csv.DictReader(file, delimiter="\t"))
-    assert rows
-    for name in {row["file"] for row in rows}:
-        expected = {row["key"]: float(row["value"]) for row in rows if row["file"] == name}
+    listed = rows(listing, "\t")
+    assert listed
+    for name in {row["file"] for row in listed}:
+        expected = {row["key"]: float(row["value"]) for row in listed if row["file"] == name}
         if name.startswith("srsue"):  # its rate is traffic, and its block errors come before HARQ
             del expected["mean_kbps"], expected["loss_rate"]
         found = figures(listing.with_name(name))

@@ -1,6 +1,5 @@
 """How often the LDPC decoder fails: against other decoders' published curves, and against our own forecast."""
 
-import csv
 import json
 
 import numpy as np
@@ -17,12 +16,12 @@ from fadecast.common.fec.soft import antipodal
 from fadecast.common.radio.demodulation import for_decoder
 from fadecast.tools.error_tables import waterfall
 from fadecast.tools.error_tables.waterfall import count_losses
+from support.files import rows
 from support.material import shared_file
 
 
-def rows_of(name):
-    lines = shared_file(name).read_text().splitlines()
-    return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(lines)]
+def numeric_rows(name):
+    return [{key: float(value) for key, value in row.items()} for row in rows(shared_file(name))]
 
 
 def block_error_rate(graph, block_bits, esn0_db, blocks):
@@ -40,7 +39,7 @@ def block_error_rate(graph, block_bits, esn0_db, blocks):
     [(512, (2, 64), 1.5, 1500), (512, (2, 64), 2.0, 5000), (6144, (1, 288), 1.3, 400), (6144, (1, 288), 1.4, 400)],
 )
 def test_block_errors_match_aff3ct(block_bits, graph, ebn0_db, blocks):
-    curve = rows_of(f"data/curves/aff3ct_ldpc5g_n{2 * block_bits}_k{block_bits}_oms_i10.csv")[::-1]
+    curve = numeric_rows(f"data/curves/aff3ct_ldpc5g_n{2 * block_bits}_k{block_bits}_oms_i10.csv")[::-1]
     ours = block_error_rate(lifted(*graph), block_bits, ebn0_db - 3.01, blocks)
     theirs_db = np.interp(np.log(ours), np.log([row["fer"] for row in curve]), [row["ebn0_db"] for row in curve])
     assert ebn0_db - theirs_db == pytest.approx(0, abs=0.1)
@@ -49,7 +48,7 @@ def test_block_errors_match_aff3ct(block_bits, graph, ebn0_db, blocks):
 @pytest.mark.parametrize("block_bits", [500, 2000])
 def test_waterfalls_lie_within_a_step_of_sionnas(block_bits):
     """Its grid is 1.6 dB. We must fail a step below its last point with most blocks lost, and pass a step above."""
-    rng, table = np.random.default_rng(1), rows_of("data/nr/bler_pdsch_table2.csv")
+    rng, table = np.random.default_rng(1), numeric_rows("data/nr/bler_pdsch_table2.csv")
     for index in range(2, len(MCS_TABLE)):
         curve = [(row["snr_db"], row["bler"]) for row in table if (row["mcs"], row["cb_size"]) == (index, block_bits)]
         step_db = curve[1][0] - curve[0][0]

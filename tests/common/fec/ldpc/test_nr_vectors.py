@@ -1,7 +1,5 @@
 """Each step of the NR chain against vectors from MATLAB's 5G Toolbox and from Sionna, bit for bit."""
 
-import csv
-
 import numpy as np
 import pytest
 
@@ -11,6 +9,7 @@ from fadecast.common.fec.ldpc.mcs import MCS_TABLE, QAM_RATES
 from fadecast.common.fec.qam.interleaving import gold_sequence, link_signs, to_air
 from fadecast.common.fec.qam.mapping import modulate
 from fadecast.common.fec.soft import antipodal
+from support import files
 from support.material import shared_file
 
 FILLER = -1
@@ -90,7 +89,7 @@ def test_constellations(name, bits_per_symbol):
 
 
 def test_modulation_and_coding_schemes_are_the_standards():
-    rows = list(csv.DictReader(shared_file("data/nr/mcs.csv").read_text().splitlines()))
-    first, second = ([(int(r["qm"]), float(r["rate_x1024"])) for r in rows if r["table"] == table] for table in "12")
+    listed = files.rows(shared_file("data/nr/mcs.csv"))
+    first, second = ([(int(r["qm"]), float(r["rate_x1024"])) for r in listed if r["table"] == table] for table in "12")
     assert [(code.bits_per_symbol, code.numerator) for code in MCS_TABLE] == second
     assert {(code.bits_per_symbol, code.numerator) for code in QAM_RATES} <= {*first, *second}

@@ -10,6 +10,7 @@ from fadecast.common.fec.rcpc import viterbi
 from fadecast.common.fec.rcpc.puncturing import GENERATORS, RCPC_MEMORY, groups
 from fadecast.common.fec.registry import code_rates
 from fadecast.common.fec.simulation import simulate
+from support.radio import code_id
 
 FREE_DISTANCES = {
     CodeFamily.RCPC4: [2, 3, 4, 5, 7, 7, 8, 9, 11, 11, 13, 13, 15],
@@ -18,10 +19,6 @@ FREE_DISTANCES = {
 CODES = [code for family in FREE_DISTANCES for code in code_rates(family)[1:]]
 # Table 2 of Lin and Cosman's paper on visibility: log10(bit error rate) = a / rate + b, by Es/N0 in dB.
 PAPER_MODEL = {-2: (-1.59, 1.82), -1: (-2.15, 2.35), 0: (-2.59, 2.46), 1: (-3.11, 2.5), 2: (-3.43, 2.01)}
-
-
-def name(code):
-    return f"{code.family} {code}"
 
 
 def free_distance(code):
@@ -48,7 +45,7 @@ def test_free_distances(family):
     assert [free_distance(code) for code in code_rates(family)[1:]] == FREE_DISTANCES[family]
 
 
-@pytest.mark.parametrize("code", CODES, ids=name)
+@pytest.mark.parametrize("code", CODES, ids=code_id)
 def test_encoder_is_a_punctured_convolution(code):
     bits = np.random.default_rng(0).integers(0, 2, 101, np.uint8)
     streams = [np.convolve(bits, [int(tap) for tap in f"{g:b}"]) % 2 for g in GENERATORS[code.family]]
@@ -59,7 +56,7 @@ def test_encoder_is_a_punctured_convolution(code):
 
 @pytest.mark.damage
 @pytest.mark.parametrize("levels", [range(-128, 128), (-16, 16)], ids=["soft", "hard"])
-@pytest.mark.parametrize("code", CODES, ids=name)
+@pytest.mark.parametrize("code", CODES, ids=code_id)
 def test_viterbi_is_maximum_likelihood(code, levels):
     for block_bits in (1, 11):
         codewords = viterbi.encode(code, np.array(list(itertools.product((0, 1), repeat=block_bits)), np.uint8))

@@ -1,4 +1,3 @@
-import csv
 import math
 import zlib
 
@@ -15,15 +14,18 @@ from fadecast.common.fec.turbo import decoder, encoder, trellis
 from fadecast.common.fec.turbo.interleaver import interleaver
 from fadecast.common.fec.turbo.plan import LANES
 from fadecast.common.fec.turbo.puncturing import TURBO_PERIOD, groups
+from support import files
 from support.material import shared_file
+from support.radio import aff3ct_curve
 
 CODES = code_rates(CodeFamily.TURBO)[1:]
 MOTHER = CODES[-1]
 
 
 def reference(name):
-    with shared_file(f"reference/{name}").open() as file:
-        return list(csv.DictReader(file))
+    listed = files.rows(shared_file(f"reference/{name}"))
+    assert listed
+    return listed
 
 
 def as_bits(text):
@@ -64,9 +66,8 @@ def test_block_errors_are_within_0_2_db_of_log_map(point):
 
 
 def test_fast_rayleigh_is_within_0_3_db_of_aff3ct():
-    lines = shared_file("data/curves/aff3ct_rayleigh_Turbo_N3072_K1024_BCJR_i6_LTE.txt").read_text().splitlines()
-    rows = [line.replace("||", "|").split("|") for line in lines if "||" in line and not line.startswith("#")]
-    esn0_db, expected = next((float(row[0]), float(row[6])) for row in rows if float(row[6]) < 0.1)
+    curve = aff3ct_curve("rayleigh_Turbo_N3072_K1024_BCJR_i6_LTE")
+    esn0_db, _, _, expected = next(point for point in curve if point.frame_error_rate < 0.1)
     rng = np.random.default_rng(2)
     sent = rng.integers(0, 2, (600, 1024), np.uint8)
     symbols = 1.0 - 2 * encoder.encode(MOTHER, sent)

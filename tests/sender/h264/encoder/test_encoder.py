@@ -1,9 +1,6 @@
 """The encoder's reconstruction against FFmpeg's decoding and ours."""
 
 import hashlib
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -23,7 +20,7 @@ from fadecast.sender.h264.standalone import encode_frames
 from fadecast.sender.scheme import parse_scheme
 from support.encoder import begin_frame, code, code_frame, new_encoder, reconstruction_of
 from support.h264 import carphone, encode, ffmpeg_decode, raw, settings_for, synthetic, x264_encode
-from support.material import PROJECT
+from support.processes import on_a_generic_cpu
 
 UNDAMAGED = {"trusts_drift": True, "recent_pictures": 5}
 
@@ -183,10 +180,4 @@ def fingerprint():
 
 
 def test_a_cpu_without_extensions_gives_the_same_bits():
-    script = f"import runpy; print(runpy.run_path({__file__!r})['fingerprint']())"
-    path = os.pathsep.join(filter(None, [str(PROJECT / "tests"), os.environ.get("PYTHONPATH")]))
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "PYTHONPATH": path}
-    generic = subprocess.run(
-        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
-    )
-    assert generic.stdout.strip() == fingerprint()
+    assert on_a_generic_cpu(fingerprint) == fingerprint()

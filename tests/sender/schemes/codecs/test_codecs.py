@@ -1,6 +1,5 @@
 """Users' codecs of both kinds, from end to end."""
 
-import csv
 from fractions import Fraction
 from typing import ClassVar
 
@@ -18,6 +17,7 @@ from fadecast.tools.api.options import scenario_of
 from fadecast.tools.results.observer import Watcher
 from fadecast.tools.virtual.simulation import simulate
 from support.examples import example, waves
+from support.files import rows
 
 
 def qpsk(count, index):
@@ -132,8 +132,7 @@ def test_a_codec_that_ignores_its_budget_is_held_to_the_rate_by_dropped_frames()
 def test_the_example_meets_the_rate(tmp_path):
     summary = fadecast.simulate(size="qcif", frames=30, bitrate="800k", scheme=example("byte_codec")(), out=tmp_path)
     assert summary["kbps"] == pytest.approx(800, rel=0.05) and summary["psnr_y"] > 27
-    with (tmp_path / "frames.csv").open() as file:
-        assert len(list(csv.DictReader(file))) == 30
+    assert len(rows(tmp_path / "frames.csv")) == 30
 
 
 def test_a_payload_is_lost_with_any_of_its_fragments():

@@ -4,11 +4,10 @@ import itertools
 
 import pytest
 
-from fadecast.common.events import FrameSent, Purpose
-from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
+from fadecast.common.events import Purpose
 from fadecast.receiver.receiver import Receiver
 from support.exchange import Exchange
-from support.streaming import FPS, real_sender, spoilt_frames
+from support.streaming import FPS, key_frames, real_sender, spoilt_frames
 
 
 def streamed(frames, is_lost, delay_s=0.025, is_report_lost=lambda now_s: False, **settings):
@@ -18,11 +17,6 @@ def streamed(frames, is_lost, delay_s=0.025, is_report_lost=lambda now_s: False,
         lambda data, sent: [] if is_lost(sent) else [delay_s],
         lambda data, now_s: [] if is_report_lost(now_s) else [delay_s],
     ).run()
-
-
-def key_frames(exchange):
-    sent = exchange.events(FrameSent)
-    return [frame.frame_index for frame in sent if NalType.IDR_SLICE in map(nal_type, split_annex_b(frame.stream))]
 
 
 def losing_media_of_frame_0(places):

@@ -1,7 +1,5 @@
 """The JSC schemes from end to end, on the virtual clock."""
 
-import csv
-
 import numpy as np
 import pytest
 
@@ -9,6 +7,7 @@ from fadecast.common.errors import InputError
 from fadecast.common.video.reader import open_video
 from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.virtual.simulation import simulate
+from support.files import rows
 from support.h264 import ffmpeg_decode, raw
 from support.material import footage, shared_file
 
@@ -25,11 +24,6 @@ def run(**options):
     return summary
 
 
-def rows_of(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -44,7 +38,7 @@ def test_on_a_clean_channel_all_three_pictures_agree(options, tmp_path):
     summary = run(frames=40, out=tmp_path, **options)
     assert raw(open_video(tmp_path / "received.y4m")) == raw(ffmpeg_decode((tmp_path / "sent.h264").read_bytes()))
     if "bitrate" in options:
-        assert sum(int(row["slices_discarded"]) for row in rows_of(tmp_path / "frames.csv")) > 40
+        assert sum(int(row["slices_discarded"]) for row in rows(tmp_path / "frames.csv")) > 40
         assert summary["predicted_mse_y"] == pytest.approx(summary["mse_y"], rel=1e-4)
 
 
@@ -72,9 +66,9 @@ def test_equal_protection_uses_one_code_and_refuses_one_that_does_not_exist():
 
 def test_jsc_follows_a_step_of_the_snr_within_a_second_each_way(tmp_path):
     run(channel=["awgn:ebn0=4,ebn0@2s=1,ebn0@4s=4"], frames=180, loop=True, out=tmp_path)
-    rows = rows_of(tmp_path / "frames.csv")
+    frames_csv = rows(tmp_path / "frames.csv")
     for first, lowest_rate, highest_rate in ((30, 0.65, 1), (90, 0.3, 0.55), (150, 0.65, 1)):
-        second = rows[first : first + 30]
+        second = frames_csv[first : first + 30]
         assert lowest_rate < np.mean([float(row["code_rate"]) for row in second]) <= highest_rate
         assert np.mean([float(row["mse_y"]) for row in second]) < 1.3 * np.mean(
             [float(row["predicted_mse_y"]) for row in second]
@@ -109,14 +103,14 @@ def test_without_any_feedback_jsc_falls_back_on_parity():
 def test_the_picture_is_whole_a_second_after_an_outage(outage, end_s, tmp_path):
     frames = round(30 * end_s) + 45
     run(channel=[f"outage:{outage}"], frames=frames, loop=True, out=tmp_path, bitrate="200k")
-    rows = rows_of(tmp_path / "frames.csv")
-    assert len(rows) == frames
-    assert min(float(row["psnr_y"]) for row in rows[-15:]) > 32
+    frames_csv = rows(tmp_path / "frames.csv")
+    assert len(frames_csv) == frames
+    assert min(float(row["psnr_y"]) for row in frames_csv[-15:]) > 32
 
 
 def test_a_scheme_without_feedback_recovers_from_losing_its_parameter_sets_and_first_picture(tmp_path):
     run(scheme="jsc-eep", channel=["loss:rate=0.05", "outage:at=0s,for=20ms"], out=tmp_path)
-    assert np.median([float(row["psnr_y"]) for row in rows_of(tmp_path / "frames.csv")[30:]]) > 27
+    assert np.median([float(row["psnr_y"]) for row in rows(tmp_path / "frames.csv")[30:]]) > 27
 
 
 def test_jsc_beats_any_fixed_code_on_a_slow_fade():
@@ -135,7 +129,7 @@ def test_where_every_code_fails_jsc_counts_on_combining_two_transmissions():
 
 def test_a_first_frame_that_is_spared_spends_nothing_on_a_code(tmp_path):
     run(channel=["awgn:esn0=0"], frames=40, intact_first_frame=True, out=tmp_path)
-    first, second, *_ = (float(row["code_rate"]) for row in rows_of(tmp_path / "frames.csv"))
+    first, second, *_ = (float(row["code_rate"]) for row in rows(tmp_path / "frames.csv"))
     assert first == 1 and second < 0.5
 
 

@@ -25,7 +25,7 @@ from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.schemes.stock.encoder import RateTarget
 from fadecast.sender.schemes.stock.encoders.x264 import X264Encoder
 from fadecast.sender.sender import Sender
-from support.exchange import Exchange, lossy
+from support.exchange import Exchange, lossy, wire_bits
 from support.ledger import dropping
 from support.material import footage
 
@@ -35,24 +35,14 @@ BITRATE_BPS = 200e3
 every_scheme = pytest.mark.parametrize("scheme", ["x264", "x265", "vp9", "av1"])
 
 
-@pytest.fixture(scope="module")
-def clip():
-    video = open_video(footage("carphone_pristine.mp4"), frames=FRAMES, fps=Fraction(30))
-    return video.format, list(video)
-
-
 def stream(clip, forward=lambda data, sent: [0.025], buffer_s=0.15, frames=FRAMES, scheme="x264", **settings):
     video, pictures = clip
     settings = StreamSettings(video, BITRATE_BPS, frames, effort="fast", **settings)
     return Exchange(Sender(settings, parse_scheme(scheme), iter(pictures)), Receiver(buffer_s), forward)
 
 
-def bits(events):
-    return sum(event.header_bits + event.content_bits + event.coding_bits for event in events)
-
-
 def rate_bps(exchange):
-    return bits(exchange.sent()) * 30 / FRAMES
+    return wire_bits(exchange.sent()) * 30 / FRAMES
 
 
 def quality_db(exchange, clip):
@@ -84,7 +74,7 @@ def test_a_clean_link_shows_what_was_sent_at_its_rate_and_soon_carries_no_parity
 
 @every_scheme
 def test_a_short_run_keeps_to_its_rate(clip, scheme):
-    assert 0.8 < bits(stream(clip, scheme=scheme, frames=20).run().sent()) * 30 / 20 / BITRATE_BPS < 1.05
+    assert 0.8 < wire_bits(stream(clip, scheme=scheme, frames=20).run().sent()) * 30 / 20 / BITRATE_BPS < 1.05
 
 
 @every_scheme
@@ -114,7 +104,7 @@ def test_a_concealing_decoder_gets_a_key_frame_instead(clip):
 def test_it_adds_parity_where_there_is_no_time_to_resend(clip):
     patient, hurried = (stream(clip, lossy(random.Random(0), 0.1), buffer_s).run() for buffer_s in (0.25, 0.03))
     informed = [[event for event in run.sent(Purpose.REPAIR) if event.time_s > 0.5] for run in (patient, hurried)]
-    assert bits(informed[1]) > 4 * bits(informed[0])
+    assert wire_bits(informed[1]) > 4 * wire_bits(informed[0])
     for exchange in (patient, hurried):
         assert rate_bps(exchange) == pytest.approx(BITRATE_BPS, rel=0.03)
     assert quality_db(patient, clip) > quality_db(hurried, clip) > quality_db(patient, clip) - 4
@@ -138,7 +128,7 @@ def test_the_rate_follows_a_change(clip, scheme, factor):
     exchange = stream((video, pictures + pictures[::-1]), frames=None, scheme=scheme).run(until_s=2.5)
     exchange.sender.reconfigure(bitrate_bps=factor * BITRATE_BPS)
     later = [event for event in exchange.run().sent() if 2.51 < event.time_s < 6.52]
-    assert bits(later) / 4 == pytest.approx(factor * BITRATE_BPS, rel=0.2)
+    assert wire_bits(later) / 4 == pytest.approx(factor * BITRATE_BPS, rel=0.2)
 
 
 @pytest.mark.parametrize(("profile", "profile_idc"), [("high", 100), ("baseline", 66)])

@@ -1,5 +1,4 @@
 import random
-from fractions import Fraction
 from itertools import groupby
 from statistics import fmean
 
@@ -8,11 +7,9 @@ from scipy.stats import binom
 
 from fadecast.common.errors import InputError
 from fadecast.common.events import FrameSent, PlayoutStatus, Purpose
-from fadecast.common.h264.nal import NalType, nal_type, split_annex_b
 from fadecast.common.h264.stream import decode_stream
 from fadecast.common.video.frame import Frame
 from fadecast.common.video.metrics import mse
-from fadecast.common.video.reader import open_video
 from fadecast.receiver.receiver import Receiver
 from fadecast.sender.coder import FrameRequest, LinkEstimate
 from fadecast.sender.scheme import StreamSettings, parse_scheme
@@ -21,17 +18,11 @@ from fadecast.sender.sender import Sender
 from fadecast.tools.scenario.build import scheme_of
 from fadecast.tools.scenario.model import Scenario
 from support.exchange import Exchange, lossy
-from support.material import footage
+from support.streaming import key_frames
 
 FRAMES = 90
 BITRATE_BPS = 200e3
 MODEL = DistortionModel(theta=3e6, r0_bps=11e3, b=250)
-
-
-@pytest.fixture(scope="module")
-def clip():
-    video = open_video(footage("carphone_pristine.mp4"), frames=FRAMES, fps=Fraction(30))
-    return video.format, list(video)
 
 
 def stream(clip, forward=lambda data, sent: [0.025], scheme="thresholds", buffer_s=0.15, frames=FRAMES, **settings):
@@ -118,9 +109,7 @@ def test_blocks_follow_the_reported_buffer_and_the_option_n(clip):
 @pytest.mark.parametrize("gop", [1, 5])
 def test_short_gops_keep_the_rate(clip, gop):
     exchange = stream(clip, scheme=f"thresholds:gop={gop}", frames=30, fec_rate=(18, 20))
-    frames = exchange.events(FrameSent)
-    keys = [event.frame_index for event in frames if nal_type(split_annex_b(event.stream)[-1]) == NalType.IDR_SLICE]
-    assert keys == list(range(0, 30, gop))
+    assert key_frames(exchange) == list(range(0, 30, gop))
     assert kbps(exchange, 30) == pytest.approx(200, rel=0.1)
 
 

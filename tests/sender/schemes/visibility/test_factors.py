@@ -13,6 +13,7 @@ from fadecast.sender.scheme import StreamSettings, parse_scheme
 from fadecast.sender.schemes.visibility.factors import Analyser, with_context
 from fadecast.sender.schemes.visibility.model import Factors
 
+FRAMES = 12
 VIDEO = VideoFormat(176, 144, Fraction(30))
 
 
@@ -68,7 +69,7 @@ def window_ssims(a, b):
 @pytest.mark.parametrize(("concealment", "tolerance"), [("copy", 1e-5), ("motion", 0.1)])
 def test_initial_damage_is_what_a_decoder_shows_without_the_slice(clip, concealment, tolerance):
     """Boundary matching sees edges that are deblocked only if the slice arrives, so a few of its vectors differ."""
-    pictures, factors = read(clip[1][:12:3], concealment=concealment)
+    pictures, factors = read(clip[1][::3], concealment=concealment)
     decoder = Decoder(concealment)
     for picture, its_factors in zip(pictures, factors, strict=True):
         assert len(its_factors) == 9

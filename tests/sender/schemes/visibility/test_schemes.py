@@ -19,9 +19,10 @@ from fadecast.sender.sender import Sender
 from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.virtual.simulation import simulate
 from support.clips import write_clip
-from support.exchange import Exchange
+from support.exchange import Exchange, wire_bits
 from support.material import footage
 
+FRAMES = 40
 BITRATE_BPS = 300e3
 BASELINE = {"profile": "baseline", "x264-params": "slices=3:keyint=25:ref=2:threads=1"}
 
@@ -42,7 +43,7 @@ def sent_stream(exchange):
 def bits_by_gop(exchange, gop=10):
     bits = Counter()
     for event in exchange.sent(Purpose.MEDIA):
-        bits[event.frame_index // gop] += event.header_bits + event.content_bits + event.coding_bits
+        bits[event.frame_index // gop] += wire_bits([event])
     return np.array(list(bits.values()))
 
 
@@ -92,8 +93,8 @@ def test_other_families_and_rates(clip):
 def test_a_change_of_scheme_loses_no_frame_that_was_kept_back(clip):
     exchange = exchange_of(clip, "visibility:gop=10").run(0.5)
     exchange.sender.reconfigure(scheme=parse_scheme("visibility-eep"))
-    assert [event.frame_index for event in exchange.run().events(FrameSent)] == list(range(40))
-    assert [event.complete for event in exchange.shown] == [True] * 40
+    assert [event.frame_index for event in exchange.run().events(FrameSent)] == list(range(FRAMES))
+    assert [event.complete for event in exchange.shown] == [True] * FRAMES
 
 
 def test_the_papers_equations_overstate_loss_and_fragments_add_up(clip):
@@ -123,11 +124,11 @@ def ready_made(path, clip, options=BASELINE, codec="libx264"):
 @pytest.mark.parametrize("scheme", ["visibility", "visibility-eep"])
 def test_a_ready_made_stream_arrives_as_ffmpeg_decodes_it(clip, tmp_path, name, scheme):
     path = ready_made(tmp_path / name, clip)
-    exchange = exchange_of(clip, f"{scheme}:gop=10,stream={path}", count=40).run()
+    exchange = exchange_of(clip, f"{scheme}:gop=10,stream={path}", count=FRAMES).run()
     with av.open(path) as container:
         expected = [from_av(frame).tobytes() for frame in container.decode(video=0)]
     assert [event.picture.tobytes() for event in exchange.shown] == expected
-    assert sum(map(is_slice, split_annex_b(sent_stream(exchange)))) == 3 * 40
+    assert sum(map(is_slice, split_annex_b(sent_stream(exchange)))) == 3 * FRAMES
     assert (len({event.code for event in exchange.sent(Purpose.MEDIA)}) > 2) == (scheme == "visibility")
 
 
@@ -145,7 +146,7 @@ def test_unusable_streams_are_refused_before_anything_is_sent(clip, tmp_path):
     }
     for path, cause in causes.items():
         with pytest.raises(InputError, match=f"{path.name}: .*({cause})"):
-            exchange_of(clip, f"visibility:stream={path}", count=40)
+            exchange_of(clip, f"visibility:stream={path}", count=FRAMES)
 
 
 @pytest.mark.damage

@@ -4,6 +4,7 @@ import random
 import pytest
 
 from fadecast.sender.transport.congestion.policer import PolicerDetector
+from support.exchange import lossy
 
 
 def found_bps(is_lost, seconds, seed=0):
@@ -21,14 +22,8 @@ def found_bps(is_lost, seconds, seed=0):
 
 @pytest.mark.parametrize(("rate", "burst"), [(0.03, 1.03), (0.1, 3), (0.4, 1.7), (0.4, 10)])
 def test_random_loss_is_not_taken_for_a_policer(rate, burst):
-    generator, was_lost = random.Random(1), False
-
-    def is_lost(bits, sent_s):
-        nonlocal was_lost
-        was_lost = generator.random() < (1 - 1 / burst if was_lost else rate / (1 - rate) / burst)
-        return was_lost
-
-    assert found_bps(is_lost, 40) == math.inf
+    link = lossy(random.Random(1), rate, burst)
+    assert found_bps(lambda bits, sent_s: not link(bits, sent_s), 40) == math.inf
 
 
 def test_regular_outages_are_not_taken_for_a_policer():
