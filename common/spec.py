@@ -1,5 +1,6 @@
 """Specs of the form `name:key=value,key=value`, which name channel models and schemes."""
 
+import functools
 import importlib
 import pkgutil
 import reprlib
@@ -62,6 +63,7 @@ def first_fault(kind: type[BaseModel], error: ValidationError) -> InputError:
     return InputError(f"{key}: {reason}" if key else reason)
 
 
+@functools.cache  # every spec that is parsed asks, and walking a package takes milliseconds
 def import_submodules(package: str) -> None:
     """Import every module of a package and its subpackages, so that each registers what it defines."""
     for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):

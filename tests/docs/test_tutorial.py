@@ -13,6 +13,7 @@ import pytest
 from fadecast.tools.cli.main import main
 from support.manual import FENCE
 from support.material import PROJECT, footage
+from support.sweeps import leave_charts_blank, use_inline_pool
 
 STEPS = re.split(r"^## ", (PROJECT / "docs/tutorial.md").read_text("utf-8"), flags=re.M)[1:]
 
@@ -36,6 +37,8 @@ def visit_demo(arguments):
 
 @pytest.mark.parametrize("step", STEPS, ids=lambda step: step.partition(".")[0])
 def test_a_step_gives_what_it_shows(step, tmp_path, monkeypatch, capsys):
+    use_inline_pool(monkeypatch)
+    leave_charts_blank(monkeypatch, but=["psnr_y"])
     monkeypatch.chdir(tmp_path)
     shutil.copy(footage("carphone_pristine.mp4"), "clip.mp4")
     shutil.copy(PROJECT / "docs/examples/ping.log", tmp_path)

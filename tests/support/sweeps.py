@@ -3,7 +3,7 @@
 from concurrent.futures import Future
 from pathlib import Path
 
-from fadecast.tools.report import page
+from fadecast.tools.report import charts, page
 from fadecast.tools.sweep.execution import Execution, run_sweep
 from fadecast.tools.sweep.measure import measure
 from fadecast.tools.sweep.plan import make_plan
@@ -39,10 +39,12 @@ def use_inline_pool(monkeypatch):
     return pool
 
 
-def leave_charts_blank(monkeypatch):
-    """Drawing takes most of a tiny sweep's time, so only the tests of charts do it."""
+def leave_charts_blank(monkeypatch, but=()):
+    """Draws only the charts with these names, since drawing takes most of a tiny sweep's time."""
 
     def render(chart, folder):
+        if chart.name in but:
+            return charts.render(chart, folder)
         folder.mkdir(exist_ok=True)
         (folder / f"{chart.name}.svg").write_text("<svg/>")
         return b"<svg/>"

@@ -17,7 +17,7 @@ from fadecast.tools.report.run_report import write_run_report
 from fadecast.tools.sweep.layout import Layout
 from support.files import rows
 from support.material import program
-from support.sweeps import TINY, sweep, tiny_clip, use_inline_pool
+from support.sweeps import TINY, leave_charts_blank, sweep, tiny_clip, use_inline_pool
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 AWKWARD = ['=1+1,"<script>&amp;', "_$x^{2}$ 視頻 {{7*7}}"]
@@ -62,7 +62,8 @@ def test_users_names_stay_text_in_a_self_contained_report(tiny, tmp_path):
     assert {row["method"] for row in rows(tmp_path / "out/results.csv")} == {f"'{AWKWARD[0]}", AWKWARD[1]}
 
 
-def test_schemes_at_unequal_rates_are_not_presented_as_a_gain(tmp_path):
+def test_schemes_at_unequal_rates_are_not_presented_as_a_gain(tmp_path, monkeypatch):
+    leave_charts_blank(monkeypatch, but=["gain"])
     folder = shutil.copytree(SAMPLES / "sweep_v1", tmp_path / "out")
     stored = json.loads((folder / "results.json").read_text())
     for kbps, is_fair in ((65, True), (80, False)):
@@ -85,7 +86,8 @@ def test_axes_become_x_curves_and_panels(tiny):
     assert [point.at | {"scheme": "jsc-eep"} == baseline.at for point, baseline in layout.all_pairs()] == [True] * 4
 
 
-def test_a_runs_ssim_is_ffmpegs_and_its_scores_are_a_sweeps(tiny, tmp_path):
+def test_a_runs_ssim_is_ffmpegs_and_its_scores_are_a_sweeps(tiny, tmp_path, monkeypatch):
+    leave_charts_blank(monkeypatch)
     fadecast.simulate(**tiny | {"runs": 1}, out=tmp_path / "run")
     figures = write_run_report(tmp_path / "run", ("ssim", "vmaf"), print)
     inputs = ["-i", tmp_path / "run/received.y4m", "-i", tiny["input"]]

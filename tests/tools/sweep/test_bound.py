@@ -7,6 +7,7 @@ import fadecast
 from fadecast.channel.specs import parse_model
 from fadecast.tools.scenario.model import Scenario
 from fadecast.tools.sweep.bound import BOUND, bounded
+from support.sweeps import leave_charts_blank
 
 SMALL = {"size": "96x64", "frames": 30}
 
@@ -26,14 +27,14 @@ def test_one_scheme_measures_it_and_only_where_the_snr_varies_under_a_symbol_bud
     assert bounded(points([10], symbol_rate="50k")) + bounded(points([0, 10])) == [False] * 6
 
 
-def test_a_report_draws_the_bound_above_the_curves(tmp_path):
+def test_a_report_draws_the_bound_above_the_curves(tmp_path, monkeypatch, pool):
+    leave_charts_blank(monkeypatch, but=["psnr_y"])
     results = fadecast.sweep(
         **SMALL,
         bandwidth_ratio=0.05,
         scheme=["jsc", "x264"],
         channel=["awgn:esn0=0", "awgn:esn0=10"],
         metrics="psnr",
-        workers=1,
         out=tmp_path / "out",
     )
     point = results.one(scheme="jsc", channel="awgn:esn0=10")

@@ -15,7 +15,7 @@ from fadecast.tools.sweep.folder import STORE, claimed
 from fadecast.tools.sweep.job import make_jobs
 from fadecast.tools.sweep.plan import make_plan
 from support.files import rows
-from support.sweeps import sweep, tiny_clip, write_no_sweep_report
+from support.sweeps import leave_charts_blank, sweep, tiny_clip, write_no_sweep_report
 
 pytestmark = pytest.mark.usefixtures("pool")
 
@@ -120,7 +120,8 @@ def test_earlier_results_are_never_lost_unasked(tiny, tmp_path):
         sweep(**tiny, out=str(out))
 
 
-def test_a_failing_point_is_reported_and_the_rest_are_kept(tiny, tmp_path, capsys):
+def test_a_failing_point_is_reported_and_the_rest_are_kept(tiny, tmp_path, capsys, monkeypatch):
+    leave_charts_blank(monkeypatch, but=["psnr_y"])
     (tmp_path / "s.toml").write_text('input = ["clip.mkv", "absent.mkv"]\nscheme = "jsc-eep"\nfec_rate = "8/16"\n'
                                      'channel = ["awgn:ebn0=3", "clean"]\nout = "out"')  # fmt: skip
     assert main(["sweep", str(tmp_path / "s.toml")]) == 1

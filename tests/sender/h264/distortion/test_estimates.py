@@ -18,14 +18,15 @@ LOSS = 0.1
 
 
 def measured_mse(frames, coded_frames, runs):
-    """Of each frame, with slices after the first picture lost at random."""
-    rng, pictures, errors = np.random.default_rng(0), [split_annex_b(coded.stream) for coded in coded_frames], []
+    """The mean luma MSE of each frame, with slices after the first picture lost at random."""
+    rng, (first, *later) = np.random.default_rng(0), [split_annex_b(coded.stream) for coded in coded_frames]
+    started, errors = Decoder("copy"), []
+    first_mse = mse(started.decode_picture(first).frame.y, frames[0].y)
     for _ in range(runs):
-        decoder = Decoder("copy")
-        arrived = [pictures[0], *(itertools.compress(nals, rng.random(len(nals)) >= LOSS) for nals in pictures[1:])]
-        errors.append(
-            [mse(decoder.decode_picture(nals).frame.y, frame.y) for nals, frame in zip(arrived, frames, strict=True)]
-        )
+        decoder = started.copy()
+        arrived = [itertools.compress(nals, rng.random(len(nals)) >= LOSS) for nals in later]
+        shown = (decoder.decode_picture(nals).frame for nals in arrived)
+        errors.append([first_mse, *(mse(ours.y, frame.y) for ours, frame in zip(shown, frames[1:], strict=True))])
     return np.mean(errors, axis=0)
 
 
