@@ -46,7 +46,7 @@ def run_to_the_end(exchange):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("code", [None, RadioCode(CodeFamily.TURBO, 12)], ids=["packet", "radio"])
-def test_transport(seed, code):
+def test_the_transport_survives(seed, code):
     carry = damaging(random.Random(seed))
     coder = LedgerCoder(repair=lambda frame: Repair(10, 2), resend=lambda in_time: True, code=code)
     run_to_the_end(ledger_exchange(coder, 40, forward=carry, backward=carry))
@@ -54,7 +54,7 @@ def test_transport(seed, code):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("as_stock", [False, True], ids=["described", "stock"])
-def test_h264(seed, as_stock):
+def test_an_x264_stream_survives(seed, as_stock):
     carry = damaging(random.Random(seed))
 
     def forward(data, sent):
@@ -69,7 +69,7 @@ def test_h264(seed, as_stock):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("link", CHANNELS)
-def test_jsc(seed, link):
+def test_a_jsc_stream_survives(seed, link):
     carry, channel = damaging(random.Random(seed)), through(CHANNELS[link], seed=seed)
 
     def forward(data, sent):

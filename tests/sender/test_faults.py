@@ -1,4 +1,4 @@
-"""Scheme jsc on a bad day, on both kinds of link. Whatever happens, the picture is back within a second."""
+"""Scheme jsc under faults, on both kinds of link. Whatever happens, the picture is back within a second."""
 
 import itertools
 import random
@@ -22,7 +22,7 @@ def assert_recovers(exchange, fault_frame, frames, within_frames=FPS, first_show
 
 
 def losing_for_good(frame_index, places):
-    """Those of a frame's media packets, and whatever could repair them."""
+    """An `is_lost` that takes a frame's media packets at these places, and whatever could repair them."""
     counter = itertools.count()
 
     def is_lost(data, sent):

@@ -18,7 +18,7 @@ def reconstruction_of(encoder):
 
 
 def begin_frame(encoder, frame, is_key):
-    """With as many references as the encoder holds and its effort allows."""
+    """Begins a frame with as many references as the encoder holds and its effort allows."""
     listed = encoder.buffer.usable[: search_effort(encoder.effort_step).references]
     encoder.begin_frame(frame, is_key, None, dict.fromkeys(listed))
 

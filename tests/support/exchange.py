@@ -62,7 +62,7 @@ class Exchange:
 
     @property
     def fates(self):
-        """Of the media packets that the receiver got hold of."""
+        """How many of the media packets that the receiver got were delivered, repaired or late."""
         ssrc = self.sent(Purpose.MEDIA)[0].ssrc
         return Counter(event.fate for event in self.events(PacketReceived) if event.ssrc == ssrc)
 

@@ -22,7 +22,7 @@ PAYBACK_FRAMES = 15
 
 @dataclass
 class Filler(LedgerCoder):
-    """Its first frame is large and the others vary, as a real encoder's do. Retransmissions come out of its rate."""
+    """A coder of noise, with a large first frame and varying later ones. Retransmissions come out of its rate."""
 
     packet_bytes: int = 1200
     accounting: Accounting = Accounting.WIRE

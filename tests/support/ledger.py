@@ -30,7 +30,7 @@ def _chained(digest, payloads):
 
 
 class LedgerDecoding(Decoding):
-    name = "ledger"
+    name = "ledger"  # by which the receiver finds this class
 
     def decoder(self):
         return LedgerDecoder()
@@ -57,7 +57,7 @@ class LedgerDecoder(VideoDecoder):
 
 @dataclass
 class LedgerCoder(Coder):
-    """`repair(frame)` and `resend(in_time)` are its policy. It records all that it is told."""
+    """A coder of random payloads that records all it is told. `repair(frame)` and `resend(in_time)` are its policy."""
 
     packets: Any = lambda frame: 4
     repair: Any = lambda frame: None

@@ -42,7 +42,7 @@ class Sent(NamedTuple):
 
 @functools.cache
 def clip(profile="baseline", params="", fps=FPS):
-    """By libx264, with a key frame every GOP. High profile has B-frames."""
+    """A small clip coded by libx264, with a key frame every GOP. High profile has B-frames."""
     context = av.CodecContext.create("libx264", "w")
     context.width, context.height, context.pix_fmt = 96, 64, "yuv420p"
     context.time_base, context.framerate = 1 / Fraction(fps), Fraction(fps)
@@ -68,7 +68,7 @@ def ffmpeg_pictures(stream):
 
 
 def rtp_of(frames, ssrc=SSRC, start_s=0.0, fps=FPS, max_bytes=200):
-    """Both counters wrap early on."""
+    """The frames as timed RTP packets, whose sequence numbers and timestamps both wrap early on."""
     stream = []
     for order, (index, nal_units) in enumerate(frames):
         payloads = [payload for nal in nal_units for payload in fragment_unit(nal, max_bytes)]

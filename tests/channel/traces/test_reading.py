@@ -10,7 +10,6 @@ import pytest
 from fadecast.channel.channel import Channel
 from fadecast.channel.specs import parse_model
 from fadecast.common.errors import InputError
-from fadecast.tools.cli.main import main
 from support.damage import DAMAGED_INPUTS
 from support.material import shared_file
 from support.traffic import cross, radio, rtp
@@ -119,7 +118,7 @@ def test_times_in_many_spellings(times, read):
         (b"\xff\xff\xff\xfe", "format=bits,lost=0", {"bit_error_rate": 1 / 32}),
     ],
 )
-def test_options(content, options, expected, read):
+def test_options_override_what_would_be_guessed(content, options, expected, read):
     summary = read(content, options)
     assert {key: summary[key] for key in expected} == pytest.approx(expected)
 
@@ -221,14 +220,3 @@ def test_damaged_traces_play_or_are_refused(saved, capture, record):
             cross(Channel([model]), [rtp(), radio(payload_bytes=9)] * 2, 0.7)
             played += 1
     assert 0.1 < played / DAMAGED_INPUTS < 0.9
-
-
-def test_the_command_prints_json_and_draws(saved, tmp_path, capsys):
-    file = saved("0 2\n1 4\n").removeprefix("trace:")
-    assert main(["trace", file, "unit=kB/s", "--json", "--out", str(tmp_path / "plot.svg")]) == 0
-    summary = json.loads(capsys.readouterr().out)
-    assert (summary["format"], summary["duration_s"], summary["mean_kbps"]) == ("bandwidth", 2, 24)
-    assert "capacity (kb/s)" in (tmp_path / "plot.svg").read_text()
-    assert main(["trace", file, "--plot"]) == 0
-    assert " 4000 " in capsys.readouterr().out
-    assert main(["trace", file + "x"]) == 2

@@ -66,7 +66,7 @@ EVERYTHING = "time_s,snr_db,capacity_kbps,rtt_ms,loss_pct\n0,10,1000,20,1\n1,20,
         ("t,x,snr\n0,9,1\n1,9,2,7,7\n2,9,3,7,7\n3,9,6,7,7\n", {"duration_s": 4, "mean_snr_db": 3}),
     ],
 )
-def test_tables(content, expected, expect):
+def test_a_table_gives_its_figures(content, expected, expect):
     expect(content, **expected)
 
 

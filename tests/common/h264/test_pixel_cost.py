@@ -31,7 +31,7 @@ def plain_satd(difference):
 
 @pytest.mark.parametrize("width", [8, 16])
 @pytest.mark.parametrize("levels", [np.arange(256), [0, 255]])
-def test_errors(width, levels):
+def test_sad_ssd_and_satd_equal_their_plain_twins(width, levels):
     errors = np.zeros(4, np.int32)
     for a, b in np.random.default_rng(0).choice(levels, (50, 2, 16, 16)).astype(np.uint8):
         measure(a, b, width, errors)

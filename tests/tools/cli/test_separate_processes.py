@@ -28,7 +28,7 @@ def coded_pictures(folder):
 
 
 def wait_for_a_new_picture(receiver, sent, received):
-    """Until the receiver shows a picture that has yet to be coded now."""
+    """Waits until the receiver shows a picture that the sender coded after this call began."""
     first_new = len(coded_pictures(sent)) + FPS  # the file lags behind
     first_shown = None
     while wait_for(receiver, r"frame \d+"):

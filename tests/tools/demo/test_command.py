@@ -130,4 +130,6 @@ def test_the_page_is_opened_only_on_a_desktop(display, monkeypatch):
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
     director = Mock(run=lambda: asyncio.sleep(0), has_streamed=AsyncMock())
     asyncio.run(present(director, Audience(), ANY_LOOPBACK_PORT, open_browser=True))
-    assert opened.get(timeout=PATIENCE_S).startswith("http://127.0.0.1:") if display else opened.empty()
+    if display:
+        assert opened.get(timeout=PATIENCE_S).startswith("http://127.0.0.1:")
+    assert opened.empty()

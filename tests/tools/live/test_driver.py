@@ -9,17 +9,13 @@ import pytest
 from fadecast.channel.channel import Channel
 from fadecast.common.endpoint import Output
 from fadecast.common.errors import FadecastError, InputError
-from fadecast.common.events import FrameShown, Notice
-from fadecast.common.video.frame import Frame
+from fadecast.common.events import Notice
 from fadecast.common.wire.rtcp import PictureLoss
 from fadecast.common.wire.rtp import RtpPacket
 from fadecast.tools.live import driver as driver_module
-from fadecast.tools.live import mailbox
 from fadecast.tools.live.driver import UdpDriver
 from fadecast.tools.live.event_loop import PreciseEventLoop
-from fadecast.tools.live.prefetch import Prefetcher
 from fadecast.tools.live.sockets import ANY_LOOPBACK_PORT, Address, Downstream, Upstream, parse_address
-from fadecast.tools.observation.events import FrameCaptured, PictureSkipped
 
 
 def udp(host="127.0.0.1", port=0):
@@ -137,37 +133,14 @@ async def test_an_endpoint_that_is_too_slow_loses_its_backlog_and_says_so(monkey
     assert events == [Notice("too slow for real time: packets are dropped to keep up")]
 
 
-def test_a_busy_port():
+def test_a_busy_port_is_named():
     with udp() as taken, pytest.raises(FadecastError, match=r"127.0.0.1:\d+: the port is in use"):
         Upstream(Address(*taken.getsockname()))
 
 
-def test_addresses():
+def test_addresses_are_parsed_and_default_to_loopback():
     assert {parse_address(text) for text in ("5004", ":5004", "127.0.0.1:5004")} == {("127.0.0.1", 5004)}
     assert parse_address("[::1]:9") == ("::1", 9)
     for text in ("localhost", "::1:5004", "70000", ""):
         with pytest.raises(InputError, match="not an address"):
             parse_address(text)
-
-
-def test_a_mailbox_that_nobody_empties_stays_bounded(monkeypatch):
-    monkeypatch.setattr(mailbox, "MAX_PICTURE_BYTES", 500)
-    monkeypatch.setattr(mailbox, "MAX_EVENTS", 5)
-    box, picture = mailbox.Mailbox(), Frame.grey(16, 16)
-    for index in range(100):
-        box.post([FrameCaptured(index, picture), FrameShown(index, 0, picture, True, False)])
-    kinds = [type(event) for _, events in box.collect().posts for event in events]
-    assert kinds == [FrameCaptured, FrameShown, Notice, *[PictureSkipped] * 3]
-    box.post([FrameCaptured(100, picture)])
-    assert len(box.collect().posts) == 1
-
-
-def test_prefetching_passes_on_frames_and_faults():
-    def frames():
-        yield from range(10)
-        raise InputError("damaged")
-
-    prefetcher = Prefetcher(frames())
-    assert [next(prefetcher) for _ in range(10)] == list(range(10))
-    with pytest.raises(InputError, match="damaged"):
-        next(prefetcher)

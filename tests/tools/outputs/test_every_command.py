@@ -114,7 +114,7 @@ def check_harmless(out, write, users):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_command(name, out):
+def test_a_command_harms_no_file(name, out):
     users = files_in(out)
     if name == "report":
         assert cli.main(WRITERS["simulate"].split()) == 0
@@ -126,7 +126,7 @@ def test_a_command(name, out):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_function(name, out):
+def test_a_function_harms_no_file(name, out):
     def write(overwrite):
         try:
             FUNCTIONS[name](overwrite=overwrite)

@@ -140,7 +140,7 @@ def test_another_programs_database_gets_no_tables(tmp_path):
     assert path.read_bytes() == before
 
 
-def test_a_single_file(tmp_path):
+def test_a_single_file_is_replaced_only_if_it_is_ours_and_no_input(tmp_path):
     path, link = tmp_path / "out.bin", tmp_path / "link.bin"
     OutputFile(path).write(b"first")
     os.link(path, link)

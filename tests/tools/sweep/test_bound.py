@@ -18,7 +18,7 @@ def test_capacities_are_shannons():
     assert parse_model("rayleigh:esn0=10").capacity() == pytest.approx(np.log2(1 + 10 * powers).mean(), abs=0.01)
 
 
-def test_one_scheme_measures_it_and_only_where_the_snr_varies_under_a_symbol_budget():
+def test_one_scheme_measures_the_bound_and_only_where_the_snr_varies_under_a_symbol_budget():
     def points(levels_db, **options):
         channels = [f"awgn:esn0={level_db}" for level_db in levels_db]
         return [Scenario(scheme=name, channel=channel, **options) for name in ("x264", "jsc") for channel in channels]

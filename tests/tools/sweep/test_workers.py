@@ -1,4 +1,4 @@
-"""The same results from one worker, from two, after a kill, and from a cluster that loses a worker."""
+"""Sweeps on real workers and on a Dask cluster: the same results from any number, and what a failure costs."""
 
 import os
 import subprocess
@@ -11,9 +11,11 @@ import tomli_w
 from fadecast import ChannelModel
 from fadecast.tools.sweep.execution import Execution, run_sweep
 from fadecast.tools.sweep.plan import make_plan, read_plan
+from support.processes import wait_for
 from support.sweeps import TINY, tiny_clip
 
 TABLES = ("results.json", "results.csv", "runs.csv", "differences.csv")
+ON_LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
 RUNS = 12
 TOTAL_RUNS = 2 * 2 * RUNS
 
@@ -99,9 +101,8 @@ def test_a_cluster_without_our_files_that_loses_a_worker(file, tmp_path, from_on
 
         av.open = checked
 
-    where = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "local_directory": str(tmp_path)}
     with (
-        distributed.LocalCluster(n_workers=0, **where) as cluster,
+        distributed.LocalCluster(n_workers=0, local_directory=str(tmp_path), **ON_LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host=127.0.0.1"]
@@ -125,3 +126,32 @@ def test_a_cluster_without_our_files_that_loses_a_worker(file, tmp_path, from_on
                 worker.wait()
     assert (seen[0], seen[-1]) == (2, 1)
     assert {path.name for path in (tmp_path / "b").glob("**/fadecast/*/*")} == {"clip.mkv", "losses.txt"}
+
+
+def test_a_lost_scheduler_gives_one_line(tiny, tmp_path):
+    import distributed
+
+    (tmp_path / "s.toml").write_text(f"input = '{tiny['input']}'\nruns = 100000\n")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", local_directory=str(tmp_path), **ON_LOOPBACK
+    ) as cluster:
+        address = cluster.scheduler_address
+        impatient = "from fadecast.tools.sweep import cluster; cluster._CONNECT_TIMEOUT_S = 3"
+        command = [
+            sys.executable,
+            "-c",
+            f"{impatient}; import runpy; runpy.run_module('fadecast', run_name='__main__')",
+            "sweep",
+            "s.toml",
+            "--scheduler",
+            address,
+        ]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                wait_for(process, r"run [1-9]")
+                cluster.close()
+                lines = [line for line in process.stderr if not line.startswith("run ")]
+                status = process.wait(60)
+            finally:
+                process.kill()
+    assert (status, lines) == (1, [f"fadecast: lost the Dask scheduler at {address}; finished runs are kept\n"])

@@ -40,7 +40,7 @@ def test_the_inner_loop_takes_the_highest_rate_under_the_target(esn0_db):
 
 @pytest.mark.parametrize("erasure_rate", [0, 0.2])
 @pytest.mark.parametrize("target", [0.03, 0.3])
-def test_the_outer_loop_meets_the_target_although_the_reports_are_too_kind(target, erasure_rate):
+def test_the_outer_loop_meets_the_target_although_the_reported_snr_is_too_high(target, erasure_rate):
     rng, adaptation, failures = np.random.default_rng(0), OuterLoopAdaptation(SETTINGS, target), []
     for index in range(3000):
         code = adaptation.choose(request(index, 15, erasure_rate))

@@ -197,7 +197,7 @@ def test_a_fixed_rate_is_kept_or_refused(clip):
 
 @every_scheme
 def test_an_encoder_leaves_floating_point_arithmetic_intact(scheme):
-    """A trace's position is such a remainder."""
+    """libx265 can leave the x87 registers in MMX mode, and a trace's position is a remainder that needs them."""
     video = open_video(footage("carphone_pristine.mp4"), frames=8)
     encoder = parse_scheme(scheme).encoder(StreamSettings(video.format, BITRATE_BPS))
     for index, frame in enumerate(video):

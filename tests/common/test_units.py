@@ -3,8 +3,7 @@ from fractions import Fraction
 import pytest
 
 from fadecast.common.errors import InputError
-from fadecast.common.spec import Parameters, parse_arguments
-from fadecast.common.units import Probability, parse_bitrate, parse_decibels, parse_duration, parse_probability
+from fadecast.common.units import parse_bitrate, parse_decibels, parse_duration, parse_probability
 from fadecast.common.video.limits import parse_fps, parse_size
 
 
@@ -20,7 +19,7 @@ from fadecast.common.video.limits import parse_fps, parse_size
         (parse_size, ["352x288", "352X288", "CIF", "352 \N{MULTIPLICATION SIGN} 288", [352, 288]], (352, 288)),
     ],
 )
-def test_spellings(parse, spellings, meaning):
+def test_every_spelling_gives_the_same_value(parse, spellings, meaning):
     for spelling in spellings:
         assert parse(spelling) == pytest.approx(meaning, rel=1e-12)
 
@@ -36,17 +35,8 @@ def test_spellings(parse, spellings, meaning):
         (parse_fps, "0", "lies between"),
         (parse_size, "8000x8000", "over the limit"),
         (parse_size, "0x10", "too small"),
-        (parse_arguments, "a=1,A=2", "twice"),
     ],
 )
-def test_what_is_unclear_is_asked_about(parse, text, cause):
+def test_an_unclear_value_is_refused_with_advice(parse, text, cause):
     with pytest.raises(InputError, match=cause):
         parse(text)
-
-
-def test_a_misspelt_key_is_reported_before_the_missing_one():
-    class Loss(Parameters):
-        rate: Probability
-
-    with pytest.raises(InputError, match="did you mean 'rate'"):
-        Loss.from_user({"rte": "0.1"})

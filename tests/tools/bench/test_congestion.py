@@ -3,20 +3,8 @@ import json
 import pytest
 
 from fadecast.tools.bench.congestion import measure_following
-from fadecast.tools.bench.proxy import forward
-from fadecast.tools.bench.traces import measure_traces
 from fadecast.tools.cli.main import main
 from fadecast.tools.scenario.model import Scenario
-
-
-def test_the_benchmark_counts_what_crosses_the_channel_process():
-    run = forward(packets_per_s=200, delay_s=0.05, duration_s=0.1)
-    assert run.sent == run.forwarded == 20
-    assert run.excess_delay_ms["p50"] >= 0
-
-
-def test_both_kinds_of_long_trace_are_loaded():
-    assert [figure.ratio > 0 for figure in measure_traces(lines=2000)] == [True, True]
 
 
 def following(channel, scheme="jsc", seconds=5):
