@@ -15,13 +15,13 @@ PAPER = {"channel": ["awgn:ebn0=1"], "slices": "row", "accounting": "payload", "
 FAR = {"delay": "100ms", "buffer": "30ms", "intact_first_frame": True}
 
 
-def run(kbps=200, **options):
-    """The summary of a run on Carphone, which must have met `kbps` unless `options` give their own bit rate."""
+def run(**options):
+    """The summary of a run on Carphone, which must have met 200 kb/s unless `options` give their own bit rate."""
     summary = simulate(
-        Scenario.from_user({"input": footage("carphone_pristine.mp4"), "bitrate": f"{kbps}k", "frames": 100} | options)
+        Scenario.from_user({"input": footage("carphone_pristine.mp4"), "bitrate": "200k", "frames": 100} | options)
     )
     if "bitrate" not in options:
-        assert summary["kbps"] == pytest.approx(kbps, rel=0.03)
+        assert summary["kbps"] == pytest.approx(200, rel=0.03)
     return summary
 
 
@@ -116,7 +116,6 @@ def test_a_scheme_without_feedback_recovers_from_losing_its_parameter_sets_and_f
 
 def test_jsc_beats_any_fixed_code_on_a_slow_fade():
     fading = {"channel": ["rayleigh:esn0=5,doppler=5"], "runs": 3, "intact_first_frame": True}
-    fading |= {"size": "128x96", "kbps": 100}
     unwarned_db, warned_db = (
         max(run(scheme=scheme, fec_rate=rate, **fading)["psnr_y"] for rate in ("8/12", "8/16", "8/24"))
         for scheme in ("jsc-eep", "jsc-eep:loss=10%")
