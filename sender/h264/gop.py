@@ -11,7 +11,7 @@ PLAIN = Coding(estimate=None, has_reports=True)  # ordinary RDO, and parameter s
 _LENT_SHARE = 0.3  # of each other frame's bits, which is the most that their key frame may take
 
 
-class KeyFrames:
+class GopSchedule:
     """Asks the coder for a key frame at the start of each GOP, and limits its size."""
 
     def __init__(self, video: VideoFormat, gop_frames: int) -> None:

@@ -5,7 +5,7 @@ from ....common.video.frame import Frame
 from ....common.wire.timeouts import DEFAULT_PLAYOUT_BUFFER_S
 from ...coder import CodedFrame, Coder, FrameRequest
 from ...h264.coder import H264Coder
-from ...h264.gop import PLAIN, KeyFrames
+from ...h264.gop import PLAIN, GopSchedule
 from ...scheme import StreamSettings
 from .blocks import BlockPolicy
 from .model import DistortionModel
@@ -23,7 +23,7 @@ class BlockCoder(Coder):
     def __init__(self, settings: StreamSettings, n: int, k: int, gop_frames: int, span_s: float | None) -> None:
         self._policy = BlockPolicy(settings, n, k, DEFAULT_PLAYOUT_BUFFER_S if span_s is None else span_s)
         self._coder = H264Coder(settings, self._policy, PLAIN)
-        self._keys = KeyFrames(settings.video, gop_frames)
+        self._keys = GopSchedule(settings.video, gop_frames)
 
     def encode(self, frame: Frame, request: FrameRequest) -> CodedFrame:
         return self._coder.encode(frame, self._keys.steer(request))

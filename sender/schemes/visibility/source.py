@@ -12,7 +12,7 @@ from ....common.video.frame import Frame
 from ...accounting import charge
 from ...coder import FrameRequest
 from ...h264.coder import H264Coder
-from ...h264.gop import PLAIN, KeyFrames
+from ...h264.gop import PLAIN, GopSchedule
 from ...protection.policy import Plan, ProtectionPolicy
 from ...scheme import StreamSettings
 from ...transport.air import Air
@@ -82,7 +82,7 @@ class Encoded(PictureSource):
         self._policy = _EqualRows(settings, equal)
         self._coder = H264Coder(settings, self._policy, PLAIN)
         self._control_bps = charge(_CONTROL_BITS_PER_S, 0, equal, settings.accounting)
-        self._keys = KeyFrames(settings.video, gop_frames)
+        self._keys = GopSchedule(settings.video, gop_frames)
         self._air = _EqualAir(settings) if settings.accounting.counts_symbols else None
         self._spent_bits = 0  # kept here, since what the sender has spent lags by a GOP and depends on the codes
 
