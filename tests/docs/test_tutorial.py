@@ -19,8 +19,13 @@ STEPS = re.split(r"^## ", (PROJECT / "docs/tutorial.md").read_text("utf-8"), fla
 
 
 def labels(output):
-    """The first word of each line. The figures after it depend on the clip, and in a live run on the machine."""
+    """The first word of each line. In a live run, the figures after it depend on the machine."""
     return [line.split()[0] for line in output.splitlines() if line.strip()]
+
+
+def mean_psnrs_db(output):
+    """Of our own encoder, in a summary or a sweep's table. x264's depend on the release of av."""
+    return [float(figure) for figure in re.findall(r"^(?:quality|jsc) .*?(\d\d\.\d\d) ", output, re.M)]
 
 
 def visit_demo(arguments):
@@ -51,6 +56,10 @@ def test_a_step_gives_what_it_shows(step, tmp_path, monkeypatch, capsys):
             assert "Compare" in page and "Fade" in page
             return
         assert main(arguments) == 0
-    assert labels(capsys.readouterr().out) == labels(blocks["text"])
+    printed = capsys.readouterr().out
+    assert labels(printed) == labels(blocks["text"])
+    if "fadecast run" not in blocks["sh"]:
+        assert (shown_db := mean_psnrs_db(blocks["text"]))
+        assert mean_psnrs_db(printed) == pytest.approx(shown_db, abs=0.5)
     for path in re.findall(r"`(\w+/\w+\.\w+)`", step):
         assert (tmp_path / path).exists()
