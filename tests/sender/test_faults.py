@@ -34,9 +34,15 @@ def losing_for_good(frame_index, places):
 
 
 @both_links
-@pytest.mark.parametrize("places", [[0], [1], range(99)], ids=["parameter sets", "first slice", "all"])
+@pytest.mark.parametrize("places", [[1], range(99)], ids=["first slice", "all"])
 def test_losing_packets_of_frame_0(link, places):
     assert_recovers(real_exchange(link, 45, losing_for_good(0, places)), 0, 45)
+
+
+@both_links
+def test_losing_the_first_parameter_sets_spoils_nothing(link):
+    exchange = real_exchange(link, 45, losing_for_good(0, [0])).run()
+    assert len(exchange.shown) == 45 and not spoilt_frames(exchange)
 
 
 @both_links
