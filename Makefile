@@ -11,7 +11,7 @@ endif
 unexport PYTHONDONTWRITEBYTECODE
 WITH_UV = PATH="$$PATH:$(abspath $(BIN))"
 
-.PHONY: run demo test fuzz lint check-wheel check-oldest check-newest check-platforms check-arm64 check-windows
+.PHONY: run demo test test-slow fuzz lint check-wheel check-oldest check-newest check-platforms check-arm64 check-windows
 
 run: $(VENV)/installed
 	$(BIN)/fadecast run --channel awgn:ebn0=2 --frames 300
@@ -21,8 +21,12 @@ demo: $(VENV)/installed
 
 # Live tests mostly wait, so three workers fill two cores.
 test: $(VENV)/installed-test
-	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 --dist worksteal -m damage
-	$(BIN)/pytest -n 3 --dist worksteal -m "not damage"
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow"
+
+# Bounds checks need every kernel compiled once more.
+test-slow: $(VENV)/installed-test
+	FADECAST_BOUNDS_CHECK=1 $(BIN)/pytest -n 2 -m damage
+	$(BIN)/pytest -n 3 -m slow
 
 fuzz: $(VENV)/installed-test
 	FADECAST_BOUNDS_CHECK=1 FADECAST_DAMAGED_INPUTS=100000 $(BIN)/pytest -n 2 -m damage
@@ -52,5 +56,5 @@ $(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@

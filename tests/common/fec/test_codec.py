@@ -106,5 +106,6 @@ def digest_of_failed_decodings():
     return digest.hexdigest()
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_decodes_to_the_same_bits():
     assert on_a_generic_cpu(digest_of_failed_decodings) == digest_of_failed_decodings()

@@ -28,6 +28,7 @@ def test_the_browser_would_see_loopback_alone():
     assert subprocess.check_output([*call.isolation(), sys.executable, "-c", listing], text=True).split() == ["lo"]
 
 
+@pytest.mark.slow
 def test_both_cross_the_same_channel_at_the_same_rate(capsys):
     program("chromium")
     network_namespaces()

@@ -38,6 +38,7 @@ def wait_for_a_new_picture(receiver, sent, received):
             return
 
 
+@pytest.mark.slow
 def test_each_process_is_killed_and_restarted(start, tmp_path):
     folders, radio = (tmp_path / str(number) for number in itertools.count()), ("--channel", "awgn:esn0=2")
 
@@ -105,6 +106,7 @@ def hosts(start):
     return first, middle, last
 
 
+@pytest.mark.slow
 def test_three_hosts(hosts, tmp_path):
     first, middle, last = hosts
     receiver = last.fadecast("receive", "--listen", "[::]:5004", "--buffer", "3s", "--out", tmp_path / "far", *LIMIT)

@@ -68,6 +68,7 @@ def test_two_schemes_share_a_pipe_and_arrive_in_step(start_demo, tmp_path):
     assert [line.split()[1] for line in printed.splitlines() if line.startswith("scheme")] == ["jsc", "x264"]
 
 
+@pytest.mark.slow
 def test_a_change_that_cannot_start_is_undone_and_an_outage_passes(start_demo):
     async def until(line, kind, condition):
         while not ((message := await line.receive_json())["type"] == kind and condition(message)):

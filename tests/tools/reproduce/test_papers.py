@@ -29,6 +29,7 @@ def test_loss_thresholds_gives_table_1_and_equation_6(tmp_path):
     assert "k = 5: 0.006" in equation["paper"] and "by the model: k = 5: 0.0" in equation["ours"]
 
 
+@pytest.mark.slow
 def test_visibility_meets_table_2_and_lowers_its_objective(tmp_path):
     table, objective, *figures = findings_of("visibility", "foreman_cif", tmp_path)
     assert table["holds"] and objective["holds"]

@@ -56,6 +56,7 @@ def from_one_worker(file):
     return tables(file, file.parent / "one", Execution(1))
 
 
+@pytest.mark.slow
 def test_two_workers_killed_midway_and_resumed(file, tmp_path, from_one_worker):
     with subprocess.Popen([sys.executable, "-c", STALLING_SWEEP, file, tmp_path], stdout=subprocess.PIPE) as process:
         stored = int(process.stdout.readline())
@@ -89,6 +90,7 @@ def test_a_crash_or_a_fault_costs_only_its_own_point(tiny, tmp_path):
     assert "died twice" in always.error
 
 
+@pytest.mark.slow
 def test_a_cluster_without_our_files_that_loses_a_worker(file, tmp_path, from_one_worker):
     import distributed
 

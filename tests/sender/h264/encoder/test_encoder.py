@@ -179,5 +179,6 @@ def fingerprint():
     return hashlib.sha256(b"".join([stream, *raw(decode_stream(stream))])).hexdigest()
 
 
+@pytest.mark.slow
 def test_a_cpu_without_extensions_gives_the_same_bits():
     assert on_a_generic_cpu(fingerprint) == fingerprint()

@@ -114,6 +114,7 @@ def test_a_scheme_without_feedback_recovers_from_losing_its_parameter_sets_and_f
     assert np.median([float(row["psnr_y"]) for row in rows(tmp_path / "frames.csv")[30:]]) > 27
 
 
+@pytest.mark.slow
 def test_jsc_beats_any_fixed_code_on_a_slow_fade():
     fading = {"channel": ["rayleigh:esn0=5,doppler=5"], "runs": 3, "intact_first_frame": True}
     unwarned_db, warned_db = (
