@@ -68,7 +68,7 @@ class Extension(Parameters, metaclass=_Checked):
     @classmethod
     def from_user(cls, values: Mapping[str, Any]) -> Self:
         """Reads back what `spec_of` writes of a user's fields: their keys in lower case, and seconds with a unit."""
-        if cls.__module__.startswith(f"{_PACKAGE}."):
+        if is_built_in(cls):
             return super().from_user(values)
         names = {name.lower(): name for name in cls.model_fields if name.lower() not in cls.model_fields}
         settings = {}
@@ -86,9 +86,14 @@ class Extension(Parameters, metaclass=_Checked):
         return hash(type(self))
 
 
+def is_built_in(kind: type) -> bool:
+    """Whether the class is one of Fadecast's own."""
+    return kind.__module__.startswith(f"{_PACKAGE}.")
+
+
 def is_users(part: object) -> bool:
     """Whether `part` is a scheme, a channel model or the like whose class a user wrote."""
-    return isinstance(part, Parameters) and not type(part).__module__.startswith(f"{_PACKAGE}.")
+    return isinstance(part, Parameters) and not is_built_in(type(part))
 
 
 def same_value(first: Any, second: Any) -> bool:
@@ -160,7 +165,7 @@ def blame(part: object, method: str, error: Exception) -> NoReturn:
     if isinstance(error, FadecastError) or not is_users(part):
         raise error
     place = f"{type(part).__name__}.{method}"
-    ours = next(kind for kind in type(part).__mro__ if kind.__module__.startswith(f"{_PACKAGE}."))
+    ours = next(filter(is_built_in, type(part).__mro__))
     if isinstance(error, TypeError) and not _accepts_arguments_of(getattr(type(part), method), getattr(ours, method)):
         names = ", ".join(inspect.signature(getattr(ours, method)).parameters)
         raise InputError(f"{place} must take the arguments ({names})") from None

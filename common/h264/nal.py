@@ -28,6 +28,10 @@ def is_slice(nal: bytes) -> bool:
     return nal_type(nal) in (NalType.SLICE, NalType.IDR_SLICE)
 
 
+def is_parameter_set(nal: bytes) -> bool:
+    return nal_type(nal) in (NalType.SPS, NalType.PPS)
+
+
 def make_nal(kind: NalType, rbsp: bytes, priority: int = 3) -> bytes:
     """A NAL unit around a raw payload, escaped so that it holds no start code."""
     return bytes([priority << 5 | kind]) + _NEEDS_ESCAPE.sub(b"\0\0\3", rbsp)

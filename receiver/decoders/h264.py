@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from ...common.h264.decoder import Decoder, warm_up_decoder
 from ...common.h264.header_bits import UnsupportedStream
-from ...common.h264.nal import NalType, nal_type
+from ...common.h264.nal import NalType, is_parameter_set, nal_type
 from ...common.wire.h264_payload import depacketize
 from ..decoding import Decoding, Picture, ReceivedFrame, VideoDecoder, parse_decoding
 
@@ -86,4 +86,4 @@ class _H264Decoder(VideoDecoder):
 
 
 def _parameter_sets_in(nal_units: list[bytes]) -> list[bytes]:
-    return [nal for nal in nal_units if nal_type(nal) in (NalType.SPS, NalType.PPS)]
+    return [nal for nal in nal_units if is_parameter_set(nal)]

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...channel.model import ChannelModel
 from ...channel.specs import known_models
 from ...common.errors import FadecastError, InputError
-from ...common.extension import Extension, name_of, raised_by
+from ...common.extension import Extension, is_built_in, name_of, raised_by
 from ...sender.scheme import Scheme, known_schemes
 from .channel_code import BUILT_IN_CODES, ChannelCode
 from .controller import BUILT_IN_CONTROLLERS, CongestionController
@@ -41,7 +41,7 @@ def _built_in_names() -> dict[type, Collection[str]]:
     """The names that are taken, by the base class whose specs they are."""
 
     def ours(classes: Mapping[str, type]) -> list[str]:
-        return [name for name, kind in classes.items() if kind.__module__.startswith("fadecast.")]
+        return [name for name, kind in classes.items() if is_built_in(kind)]
 
     return {
         Scheme: ours(known_schemes()),

@@ -13,6 +13,7 @@ from pathlib import Path
 import cloudpickle
 from pydantic import BaseModel
 
+from ...common.extension import is_built_in
 from ..scenario.model import Scenario
 from .inputs import Input, relocated
 
@@ -79,7 +80,7 @@ def _class_identity(kind: type) -> str:
     A user's class counts with its whole file. One without a file, as in a notebook, gets a random identity, so its runs
     are never reused.
     """
-    if kind.__module__.startswith("fadecast."):
+    if is_built_in(kind):
         return kind.__qualname__
     try:
         return f"{kind.__qualname__} {hashlib.sha256(Path(inspect.getfile(kind)).read_bytes()).hexdigest()}"

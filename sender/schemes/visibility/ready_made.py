@@ -12,7 +12,7 @@ from ....common.errors import InputError
 from ....common.events import FrameDetail
 from ....common.h264.decoder import Decoder
 from ....common.h264.header_bits import DamagedStream
-from ....common.h264.nal import NalType, nal_type, read_annex_b
+from ....common.h264.nal import NalType, is_parameter_set, nal_type, read_annex_b
 from ....common.h264.parameter_sets import PictureParameters, SequenceParameters
 from ....common.h264.picture_order import OrderCounter, restarts_order
 from ....common.h264.slice_header import SliceHeader
@@ -98,7 +98,7 @@ def _group(nal_units: Iterator[bytes], video: VideoFormat) -> Iterator[tuple[lis
     key = None
     for nal in nal_units:
         parsed = parser.parse(nal)
-        if nal_type(nal) in (NalType.SPS, NalType.PPS):
+        if is_parameter_set(nal):
             upcoming.append(nal)
         elif parsed:
             header = parsed.header
